@@ -1,0 +1,102 @@
+//! A model at given parameter values, and the checked meaning of its events.
+//!
+//! A state is a slice of counts in the order of [`Process::species`]. The methods take counts as
+//! f64, which holds them exactly and is what formulas read.
+
+use crate::expr::{Formula, format_number};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Process {
+    pub species: Vec<String>,
+    /// The model's own initial counts. A run may start elsewhere: see [`Start`].
+    pub initial: Vec<i64>,
+    pub events: Vec<Event>,
+    pub triggers: Vec<Trigger>,
+    pub observables: Vec<(String, Formula)>,
+    pub extinct: Option<Formula>,
+    pub size: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    pub name: String,
+    pub rate: Formula,
+    /// The step of each species that moves, evaluated at the state before the event.
+    pub change: Vec<(usize, Formula)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Trigger {
+    pub name: String,
+    /// The variable after the last species is the time, which is only compared with constants.
+    pub when: Formula,
+    /// The new count of each species that is set, evaluated at the state before the event.
+    pub set: Vec<(usize, Formula)>,
+    pub fires_at_start: bool,
+}
+
+/// Where a run begins.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Start {
+    State(Vec<i64>),
+    /// States with probabilities that sum to 1.
+    Distribution(Vec<(Vec<i64>, f64)>),
+}
+
+/// The model is not a valid jump process at some state or parameter values.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct Fault(pub String);
+
+impl Process {
+    pub fn is_extinct(&self, state: &[f64]) -> bool {
+        self.extinct.as_ref().is_some_and(|condition| condition.holds(state))
+    }
+
+    /// The rate of an event, which must be finite and not negative.
+    pub fn rate(&self, event: usize, state: &[f64]) -> Result<f64, Fault> {
+        let Event { name, rate, .. } = &self.events[event];
+        match rate.eval(state) {
+            rate if rate >= 0.0 && rate.is_finite() => Ok(rate),
+            rate => Err(Fault(format!(
+                "event `{name}` has rate {} at {}: a rate must be finite and not negative",
+                format_number(rate),
+                self.describe(state)
+            ))),
+        }
+    }
+
+    /// Writes into `next` the state after an event, whose counts must be whole and not negative.
+    pub fn jump(&self, event: usize, state: &[f64], next: &mut [f64]) -> Result<(), Fault> {
+        let Event { name, change, .. } = &self.events[event];
+        next.copy_from_slice(state);
+        for (index, step) in change {
+            let species = &self.species[*index];
+            let step = step.eval_whole(state).map_err(|step| {
+                Fault(format!(
+                    "event `{name}` changes `{species}` by {} at {}: \
+                     counts are whole, so round with `floor` or `ceil`",
+                    format_number(step),
+                    self.describe(state)
+                ))
+            })?;
+            next[*index] += step as f64;
+            if next[*index] < 0.0 {
+                return Err(Fault(format!(
+                    "event `{name}` takes `{species}` below zero, to {}, at {}: \
+                     make its rate zero there, or its change smaller",
+                    format_number(next[*index]),
+                    self.describe(state)
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// A state as messages show it: `I = 3, S = 97`.
+    pub fn describe(&self, state: &[f64]) -> String {
+        let counts = self.species.iter().zip(state);
+        let parts: Vec<_> = counts.map(|(s, n)| format!("{s} = {}", format_number(*n))).collect();
+        parts.join(", ")
+    }
+}
