@@ -1,6 +1,8 @@
 //! Exact stochastic simulation of a [`Process`].
 
+pub mod direct;
 mod random;
+mod reference;
 
 pub use random::Streams;
 
