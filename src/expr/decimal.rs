@@ -60,8 +60,3 @@ pub fn div(a: f64, b: f64) -> f64 {
         (a.abs().max(b.abs()) < 1 << 53).then_some(a as f64 / b as f64)
     })
 }
-
-/// `x` rounded to 15 significant digits, which undoes the last-bit error of a few operations.
-pub fn tidy(x: f64) -> f64 {
-    format!("{x:.14e}").parse().unwrap_or(x)
-}

@@ -1,0 +1,356 @@
+//! A serde deserializer over [`Node`] that reports all of a value's mistakes, each at its place.
+
+use std::fmt::{self, Display};
+
+use serde::de::value::SeqDeserializer;
+use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Unexpected, Visitor};
+
+use super::values::{LIST, MAP, PREVIEW, SCALAR};
+use super::{Node, Value};
+use crate::diagnostic::{Diagnostic, Sources};
+use crate::expr::{Expr, format_number, parse_number};
+use crate::text::suggest;
+
+/// Reads a `T`, or reports why not.
+pub fn read<T: DeserializeOwned>(node: &Node, sources: &mut Sources) -> Option<T> {
+    read_beside(node, &[], sources)
+}
+
+/// Like [`read`], for a map from which the keys `beside` were taken: they are suggested too.
+pub fn read_beside<T: DeserializeOwned>(
+    node: &Node,
+    beside: &[&str],
+    sources: &mut Sources,
+) -> Option<T> {
+    // Serde stops at the first mistake. So try again without each culprit, to find the next.
+    let mut skipped = Vec::new();
+    while skipped.len() < 50 {
+        let error = match T::deserialize(Reader { node, skipped: &skipped }) {
+            Ok(value) => return skipped.is_empty().then_some(value),
+            Err(error) => error.0,
+        };
+        let mut diagnostic = error.diagnostic;
+        if let Some((key, known)) = error.unknown_key {
+            let at_top = node.entries().iter().any(|(k, _)| k.span == diagnostic.span);
+            let beside = if at_top { beside } else { &[] };
+            diagnostic.help = Some(suggest(&key, known.iter().chain(beside)));
+        }
+        if !error.follows_another {
+            sources.report(diagnostic);
+        }
+        skipped.push(error.culprit?);
+    }
+    None
+}
+
+#[derive(Debug)]
+struct Error(Box<Mistake>);
+
+#[derive(Debug)]
+struct Mistake {
+    diagnostic: Diagnostic,
+    /// The innermost key or list item that holds the mistake.
+    culprit: Option<*const Node>,
+    unknown_key: Option<(String, &'static [&'static str])>,
+    /// It may only come from skipping an earlier culprit, so it is not worth a message.
+    follows_another: bool,
+}
+
+impl Error {
+    fn blame(mut self, node: &Node) -> Error {
+        self.0.culprit.get_or_insert(node);
+        self
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0.diagnostic.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl de::Error for Error {
+    fn custom<T: Display>(message: T) -> Error {
+        let diagnostic = Diagnostic::new(Default::default(), message.to_string());
+        Error(Box::new(Mistake {
+            diagnostic,
+            culprit: None,
+            unknown_key: None,
+            follows_another: false,
+        }))
+    }
+
+    fn invalid_type(found: Unexpected, expected: &dyn de::Expected) -> Error {
+        let expected = expected.to_string();
+        let is_struct = expected.starts_with("struct ");
+        let expected =
+            if is_struct { "a map of `key: value`" } else { &expected.replace("sequence", "list") };
+        Error::custom(match found {
+            Unexpected::Str(text) => format!("expected {expected}, found `{text}`"),
+            Unexpected::Seq => format!("expected {expected}, found a list"),
+            Unexpected::Map => format!("expected {expected}, found a map"),
+            Unexpected::Unit => format!("expected {expected}, found nothing"),
+            other => format!("expected {expected}, found {other}"),
+        })
+    }
+
+    fn unknown_field(key: &str, known: &'static [&'static str]) -> Error {
+        let mut error = Error::custom(format!("unknown key `{key}`"));
+        error.0.unknown_key = Some((key.to_owned(), known));
+        error
+    }
+
+    fn unknown_variant(name: &str, known: &'static [&'static str]) -> Error {
+        let mut error = Error::custom(format!("unknown choice `{name}`"));
+        error.0.diagnostic.help = Some(suggest(name, known));
+        error
+    }
+
+    fn missing_field(key: &'static str) -> Error {
+        Error::custom(format!("`{key}` is missing: add it here"))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Reader<'a> {
+    node: &'a Node,
+    skipped: &'a [*const Node],
+}
+
+impl<'a> Reader<'a> {
+    fn skips(self, node: &Node) -> bool {
+        self.skipped.contains(&std::ptr::from_ref(node))
+    }
+
+    /// Hands `node` to `seed`, and places there any mistake that has no place yet.
+    fn child<S: DeserializeSeed<'a>>(self, node: &'a Node, seed: S) -> Result<S::Value, Error> {
+        let reader = Reader { node, ..self };
+        seed.deserialize(reader).map_err(|error| reader.locate(error))
+    }
+
+    fn locate(self, mut error: Error) -> Error {
+        if error.0.diagnostic.span.line == 0 {
+            error.0.diagnostic.span = self.node.span;
+            error.0.follows_another = match &self.node.value {
+                Value::Map(entries) => entries.iter().any(|(key, _)| self.skips(key)),
+                Value::List(items) => items.iter().any(|item| self.skips(item)),
+                _ => false,
+            };
+        }
+        error
+    }
+
+    /// Visits the node as it is, with any scalar as text.
+    fn visit<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        match &self.node.value {
+            Value::Null => visitor.visit_unit(),
+            Value::Scalar { text, .. } => visitor.visit_str(text),
+            Value::List(items) => visitor.visit_seq(Items { reader: self, items: items.iter() }),
+            Value::Map(_) => visitor.visit_map(self.entries()),
+        }
+        .map_err(|error| self.locate(error))
+    }
+
+    fn entries(self) -> Entries<'a> {
+        Entries { reader: self, entries: self.node.entries().iter(), current: None }
+    }
+
+    fn number(self) -> Result<f64, Error> {
+        let Value::Scalar { text, .. } = &self.node.value else {
+            return Err(de::Error::custom("expected a number"));
+        };
+        let value = match parse_number(text) {
+            Some(x) => Ok(x),
+            None => text.parse::<Expr>().map_err(de::Error::custom)?.value(|_| None),
+        };
+        (value.ok().filter(|x| x.is_finite()))
+            .ok_or_else(|| de::Error::custom(format!("expected a finite number, found `{text}`")))
+    }
+
+    fn whole<T: TryFrom<i128>>(self) -> Result<T, Error> {
+        // Seeds use all 64 bits, which f64 does not hold.
+        let value = match self.node.text().replace('_', "").parse::<i128>() {
+            Ok(value) => value,
+            Err(_) => match self.number()? {
+                x if x.fract() == 0.0 => x as i128,
+                x => Err(de::Error::custom(format!(
+                    "expected a whole number, found {}",
+                    format_number(x)
+                )))?,
+            },
+        };
+        let fault = if value < 0 { "negative: write 0 or more" } else { "too large" };
+        T::try_from(value)
+            .map_err(|_| de::Error::custom(format!("`{}` is {fault}", self.node.text())))
+    }
+
+    fn truth(self) -> Option<bool> {
+        match self.node.text().to_lowercase().as_str() {
+            "true" | "yes" | "on" => Some(true),
+            "false" | "no" | "off" => Some(false),
+            _ => None,
+        }
+    }
+}
+
+macro_rules! forward {
+    (|$reader:ident, $visitor:ident| $($($method:ident)+ => $body:expr;)+) => {$($(
+        fn $method<V: Visitor<'a>>(self, $visitor: V) -> Result<V::Value, Error> {
+            let $reader = self;
+            $body
+        }
+    )+)+};
+}
+
+impl<'a> de::Deserializer<'a> for Reader<'a> {
+    type Error = Error;
+
+    fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+        let Value::Scalar { text, quoted: false } = &self.node.value else {
+            return self.visit(visitor);
+        };
+        match (text.as_str(), parse_number(text)) {
+            ("true" | "false", _) => visitor.visit_bool(text == "true"),
+            (_, Some(x)) if x.fract() == 0.0 && x.abs() < 9e15 => visitor.visit_i64(x as i64),
+            (_, Some(x)) => visitor.visit_f64(x),
+            _ => self.visit(visitor),
+        }
+    }
+
+    forward! { |reader, visitor|
+        deserialize_f32 deserialize_f64 => visitor.visit_f64(reader.number()?);
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 => visitor.visit_i64(reader.whole()?);
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 => visitor.visit_u64(reader.whole()?);
+        deserialize_char deserialize_str deserialize_string deserialize_identifier deserialize_bytes
+            deserialize_byte_buf deserialize_unit deserialize_seq => reader.visit(visitor);
+        deserialize_ignored_any => { let _ = reader; visitor.visit_unit() };
+        deserialize_bool => reader.truth().map_or_else(|| Err(de::Error::custom("expected `true` or `false`")), |b| visitor.visit_bool(b));
+        deserialize_option => match reader.node.value {
+            Value::Null => visitor.visit_none(),
+            _ => visitor.visit_some(reader),
+        };
+        deserialize_map => match reader.node.value {
+            Value::Null => visitor.visit_map(reader.entries()),
+            _ => reader.visit(visitor),
+        };
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'a>>(
+        self,
+        name: &'static str,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        match name {
+            PREVIEW => visitor.visit_map(Previewed(self)),
+            _ => visitor.visit_newtype_struct(self),
+        }
+    }
+
+    fn deserialize_struct<V: Visitor<'a>>(
+        self,
+        _: &str,
+        _: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        match self.node.value {
+            Value::List(_) => Err(self.locate(de::Error::invalid_type(Unexpected::Seq, &visitor))),
+            _ => self.deserialize_map(visitor).map_err(|error| self.locate(error)),
+        }
+    }
+
+    fn deserialize_enum<V: Visitor<'a>>(
+        self,
+        _: &str,
+        names: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        match &self.node.value {
+            Value::Scalar { text, .. } => visitor.visit_enum(text.as_str().into_deserializer()),
+            Value::Map(entries) if entries.len() == 1 => {
+                visitor.visit_enum(de::value::MapAccessDeserializer::new(self.entries()))
+            }
+            _ => Err(de::Error::custom(format!("expected one of {}", crate::text::quoted(names)))),
+        }
+    }
+
+    fn deserialize_tuple<V: Visitor<'a>>(
+        self,
+        length: usize,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        match &self.node.value {
+            Value::List(items) if items.len() == length => self.visit(visitor),
+            _ => Err(de::Error::custom(format!("expected a list of {length} values"))),
+        }
+    }
+
+    serde::forward_to_deserialize_any! { <V: Visitor<'a>> unit_struct tuple_struct }
+}
+
+struct Items<'a> {
+    reader: Reader<'a>,
+    items: std::slice::Iter<'a, Node>,
+}
+
+impl<'a> de::SeqAccess<'a> for Items<'a> {
+    type Error = Error;
+
+    fn next_element_seed<S: DeserializeSeed<'a>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Error> {
+        let Some(item) = self.items.find(|item| !self.reader.skips(item)) else { return Ok(None) };
+        self.reader.child(item, seed).map(Some).map_err(|error| error.blame(item))
+    }
+}
+
+struct Entries<'a> {
+    reader: Reader<'a>,
+    entries: std::slice::Iter<'a, (Node, Node)>,
+    current: Option<&'a (Node, Node)>,
+}
+
+impl<'a> de::MapAccess<'a> for Entries<'a> {
+    type Error = Error;
+
+    fn next_key_seed<S: DeserializeSeed<'a>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Error> {
+        self.current = self.entries.find(|(key, _)| !self.reader.skips(key));
+        let Some((key, _)) = self.current else { return Ok(None) };
+        self.reader.child(key, seed).map(Some).map_err(|error| error.blame(key))
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'a>>(&mut self, seed: S) -> Result<S::Value, Error> {
+        let (key, value) = self.current.expect("serde asks for a key before its value");
+        self.reader.child(value, seed).map_err(|error| error.blame(key))
+    }
+}
+
+/// A node as the one-entry map from its span and form to its value.
+struct Previewed<'a>(Reader<'a>);
+
+impl<'a> de::MapAccess<'a> for Previewed<'a> {
+    type Error = Error;
+
+    fn next_key_seed<S: DeserializeSeed<'a>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Error> {
+        let span = self.0.node.span;
+        let form = match self.0.node.value {
+            Value::List(_) => LIST,
+            Value::Map(_) => MAP,
+            _ => SCALAR,
+        };
+        let parts = [span.source, span.line, span.column, span.length, form];
+        seed.deserialize(SeqDeserializer::new(parts.into_iter())).map(Some)
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'a>>(&mut self, seed: S) -> Result<S::Value, Error> {
+        self.0.child(self.0.node, seed)
+    }
+}
