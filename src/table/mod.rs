@@ -1,0 +1,107 @@
+//! Tables of typed, nullable columns: what stages produce and read.
+
+mod csv;
+mod parquet;
+mod values;
+
+use std::ops::Range;
+
+pub use self::csv::write_csv;
+pub use self::parquet::{ParquetWriter, arrow_to_table, read_parquet};
+pub use values::{Cell, Type, Values};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Column {
+    pub name: String,
+    pub values: Values,
+}
+
+/// Columns of equal length.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Table {
+    columns: Vec<Column>,
+}
+
+impl Table {
+    pub fn new() -> Table {
+        Table::default()
+    }
+
+    /// Adds a column, from a `Vec` of `f64`, `i64`, `bool` or `String`, or of options of them.
+    /// A float that is not finite becomes null.
+    pub fn with(mut self, name: impl Into<String>, values: impl Into<Values>) -> Table {
+        let column = Column { name: name.into(), values: values.into() };
+        let fits = self.columns.is_empty() || column.values.len() == self.rows();
+        assert!(fits, "column `{}` differs in length from the others", column.name);
+        self.columns.push(column);
+        self
+    }
+
+    /// This table's columns, then those of `other`.
+    pub fn beside(self, other: Table) -> Table {
+        other.columns.into_iter().fold(self, |table, column| table.with(column.name, column.values))
+    }
+
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, |column| column.values.len())
+    }
+
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(|column| column.name.as_str())
+    }
+
+    pub fn column(&self, name: &str) -> Option<&Values> {
+        self.columns.iter().find(|column| column.name == name).map(|column| &column.values)
+    }
+
+    /// The columns whose names pass `keep`.
+    pub fn select(&self, keep: impl Fn(&str) -> bool) -> Table {
+        Table { columns: self.columns.iter().filter(|c| keep(&c.name)).cloned().collect() }
+    }
+
+    /// The given rows, in the given order; they may repeat.
+    pub fn take(&self, rows: impl Iterator<Item = usize> + Clone) -> Table {
+        let take =
+            |c: &Column| Column { name: c.name.clone(), values: c.values.take(rows.clone()) };
+        Table { columns: self.columns.iter().map(take).collect() }
+    }
+
+    /// Whether the columns have the same names and types.
+    pub fn is_like(&self, other: &Table) -> bool {
+        let alike =
+            |(a, b): (&Column, &Column)| a.name == b.name && a.values.kind() == b.values.kind();
+        self.columns.len() == other.columns.len()
+            && self.columns.iter().zip(&other.columns).all(alike)
+    }
+
+    /// Appends rows of a like table. A table without columns takes those of `other`.
+    pub fn append(&mut self, other: &Table, rows: Range<usize>) {
+        if self.columns.is_empty() {
+            *self = other.take(rows);
+            return;
+        }
+        assert!(self.is_like(other), "only tables with the same columns can be joined");
+        for (column, more) in self.columns.iter_mut().zip(&other.columns) {
+            column.values.append(&more.values, rows.clone());
+        }
+    }
+
+    /// Roughly how many bytes the table takes in memory.
+    pub fn weight(&self) -> usize {
+        self.columns.iter().map(|column| 128 + column.values.weight()).sum()
+    }
+
+    /// The hash of the names, types and values, whatever file format carries them.
+    pub fn content_hash(&self) -> blake3::Hash {
+        let mut bytes = Vec::with_capacity(self.weight());
+        for Column { name, values } in &self.columns {
+            values::encode_bytes(name.as_bytes(), &mut bytes);
+            values.encode(&mut bytes);
+        }
+        blake3::hash(&bytes)
+    }
+}
