@@ -1,8 +1,13 @@
 //! A declarative, cached pipeline runner for experiments on stochastic extinction.
 
 mod cancel;
+mod diagnostic;
 mod expr;
 mod model;
 mod simulate;
+mod stages;
+mod table;
 #[cfg(test)]
 mod testing;
+mod text;
+mod yaml;

@@ -19,6 +19,7 @@ pub const TIME: &str = "time";
 pub struct Model {
     /// Initial counts, in terms of the parameters.
     pub species: BTreeMap<String, Expr>,
+    pub start: StartRule,
     pub events: BTreeMap<String, EventRule>,
     pub triggers: BTreeMap<String, TriggerRule>,
     /// Functions of the state that are reported beside the species.
@@ -26,6 +27,18 @@ pub struct Model {
     pub extinct: Option<Expr>,
     /// The large parameter of the WKB scaling.
     pub size: Option<Expr>,
+}
+
+/// How the initial counts lead to the [`Start`] of a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum StartRule {
+    /// At the counts themselves.
+    #[default]
+    Counts,
+    /// At the stable mean-field state that they flow to, rounded to nearest.
+    Endemic,
+    QuasiStationary,
+    Wkb,
 }
 
 /// An event that happens at random.

@@ -1,0 +1,17 @@
+//! The kinds of stage. Each is a struct of options that implements [`Stage`] and [`Options`].
+
+mod check;
+mod input;
+mod kind;
+mod output;
+mod task;
+
+pub use check::{Check, Layout, Shape};
+pub use input::Input;
+pub use kind::{Configured, Kind, Options, Stage};
+pub use output::{ColumnSpec, Failure, Output, TableSpec};
+pub use task::{Host, Point, Task};
+
+pub const KINDS: &[Kind] = &[
+    // One line a kind.
+];

@@ -1,0 +1,90 @@
+//! What a task gives back.
+
+use serde::Serialize;
+
+use crate::table::{Cell, Table, Type, Values};
+
+/// A documented column.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct ColumnSpec {
+    pub name: &'static str,
+    #[serde(rename = "type")]
+    pub kind: Type,
+    pub description: &'static str,
+}
+
+impl ColumnSpec {
+    pub const fn new(name: &'static str, kind: Type, description: &'static str) -> ColumnSpec {
+        ColumnSpec { name, kind, description }
+    }
+}
+
+/// A documented table. A column that stands for several is written `<species>`.
+#[derive(Clone, Copy, Debug)]
+pub struct TableSpec {
+    /// Empty for the main table.
+    pub name: &'static str,
+    pub columns: &'static [ColumnSpec],
+}
+
+/// A task's result. All of it is cached, so no part may name a stage, a path or a time.
+#[derive(Debug, Default)]
+pub struct Output {
+    /// By name, empty for the main table. A point without a value may leave its details out.
+    pub tables: Vec<(String, Table)>,
+    /// Published as `STAGE.SUFFIX`, by suffix.
+    pub files: Vec<(String, Vec<u8>)>,
+    /// Shown on every run. Points with the same text share one message, with their count.
+    pub warnings: Vec<String>,
+    /// Expectations that the result does not meet. They fail the run, but the tables stand.
+    pub unmet: Vec<String>,
+}
+
+impl Output {
+    pub fn main(table: Table) -> Output {
+        Output::default().detail("", table)
+    }
+
+    /// The row of one point: `status`, then `columns`, which are null where no cell is given.
+    /// A status other than `ok` says why the point has no value, and gives a warning.
+    pub fn row(columns: &[ColumnSpec], status: &str, cells: &[(&str, Cell)]) -> Output {
+        debug_assert!(cells.iter().all(|(name, _)| columns.iter().any(|c| c.name == *name)));
+        let mut table = Table::new().with("status", vec![status.to_owned()]);
+        for column in columns {
+            let mut values = Values::empty(column.kind);
+            values.push(
+                cells.iter().find(|(name, _)| *name == column.name).map_or(Cell::Null, |c| c.1),
+            );
+            table = table.with(column.name, values);
+        }
+        match status {
+            "ok" => Output::main(table),
+            _ => Output::main(table).warn(format!("no value, with the status `{status}`")),
+        }
+    }
+
+    pub fn detail(mut self, name: &str, table: Table) -> Output {
+        self.tables.push((name.to_owned(), table));
+        self
+    }
+
+    pub fn file(mut self, suffix: &str, bytes: Vec<u8>) -> Output {
+        self.files.push((suffix.to_owned(), bytes));
+        self
+    }
+
+    pub fn warn(mut self, warning: impl Into<String>) -> Output {
+        self.warnings.push(warning.into());
+        self
+    }
+}
+
+/// Why a task has no result. It is never cached.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Failure(pub String);
+
+impl<E: std::error::Error> From<E> for Failure {
+    fn from(error: E) -> Failure {
+        Failure(error.to_string())
+    }
+}

@@ -1,0 +1,70 @@
+//! What a running task can see and do.
+
+use std::sync::Arc;
+
+use super::{Failure, Input, Shape};
+use crate::cancel::Cancel;
+use crate::model::{Model, Process};
+use crate::table::Table;
+
+/// One stage at one point, or the single task of a stage that reads tables.
+pub struct Task<'a> {
+    pub point: Option<Point<'a>>,
+    /// Long tasks poll it. Whatever a task returns after a stop was requested is dropped.
+    pub cancel: &'a Cancel,
+    pub host: &'a dyn Host,
+}
+
+pub struct Point<'a> {
+    pub model: &'a Model,
+    /// The parameters that the model reads. The key covers no others.
+    pub parameters: Vec<(&'a str, f64)>,
+}
+
+impl Point<'_> {
+    pub fn parameter(&self, name: &str) -> Option<f64> {
+        self.parameters.iter().find(|(known, _)| *known == name).map(|(_, value)| *value)
+    }
+}
+
+impl Task<'_> {
+    /// The point, for a kind that is `PER_POINT`.
+    pub fn point(&self) -> &Point<'_> {
+        self.point.as_ref().expect("a stage with points gives each task one")
+    }
+
+    pub fn process(&self) -> Result<Process, Failure> {
+        Ok(self.point().model.bind(|name| self.point().parameter(name))?)
+    }
+
+    pub fn table(&self, input: &Input) -> Result<Arc<Table>, Failure> {
+        self.host.table(input)
+    }
+
+    pub fn shape(&self, input: &Input) -> &Shape {
+        self.host.shape(input)
+    }
+}
+
+/// The runner, as a task sees it.
+pub trait Host: Sync {
+    fn table(&self, input: &Input) -> Result<Arc<Table>, Failure>;
+
+    fn shape(&self, input: &Input) -> &Shape;
+
+    /// The hash of the seed, the model and its parameters, from which random streams derive.
+    fn stream_key(&self) -> [u8; 32];
+
+    /// Notes that this further share of the task is done.
+    fn advance(&self, share: f64);
+
+    /// Appends rows to a detail table that may be too large to return in one piece.
+    fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure>;
+
+    /// Keeps finished work under a `block` number. It outlives a kill, and is shared by the
+    /// tasks that differ from this one only in their option `realizations`.
+    fn save(&self, block: u64, work: Table) -> Result<(), Failure>;
+
+    /// All that was saved under `block`, by any run. The same work may be there twice.
+    fn saved(&self, block: u64) -> Result<Vec<Table>, Failure>;
+}
