@@ -3,6 +3,7 @@
 mod cancel;
 mod diagnostic;
 mod expr;
+mod linalg;
 mod model;
 mod simulate;
 mod stages;

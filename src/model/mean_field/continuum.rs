@@ -1,0 +1,215 @@
+//! A process in the limit of large counts, in independent coordinates.
+
+use std::convert::Infallible;
+
+use crate::expr::{Formula, Term};
+use crate::linalg::{Matrix, max_abs};
+use crate::model::{Event, Process};
+
+/// The events with `floor` and `ceil` dropped, on as few coordinates as describe them.
+///
+/// Each coordinate is the count of one species. The other species follow from conserved totals,
+/// or are held fixed: those that are absent for good, and tallies that nothing reads.
+pub struct Continuum {
+    /// The species that each coordinate counts.
+    pub free: Vec<usize>,
+    /// The events that can move a coordinate, with rates and steps in coordinates.
+    pub events: Vec<Event>,
+    /// The count of every species, a linear function of the coordinates.
+    counts: Vec<Formula>,
+}
+
+impl Continuum {
+    /// The continuum through `state`. Where a total is conserved, the species that `extinct`
+    /// reads are kept as coordinates.
+    pub fn through(process: &Process, state: &[f64]) -> Continuum {
+        let watched: Vec<_> = process.extinct.iter().flat_map(Term::variables).collect();
+        Continuum::preferring(process, state, |species| watched.contains(&&species))
+    }
+
+    /// The same, with a choice of the species to keep as coordinates.
+    pub fn preferring(process: &Process, state: &[f64], keep: impl Fn(usize) -> bool) -> Continuum {
+        let events = live_events(process, state);
+        let steps = events.iter().flat_map(|event| event.change.iter().map(|(_, step)| step));
+        let formulas = events.iter().map(|event| &event.rate).chain(steps).chain(&process.extinct);
+        let read: Vec<usize> = formulas.flat_map(Term::variables).copied().collect();
+        let mut candidates: Vec<_> = (0..state.len()).filter(|s| read.contains(s)).collect();
+        candidates.sort_by_key(|&species| !keep(species));
+
+        let mut jumps = sample_jumps(&events, state);
+        let free = row_reduce(&mut jumps, &candidates);
+        let (basis, rest) = jumps.split_at(free.len());
+        let count = |species: usize| {
+            if let Some(coordinate) = free.iter().position(|&s| s == species) {
+                return Term::Variable(coordinate);
+            }
+            if rest.iter().any(|jump| jump[species] != 0.0) {
+                return Term::Number(state[species]);
+            }
+            let shares = basis.iter().map(|jump| jump[species]);
+            let moved: f64 = shares.clone().zip(&free).map(|(share, &s)| share * state[s]).sum();
+            shares.enumerate().fold(Term::number(state[species] - moved), |sum, (k, share)| {
+                sum + Term::number(share) * Term::Variable(k)
+            })
+        };
+        let counts: Vec<_> = (0..state.len()).map(count).collect();
+        let events = events.into_iter().filter_map(|Event { name, rate, change }| {
+            let step = |(species, step): &(usize, Formula)| {
+                Some((free.iter().position(|s| s == species)?, compose(step, &counts)))
+            };
+            let change: Vec<_> = change.iter().filter_map(step).collect();
+            (!change.is_empty()).then(|| Event { name, rate: compose(&rate, &counts), change })
+        });
+        Continuum { events: events.collect(), free, counts }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.free.len()
+    }
+
+    pub fn coordinates(&self, state: &[f64]) -> Vec<f64> {
+        self.free.iter().map(|&species| state[species]).collect()
+    }
+
+    /// The count of every species.
+    pub fn state(&self, coordinates: &[f64]) -> Vec<f64> {
+        self.counts.iter().map(|count| count.eval(coordinates)).collect()
+    }
+
+    /// A formula in the species as one in the coordinates.
+    pub fn restrict(&self, formula: &Formula) -> Formula {
+        compose(formula, &self.counts)
+    }
+
+    /// For a single coordinate, the range over which no count is negative.
+    pub fn bounds(&self) -> (f64, f64) {
+        self.counts.iter().fold((0.0, f64::INFINITY), |(low, high), count| {
+            let at_zero = count.eval(&[0.0]);
+            match count.derivative(&0).eval(&[0.0]) {
+                slope if slope > 0.0 => (low.max(-at_zero / slope), high),
+                slope if slope < 0.0 => (low, high.min(-at_zero / slope)),
+                _ => (low, high),
+            }
+        })
+    }
+
+    /// The mean-field equations: Σ rate · step.
+    pub fn drift(&self) -> Drift {
+        let mut velocity = vec![Term::Number(0.0); self.dimension()];
+        for Event { rate, change, .. } in &self.events {
+            for (k, step) in change {
+                velocity[*k] = velocity[*k].clone() + rate.clone() * step.clone();
+            }
+        }
+        let row = |f: &Formula| (0..velocity.len()).map(|k| f.derivative(&k)).collect();
+        Drift { slopes: velocity.iter().map(row).collect(), velocity }
+    }
+
+    /// The drift of a single coordinate.
+    pub fn drift_at(&self, x: f64) -> f64 {
+        self.events.iter().map(|event| event.rate.eval(&[x]) * event.change[0].1.eval(&[x])).sum()
+    }
+}
+
+pub struct Drift {
+    velocity: Vec<Formula>,
+    slopes: Vec<Vec<Formula>>,
+}
+
+impl Drift {
+    pub fn at(&self, x: &[f64]) -> Vec<f64> {
+        self.velocity.iter().map(|f| f.eval(x)).collect()
+    }
+
+    pub fn jacobian(&self, x: &[f64]) -> Matrix {
+        Matrix::from_fn(x.len(), |i, j| self.slopes[i][j].eval(x))
+    }
+
+    /// The fixed point, stable or not, that Newton's method finds from `guess`.
+    pub fn fixed_point(&self, guess: &[f64]) -> Option<Vec<f64>> {
+        let mut x = guess.to_vec();
+        for _ in 0..20 {
+            let mut step = self.at(&x);
+            self.jacobian(&x).factor()?.solve(&mut step);
+            x.iter_mut().zip(&step).for_each(|(x, step)| *x -= step);
+            let noise = 1e-13 * max_abs(x.iter().copied());
+            if step.iter().zip(&x).all(|(step, x)| step.abs() <= 1e-10 * x.abs() + noise) {
+                return Some(x);
+            }
+        }
+        None
+    }
+}
+
+/// `formula` with each variable replaced by its entry in `values`.
+pub fn compose(formula: &Formula, values: &[Formula]) -> Formula {
+    let Ok(composed) = formula.substitute(&mut |&k| Ok::<_, Infallible>(values[k].clone()));
+    composed
+}
+
+/// The smoothed events, without those that need a species which is absent and is never made.
+fn live_events(process: &Process, state: &[f64]) -> Vec<Event> {
+    let mut present: Vec<_> = state.iter().map(|&count| count > 0.0).collect();
+    loop {
+        let value = |s: usize| if present[s] { Term::Variable(s) } else { Term::Number(0.0) };
+        let values: Vec<_> = (0..state.len()).map(value).collect();
+        let live = |formula: &Formula| {
+            Some(compose(&formula.smoothed(), &values)).filter(|f| f.as_number() != Some(0.0))
+        };
+        let event = |Event { name, rate, change }: &Event| {
+            let change = change.iter().filter_map(|(s, step)| Some((*s, live(step)?))).collect();
+            Some(Event { name: name.clone(), rate: live(rate)?, change })
+        };
+        let events: Vec<_> = process.events.iter().filter_map(event).collect();
+        let mut moved = events.iter().flat_map(|event| &event.change);
+        match moved.find(|(species, _)| !present[*species]) {
+            Some((species, _)) => present[*species] = true,
+            None => return events,
+        }
+    }
+}
+
+/// Vectors that span the jumps. A step that depends on the state is taken at scattered states.
+fn sample_jumps(events: &[Event], state: &[f64]) -> Vec<Vec<f64>> {
+    let mut jumps = Vec::new();
+    for Event { change, .. } in events {
+        let constant = change.iter().all(|(_, step)| step.as_number().is_some());
+        for sample in 0..if constant { 1 } else { 2 * state.len() + 2 } {
+            let scatter = |(s, count): (usize, &f64)| {
+                let irrational = ((sample + 1) as f64 * (s as f64 + 2.1).sqrt()).fract();
+                (count + 1.0) * (0.02 + 2.0 * irrational)
+            };
+            let at: Vec<_> = state.iter().enumerate().map(scatter).collect();
+            let mut jump = vec![0.0; state.len()];
+            change.iter().for_each(|(species, step)| jump[*species] = step.eval(&at));
+            let length = max_abs(jump.iter().copied());
+            if length.is_normal() {
+                jumps.push(jump.iter().map(|step| step / length).collect());
+            }
+        }
+    }
+    jumps
+}
+
+/// Gauss–Jordan elimination, with pivots in `columns` in that order. Gives the pivots' columns.
+fn row_reduce(rows: &mut [Vec<f64>], columns: &[usize]) -> Vec<usize> {
+    let mut pivots = Vec::new();
+    for &column in columns {
+        let rank = pivots.len();
+        rows[rank..].sort_by(|a, b| b[column].abs().total_cmp(&a[column].abs()));
+        let Some(row) = rows.get(rank).filter(|row| row[column] != 0.0) else { continue };
+        let unit: Vec<_> = row.iter().map(|x| x / row[column]).collect();
+        for row in rows.iter_mut() {
+            let along = row[column];
+            for (x, u) in row.iter_mut().zip(&unit) {
+                *x -= along * u;
+                if (*x - x.round()).abs() < 1e-12 {
+                    *x = x.round();
+                }
+            }
+        }
+        rows[rank] = unit;
+        pivots.push(column);
+    }
+    pivots
+}

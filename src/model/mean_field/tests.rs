@@ -1,0 +1,109 @@
+use super::endemic_state;
+use crate::model::{Model, Process};
+use crate::testing::{bind, model, sis_constrained, sis_full};
+
+#[track_caller]
+fn assert_rests_at(process: &Process, expected: &[f64]) {
+    let state = endemic_state(process).unwrap().unwrap();
+    let close = state.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
+    assert!(close, "{state:?} is not {expected:?}");
+}
+
+fn complaint(model: &Model) -> String {
+    endemic_state(&bind(model, &[])).unwrap_err().0
+}
+
+#[test]
+fn both_sis_models_rest_at_the_papers_endemic_state() {
+    for (beta, g) in [(105.0, 0.0), (105.0, 0.3), (101.41, 0.3), (2000.0, 0.1)] {
+        let values = [("beta", beta), ("nu", 4.0), ("g", g)];
+        let infected = 8000.0 * (1.0 - (100.2 + 4.0 * g) / beta);
+        assert_rests_at(&bind(&sis_constrained(), &values), &[infected]);
+        assert_rests_at(&bind(&sis_full(), &values), &[infected, 8000.0 - infected]);
+    }
+}
+
+#[test]
+fn nothing_is_endemic_on_or_below_the_threshold() {
+    for model in [sis_constrained(), sis_full()] {
+        for size in [10.0, 8000.0, 120_000.0, 1e9] {
+            for (beta, nu, g) in
+                [(105.0, 12.0, 0.4), (100.2, 0.0, 0.0), (101.0, 4.0, 0.2), (50.0, 4.0, 0.1)]
+            {
+                let process = bind(&model, &[("N", size), ("beta", beta), ("nu", nu), ("g", g)]);
+                assert_eq!(endemic_state(&process), Ok(None), "{size} {beta} {nu} {g}");
+            }
+        }
+    }
+}
+
+#[test]
+fn slowly_damped_spirals_with_deep_troughs_find_their_centre() {
+    let events = [
+        ("birth", "mu * N", "S: 1"),
+        ("death", "mu * S", "S: -1"),
+        ("infection", "beta * S * I / N", "S: -1; I: 1; cases: 1"),
+        ("removal", "kappa * I", "I: -1"),
+    ];
+    let sir = model(&[("S", "N"), ("I", "10"), ("cases", "7")], &events, "I == 0");
+    for (r0, mu) in [(15.0, 0.02), (1.5, 0.0125), (2.0, 1e-4), (1.01, 0.02)] {
+        let process = bind(&sir, &[("N", 1e7), ("beta", 100.0 * r0), ("mu", mu)]);
+        assert_rests_at(&process, &[1e5 * mu * (1.0 - 1.0 / r0), 1e7 / r0, 7.0]);
+    }
+    assert_eq!(endemic_state(&bind(&sir, &[("beta", 300.0), ("mu", 0.0)])), Ok(None));
+}
+
+#[test]
+fn totals_are_conserved_and_absent_strains_stay_absent() {
+    let events = [
+        ("infection", "4 * S * I / N", "S: -1; I: 1"),
+        ("recovery", "I", "I: -1; R: 1"),
+        ("waning", "1e5 * R", "R: -1; S: 1"),
+        ("invasion", "9 * S * V / N", "S: -1; V: 1"),
+        ("clearance", "V", "V: -1; S: 1"),
+    ];
+    let sirs = model(&[("S", "N - 1"), ("I", "1"), ("R", "0"), ("V", "0")], &events, "I == 0");
+    let infected = 6000.0 / 1.00001;
+    assert_rests_at(&bind(&sirs, &[]), &[infected, 1e-5 * infected, 2000.0, 0.0]);
+}
+
+#[test]
+fn the_initial_counts_choose_between_stable_states() {
+    // The drift is −X (X − 100) (X − 101) / 10⁴.
+    let events = [("birth", "0.0201 * X^2", "X: 1"), ("death", "1.01 * X + X^3 / 1e4", "X: -1")];
+    let from = |count| bind(&model(&[("X", count)], &events, "X == 0"), &[]);
+    assert_rests_at(&from("5000"), &[101.0]);
+    assert_eq!(endemic_state(&from("99")), Ok(None));
+
+    let rivals = [
+        ("a", "A", "A: 1"),
+        ("b", "B", "B: 1"),
+        ("a_dies", "A * (A + 2 * B) / 100", "A: -1"),
+        ("b_dies", "B * (B + 2 * A) / 100", "B: -1"),
+    ];
+    let from = |count| model(&[("A", count), ("B", "500")], &rivals, "A == 0");
+    assert_rests_at(&bind(&from("501"), &[]), &[100.0, 0.0]);
+    assert_eq!(endemic_state(&bind(&from("499"), &[])), Ok(None));
+}
+
+#[test]
+fn flows_that_never_rest_say_why() {
+    let brusselator = [
+        ("feed", "100", "X: 1"),
+        ("drain", "X", "X: -1"),
+        ("convert", "3 * X", "X: -1; Y: 1"),
+        ("catalyse", "X^2 * Y / 1e4", "X: 1; Y: -1"),
+    ];
+    let cycle = model(&[("X", "50"), ("Y", "50")], &brusselator, "");
+    assert!(complaint(&cycle).contains("keep oscillating"));
+    let neutral = [("a", "X", "X: 1"), ("b", "X * Y / 100", "X: -1; Y: 1"), ("c", "Y", "Y: -1")];
+    assert!(complaint(&model(&[("X", "50"), ("Y", "50")], &neutral, "")).contains("oscillating"));
+
+    let growth = [("birth", "X", "X: 1")];
+    assert!(complaint(&model(&[("X", "5")], &growth, "X == 0")).contains("without bound"));
+    assert_eq!(endemic_state(&bind(&model(&[("X", "5")], &growth, "X >= 100"), &[])), Ok(None));
+    let pair = [("a", "X * Y", "X: 1"), ("b", "X", "Y: 1")];
+    assert!(complaint(&model(&[("X", "5"), ("Y", "1")], &pair, "")).contains("without bound"));
+    let balance = [("birth", "X^2", "X: 1"), ("death", "8 * X", "X: -1")];
+    assert!(complaint(&model(&[("X", "8")], &balance, "X == 0")).contains("unstable"));
+}
