@@ -1,9 +1,13 @@
 //! The kinds of stage. Each is a struct of options that implements [`Stage`] and [`Options`].
 
 mod check;
+mod compare;
 mod input;
 mod kind;
+mod matching;
+mod measure;
 mod output;
+mod rowwise;
 mod task;
 
 pub use check::{Check, Layout, Shape};
@@ -14,4 +18,5 @@ pub use task::{Host, Point, Task};
 
 pub const KINDS: &[Kind] = &[
     // One line a kind.
+    Kind::of::<compare::Compare>(),
 ];
