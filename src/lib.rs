@@ -5,6 +5,7 @@ mod diagnostic;
 mod expr;
 mod linalg;
 mod model;
+mod path;
 mod simulate;
 mod stages;
 mod table;

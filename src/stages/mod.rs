@@ -8,6 +8,7 @@ mod matching;
 mod measure;
 mod output;
 mod rowwise;
+mod solve_path;
 mod task;
 
 pub use check::{Check, Layout, Shape};
@@ -18,5 +19,6 @@ pub use task::{Host, Point, Task};
 
 pub const KINDS: &[Kind] = &[
     // One line a kind.
+    Kind::of::<solve_path::SolvePath>(),
     Kind::of::<compare::Compare>(),
 ];

@@ -1,0 +1,181 @@
+//! The closed forms for the constrained SIS model with treatment, to first order in the treated
+//! fraction g (Billings, Mier-y-Teran-Romero, Lindley and Schwartz 2013).
+
+use std::f64::consts::TAU;
+
+use super::line::{Line, exprel};
+use super::quadrature::{Integral, integrate};
+use super::{Ending, OptimalPath, refuse_triggers};
+use crate::expr::{Binary, Formula, Term, Unary};
+use crate::model::mean_field::line::bracketed_zero;
+use crate::model::mean_field::{Continuum, negligible};
+use crate::model::{Event, Fault, Process};
+
+/// Infection at rate β·I·(N − I)/N, recovery at γ·I, and pulses at rate ν that remove g·I.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sis {
+    /// N.
+    pub population: f64,
+    beta: f64,
+    gamma: f64,
+    /// ν·g, the only way in which treatment enters at first order.
+    supply: f64,
+}
+
+impl Sis {
+    /// Reads the parameters from the form of the events, whatever their names and rounding.
+    pub fn recognise(process: &Process) -> Result<Sis, Fault> {
+        refuse_triggers(process)?;
+        let refuse = |reason: String| {
+            Fault(format!(
+                "the closed forms hold only for the constrained SIS model (`sis-constrained`), \
+                 but {reason}: use `method: numerical` for the path and fit the prefactor"
+            ))
+        };
+        let continuum = continuum(process);
+        if continuum.dimension() != 1 {
+            return Err(refuse(format!(
+                "this one has {} independent counts",
+                continuum.dimension()
+            )));
+        }
+        let (mut beta, mut crowding, mut gamma, mut supply) = (0.0, 0.0, 0.0, 0.0);
+        for Event { name, rate, change } in &continuum.events {
+            let [rate, step] = [rate, &change[0].1].map(|f| polynomial(f).unwrap_or_default());
+            match (&rate[..], &step[..]) {
+                (&[0.0, b, c], [1.0]) if b > 0.0 && c < 0.0 => {
+                    (beta, crowding) = (beta + b, crowding - c);
+                }
+                (&[0.0, rate], [-1.0]) if rate > 0.0 => gamma += rate,
+                (&[nu], &[0.0, step]) if nu > 0.0 && (-1.0..0.0).contains(&step) => {
+                    supply -= nu * step;
+                }
+                _ => return Err(refuse(format!("event `{name}` is of no form that it has"))),
+            }
+        }
+        if gamma == 0.0 {
+            return Err(refuse("this one has no recovery".into()));
+        }
+        let population = if beta > 0.0 { beta / crowding } else { process.size.unwrap_or(1.0) };
+        let line = Line::new(process, &continuum, &continuum.state(&[0.5]));
+        let other_exit = line.exit(line.bounds.1).filter(|&exit| exit <= population.round());
+        if line.exit(0.0) != Some(0.0) || other_exit.is_some() {
+            return Err(refuse("its `extinct` is not that no one is infected".into()));
+        }
+        Ok(Sis { population, beta, gamma, supply })
+    }
+
+    fn r0(&self) -> f64 {
+        self.beta / self.gamma
+    }
+
+    /// The infected fraction at the endemic state.
+    fn prevalence(&self) -> f64 {
+        (self.beta - self.gamma - self.supply) / self.beta
+    }
+
+    /// The other methods need this to hold.
+    pub fn is_endemic(&self) -> bool {
+        self.prevalence() * self.population > negligible(&[self.population])
+    }
+
+    /// p(x) = −ln(R0 (1 − x)) · (1 − νg / (β (1 − x) − γ)).
+    fn momentum(&self, x: f64) -> f64 {
+        let surplus = self.beta * (self.prevalence() - x);
+        let excess = (surplus + self.supply) / self.gamma;
+        if excess == 0.0 { 0.0 } else { -libm::log1p(excess) / excess * surplus / self.gamma }
+    }
+
+    fn integral(&self) -> Integral {
+        integrate(|x| self.momentum(x), self.prevalence(), 0.0, 0.0)
+    }
+
+    /// The asymptotic action: that momentum integrated from the endemic state to 0.
+    pub fn action(&self) -> f64 {
+        self.integral().value
+    }
+
+    /// The momentum at extinction: the negative root of νg·p = β (eᵖ − 1) + γ (e⁻ᵖ − 1).
+    fn p_star(&self) -> f64 {
+        let balance = |p: f64| self.beta * exprel(p).0 - self.gamma * exprel(-p).0 - self.supply;
+        let beyond = -2.0 * libm::log(self.r0());
+        bracketed_zero(balance, (0.0, balance(0.0)), (beyond, balance(beyond)))
+    }
+
+    /// B = √(2π R0 νg / (N γ ln(1 + νg/γ))) / ((β − γ − νg)(R0 − 1)).
+    pub fn prefactor(&self) -> f64 {
+        let ratio = exprel(libm::log1p(self.supply / self.gamma)).0;
+        let root = (TAU * self.r0() * ratio / self.population).sqrt();
+        root / (self.beta * self.prevalence() * (self.r0() - 1.0))
+    }
+
+    /// Δφ, the next order of the exponent: the mean time is B · exp(N·S + Δφ).
+    ///
+    /// With H = x·h(x, p), the transport equation φ′ = (h_xp + ½ h_pp p′) / h_p integrates to
+    /// φ = ½ ln(h_p / (eᵖ − 1)), and that ratio is γ + νg/2 at the endemic state.
+    pub fn correction(&self) -> f64 {
+        let p = self.p_star();
+        // h = 0 at p*, so h_p there is p times the slope of h / p, which does not cancel.
+        let slope = self.beta * exprel(p).1 + self.gamma * exprel(-p).1;
+        0.5 * libm::log(slope / exprel(p).0 / (self.gamma + 0.5 * self.supply))
+    }
+
+    /// The asymptotic path of the process that was recognised. Its residual is that of the full
+    /// Hamiltonian, so it shows how far the expansion is off.
+    pub fn path(&self, process: &Process) -> Option<OptimalPath> {
+        if !self.is_endemic() {
+            return None;
+        }
+        let continuum = continuum(process);
+        let endemic = continuum.state(&[self.prevalence() * self.population]);
+        let line = Line::new(process, &continuum, &endemic);
+        let (points, residual) =
+            line.sample(line.home, 0.0, |x| self.momentum(x / self.population));
+        Some(OptimalPath {
+            exponent: self.population * self.action(),
+            error: self.population * self.integral().error,
+            p_star: Some(self.p_star()),
+            paths: 1,
+            ending: Ending::Extinct,
+            endemic,
+            residual,
+            points,
+        })
+    }
+}
+
+fn continuum(process: &Process) -> Continuum {
+    Continuum::through(process, &process.initial.iter().map(|&n| n as f64).collect::<Vec<_>>())
+}
+
+/// The coefficients of a polynomial in one variable, lowest first and without leading zeros.
+fn polynomial(formula: &Formula) -> Option<Vec<f64>> {
+    let scaled = |a: Vec<f64>, factor: f64| a.iter().map(|a| a * factor).collect::<Vec<_>>();
+    let mut coefficients = match formula {
+        Term::Number(x) => vec![*x],
+        Term::Variable(_) => vec![0.0, 1.0],
+        Term::Unary(Unary::Neg, a) => scaled(polynomial(a)?, -1.0),
+        Term::Unary(..) => return None,
+        Term::Binary(op, a, b) => {
+            let (a, b) = (polynomial(a)?, polynomial(b)?);
+            let at = |c: &[f64], k: usize| c.get(k).copied().unwrap_or(0.0);
+            let product = |a: &[f64], b: &[f64]| {
+                let term = |k: usize| (0..=k).map(|j| at(a, j) * at(b, k - j)).sum();
+                (0..a.len() + b.len()).map(term).collect()
+            };
+            let degrees = 0..a.len().max(b.len());
+            match (op, &b[..]) {
+                (Binary::Add, _) => degrees.map(|k| at(&a, k) + at(&b, k)).collect(),
+                (Binary::Sub, _) => degrees.map(|k| at(&a, k) - at(&b, k)).collect(),
+                (Binary::Mul, _) => product(&a, &b),
+                (Binary::Div, [divisor]) => scaled(a, 1.0 / divisor),
+                (Binary::Pow, [2.0]) => product(&a, &a),
+                _ => return None,
+            }
+        }
+    };
+    while coefficients.last() == Some(&0.0) {
+        coefficients.pop();
+    }
+    Some(coefficients)
+}

@@ -1,0 +1,175 @@
+use super::{Ending, OptimalPath, Sis, optimal_path, wkb_distribution};
+use crate::cancel::Cancel;
+use crate::model::{Model, Process};
+use crate::testing::{bind, model, sis_constrained, sis_full};
+
+/// ν, g, p*, action, asymptotic action, B and Δφ at N = 8000 and β = 105.
+const MODEL_1: [[f64; 7]; 17] = [
+    [4.0, 0.0, -0.046792161507, 0.0010778757925, 0.0010778757925, 0.12476448442, 0.02339608],
+    [2.0, 0.05, -0.04581732118, 0.0010300501824, 0.0010332629688, 0.12745082984, 0.02290113],
+    [2.0, 0.1, -0.044842473906, 0.00097710564667, 0.00098960015112, 0.13025395402, 0.0224065],
+    [2.0, 0.2, -0.042892760367, 0.00086031767078, 0.00090512264128, 0.13624238749, 0.0214182],
+    [2.0, 0.3, -0.040943024594, 0.00073984533092, 0.00082443948372, 0.14280106564, 0.02043119],
+    [4.0, 0.05, -0.044842473906, 0.00098362132086, 0.00098960015112, 0.13025395402, 0.0224065],
+    [4.0, 0.1, -0.042892760367, 0.00088387113131, 0.00090512264128, 0.13624238749, 0.0214182],
+    [4.0, 0.2, -0.038993270292, 0.0006863959604, 0.0007475469092, 0.15001552545, 0.01944545],
+    [4.0, 0.3, -0.035093720925, 0.00051463053007, 0.00060511848214, 0.16684897904, 0.01747783],
+    [8.0, 0.05, -0.042892760367, 0.00089480407674, 0.00090512264128, 0.13624238749, 0.0214182],
+    [8.0, 0.1, -0.038993270292, 0.00071710644304, 0.0007475469092, 0.15001552545, 0.01944545],
+    [8.0, 0.2, -0.031194141915, 0.00042227826503, 0.0004778074047, 0.18789036933, 0.01551534],
+    [8.0, 0.3, -0.023395013558, 0.0002218497375, 0.00026841826223, 0.25101284772, 0.01160575],
+    [12.0, 0.05, -0.040943024594, 0.00081114883675, 0.00082443948372, 0.14280106564, 0.02043119],
+    [12.0, 0.1, -0.035093720925, 0.00057304908613, 0.00060511848214, 0.16684897904, 0.01747783],
+    [12.0, 0.2, -0.023395013558, 0.00023518560705, 0.00026841826223, 0.25101284772, 0.01160575],
+    [12.0, 0.3, -0.011696839872, 5.8090111658e-05, 6.6974756843e-05, 0.50349440443, 0.005779811],
+];
+
+pub fn solve(process: &Process) -> OptimalPath {
+    optimal_path(process, &Cancel::default()).unwrap().unwrap()
+}
+
+pub fn complaint(model: &Model) -> String {
+    optimal_path(&bind(model, &[]), &Cancel::default()).unwrap_err().0
+}
+
+#[track_caller]
+pub fn assert_close(value: f64, expected: f64, tolerance: f64) {
+    assert!((value / expected - 1.0).abs() <= tolerance, "{value} is not {expected}");
+}
+
+/// The exponent of the SIS model without treatment, between two infected fractions.
+fn sis_cost(r0: f64, from: f64, to: f64) -> f64 {
+    let primitive = |x: f64| (1.0 - x) * (libm::log(r0 * (1.0 - x)) - 1.0);
+    8000.0 * (primitive(to) - primitive(from))
+}
+
+#[test]
+fn model_1_meets_the_reference_values() {
+    for [nu, g, p_star, action, asymptotic, prefactor, correction] in MODEL_1 {
+        let process = bind(&sis_constrained(), &[("nu", nu), ("g", g)]);
+        let path = solve(&process);
+        assert_close(path.exponent / 8000.0, action, 1e-9);
+        assert_close(path.p_star.unwrap(), p_star, 1e-9);
+        assert!(path.residual < 1e-12 && path.error < 1e-10 * path.exponent);
+        let sis = Sis::recognise(&process).unwrap();
+        assert_close(sis.action(), asymptotic, 1e-9);
+        assert_close(sis.prefactor(), prefactor, 1e-9);
+        assert_close(sis.correction(), correction, 1e-5);
+        assert_close(sis.path(&process).unwrap().p_star.unwrap(), p_star, 1e-9);
+    }
+}
+
+#[test]
+fn the_sis_model_is_recognised_by_its_form() {
+    let values = [("nu", 4.0), ("g", 0.1)];
+    let expected = Sis::recognise(&bind(&sis_constrained(), &values)).unwrap();
+    let mut events = vec![
+        ("catch", "beta * Y * Z / N", "Y: 1; Z: -1"),
+        ("die", "Y * mu", "Y: -1; Z: 1"),
+        ("heal", "kappa * Y", "Y: -1; Z: 1"),
+        ("pulse", "nu", "Y: -ceil(Y * g); Z: ceil(Y * g)"),
+    ];
+    let recognise = |events: &[_], extinct| {
+        Sis::recognise(&bind(&model(&[("Y", "10"), ("Z", "N - 10")], events, extinct), &values))
+    };
+    let copy = recognise(&events, "Y < 1").unwrap();
+    assert_close(copy.action(), expected.action(), 1e-12);
+    assert_close(copy.prefactor(), expected.prefactor(), 1e-12);
+    assert!(recognise(&events, "Y <= 5").unwrap_err().0.contains("`extinct`"));
+    events.push(("import", "0.01 * Z", "Y: 1; Z: -1"));
+    assert!(recognise(&events, "Y == 0").unwrap_err().0.contains("`import`"));
+    assert!(Sis::recognise(&bind(&sis_full(), &[])).unwrap_err().0.contains("2 independent"));
+    let threshold = bind(&sis_constrained(), &[("nu", 12.0), ("g", 0.4)]);
+    assert!(!Sis::recognise(&threshold).unwrap().is_endemic());
+}
+
+#[test]
+fn the_wkb_distribution_gives_extinction_its_reference_weight() {
+    for (r0, extinct) in [(1.1, 0.013490087108), (2.0, 6.6763792176e-19)] {
+        let process = bind(&sis_constrained(), &[("N", 200.0), ("beta", r0 * 100.2)]);
+        let distribution = wkb_distribution(&process).unwrap().unwrap();
+        assert!(distribution.iter().map(|(state, _)| state[0]).eq(0..=200));
+        assert_close(distribution[0].1, extinct, 1e-9);
+    }
+    assert!(wkb_distribution(&bind(&sis_full(), &[])).is_err());
+}
+
+#[test]
+fn thresholds_on_either_side_end_the_path() {
+    let cost = |to: f64| sis_cost(2.0, 0.5, to / 8000.0);
+    for (extinct, end, paths) in [
+        ("I <= 1000", 1000.0, 1),
+        ("I > 5000", 5001.0, 1),
+        ("I == 0 or I >= 4500", 4500.0, 2),
+        ("not (I^2 > 9e6 and I < 7000)", 3000.0, 2),
+    ] {
+        let model = Model { extinct: extinct.parse().ok(), ..sis_constrained() };
+        let path = solve(&bind(&model, &[("beta", 200.4)]));
+        assert_close(path.exponent, cost(end), 1e-10);
+        assert_eq!((path.points.last().unwrap().counts[0], path.paths), (end, paths));
+    }
+}
+
+#[test]
+fn a_conserved_total_leaves_one_coordinate() {
+    let events = [("a", "3 * S * I / N", "S: -1; I: 1"), ("b", "I", "S: 1; I: -1")];
+    for extinct in ["I == 0", "S == N"] {
+        let path = solve(&bind(&model(&[("S", "N - 1"), ("I", "1")], &events, extinct), &[]));
+        assert_close(path.exponent, sis_cost(3.0, 2.0 / 3.0, 0.0), 1e-10);
+    }
+}
+
+#[test]
+fn a_diverging_momentum_has_a_finite_action() {
+    // Branching and annihilation: the exponent is 2 (1 − ln 2) N.
+    let events = [("branch", "X", "X: 1"), ("annihilate", "X^2 / (2 * N)", "X: -2")];
+    let path = solve(&bind(&model(&[("X", "10")], &events, "X == 0"), &[]));
+    assert_close(path.exponent, 16000.0 * (1.0 - libm::log(2.0)), 1e-10);
+    assert_eq!(path.p_star, None);
+}
+
+#[test]
+fn jumps_of_several_sizes_add_their_terms() {
+    // H = 0 is solved by X = N·(e²ᵖ + eᵖ − 1), so the exponent is also ∫ X dp from p* to 0.
+    let events = [("twins", "X", "X: 2"), ("death", "X + X^2 / N", "X: -1")];
+    let path = solve(&bind(&model(&[("X", "10")], &events, "X == 0"), &[]));
+    let z = (5f64.sqrt() - 1.0) / 2.0;
+    assert_close(path.p_star.unwrap(), libm::log(z), 1e-9);
+    assert_close(path.exponent, 8000.0 * (1.5 - z * z / 2.0 - z + libm::log(z)), 1e-10);
+}
+
+#[test]
+fn an_allee_path_ends_at_the_unstable_state() {
+    // p = ln((3 + x²) / 4x), which vanishes at x = 1 and x = 3.
+    let events = [("birth", "4 * X^2 / N", "X: 1"), ("death", "3 * X + X^3 / N^2", "X: -1")];
+    let process = bind(&model(&[("X", "2 * N")], &events, "X == 0"), &[("N", 50.0)]);
+    let primitive = |x: f64| {
+        x * libm::log((3.0 + x * x) / (4.0 * x)) - x + 12f64.sqrt() * libm::atan(x / 3f64.sqrt())
+    };
+    let path = solve(&process);
+    assert_close(path.exponent, 50.0 * (primitive(1.0) - primitive(3.0)), 1e-10);
+    assert_close(path.points.last().unwrap().counts[0], 50.0, 1e-12);
+    assert_eq!(path.ending, Ending::Unstable);
+    let distribution = wkb_distribution(&process).unwrap().unwrap();
+    assert_close(distribution[0].1 / distribution[150].1, libm::exp(-path.exponent), 1e-9);
+}
+
+#[test]
+fn the_greatest_rise_counts_when_there_are_two_wells() {
+    // p = ln(death / birth) is set directly: it integrates to a quartic with wells at 100 and 400.
+    let death = "X * exp((X - 100) * (X - 300) * (X - 400) / 1e7)";
+    let events = [("birth", "X", "X: 1"), ("death", death, "X: -1")];
+    let height =
+        |x: f64| (x.powi(4) / 4.0 - 800.0 * x.powi(3) / 3.0 + 95e3 * x * x - 12e6 * x) / 1e7;
+    let path = solve(&bind(&model(&[("X", "450")], &events, "X == 0"), &[]));
+    assert_close(path.endemic[0], 400.0, 1e-12);
+    assert_close(path.exponent, height(0.0) - height(100.0), 1e-10);
+}
+
+#[test]
+fn a_model_without_a_path_says_why() {
+    let no_deaths = [("birth", "X * (100 - X)", "X: 1")];
+    assert!(complaint(&model(&[("X", "5")], &no_deaths, "X == 0")).contains("infinite"));
+    let negative = [("birth", "100", "X: 1"), ("death", "X - 20", "X: -1")];
+    assert!(complaint(&model(&[("X", "90")], &negative, "X == 0")).contains("`death` has rate"));
+}

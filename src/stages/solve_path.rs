@@ -1,0 +1,215 @@
+//! `kind: solve_path`: the optimal path to extinction and its action.
+
+use std::collections::BTreeSet;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
+use crate::model::{Model, Process, StartRule};
+use crate::path::{Ending, OptimalPath, PhasePoint, Sis, optimal_path, wkb_distribution};
+use crate::table::Type::{Float, Int, Text};
+use crate::table::{Cell, Table, Values};
+
+/// Below this exponent extinction is hardly rare.
+const SMALL_EXPONENT: f64 = 5.0;
+
+/// The most likely path from the endemic state to extinction, and its action (WKB theory).
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SolvePath {
+    /// How the path is found.
+    #[serde(default)]
+    method: Method,
+    /// The detail tables to make. `[]` keeps a large sweep small.
+    #[serde(default = "path_only")]
+    details: BTreeSet<Detail>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Method {
+    /// Solve Hamilton's equations. Any model.
+    #[default]
+    Numerical,
+    /// The expansion to first order in the treated fraction. The constrained SIS model only.
+    Asymptotic,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Detail {
+    /// Positions and momenta along the path.
+    Path,
+    /// The WKB distribution around the endemic state. One independent count only.
+    Distribution,
+}
+
+fn path_only() -> BTreeSet<Detail> {
+    BTreeSet::from([Detail::Path])
+}
+
+const MAIN: &[ColumnSpec] = &[
+    ColumnSpec::new("action", Float, "The integral of p · dx along the path"),
+    ColumnSpec::new("exponent", Float, "Size × action: the mean time grows as its exponential"),
+    ColumnSpec::new("action_error", Float, "An estimate of the numerical error of the action"),
+    ColumnSpec::new("residual", Float, "The largest |H| on the path, relative to H's terms"),
+    ColumnSpec::new("p_star", Float, "The last momentum, if one count decides and it is finite"),
+    ColumnSpec::new("paths", Int, "Distinct paths found, of which this has the least action"),
+    ColumnSpec::new("ends_at", Text, "`extinction`, or an `unstable_state` that leads to it"),
+    ColumnSpec::new("endemic_<species>", Float, "The count at the endemic state"),
+];
+const FIXED: &[ColumnSpec] = MAIN.split_at(MAIN.len() - 1).0;
+const POSITION: ColumnSpec = ColumnSpec::new("x_<species>", Float, "The count over the size");
+const PATH: &[ColumnSpec] = &[
+    ColumnSpec::new("step", Int, "The place along the path, from 0"),
+    POSITION,
+    ColumnSpec::new("p_<species>", Float, "The momentum; null where it diverges"),
+];
+const DISTRIBUTION: &[ColumnSpec] = &[
+    ColumnSpec::new("<species>", Int, "The count"),
+    POSITION,
+    ColumnSpec::new("probability", Float, "exp(−size × action to this state), normalised"),
+];
+
+impl Options for SolvePath {
+    const KIND: &'static str = "solve_path";
+    const VERSION: u32 = 1;
+    const PER_POINT: bool = true;
+    const TABLES: &'static [TableSpec] = &[
+        TableSpec { name: "", columns: MAIN },
+        TableSpec { name: "path", columns: PATH },
+        TableSpec { name: "distribution", columns: DISTRIBUTION },
+    ];
+}
+
+impl Stage for SolvePath {
+    fn narrow(&self, model: &mut Model) {
+        model.start = StartRule::Endemic;
+        model.observables.clear();
+    }
+
+    fn check(&mut self, check: &mut Check) -> Layout {
+        let model = check.model();
+        if model.size.is_none() {
+            let help = "name the large parameter in the model or the stage, as in `size: N`";
+            check.error(check.span, "`solve_path` needs the model's `size`", help);
+        }
+        if model.extinct.is_none() {
+            let help = "say where the path ends in the model or the stage, as in `extinct: I == 0`";
+            check.error(check.span, "`solve_path` needs the model's `extinct`", help);
+        }
+        if let Some(name) = model.triggers.keys().next() {
+            let message = format!("`solve_path` cannot treat `{name}`, which fires on a condition");
+            check.error(check.span, message, "give the event a rate, or use `simulate`");
+        }
+        if self.method == Method::Asymptotic {
+            refuse_other_models(check);
+            if self.details.contains(&Detail::Distribution) {
+                let message = "the asymptotic method gives no `distribution`";
+                check.error(check.span, message, "use `method: numerical`");
+            }
+        }
+        let shape = |columns: &[ColumnSpec]| {
+            Shape::named(columns.iter().flat_map(|column| {
+                match column.name.strip_suffix("<species>") {
+                    Some(prefix) => {
+                        model.species.keys().map(|name| format!("{prefix}{name}")).collect()
+                    }
+                    None => vec![column.name.to_owned()],
+                }
+            }))
+        };
+        self.details.iter().fold(Layout::main(shape(MAIN)), |layout, detail| match detail {
+            Detail::Path => layout.detail("path", shape(PATH)),
+            Detail::Distribution => layout.detail("distribution", shape(DISTRIBUTION)),
+        })
+    }
+
+    fn run(&self, task: &Task) -> Result<Output, Failure> {
+        let process = task.process()?;
+        let size = process.size.expect("`check` demands a size");
+        let path = match self.method {
+            Method::Numerical => optimal_path(&process, task.cancel)?,
+            Method::Asymptotic => Sis::recognise(&process)?.path(&process),
+        };
+        let mut output = match &path {
+            Some(path) => summary(path, size),
+            None => Output::row(FIXED, "no_endemic_state", &[]),
+        };
+        let endemic = |s: usize| vec![path.as_ref().map(|path| path.endemic[s])];
+        let (_, main) = &mut output.tables[0];
+        *main = std::mem::take(main).beside(by_species(&process, "endemic_", endemic));
+        let Some(path) = path else { return Ok(output) };
+        if self.details.contains(&Detail::Path) {
+            output = output.detail("path", path_table(&process, &path.points, size));
+        }
+        if self.details.contains(&Detail::Distribution) {
+            output = output.detail("distribution", distribution_table(&process, size)?);
+        }
+        Ok(output)
+    }
+}
+
+/// Reports, before any work, a model that the asymptotic method does not cover.
+fn refuse_other_models(check: &mut Check) {
+    let Some(points) = check.points.filter(|points| points.rows() > 0) else { return };
+    let first = check.model().bind(|name| points.column(name)?.get(0).number());
+    if let Ok(Err(fault)) = first.map(|process| Sis::recognise(&process)) {
+        let (message, help) = fault.0.rsplit_once(": use").unwrap_or((&fault.0, " `simulate`"));
+        check.error(check.span, message, format!("use{help}"));
+    }
+}
+
+fn summary(path: &OptimalPath, size: f64) -> Output {
+    let ends_at = match path.ending {
+        Ending::Extinct => "extinction",
+        Ending::Unstable => "unstable_state",
+    };
+    let cells = [
+        ("action", Cell::Float(path.exponent / size)),
+        ("exponent", Cell::Float(path.exponent)),
+        ("action_error", Cell::Float(path.error / size)),
+        ("residual", Cell::Float(path.residual)),
+        ("p_star", path.p_star.map_or(Cell::Null, Cell::Float)),
+        ("paths", Cell::Int(path.paths as i64)),
+        ("ends_at", Cell::Text(ends_at)),
+    ];
+    let mut output = Output::row(FIXED, "ok", &cells);
+    if path.exponent < SMALL_EXPONENT {
+        output = output.warn(format!(
+            "size × action is below {SMALL_EXPONENT}, too small for the WKB theory to hold"
+        ));
+    }
+    if path.paths > 1 {
+        output = output.warn("several paths lead to extinction; the one of least action is given");
+    }
+    output
+}
+
+fn by_species<V: Into<Values>>(
+    process: &Process,
+    prefix: &str,
+    column: impl Fn(usize) -> V,
+) -> Table {
+    let names = process.species.iter().enumerate();
+    names.fold(Table::new(), |table, (s, name)| table.with(format!("{prefix}{name}"), column(s)))
+}
+
+fn path_table(process: &Process, points: &[PhasePoint], size: f64) -> Table {
+    let positions = |s: usize| points.iter().map(|at| at.counts[s] / size).collect::<Vec<_>>();
+    let momenta = |s: usize| points.iter().map(|at| at.momenta[s]).collect::<Vec<_>>();
+    Table::new()
+        .with("step", (0..points.len() as i64).collect::<Vec<_>>())
+        .beside(by_species(process, "x_", positions))
+        .beside(by_species(process, "p_", momenta))
+}
+
+fn distribution_table(process: &Process, size: f64) -> Result<Table, Failure> {
+    let states = wkb_distribution(process)?.unwrap_or_default();
+    let counts = |s: usize| states.iter().map(|(state, _)| state[s]).collect::<Vec<_>>();
+    let positions = |s: usize| counts(s).iter().map(|&n| n as f64 / size).collect::<Vec<_>>();
+    Ok(by_species(process, "", counts)
+        .beside(by_species(process, "x_", positions))
+        .with("probability", states.iter().map(|(_, p)| *p).collect::<Vec<_>>()))
+}
