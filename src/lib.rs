@@ -3,6 +3,7 @@
 mod cancel;
 mod diagnostic;
 mod expr;
+mod figure;
 mod linalg;
 mod model;
 mod path;

@@ -7,6 +7,7 @@ mod kind;
 mod matching;
 mod measure;
 mod output;
+mod plot;
 mod rowwise;
 mod solve_path;
 mod task;
@@ -21,4 +22,5 @@ pub const KINDS: &[Kind] = &[
     // One line a kind.
     Kind::of::<solve_path::SolvePath>(),
     Kind::of::<compare::Compare>(),
+    Kind::of::<plot::Plot>(),
 ];

@@ -1,0 +1,126 @@
+//! The finished page as SVG, PDF and PNG, and the indexed images that colour maps are made of.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use krilla_svg::SurfaceExt;
+use resvg::{tiny_skia, usvg};
+
+use super::canvas::{Canvas, Pt};
+use super::geometry::Xy;
+use super::layout::MILLIMETRE;
+use super::style::Color;
+use super::{Error, Rendered, font};
+
+/// The resolution of the PNG and of colour maps.
+pub const PIXELS_PER_POINT: f64 = 400.0 / 72.0;
+const MAX_PIXELS: f64 = 1e8;
+
+pub fn all_formats(canvas: &Canvas, [width, height]: Xy) -> Result<Rendered, Error> {
+    if width * height * PIXELS_PER_POINT * PIXELS_PER_POINT > MAX_PIXELS {
+        return Err(Error::TooLarge(width / MILLIMETRE, height / MILLIMETRE));
+    }
+    // The family is named after its characters, so that figures can share a web page.
+    let characters = format!(
+        "{:?}",
+        canvas.characters.each_ref().map(String::from_iter).map(String::into_bytes)
+    );
+    let family = format!("f{}", &blake3::hash(characters.as_bytes()).to_hex()[..8]);
+    let mut options = usvg::Options::default();
+    let mut faces = String::new();
+    for (characters, style) in canvas.characters.iter().zip(["normal", "italic"]) {
+        if !characters.is_empty() {
+            let subset = font::subset(characters, style == "italic")?;
+            faces += &format!(
+                "@font-face{{font-family:{family};font-style:{style};src:url(data:font/ttf;base64,{})}}\n",
+                BASE64_STANDARD.encode(&subset)
+            );
+            options.fontdb_mut().load_font_data(subset);
+        }
+    }
+    let (w, h) = (Pt(width), Pt(height));
+    let svg = format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
+         width=\"{w}pt\" height=\"{h}pt\" viewBox=\"0 0 {w} {h}\" xml:space=\"preserve\" \
+         font-family=\"{family}, '{}', sans-serif\" text-rendering=\"geometricPrecision\" \
+         stroke-linecap=\"round\" stroke-linejoin=\"round\">\n<style>\n{faces}</style>\n\
+         <rect width=\"{w}\" height=\"{h}\" fill=\"#fff\"/>\n{}</svg>\n",
+        font::FAMILY,
+        canvas.elements
+    );
+    options.dpi = 72.0;
+    let tree =
+        usvg::Tree::from_str(&svg, &options).map_err(|cause| Error::encoding("SVG", cause))?;
+    let missing_characters =
+        canvas.characters[0].iter().copied().filter(|&c| !font::has(c, false)).collect();
+    Ok(Rendered { pdf: pdf(&tree)?, png: png(&tree)?, svg: svg.into_bytes(), missing_characters })
+}
+
+fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>, Error> {
+    let size = krilla::geom::Size::from_wh(tree.size().width(), tree.size().height())
+        .ok_or_else(|| Error::encoding("PDF", tree.size()))?;
+    let mut document = krilla::Document::new();
+    let mut page = document.start_page_with(krilla::page::PageSettings::new(size));
+    let mut surface = page.surface();
+    surface.draw_svg(tree, size, krilla_svg::SvgSettings::default());
+    surface.finish();
+    page.finish();
+    document.finish().map_err(|cause| Error::encoding("PDF", cause))
+}
+
+fn png(tree: &usvg::Tree) -> Result<Vec<u8>, Error> {
+    let zoom = PIXELS_PER_POINT as f32;
+    let size = [tree.size().width(), tree.size().height()].map(|side| (side * zoom).round() as u32);
+    let mut pixmap =
+        tiny_skia::Pixmap::new(size[0], size[1]).ok_or_else(|| Error::encoding("PNG", size))?;
+    pixmap.fill(tiny_skia::Color::WHITE);
+    resvg::render(tree, tiny_skia::Transform::from_scale(zoom, zoom), &mut pixmap.as_mut());
+    let opaque: Vec<u8> =
+        pixmap.pixels().iter().flat_map(|p| [p.red(), p.green(), p.blue()]).collect();
+    encode(size, &opaque, |encoder| {
+        let per_metre = (PIXELS_PER_POINT * MILLIMETRE * 1000.0).round() as u32;
+        let unit = png::Unit::Meter;
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.set_pixel_dims(Some(png::PixelDimensions {
+            xppu: per_metre,
+            yppu: per_metre,
+            unit,
+        }));
+    })
+}
+
+/// The shade of a blank pixel in [`shaded_image`].
+pub const BLANK: u8 = 255;
+
+/// The shade that stands for `fraction` of a range; values past its ends take the end's shade.
+pub fn shade(fraction: f64) -> u8 {
+    if fraction.is_nan() { BLANK } else { (fraction.clamp(0.0, 1.0) * 254.0).round() as u8 }
+}
+
+/// A PNG of [`shade`]s, row after row from the top. Blanks are white.
+pub fn shaded_image(
+    width: usize,
+    shades: &[u8],
+    colors: fn(f64) -> Color,
+) -> Result<Vec<u8>, Error> {
+    let palette = (0..BLANK).map(|shade| colors(f64::from(shade) / 254.0)).chain([Color::WHITE]);
+    encode([width as u32, (shades.len() / width) as u32], shades, |encoder| {
+        encoder.set_color(png::ColorType::Indexed);
+        encoder.set_palette(palette.flat_map(|color| color.0).collect::<Vec<u8>>());
+    })
+}
+
+fn encode(
+    [width, height]: [u32; 2],
+    pixels: &[u8],
+    configure: impl FnOnce(&mut png::Encoder<&mut Vec<u8>>),
+) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, width, height);
+    configure(&mut encoder);
+    encoder.set_filter(png::Filter::Up);
+    let written = encoder.write_header().and_then(|mut writer| {
+        writer.write_image_data(pixels)?;
+        writer.finish()
+    });
+    written.map_err(|cause| Error::encoding("PNG", cause))?;
+    Ok(bytes)
+}

@@ -1,0 +1,269 @@
+//! Panels with two axes: the frame with its ticks, and curves, rules, colour maps and contours.
+
+use super::canvas::{Anchor, Canvas, HAIRLINE, LINE, SMALL_TEXT, TEXT, text_size};
+use super::export::{BLANK, PIXELS_PER_POINT, shade, shaded_image};
+use super::geometry::{Rect, Xy, along, clip, in_unit_cube, length, step, thin};
+use super::legend::Ink;
+use super::scale::Scale;
+use super::ticks::Ticks;
+use super::{Axis, Color, Curve, Dash, Error, Grid, Label, Panel, Shape, Style};
+
+const MAJOR_TICK: f64 = 3.2;
+const MINOR_TICK: f64 = 1.7;
+/// The space between a frame and its tick labels, and between those and the axis label.
+const GAP: f64 = 3.0;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Bottom,
+    Left,
+    Right,
+}
+
+/// Draws the frame, ticks and axis labels. Ticks point inwards, on all four sides, except around
+/// a colour map, which would hide them.
+pub fn draw_axes(canvas: &mut Canvas, panel: &Panel, scales: &[Scale; 3], frame: Rect) {
+    canvas.outline(frame);
+    for (i, side) in [Side::Bottom, Side::Left].into_iter().enumerate() {
+        draw_axis(canvas, &panel.axes[i], &scales[i], frame, side, !panel.has_map());
+    }
+}
+
+fn draw_axis(
+    canvas: &mut Canvas,
+    axis: &Axis,
+    scale: &Scale,
+    frame: Rect,
+    side: Side,
+    inward: bool,
+) {
+    let (start, span, out, depth) = match side {
+        Side::Bottom => (frame.at([0.0, 0.0]), [frame.width(), 0.0], [0.0, 1.0], frame.height()),
+        Side::Left => (frame.at([0.0, 0.0]), [0.0, -frame.height()], [-1.0, 0.0], frame.width()),
+        Side::Right => (frame.at([1.0, 0.0]), [0.0, -frame.height()], [1.0, 0.0], frame.width()),
+    };
+    let ticks = Ticks::new(scale, span);
+    let major = ticks.major.iter().map(|&(at, _)| (at, MAJOR_TICK));
+    let is_minor = |at: &&f64| ticks.major.iter().all(|(major, _)| (major - **at).abs() > 1e-6);
+    let mut strokes = Vec::new();
+    for (at, size) in major.chain(ticks.minor.iter().filter(is_minor).map(|&at| (at, MINOR_TICK))) {
+        let foot = step(start, span, at);
+        let across: &[Xy] =
+            if inward { &[[0.0, -size], [-depth, size - depth]] } else { &[[0.0, size]] };
+        strokes.extend(across.iter().map(|ends| ends.map(|offset| step(foot, out, offset))));
+    }
+    canvas.rules(&strokes);
+
+    let gap = GAP + if inward { 0.0 } else { MAJOR_TICK - 1.0 };
+    let [width, height] = ticks.label_size();
+    let (offset, anchor, reach) = match side {
+        Side::Bottom => (gap + height / 2.0, Anchor::Middle, height),
+        Side::Left => (gap, Anchor::End, width + 1.0),
+        Side::Right => (gap, Anchor::Start, width + 1.0),
+    };
+    for (at, label) in &ticks.major {
+        canvas.text(label, step(step(start, span, *at), out, offset), SMALL_TEXT, anchor);
+    }
+    let (ahead, room) = match side {
+        Side::Bottom => ([1.0, 0.0], frame.width()),
+        _ => ([0.0, -1.0], frame.height()),
+    };
+    let at = step(step(start, span, 0.5), out, gap + reach + GAP - 1.0);
+    canvas.paragraph(&axis.label.wrap((room + 10.0) / TEXT), at, ahead, side != Side::Left);
+}
+
+/// Draws a colour bar whose left edge is at `left`, as high as the frame.
+pub fn draw_color_bar(
+    canvas: &mut Canvas,
+    (axis, scale): (&Axis, &Scale),
+    colors: fn(f64) -> Color,
+    left: f64,
+    frame: Rect,
+) -> Result<(), Error> {
+    let bar = Rect::new([left, frame.top], [8.0, frame.height()]);
+    let shades: Vec<u8> = (0..BLANK).rev().collect();
+    canvas.image(bar, &shaded_image(1, &shades, colors)?);
+    canvas.outline(bar);
+    draw_axis(canvas, axis, scale, bar, Side::Right, false);
+    Ok(())
+}
+
+/// Draws a panel's layers, and returns where they leave ink.
+pub fn draw_layers(
+    canvas: &mut Canvas,
+    panel: &Panel,
+    scales: &[Scale; 3],
+    frame: Rect,
+) -> Result<Ink, Error> {
+    let mut painter =
+        Painter { canvas, scales, frame, ink: Ink::new(frame), on_map: panel.has_map() };
+    // Maps lie under everything and markers over everything, whatever the order of the layers.
+    for layer in &panel.layers {
+        if let Shape::Map(grid) = &layer.shape {
+            painter.map(grid)?;
+        }
+    }
+    for layer in &panel.layers {
+        match &layer.shape {
+            Shape::Curve(curve) => painter.line(curve, &layer.style),
+            Shape::Rule { axis, at } => {
+                let at = scales[*axis].fraction(*at);
+                let ends = [0.0, 1.0].map(|end| if *axis == 0 { [at, end] } else { [end, at] });
+                painter.stroke(&painter.visible(&ends), &layer.style, 0.8 * LINE);
+            }
+            Shape::Contour { grid, levels } => painter.contours(grid, levels, &layer.style),
+            Shape::Map(_) | Shape::Surface(_) => {}
+        }
+    }
+    for layer in panel.layers.iter().filter(|layer| layer.style.marker.is_some()) {
+        if let Shape::Curve(curve) = &layer.shape {
+            painter.markers(curve, &layer.style);
+        }
+    }
+    Ok(painter.ink)
+}
+
+struct Painter<'a> {
+    canvas: &'a mut Canvas,
+    scales: &'a [Scale; 3],
+    frame: Rect,
+    ink: Ink,
+    on_map: bool,
+}
+
+impl Painter<'_> {
+    fn fractions(&self, curve: &Curve) -> Vec<Xy> {
+        curve.points.iter().map(|point| [0, 1].map(|i| self.scales[i].fraction(point[i]))).collect()
+    }
+
+    /// The parts of a line that are in the frame, on the page.
+    fn visible(&self, fractions: &[Xy]) -> Vec<Vec<Xy>> {
+        let on_page = |piece: Vec<Xy>| piece.into_iter().map(|at| self.frame.at(at)).collect();
+        clip(fractions).into_iter().map(on_page).collect()
+    }
+
+    /// The fractions of an interval's ends. One at or below zero on a log axis lies below the frame.
+    fn interval(&self, ends: [f64; 2]) -> Option<Xy> {
+        let scale = &self.scales[1];
+        let ends = ends.map(|y| if scale.log && y <= 0.0 { -1.0 } else { scale.fraction(y) });
+        (!ends[0].is_nan() && !ends[1].is_nan()).then_some(ends)
+    }
+
+    fn stroke(&mut self, lines: &[Vec<Xy>], style: &Style, width: f64) {
+        let Some(dash) = style.line else { return };
+        if self.on_map && style.color != Color::WHITE {
+            // A white casing keeps the line apart from any colour of the map.
+            self.canvas.lines(lines, Color::WHITE, width + 0.9, dash);
+        }
+        self.canvas.lines(lines, style.color, width, dash);
+        lines.iter().for_each(|line| self.ink.line(&thin(line)));
+    }
+
+    fn line(&mut self, curve: &Curve, style: &Style) {
+        if style.line.is_none() {
+            return;
+        }
+        let fractions = self.fractions(curve);
+        if style.marker.is_none() {
+            self.band(&fractions, &curve.intervals, style.color);
+        }
+        let lines = self.visible(&fractions);
+        self.stroke(&lines, style, LINE);
+        let lone: Vec<_> = lines.iter().filter(|line| line.len() == 1).collect();
+        self.canvas.lines(&lone, style.color, 2.5 * LINE, Dash::Solid);
+        if curve.arrow {
+            self.canvas.arrow(&lines, style.color);
+        }
+    }
+
+    fn band(&mut self, fractions: &[Xy], intervals: &[[f64; 2]], color: Color) {
+        let slice = |(&[x, _], &ends): (&Xy, &[f64; 2])| {
+            let ends = self.interval(ends).filter(|_| in_unit_cube(&[x]))?;
+            Some(ends.map(|y| self.frame.at([x, y.clamp(0.0, 1.0)])))
+        };
+        let slices: Vec<Option<[Xy; 2]>> = fractions.iter().zip(intervals).map(slice).collect();
+        for run in slices.split(Option::is_none).filter(|run| run.len() > 1) {
+            let [lower, upper] = [0, 1]
+                .map(|end| thin(&run.iter().flatten().map(|ends| ends[end]).collect::<Vec<_>>()));
+            let outline: Vec<Xy> = lower.into_iter().chain(upper.into_iter().rev()).collect();
+            self.canvas.polygon(&outline, color, 0.2, None);
+            self.ink.line(&outline);
+            run.iter().flatten().for_each(|ends| self.ink.line(ends));
+        }
+    }
+
+    fn markers(&mut self, curve: &Curve, style: &Style) {
+        const CAP: f64 = 1.5;
+        let mut points = Vec::new();
+        let mut bars: Vec<[Xy; 2]> = Vec::new();
+        let mut seen = std::collections::HashSet::new();
+        for (i, at) in
+            self.fractions(curve).into_iter().enumerate().filter(|(_, at)| in_unit_cube(at))
+        {
+            points.push(self.frame.at(at));
+            let Some(ends) = curve.intervals.get(i).and_then(|&ends| self.interval(ends)) else {
+                continue;
+            };
+            let bar = ends.map(|y| self.frame.at([at[0], y.clamp(0.0, 1.0)]));
+            if seen.insert(bar.map(|end| end.map(|x| (2.0 * x) as i64))) {
+                bars.push(bar);
+                // An end that the frame cuts off has no cap.
+                let capped =
+                    (0..2).filter(|&end| in_unit_cube(&[ends[end]]) && curve.points.len() <= 200);
+                bars.extend(capped.map(|end| [-CAP, CAP].map(|x| step(bar[end], [1.0, 0.0], x))));
+            }
+        }
+        self.canvas.lines(&bars, style.color, 1.3 * HAIRLINE, Dash::Solid);
+        self.canvas.markers(&points, style);
+        bars.iter().for_each(|bar| self.ink.line(bar));
+        points.iter().for_each(|&at| self.ink.cover(Rect::new(at, [0.0; 2]).grow(1.0)));
+    }
+
+    /// A map is one image at the resolution of print: it has no seams between cells, takes uneven
+    /// grids and log axes as they come, and stays sharp in viewers that smooth images.
+    fn map(&mut self, grid: &Grid) -> Result<(), Error> {
+        let [width, height] = [self.frame.width(), self.frame.height()]
+            .map(|side| ((side * PIXELS_PER_POINT) as usize).clamp(1, 4000));
+        let columns = grid.cells(0, &self.scales[0], width);
+        let rows = grid.cells(1, &self.scales[1], height);
+        let mut shades = Vec::with_capacity(width * height);
+        for (y, row) in rows.iter().enumerate().rev() {
+            for run in columns.chunk_by(|a, b| a == b) {
+                let value = run[0].zip(*row).map_or(f64::NAN, |(i, j)| grid.point([i, j])[2]);
+                let shade = shade(self.scales[2].fraction(value));
+                let x = shades.len() % width;
+                if shade != BLANK {
+                    let ends = [x, x + run.len()]
+                        .map(|x| [x as f64 / width as f64, y as f64 / height as f64]);
+                    self.ink.line(&ends.map(|end| self.frame.at(end)));
+                }
+                shades.resize(shades.len() + run.len(), shade);
+            }
+        }
+        self.canvas.image(self.frame, &shaded_image(width, &shades, Color::map)?);
+        Ok(())
+    }
+
+    /// With several levels, each is written on its longest line.
+    fn contours(&mut self, grid: &Grid, levels: &[f64], style: &Style) {
+        let mut tags = Vec::new();
+        for &level in levels {
+            let lines = grid.contour(level, self.scales);
+            let lines: Vec<_> = lines.iter().flat_map(|line| self.visible(line)).collect();
+            self.stroke(&lines, style, if levels.len() == 1 { 1.3 * LINE } else { 0.8 * LINE });
+            let longest = lines.iter().max_by(|a, b| length(a).total_cmp(&length(b)));
+            let middle = longest.and_then(|line| along(line, 0.5)).filter(|_| levels.len() > 1);
+            tags.extend(middle.map(|at| (Label::number(level, 6), at)));
+        }
+        for (label, at) in tags {
+            let [width, height] = text_size(&label, SMALL_TEXT);
+            let inner = self.frame.grow(-1.0);
+            let left = (at[0] - width / 2.0).min(inner.right - width).max(inner.left);
+            let top = (at[1] - height / 2.0).min(inner.bottom - height).max(inner.top);
+            let tag = Rect::new([left, top], [width, height]);
+            self.canvas.polygon(&tag.grow(0.5).corners(), Color::WHITE, 0.9, None);
+            self.canvas.text(&label, tag.at([0.5, 0.5]), SMALL_TEXT, Anchor::Middle);
+            self.ink.cover(tag);
+        }
+    }
+}

@@ -1,0 +1,299 @@
+//! The `plot` stage: tables in; a figure in three formats, and the data that it shows, out.
+
+mod options;
+mod resolve;
+mod styles;
+mod traces;
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::options::{Mark, Scale, Series, Text};
+use self::resolve::{AXES, FullPanel, FullSeries};
+use self::styles::{Groups, Styles};
+use self::traces::{Key, Trace};
+use super::{
+    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
+};
+use crate::figure::{self, Curve, Figure, Grid, Label, Layer};
+use crate::table::{Table, Type};
+use crate::text::{counted, quoted};
+
+const DATA: &[ColumnSpec] = &[
+    ColumnSpec::new("panel", Type::Int, "The panel, counted from 1"),
+    ColumnSpec::new("series", Type::Int, "The series within its panel, counted from 1"),
+    ColumnSpec::new("group", Type::Text, "The value of `group`"),
+    ColumnSpec::new("x", Type::Float, "The first coordinate"),
+    ColumnSpec::new("y", Type::Float, "The second coordinate"),
+    ColumnSpec::new("z", Type::Float, "The third coordinate, or the value of a map or contour"),
+    ColumnSpec::new("low", Type::Float, "The lower end of the error bar or band"),
+    ColumnSpec::new("high", Type::Float, "The upper end of the error bar or band"),
+];
+
+/// Draws tables as a figure, in SVG, PDF and PNG.
+#[derive(Deserialize, Serialize)]
+#[serde(from = "options::Plot")]
+pub struct Plot {
+    #[serde(skip)]
+    written: Box<options::Plot>,
+    // The rest is the canonical form, which `check` fills in and the key covers.
+    title: Option<Text>,
+    panels: Vec<FullPanel>,
+    columns: usize,
+    width: f64,
+    height: Option<f64>,
+}
+
+impl From<options::Plot> for Plot {
+    fn from(written: options::Plot) -> Plot {
+        let columns =
+            written.columns.as_deref().copied().unwrap_or(2).min(written.panels.len()).max(1);
+        Plot {
+            title: written.title.clone(),
+            panels: Vec::new(),
+            columns,
+            width: written.width.as_deref().copied().unwrap_or(if columns == 1 {
+                90.0
+            } else {
+                180.0
+            }),
+            height: written.height.as_deref().copied(),
+            written: Box::new(written),
+        }
+    }
+}
+
+impl JsonSchema for Plot {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        options::Plot::schema_name()
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        options::Plot::json_schema(generator)
+    }
+}
+
+impl Options for Plot {
+    const KIND: &'static str = "plot";
+    const VERSION: u32 = 1;
+    const TABLES: &'static [TableSpec] = &[TableSpec { name: "data", columns: DATA }];
+}
+
+impl Stage for Plot {
+    fn inputs(&self) -> Vec<&Input> {
+        let in_panels = self.written.panels.iter().flat_map(|panel| &panel.series);
+        self.written
+            .series
+            .iter()
+            .chain(in_panels)
+            .filter_map(|series| series.from.as_ref())
+            .collect()
+    }
+
+    fn check(&mut self, check: &mut Check) -> Layout {
+        self.panels = resolve::panels(&self.written, check);
+        Layout::default().detail("data", Shape::of(DATA))
+    }
+
+    fn run(&self, task: &Task) -> Result<Output, Failure> {
+        let mut drawn = Vec::new();
+        for (p, panel) in self.panels.iter().enumerate() {
+            for (s, series) in panel.series.iter().enumerate() {
+                let name = match self.panels.len() {
+                    1 => format!("series {}", s + 1),
+                    _ => format!("panel {}, series {}", p + 1, s + 1),
+                };
+                let traces = read(task, panel, series)
+                    .map_err(|Failure(cause)| Failure(format!("{name}: {cause}")))?;
+                drawn.push(Drawn { panel: p, series: s, name, traces });
+            }
+        }
+        let mut output = Output::default().detail("data", data(&drawn));
+        let panels =
+            (0..self.panels.len()).map(|index| self.panel(index, &drawn, &mut output.warnings));
+        let figure = Figure {
+            title: self.title.as_ref().map(|title| title.label.clone()).unwrap_or_default(),
+            panels: panels.collect::<Result<_, _>>().map_err(Failure)?,
+            columns: self.columns,
+            width: self.width,
+            height: self.height,
+        };
+        let rendered = figure.render()?;
+        if !rendered.missing_characters.is_empty() {
+            let missing: Vec<String> =
+                rendered.missing_characters.iter().map(char::to_string).collect();
+            output = output.warn(format!(
+                "the font lacks {}, so the PDF and PNG show boxes",
+                quoted(&missing)
+            ));
+        }
+        Ok(output.file("svg", rendered.svg).file("pdf", rendered.pdf).file("png", rendered.png))
+    }
+}
+
+/// A series with its data.
+struct Drawn {
+    panel: usize,
+    series: usize,
+    /// Its place in the figure, for messages. The name of its stage must stay out of the result.
+    name: String,
+    traces: Vec<Trace>,
+}
+
+impl Drawn {
+    fn keys(&self) -> impl Iterator<Item = &Key> {
+        self.traces.iter().filter_map(|trace| trace.group.as_ref())
+    }
+}
+
+fn read(task: &Task, panel: &FullPanel, series: &FullSeries) -> Result<Vec<Trace>, Failure> {
+    let (table, runs) = match &series.options.from {
+        Some(from) if from.table().is_empty() => (task.table(from)?, &[][..]),
+        Some(from) => (task.table(from)?, &task.shape(from).swept[..]),
+        // A reference line at a fixed value is drawn from one row that it does not read.
+        None => (Arc::new(Table::new().with("", vec![0.0])), &[][..]),
+    };
+    // A detail table has no columns either if no point had a value.
+    if table.rows() == 0 {
+        return Ok(Vec::new());
+    }
+    traces::traces(series, &table, runs, panel.axes[0].scale == Some(Scale::Log))
+}
+
+impl Plot {
+    fn panel(
+        &self,
+        index: usize,
+        drawn: &[Drawn],
+        warnings: &mut Vec<String>,
+    ) -> Result<figure::Panel, String> {
+        let panel = &self.panels[index];
+        let groups = panel.group.as_ref().map(|group| {
+            let shares = |other: &&Drawn| {
+                self.panels[other.panel].group.as_ref().is_some_and(|g| g.value == group.value)
+            };
+            Groups::new(group, drawn.iter().filter(shares).flat_map(Drawn::keys).collect())
+        });
+        let styles = Styles { panel, groups: groups.transpose()? };
+        let mut axes = panel.axes.each_ref().map(|axis| figure::Axis {
+            label: styles::with_unit(styles::name(&axis.label, axis.value.as_ref()), &axis.unit),
+            log: axis.scale == Some(Scale::Log),
+            min: axis.min,
+            max: axis.max,
+        });
+        if panel.series.iter().any(|series| series.options.mark == Mark::Histogram) {
+            let y = &panel.axes[1];
+            if y.label.is_none() {
+                axes[1].label = styles::with_unit(Label::plain("Probability density"), &y.unit);
+            }
+            axes[1].min = y.min.or((!axes[1].log).then_some(0.0));
+        }
+
+        let own = || drawn.iter().filter(|drawn| drawn.panel == index);
+        let mut layers = Vec::new();
+        for drawn in own() {
+            let series = &panel.series[drawn.series].options;
+            warnings.extend(
+                omissions(drawn, series.mark, &axes).map(|what| format!("{}: {what}", drawn.name)),
+            );
+            for trace in &drawn.traces {
+                let style = styles.style(drawn.series, trace.group.as_ref());
+                let shapes =
+                    shapes(series, trace).map_err(|cause| format!("{}: {cause}", drawn.name))?;
+                layers.extend(shapes.into_iter().map(|shape| Layer { shape, style }));
+            }
+        }
+        Ok(figure::Panel {
+            title: panel.title.as_ref().map(|title| title.label.clone()).unwrap_or_default(),
+            axes,
+            view: panel
+                .view
+                .map(|view| figure::View { azimuth: view.azimuth, elevation: view.elevation }),
+            layers,
+            legend: styles.legend(&own().flat_map(Drawn::keys).collect::<Vec<_>>()),
+            ordered_colors: styles
+                .groups
+                .as_ref()
+                .filter(|_| panel.legend)
+                .and_then(Groups::color_bar),
+        })
+    }
+}
+
+/// What a reader would not know is missing from a series.
+fn omissions(drawn: &Drawn, mark: Mark, axes: &[figure::Axis; 3]) -> Option<String> {
+    let points = || drawn.traces.iter().flat_map(|trace| &trace.points);
+    let known = |point: &&figure::Point| point.iter().filter(|x| !x.is_nan()).count();
+    let needed =
+        if mark.is_rule() { 1 } else { 2 + usize::from(mark.is_field() || mark == Mark::Surface) };
+    if drawn.traces.is_empty() {
+        return Some("there is no row to draw; check its `where`".into());
+    } else if points().all(|point| known(&point) < needed) {
+        return Some("there is nothing to draw, as every row has a null".into());
+    }
+    // An empty bin is no news, and a contour's z is not on the axis of colours.
+    let checked = match mark {
+        Mark::Histogram => 0,
+        Mark::Contour => 2,
+        _ => 3,
+    };
+    (0..checked).filter(|&i| axes[i].log).find_map(|i| {
+        let count = points().filter(|point| point[i] <= 0.0).count();
+        (count > 0).then(|| {
+            format!(
+                "the log axis {} leaves out {} at or below zero",
+                AXES[i],
+                counted(count, "value")
+            )
+        })
+    })
+}
+
+fn shapes(series: &Series, trace: &Trace) -> Result<Vec<figure::Shape>, String> {
+    use figure::Shape::{Contour, Map, Rule, Surface};
+    let grid = || {
+        Grid::new(&trace.points)
+            .ok_or("x and y do not lie on a grid: sweep both, or use `mark: points`")
+    };
+    let rules = |axis| trace.points.iter().map(|point| Rule { axis, at: point[axis] }).collect();
+    Ok(match series.mark {
+        Mark::Vline => rules(0),
+        Mark::Hline => rules(1),
+        Mark::Map => vec![Map(grid()?)],
+        Mark::Surface => vec![Surface(grid()?)],
+        Mark::Contour => {
+            vec![Contour { grid: grid()?, levels: series.levels.clone().unwrap_or_default().0 }]
+        }
+        _ => vec![figure::Shape::Curve(Curve {
+            points: trace.points.clone(),
+            intervals: trace.intervals.clone(),
+            arrow: series.arrow,
+            shadow: series.shadow,
+        })],
+    })
+}
+
+/// The table of [`DATA`].
+fn data(drawn: &[Drawn]) -> Table {
+    let (mut panels, mut series, mut groups) = (Vec::new(), Vec::new(), Vec::new());
+    let mut numbers: [Vec<f64>; 5] = Default::default();
+    for drawn in drawn {
+        for trace in &drawn.traces {
+            let group = trace.group.as_ref().map(Key::to_string);
+            for (i, &[x, y, z]) in trace.points.iter().enumerate() {
+                panels.push(drawn.panel as i64 + 1);
+                series.push(drawn.series as i64 + 1);
+                groups.push(group.clone());
+                let [low, high] = trace.intervals.get(i).copied().unwrap_or([f64::NAN; 2]);
+                numbers.iter_mut().zip([x, y, z, low, high]).for_each(|(column, x)| column.push(x));
+            }
+        }
+    }
+    let table = Table::new().with("panel", panels).with("series", series).with("group", groups);
+    DATA[3..]
+        .iter()
+        .zip(numbers)
+        .fold(table, |table, (column, values)| table.with(column.name, values))
+}

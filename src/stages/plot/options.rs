@@ -1,0 +1,305 @@
+//! The language of plots: what a pipeline file can say about a figure.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::expr::Expr;
+use crate::figure::{self, Label};
+use crate::stages::Input;
+use crate::text::suggest;
+use crate::yaml::{Numbers, ShortOrLong, Spanned};
+
+pub type Value = Spanned<Expr>;
+
+/// Draws tables as a figure, in SVG, PDF and PNG.
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Plot {
+    /// A heading over the whole figure.
+    pub title: Option<Text>,
+    /// The horizontal axis: a column or an expression in columns, or a map with `value` and more.
+    pub x: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    /// The vertical axis.
+    pub y: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    /// The colour of a `map` and the height of a `contour`; with other marks, a third dimension.
+    pub z: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    /// Splits each series by this value. A value has the same colour and marker in every series.
+    pub group: Option<ShortOrLong<Value, Group>>,
+    /// Draws only the rows that meet this condition.
+    pub r#where: Option<Value>,
+    /// What to draw.
+    #[serde(default)]
+    pub series: Vec<Spanned<Series>>,
+    /// The viewpoint of three-dimensional panels.
+    pub view: Option<Spanned<View>>,
+    /// Whether to show a legend; true by default.
+    pub legend: Option<bool>,
+    /// Several sets of axes. Each takes from the figure whatever it does not give itself.
+    #[serde(default)]
+    pub panels: Vec<Spanned<Panel>>,
+    /// Panels in a row; 2 by default.
+    pub columns: Option<Spanned<usize>>,
+    /// The figure's width in millimetres: by default 90 for one column of panels, 180 for more.
+    pub width: Option<Spanned<f64>>,
+    /// The height of each panel's frame in millimetres; by default it follows the width.
+    pub height: Option<Spanned<f64>>,
+}
+
+/// One set of axes.
+#[derive(Default, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "PlotPanel")]
+pub struct Panel {
+    /// A heading, after the panel's letter.
+    pub title: Option<Text>,
+    /// With a `value` it replaces the figure's axis; without, it amends it.
+    pub x: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    /// With a `value` it replaces the figure's axis; without, it amends it.
+    pub y: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    /// With a `value` it replaces the figure's axis; without, it amends it.
+    pub z: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    /// Splits each series by this value, in place of the figure's `group`.
+    pub group: Option<ShortOrLong<Value, Group>>,
+    /// A condition on rows, besides the figure's.
+    pub r#where: Option<Value>,
+    /// What to draw, in place of the figure's series.
+    #[serde(default)]
+    pub series: Vec<Spanned<Series>>,
+    /// The viewpoint, if the panel has three dimensions.
+    pub view: Option<Spanned<View>>,
+    /// Whether to show a legend.
+    pub legend: Option<bool>,
+}
+
+#[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "PlotAxis")]
+pub struct Axis {
+    /// A column, or an expression in columns. A series may give its own.
+    pub value: Option<Value>,
+    /// By default, the value as written.
+    pub label: Option<Text>,
+    /// Shown in brackets after the label.
+    pub unit: Option<Text>,
+    pub scale: Option<Scale>,
+    /// The low end; by default it follows the data.
+    pub min: Option<f64>,
+    /// The high end; by default it follows the data.
+    pub max: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(inline)]
+pub enum Scale {
+    Linear,
+    Log,
+}
+
+#[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "PlotGroup")]
+pub struct Group {
+    /// A column, of numbers or text, or an expression in columns.
+    pub value: Value,
+    /// The legend reads `LABEL = VALUE UNIT`.
+    pub label: Option<Text>,
+    pub unit: Option<Text>,
+    /// Colour the groups from dark to light, as suits times. More than 8 numbers always are.
+    #[serde(default)]
+    pub ordered: bool,
+}
+
+#[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(rename = "PlotView")]
+pub struct View {
+    /// The angle of the eye around the z axis, in degrees from the x axis towards the y axis.
+    pub azimuth: f64,
+    /// The angle of the eye above the floor, from 5 to 75 degrees.
+    pub elevation: f64,
+}
+
+impl Default for View {
+    fn default() -> View {
+        View { azimuth: -55.0, elevation: 24.0 }
+    }
+}
+
+/// One table, drawn one way.
+#[derive(Clone, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "PlotSeries")]
+pub struct Series {
+    /// A stage, or `stage.detail`. A reference line at a fixed value needs none.
+    pub from: Option<Input>,
+    #[serde(default)]
+    pub mark: Mark,
+    /// Its name in the legend. Without one it is not listed.
+    pub label: Option<Text>,
+    /// In place of the axis's `value`.
+    pub x: Option<Value>,
+    /// In place of the axis's `value`.
+    pub y: Option<Value>,
+    /// In place of the axis's `value`.
+    pub z: Option<Value>,
+    /// A condition on rows, besides the panel's.
+    pub r#where: Option<Value>,
+    /// Set it to false if `group` does not apply to this series.
+    pub grouped: Option<bool>,
+    /// Draws a separate line for each value of this, all alike: `each: realization`.
+    pub each: Option<Value>,
+    /// The distance from y to either end of an error bar; along a `line`, of a band.
+    pub error: Option<Value>,
+    /// The lower end of an error bar or band.
+    pub low: Option<Value>,
+    /// The upper end of an error bar or band.
+    pub high: Option<Value>,
+    pub color: Option<Color>,
+    pub dash: Option<Dash>,
+    pub marker: Option<Marker>,
+    /// Whether markers are hollow.
+    pub open: Option<bool>,
+    /// Shows the direction of a `path`.
+    #[serde(default)]
+    pub arrow: bool,
+    /// Repeats a three-dimensional curve on the floor.
+    #[serde(default)]
+    pub shadow: bool,
+    /// The values of z that a `contour` follows.
+    pub levels: Option<Numbers>,
+    /// The number of bins of a `histogram`; by default it follows the number of rows.
+    pub bins: Option<usize>,
+}
+
+/// How rows are drawn.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(rename = "PlotMark")]
+pub enum Mark {
+    /// A marker for each row.
+    #[default]
+    Points,
+    /// A line through the rows, in the order of x.
+    Line,
+    /// Markers joined by a line.
+    LinePoints,
+    /// A line through the rows, in the order of the table.
+    Path,
+    /// The probability density of x.
+    Histogram,
+    /// Cells over x and y, coloured by z.
+    Map,
+    /// The lines on which z takes the `levels`.
+    Contour,
+    /// z over x and y, in three dimensions.
+    Surface,
+    /// A horizontal reference line at y.
+    Hline,
+    /// A vertical reference line at x.
+    Vline,
+}
+
+/// Declares a choice that stands for the figure's type of the same name.
+macro_rules! choice {
+    ($name:ident: $($variant:ident),+) => {
+        #[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
+        #[serde(rename_all = "snake_case")]
+        #[schemars(inline)]
+        pub enum $name { $($variant),+ }
+
+        impl From<$name> for figure::$name {
+            fn from(choice: $name) -> figure::$name {
+                match choice { $($name::$variant => figure::$name::$variant),+ }
+            }
+        }
+    };
+}
+choice!(Dash: Solid, Dashed, Dotted, DashDotted);
+choice!(Marker: Circle, Square, Triangle, Diamond, DownTriangle, Pentagon, Star, Plus, Cross);
+
+/// blue, vermilion, green, purple, orange, sky, black, grey, red, white, or '#rrggbb'.
+#[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(inline)]
+pub struct Color(pub figure::Color);
+
+impl TryFrom<String> for Color {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Color, String> {
+        figure::Color::parse(&text).map(Color).ok_or_else(|| {
+            let names = figure::Color::PALETTE.map(|(name, _)| name);
+            let known = names.into_iter().chain(["red", "white", "#rrggbb"]);
+            format!("unknown colour `{text}`; {}", suggest(&text, known))
+        })
+    }
+}
+
+impl From<Color> for String {
+    fn from(color: Color) -> String {
+        color.0.to_string()
+    }
+}
+
+/// Text, with formulas between dollar signs: 'Mean time $\tau_\mathrm{ext}$'.
+#[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(inline)]
+pub struct Text {
+    written: String,
+    pub label: Label,
+}
+
+impl TryFrom<String> for Text {
+    type Error = String;
+
+    fn try_from(written: String) -> Result<Text, String> {
+        // In double quotes, YAML reads the start of `\tau`, `\beta` or `\nu` as a control character.
+        let mut formulas =
+            written.split('$').skip(1).step_by(2).take(written.matches('$').count() / 2);
+        let mangled = |formula: &str| {
+            formula.contains("\nu") || formula.contains(|c: char| c.is_control() && c != '\n')
+        };
+        if formulas.any(mangled) {
+            return Err("YAML took a backslash in this formula for an escape: \
+                        put the label in 'single quotes'"
+                .into());
+        }
+        Ok(Text { label: Label::parse(&written)?, written })
+    }
+}
+
+impl From<Text> for String {
+    fn from(text: Text) -> String {
+        text.written
+    }
+}
+
+impl Mark {
+    /// Its name in a pipeline file.
+    pub fn name(self) -> String {
+        serde_json::to_value(self)
+            .ok()
+            .and_then(|name| name.as_str().map(Into::into))
+            .unwrap_or_default()
+    }
+
+    pub fn has_markers(self) -> bool {
+        matches!(self, Mark::Points | Mark::LinePoints)
+    }
+
+    /// Whether it joins the rows one after another.
+    pub fn joins_rows(self) -> bool {
+        matches!(self, Mark::Line | Mark::LinePoints | Mark::Path)
+    }
+
+    pub fn is_rule(self) -> bool {
+        matches!(self, Mark::Hline | Mark::Vline)
+    }
+
+    /// Whether it shows z on a flat panel.
+    pub fn is_field(self) -> bool {
+        matches!(self, Mark::Map | Mark::Contour)
+    }
+}

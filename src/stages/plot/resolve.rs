@@ -1,0 +1,325 @@
+//! From a plot as written to panels that stand alone, with every mistake reported on the way.
+
+use serde::Serialize;
+
+use super::options::{Axis, Group, Mark, Panel, Plot, Scale, Series, Text, Value, View};
+use crate::diagnostic::Span;
+use crate::expr::{Binary, Expr, Term};
+use crate::stages::rowwise::columns_read;
+use crate::stages::{Check, Input};
+use crate::yaml::{ShortOrLong, Spanned};
+
+pub const AXES: [&str; 3] = ["x", "y", "z"];
+const MAX_PANELS: usize = 26;
+const MAX_LEVELS: usize = 100;
+const MAX_BINS: usize = 10_000;
+
+/// A panel with all that it takes from the figure.
+#[derive(Serialize)]
+pub struct FullPanel {
+    pub title: Option<Text>,
+    /// Their `value` only names them: each series has its own.
+    pub axes: [Axis; 3],
+    pub group: Option<Group>,
+    /// Present if the panel has three dimensions.
+    pub view: Option<View>,
+    pub legend: bool,
+    pub series: Vec<FullSeries>,
+}
+
+/// A series with all that it takes from its panel.
+#[derive(Serialize)]
+pub struct FullSeries {
+    /// The coordinates that its mark needs, and the whole condition, are filled in.
+    pub options: Series,
+    pub group: Option<Value>,
+}
+
+impl Series {
+    pub fn coordinates(&self) -> [&Option<Value>; 3] {
+        [&self.x, &self.y, &self.z]
+    }
+}
+
+/// The panels of a plot. A plot without `panels` is its own single panel.
+pub fn panels(plot: &Plot, check: &mut Check) -> Vec<FullPanel> {
+    check_page(plot, check);
+    let whole = [Spanned::<Panel>::default()];
+    let panels = if plot.panels.is_empty() { &whole } else { &plot.panels[..] };
+    if let Some(unused) =
+        plot.series.first().filter(|_| panels.iter().all(|p| !p.series.is_empty()))
+    {
+        let help = "a panel's `series` replace the figure's: move these into the panels";
+        check.error(unused.span, "no panel draws these series", help);
+    }
+    let full: Vec<_> = panels.iter().take(MAX_PANELS).map(|p| panel(plot, p, check)).collect();
+    if let Some(view) = plot.view.as_ref().filter(|_| full.iter().all(|p| p.view.is_none())) {
+        check.error(view.span, "no panel has three dimensions", "remove `view`, or give `z`");
+    }
+    full
+}
+
+fn check_page(plot: &Plot, check: &mut Check) {
+    if let Some(extra) = plot.panels.get(MAX_PANELS) {
+        check.error(
+            extra.span,
+            format!("a figure has at most {MAX_PANELS} panels"),
+            "split the figure",
+        );
+    }
+    for (key, length) in [("width", &plot.width), ("height", &plot.height)] {
+        if let Some(length) = length.as_ref().filter(|mm| !(20.0..=500.0).contains(&mm.value)) {
+            let help = "a journal's column is about 90 wide, and its page 180";
+            check.error(length.span, format!("`{key}` is in millimetres, from 20 to 500"), help);
+        }
+    }
+    if let Some(columns) = plot.columns.as_ref().filter(|columns| columns.value == 0) {
+        check.error(columns.span, "`columns` is zero", "give the number of panels in a row");
+    }
+}
+
+fn panel(plot: &Plot, panel: &Spanned<Panel>, check: &mut Check) -> FullPanel {
+    let series = if panel.series.is_empty() { &plot.series } else { &panel.series };
+    if series.is_empty() {
+        let help = "add `series: [{ from: STAGE, mark: line }]`";
+        check.error(panel.span, "there is nothing to draw", help);
+    }
+    let written = [(&plot.x, &panel.x), (&plot.y, &panel.y), (&plot.z, &panel.z)];
+    let mut axes = written.map(|(shared, own)| axis(shared.as_ref(), own.as_ref(), check));
+    let group = panel.group.as_ref().or(plot.group.as_ref()).map(|group| match group.clone() {
+        ShortOrLong::Short(value) => Group { value, label: None, unit: None, ordered: false },
+        ShortOrLong::Long(group) => group,
+    });
+
+    let has_z = |series: &Spanned<Series>| series.z.is_some() || series.mark == Mark::Surface;
+    let flat = series.iter().any(|series| series.mark.is_field());
+    let spatial = !flat && (axes[2].value.is_some() || series.iter().any(has_z));
+    let view = panel.view.as_ref().or(plot.view.as_ref());
+    if let Some(view) = view.filter(|view| !(5.0..=75.0).contains(&view.elevation)) {
+        check.error(
+            view.span,
+            "`elevation` is from 5 to 75 degrees",
+            "for a view from above, use `mark: map`",
+        );
+    }
+    if let Some(view) = panel.view.as_ref().filter(|_| !spatial) {
+        check.error(view.span, "this panel has two dimensions", "remove `view`, or give `z`");
+    }
+
+    let conditions = [&plot.r#where, &panel.r#where];
+    let series: Vec<FullSeries> = (series.iter())
+        .map(|series| {
+            check_keys(series, spatial, check);
+            complete(series, &axes, conditions, group.as_ref(), spatial, check)
+        })
+        .collect();
+    for (i, axis) in axes.iter_mut().enumerate().filter(|(_, axis)| axis.value.is_none()) {
+        let data = series.iter().filter(|series| !series.options.mark.is_rule());
+        axis.value = data.filter_map(|series| series.options.coordinates()[i].clone()).next();
+    }
+    FullPanel {
+        title: panel.title.clone(),
+        axes,
+        group,
+        view: spatial.then(|| view.map(|view| view.value).unwrap_or_default()),
+        legend: panel.legend.or(plot.legend).unwrap_or(true),
+        series,
+    }
+}
+
+type WrittenAxis = Spanned<ShortOrLong<Value, Axis>>;
+
+fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Check) -> Axis {
+    let long = |axis: Option<&WrittenAxis>| match axis.map(|axis| axis.value.clone()) {
+        Some(ShortOrLong::Long(axis)) => axis,
+        Some(ShortOrLong::Short(value)) => Axis { value: Some(value), ..Axis::default() },
+        None => Axis::default(),
+    };
+    let span = own.or(shared).map(|axis| axis.span).unwrap_or_default();
+    let own = long(own);
+    let shared = if own.value.is_some() { Axis::default() } else { long(shared) };
+    let axis = Axis {
+        value: own.value.or(shared.value),
+        label: own.label.or(shared.label),
+        unit: own.unit.or(shared.unit),
+        scale: own.scale.or(shared.scale).or(Some(Scale::Linear)),
+        min: own.min.or(shared.min),
+        max: own.max.or(shared.max),
+    };
+    if axis.min.zip(axis.max).is_some_and(|(min, max)| min >= max) {
+        check.error(span, "`min` is not below `max`", "to reverse an axis, negate its value");
+    }
+    if axis.scale == Some(Scale::Log) && axis.min.into_iter().chain(axis.max).any(|end| end <= 0.0)
+    {
+        check.error(span, "a log axis has positive ends", "raise the end, or leave it out");
+    }
+    axis
+}
+
+/// Which of x, y and z a mark needs.
+fn needs(mark: Mark, spatial: bool) -> [bool; 3] {
+    match mark {
+        Mark::Vline | Mark::Histogram => [true, false, false],
+        Mark::Hline => [false, true, false],
+        _ => [true, true, spatial || mark.is_field() || mark == Mark::Surface],
+    }
+}
+
+/// Reports keys that would have no effect on the series, and those that it lacks.
+fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
+    let (mark, name) = (series.mark, series.mark.name());
+    let is_curve = mark == Mark::Points || mark.joins_rows();
+    let mut error = |message: String, help: &str| check.error(series.span, message, help);
+    if spatial && !is_curve && mark != Mark::Surface {
+        error(
+            format!("`{name}` cannot be drawn in three dimensions"),
+            "give it a panel without `z`",
+        );
+    } else if !spatial && mark == Mark::Surface {
+        error(
+            "a `surface` cannot share a panel with a `map` or `contour`".into(),
+            "give it its own panel",
+        );
+    }
+    let [x, y, z] = needs(mark, spatial);
+    let keys = [
+        ("x", series.x.is_some(), x),
+        ("y", series.y.is_some(), y),
+        ("z", series.z.is_some(), z),
+        ("where", series.r#where.is_some(), series.from.is_some()),
+        ("grouped", series.grouped == Some(true), !mark.is_field()),
+        ("each", series.each.is_some(), mark.joins_rows()),
+        ("error", series.error.is_some(), is_curve && !spatial),
+        ("low", series.low.is_some(), is_curve && !spatial),
+        ("high", series.high.is_some(), is_curve && !spatial),
+        ("label", series.label.is_some(), mark != Mark::Map),
+        ("color", series.color.is_some(), mark != Mark::Map),
+        ("dash", series.dash.is_some(), !matches!(mark, Mark::Points | Mark::Map | Mark::Surface)),
+        ("marker", series.marker.is_some(), mark.has_markers()),
+        ("open", series.open.is_some(), mark.has_markers()),
+        ("arrow", series.arrow, mark.joins_rows()),
+        ("shadow", series.shadow, mark.joins_rows() && spatial),
+        ("levels", series.levels.is_some(), mark == Mark::Contour),
+        ("bins", series.bins.is_some(), mark == Mark::Histogram),
+    ];
+    let dimensions = if spatial { "three" } else { "two" };
+    for (key, ..) in keys.into_iter().filter(|&(_, given, applies)| given && !applies) {
+        let message =
+            format!("`{key}` has no effect on this `{name}` series in {dimensions} dimensions");
+        error(message, "remove it, or choose another `mark`");
+    }
+    if series.from.is_none() && !mark.is_rule() {
+        error("`from` is missing".into(), "name the stage to draw: `from: STAGE`");
+    }
+    if series.low.is_some() != series.high.is_some()
+        || (series.error.is_some() && series.low.is_some())
+    {
+        error(
+            "error bars take either `error`, or both `low` and `high`".into(),
+            "give one or the other",
+        );
+    }
+    if mark == Mark::Contour
+        && series.levels.as_ref().is_none_or(|levels| levels.0.len() > MAX_LEVELS)
+    {
+        error(
+            format!("a `contour` needs from 1 to {MAX_LEVELS} `levels`"),
+            "write, say, `levels: [1, 10]`",
+        );
+    }
+    if series.bins.is_some_and(|bins| !(1..=MAX_BINS).contains(&bins)) {
+        error(
+            format!("`bins` is from 1 to {MAX_BINS}"),
+            "leave it out for a number that suits the rows",
+        );
+    }
+}
+
+/// Fills in what a series takes from its panel, and checks its columns.
+fn complete(
+    series: &Spanned<Series>,
+    axes: &[Axis; 3],
+    conditions: [&Option<Value>; 2],
+    group: Option<&Group>,
+    spatial: bool,
+    check: &mut Check,
+) -> FullSeries {
+    let mut full = series.value.clone();
+    let needed = needs(full.mark, spatial);
+    let inherits = full.from.is_some();
+    for (i, own) in [&mut full.x, &mut full.y, &mut full.z].into_iter().enumerate() {
+        *own = own.take().or_else(|| axes[i].value.clone().filter(|_| needed[i] && inherits));
+        if needed[i] && own.is_none() {
+            let key = AXES[i];
+            let help = format!("give `{key}` here, or for all series beside `series`");
+            check.error(
+                series.span,
+                format!("this `{}` series has no `{key}`", series.mark.name()),
+                help,
+            );
+        }
+    }
+    let grouped = inherits && !full.mark.is_field() && full.grouped.take().unwrap_or(true);
+    let mut group = group.filter(|_| grouped).map(|group| group.value.clone());
+
+    let from = full.from.clone();
+    let mut conditions = conditions.map(|condition| condition.clone().filter(|_| inherits));
+    let all_conditions = conditions.iter_mut().chain([&mut full.r#where]).flatten();
+    let all_conditions: Vec<Expr> = all_conditions
+        .map(|condition| {
+            if !condition.is_condition() && !matches!(condition.value, Term::Variable(_)) {
+                check.error(
+                    condition.span,
+                    "`where` takes a condition",
+                    "compare two values: `nu == 4`",
+                );
+            }
+            check_value(condition, from.as_ref(), check);
+            condition.value.clone()
+        })
+        .collect();
+    let both = |a, b| Term::Binary(Binary::And, Box::new(a), Box::new(b));
+    full.r#where = all_conditions
+        .into_iter()
+        .reduce(both)
+        .map(|value| Spanned { value, span: Span::default() });
+    let Series { x, y, z, each, error, low, high, .. } = &mut full;
+    for value in [x, y, z, each, error, low, high, &mut group].into_iter().flatten() {
+        check_value(value, from.as_ref(), check);
+    }
+    FullSeries { options: full, group }
+}
+
+/// Reports the names in `value` that the table lacks. A detail table has no columns for parameters
+/// that are not swept, so their numbers are written into the expression, where the key covers them.
+fn check_value(value: &mut Value, from: Option<&Input>, check: &mut Check) {
+    let Some(from) = from else {
+        if !value.value(|_| None).is_ok_and(f64::is_finite) {
+            let help = "write a number, or name the stage that has these columns with `from`";
+            check.error(value.span, "a reference line without `from` needs a finite number", help);
+        }
+        return;
+    };
+    let shape = check.shape(from);
+    let constant = |name: &String| {
+        shape.columns.as_ref().filter(|columns| !columns.contains(name))?;
+        let values = shape.points.as_ref()?.column(name)?;
+        let first = values.cells().next()?;
+        values.cells().all(|cell| cell == first).then_some(first.number()?)
+    };
+    let constants: Vec<_> =
+        value.variables().into_iter().filter(|name| constant(name).is_some()).cloned().collect();
+    if !constants.is_empty() {
+        check.used.extend(constants);
+        let Ok(folded) = value.substitute(&mut |name| {
+            Ok::<_, std::convert::Infallible>(
+                constant(name).map_or(Term::Variable(name.clone()), Term::Number),
+            )
+        });
+        value.value = folded;
+    }
+    let is_parameter = |name: &str| shape.points.as_ref().is_some_and(|p| p.column(name).is_some());
+    for name in columns_read(value, &|name| !is_parameter(name)) {
+        check.column(from, name, value.span);
+    }
+}

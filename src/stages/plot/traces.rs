@@ -1,0 +1,224 @@
+//! From a table to the points of a series: filtered, split into groups and lines, and put in order.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::options::{Mark, Series, Value};
+use super::resolve::FullSeries;
+use crate::expr::{Term, format_number};
+use crate::figure::Point;
+use crate::stages::Failure;
+use crate::stages::matching::rows_where;
+use crate::stages::rowwise::{Rowwise, no_column};
+use crate::table::{Cell, Table};
+
+/// The value that tells a group from the others.
+#[derive(Clone, Debug)]
+pub enum Key {
+    Number(f64),
+    Text(String),
+}
+
+impl Ord for Key {
+    fn cmp(&self, other: &Key) -> Ordering {
+        match (self, other) {
+            (Key::Number(a), Key::Number(b)) => a.total_cmp(b),
+            (Key::Text(a), Key::Text(b)) => a.cmp(b),
+            (Key::Number(_), Key::Text(_)) => Ordering::Less,
+            (Key::Text(_), Key::Number(_)) => Ordering::Greater,
+        }
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Key) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Key) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Key {}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Key::Number(x) => f.write_str(&format_number(*x)),
+            Key::Text(text) => f.write_str(text),
+        }
+    }
+}
+
+/// The points that are drawn as one line, one grid or one set of markers. NaN stands for null.
+pub struct Trace {
+    pub group: Option<Key>,
+    pub points: Vec<Point>,
+    /// One for each point, or none.
+    pub intervals: Vec<[f64; 2]>,
+}
+
+/// The traces of a series, by group. `runs` names the columns that tell the runs in a detail table
+/// apart, which a path must not join; `log_x` makes the bins of a histogram grow by ratio.
+pub fn traces(
+    series: &FullSeries,
+    table: &Table,
+    runs: &[String],
+    log_x: bool,
+) -> Result<Vec<Trace>, Failure> {
+    let options = &series.options;
+    let column =
+        |value: &Option<Value>| value.as_ref().map(|value| numbers(value, table)).transpose();
+    let coordinates = [column(&options.x)?, column(&options.y)?, column(&options.z)?];
+    let point = |row: usize| {
+        coordinates.each_ref().map(|values| values.as_ref().map_or(f64::NAN, |v| v[row]))
+    };
+    let (error, low, high) =
+        (column(&options.error)?, column(&options.low)?, column(&options.high)?);
+    let interval = |row: usize| match (&error, &low, &high) {
+        (Some(error), ..) => Some([-1.0, 1.0].map(|side| point(row)[1] + side * error[row].abs())),
+        (_, Some(low), Some(high)) => Some([low[row], high[row]]),
+        _ => None,
+    };
+
+    let (mut groups, mut lines) = (keys(&series.group, table)?, keys(&options.each, table)?);
+    let mut split: BTreeMap<(Option<Key>, Option<Key>), Vec<usize>> = BTreeMap::new();
+    for row in rows_where(table, options.r#where.as_deref())? {
+        if series.group.is_none() || groups[row].is_some() {
+            split.entry((groups[row].take(), lines[row].take())).or_default().push(row);
+        }
+    }
+
+    let mut traces = Vec::new();
+    for ((group, _), mut rows) in split {
+        match options.mark {
+            Mark::Points | Mark::Histogram => {}
+            Mark::Path => one_run(options, table, runs, &rows)?,
+            Mark::Hline | Mark::Vline => {
+                let axis = usize::from(options.mark == Mark::Hline);
+                rows.sort_by(|&a, &b| point(a)[axis].total_cmp(&point(b)[axis]));
+                rows.dedup_by_key(|row| point(*row)[axis].to_bits());
+            }
+            Mark::Line | Mark::LinePoints | Mark::Map | Mark::Contour | Mark::Surface => {
+                // The last coordinate is a function of those before it.
+                let place =
+                    |row| [point(row)[0], if options.z.is_some() { point(row)[1] } else { 0.0 }];
+                rows.retain(|&row| place(row).iter().all(|x| x.is_finite()));
+                rows.sort_by(|&a, &b| place(a).partial_cmp(&place(b)).unwrap_or(Ordering::Equal));
+                rows.dedup_by_key(|row| point(*row).map(f64::to_bits));
+                if let Some(pair) = rows.windows(2).find(|pair| place(pair[0]) == place(pair[1])) {
+                    return Err(ambiguity(options.mark, table, pair, place(pair[0])[0]));
+                }
+            }
+        }
+        let points = rows.iter().map(|&row| point(row)).collect();
+        traces.push(Trace {
+            group,
+            points,
+            intervals: rows.into_iter().filter_map(interval).collect(),
+        });
+    }
+    if options.mark == Mark::Histogram {
+        into_histograms(&mut traces, options.bins, log_x);
+    }
+    Ok(traces)
+}
+
+/// The value of an expression in each row; NaN where it reads a null or is not finite.
+fn numbers(value: &Value, table: &Table) -> Result<Vec<f64>, Failure> {
+    let value = Rowwise::new(value, &[table])?;
+    let at = |row| value.at(&[row]).filter(|x| x.is_finite()).map_or(f64::NAN, |x| x + 0.0);
+    Ok((0..table.rows()).map(at).collect())
+}
+
+fn keys(value: &Option<Value>, table: &Table) -> Result<Vec<Option<Key>>, Failure> {
+    let Some(value) = value else { return Ok(vec![None; table.rows()]) };
+    if let Term::Variable(name) = &value.value {
+        let key = |cell: Cell| match cell {
+            Cell::Null => None,
+            Cell::Float(_) | Cell::Int(_) => cell.number().map(Key::Number),
+            _ => Some(Key::Text(cell.to_string())),
+        };
+        let column = table.column(name).ok_or_else(|| no_column(name, &[table]))?;
+        return Ok(column.cells().map(key).collect());
+    }
+    // Twelve digits hide the rounding of arithmetic, so that 3 * 0.1 and 2 * 0.15 are one group.
+    let key = |x: f64| match x {
+        _ if x.is_nan() => None,
+        _ if value.is_condition() => Some(Key::Text((x != 0.0).to_string())),
+        _ => format!("{x:.11e}").parse().ok().map(Key::Number),
+    };
+    Ok(numbers(value, table)?.into_iter().map(key).collect())
+}
+
+/// Says why two rows at one place cannot both be drawn, and what would tell them apart.
+fn ambiguity(mark: Mark, table: &Table, rows: &[usize], x: f64) -> Failure {
+    let differs = table.columns().iter().find(|c| c.values.get(rows[0]) != c.values.get(rows[1]));
+    let name = differs.map_or("", |column| &column.name);
+    let remedy = match mark {
+        Mark::Map | Mark::Contour => "choose one with `where`".to_owned(),
+        Mark::Surface => format!("add `group: {name}`, or choose one with `where`"),
+        _ => format!(
+            "add `group: {name}` or `each: {name}`, choose one with `where`, or use `mark: path`"
+        ),
+    };
+    let x = format_number(x);
+    Failure(format!("several rows lie at x = {x}, and differ in `{name}`: {remedy}"))
+}
+
+fn one_run(series: &Series, table: &Table, runs: &[String], rows: &[usize]) -> Result<(), Failure> {
+    let drawn: Vec<_> =
+        series.coordinates().into_iter().flatten().flat_map(|value| value.variables()).collect();
+    let varies = |name: &&String| {
+        table
+            .column(name)
+            .is_some_and(|values| rows.iter().any(|&row| values.get(row) != values.get(rows[0])))
+    };
+    match runs.iter().filter(|name| !drawn.contains(name)).find(varies) {
+        Some(name) => Err(Failure(format!(
+            "the path would join rows of different `{name}`: \
+             add `group: {name}` or `each: {name}`, or choose one with `where`"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Replaces each trace with the outline of the density of its x, on bins that all of them share.
+fn into_histograms(traces: &mut [Trace], bins: Option<usize>, log: bool) {
+    let samples = |trace: &Trace| -> Vec<f64> {
+        let xs = trace.points.iter().map(|point| if log { libm::log(point[0]) } else { point[0] });
+        xs.filter(|x| x.is_finite()).collect()
+    };
+    let samples: Vec<Vec<f64>> = traces.iter().map(samples).collect();
+    let all = || samples.iter().flatten().copied();
+    let (Some(mut low), Some(mut high)) = (all().reduce(f64::min), all().reduce(f64::max)) else {
+        return;
+    };
+    // Rice's rule.
+    let most = samples.iter().map(Vec::len).max().unwrap_or(1);
+    let mut bins = bins.unwrap_or((2.0 * libm::cbrt(most as f64)).ceil() as usize);
+    if low == high || (high - low < 1e15 && all().all(|x| x.fract() == 0.0)) {
+        // Whole numbers get bins of a whole width, or some bins would hold more of them than others.
+        let width = ((high - low + 1.0) / bins as f64).ceil();
+        bins = ((high - low + 1.0) / width).ceil() as usize;
+        (low, high) = (low - 0.5, low - 0.5 + width * bins as f64);
+    }
+    let width = high / bins as f64 - low / bins as f64;
+    let edge =
+        |i: usize| Some(low + width * i as f64).map_or(0.0, |x| if log { libm::exp(x) } else { x });
+    for (trace, samples) in traces.iter_mut().zip(&samples) {
+        let mut counts = vec![0_usize; bins];
+        samples.iter().for_each(|x| counts[(((x - low) / width) as usize).min(bins - 1)] += 1);
+        let total = trace.points.iter().filter(|point| !point[0].is_nan()).count() as f64;
+        let tops = counts.iter().enumerate().flat_map(|(i, &count)| {
+            let density = count as f64 / total / (edge(i + 1) - edge(i));
+            [[edge(i), density], [edge(i + 1), density]]
+        });
+        let outline = [[edge(0), 0.0]].into_iter().chain(tops).chain([[edge(bins), 0.0]]);
+        trace.points = outline.map(|[x, y]| [x, y, f64::NAN]).collect();
+    }
+}
