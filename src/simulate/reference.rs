@@ -159,6 +159,11 @@ impl Walk<'_> {
     /// Goes to the next random event or the deadline, whichever comes first.
     pub fn step(&mut self) -> Result<(), Fault> {
         let total = self.total_rate()?;
+        self.step_at(total)
+    }
+
+    /// [`Walk::step`], given what [`Walk::total_rate`] has just returned.
+    pub fn step_at(&mut self, total: f64) -> Result<(), Fault> {
         let arrival = self.time + exponential(&mut self.rng) / total;
         let before = self.result.events;
         if arrival < self.deadline {

@@ -1,0 +1,144 @@
+//! The few vector operations that the kernel needs, and their portable form.
+//!
+//! Each is exact or rounds as IEEE 754 prescribes, so every implementation gives the same bits.
+
+use std::array::from_fn;
+
+use super::program::TABLE_BLOCK;
+
+/// The most realizations that run side by side.
+pub const LANES: usize = 64;
+
+/// One 32-bit word for each lane.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Row(pub [u32; LANES]);
+
+/// Lanes of 32 bits, read as integers or as f32 according to the operation.
+pub trait Vector: Copy {
+    const WIDTH: usize;
+    /// How many entries [`Vector::permute`] chooses from; it divides [`TABLE_BLOCK`].
+    const TABLE: usize;
+    type Mask: Copy;
+
+    fn splat(word: u32) -> Self;
+    /// Reads the `index`th vector of a row.
+    fn load(row: &Row, index: usize) -> Self;
+    fn store(self, row: &mut Row, index: usize);
+    /// The entry that the low bits of each lane name.
+    fn permute(self, table: &[i32]) -> Self;
+
+    fn add(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    fn or(self, other: Self) -> Self;
+    fn xor(self, other: Self) -> Self;
+    fn shift_left(self, bits: i32) -> Self;
+    fn shift_right(self, bits: i32) -> Self;
+    fn min_unsigned(self, other: Self) -> Self;
+    fn less_signed(self, other: Self) -> Self::Mask;
+
+    /// The f32 nearest to a signed integer.
+    fn to_float(self) -> Self;
+    fn float_sub(self, other: Self) -> Self;
+    fn float_mul(self, other: Self) -> Self;
+    /// `self × factor + term`, rounded once.
+    fn float_mul_add(self, factor: Self, term: Self) -> Self;
+    /// False where either is NaN.
+    fn float_less(self, other: Self) -> Self::Mask;
+
+    fn both(a: Self::Mask, b: Self::Mask) -> Self::Mask;
+    fn select(mask: Self::Mask, yes: Self, no: Self) -> Self;
+
+    #[inline(always)]
+    fn add_where(self, mask: Self::Mask, other: Self) -> Self {
+        self.add(Self::select(mask, other, Self::splat(0)))
+    }
+
+    #[inline(always)]
+    fn rotate_left(self, bits: i32) -> Self {
+        self.shift_left(bits).or(self.shift_right(32 - bits))
+    }
+}
+
+/// Plain Rust on `W` lanes, which the compiler maps to whatever vectors the target always has.
+#[derive(Clone, Copy)]
+pub struct Portable<const W: usize>([u32; W]);
+
+/// Defines operations by what they do in one lane.
+macro_rules! lanewise {
+    ($($name:ident($a:ident $(, $more:ident)*) = $value:expr;)*) => {$(
+        #[inline(always)]
+        fn $name(self $(, $more: Self)*) -> Self {
+            Portable(from_fn(|lane| {
+                let ($a, $($more),*) = (self.0[lane], $($more.0[lane]),*);
+                $value
+            }))
+        }
+    )*};
+}
+
+#[inline(always)]
+fn float(word: u32) -> f32 {
+    f32::from_bits(word)
+}
+
+impl<const W: usize> Vector for Portable<W> {
+    const WIDTH: usize = W;
+    const TABLE: usize = TABLE_BLOCK;
+    type Mask = Self;
+
+    lanewise! {
+        add(a, b) = a.wrapping_add(b);
+        and(a, b) = a & b;
+        or(a, b) = a | b;
+        xor(a, b) = a ^ b;
+        min_unsigned(a, b) = a.min(b);
+        less_signed(a, b) = if (a as i32) < b as i32 { u32::MAX } else { 0 };
+        to_float(a) = (a as i32 as f32).to_bits();
+        float_sub(a, b) = (float(a) - float(b)).to_bits();
+        float_mul(a, b) = (float(a) * float(b)).to_bits();
+        float_mul_add(a, b, c) = float(a).mul_add(float(b), float(c)).to_bits();
+        float_less(a, b) = if float(a) < float(b) { u32::MAX } else { 0 };
+    }
+
+    #[inline(always)]
+    fn splat(word: u32) -> Self {
+        Portable([word; W])
+    }
+
+    #[inline(always)]
+    fn load(row: &Row, index: usize) -> Self {
+        Portable(row.0.as_chunks().0[index])
+    }
+
+    #[inline(always)]
+    fn store(self, row: &mut Row, index: usize) {
+        row.0.as_chunks_mut().0[index] = self.0;
+    }
+
+    #[inline(always)]
+    fn permute(self, table: &[i32]) -> Self {
+        let table = &table[..Self::TABLE];
+        Portable(from_fn(|lane| table[self.0[lane] as usize % Self::TABLE] as u32))
+    }
+
+    #[inline(always)]
+    fn shift_left(self, bits: i32) -> Self {
+        Portable(from_fn(|lane| self.0[lane] << bits))
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: i32) -> Self {
+        Portable(from_fn(|lane| self.0[lane] >> bits))
+    }
+
+    #[inline(always)]
+    fn both(a: Self, b: Self) -> Self {
+        a.and(b)
+    }
+
+    #[inline(always)]
+    fn select(mask: Self, yes: Self, no: Self) -> Self {
+        no.xor(yes.xor(no).and(mask))
+    }
+}
