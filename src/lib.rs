@@ -4,6 +4,8 @@ mod cancel;
 mod diagnostic;
 mod expr;
 mod figure;
+mod fit;
+mod import;
 mod linalg;
 mod model;
 mod path;

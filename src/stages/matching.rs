@@ -25,6 +25,10 @@ impl<'a> Side<'a> {
         Some(Side { role, shape, table: shape.points.as_deref()? })
     }
 
+    pub fn swept(&self) -> Vec<&'a str> {
+        self.shape.swept.iter().map(String::as_str).collect()
+    }
+
     fn has(&self, name: &str) -> bool {
         self.table.column(name).is_some()
     }
@@ -131,9 +135,15 @@ impl<'a> Matching<'a> {
         let differing: Vec<_> = self.to.table.names().filter(differs).take(4).collect();
         let advice = match differing.len() {
             0 => "they are the same row over again: remove the repeats".to_owned(),
-            _ => format!(
-                "they differ in {}: pick one with `where`, or name more columns in `match`",
+            _ if self.from.has(differing[0]) => format!(
+                "they differ in {}: name the columns that must agree in `match`",
                 quoted(&differing)
+            ),
+            _ => format!(
+                "they differ in {}, and `{}` has no `{}`: pick one row with `where`",
+                quoted(&differing),
+                self.from.role,
+                differing[0]
             ),
         };
         Failure(format!(

@@ -44,6 +44,12 @@ impl Measure {
     }
 }
 
+/// Why a row has no value: its status, if that says.
+pub fn lack(table: &Table, row: usize) -> &str {
+    let status = table.column("status").and_then(|statuses| statuses.get(row).text());
+    status.filter(|status| *status != "ok").unwrap_or("no_value")
+}
+
 /// The errors that a table states for an expression over its columns.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Errors<'a> {

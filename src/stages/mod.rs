@@ -1,9 +1,12 @@
 //! The kinds of stage. Each is a struct of options that implements [`Stage`] and [`Options`].
 
 mod check;
+mod command;
 mod compare;
+mod fit_prefactor;
 mod input;
 mod kind;
+mod load;
 mod matching;
 mod measure;
 mod output;
@@ -21,6 +24,9 @@ pub use task::{Host, Point, Task};
 pub const KINDS: &[Kind] = &[
     // One line a kind.
     Kind::of::<solve_path::SolvePath>(),
+    Kind::of::<fit_prefactor::FitPrefactor>(),
     Kind::of::<compare::Compare>(),
     Kind::of::<plot::Plot>(),
+    Kind::of::<load::Load>(),
+    Kind::of::<command::Command>(),
 ];

@@ -3,7 +3,7 @@
 use super::expect::Expect;
 use crate::expr::{Expr, Term, format_number};
 use crate::stages::matching::{classes, describe, groups};
-use crate::stages::measure::Measure;
+use crate::stages::measure::{Measure, lack};
 use crate::stages::rowwise::{Rowwise, no_column, require_numbers};
 use crate::stages::{Failure, Output};
 use crate::table::Table;
@@ -119,8 +119,7 @@ impl Comparison<'_> {
             Row { reference: None, .. } if self.has_reference => &self.reference,
             _ => return "ok",
         };
-        let status = table.column("status").and_then(|statuses| statuses.get(row).text());
-        status.filter(|status| *status != "ok").unwrap_or("no_value")
+        lack(table, row)
     }
 
     fn findings(&self, expect: &Expect, results: &Table) -> Result<Vec<Finding>, Failure> {

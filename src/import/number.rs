@@ -1,0 +1,69 @@
+//! Numbers as spreadsheets show them: `1.5`, `1,5`, `1 234,5`, `1,234.5`, `−2e3`, `15%`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+/// The mark before a number's fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+pub enum Decimal {
+    /// As in 1,234.5.
+    #[serde(rename = "point", alias = ".")]
+    Point,
+    /// As in 1.234,5.
+    #[serde(rename = "comma", alias = ",")]
+    Comma,
+}
+
+impl Decimal {
+    /// The value of a cell under this mark. The other mark, a space or an apostrophe may part the
+    /// thousands, but only in groups of three.
+    pub fn read(self, cell: &str) -> Option<f64> {
+        let (mark, other) = if self == Decimal::Point { ('.', ',') } else { (',', '.') };
+        let (cell, shift) = cell.strip_suffix('%').map_or((cell, 0), |rest| (rest.trim_end(), 2));
+        let (sign, unsigned) = match cell.strip_prefix(['-', '−']) {
+            Some(rest) => ("-", rest),
+            None => ("", cell.strip_prefix('+').unwrap_or(cell)),
+        };
+        let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
+        let exponent = i64::from(exponent.replace('−', "-").parse::<i32>().ok()?) - shift;
+        let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
+        let parts_thousands = |c: char| c == other || c.is_whitespace() || c == '\'' || c == '’';
+        let groups: Vec<_> = whole.split(parts_thousands).collect();
+        let well_grouped = groups.len() == 1
+            || (1..=3).contains(&groups[0].len())
+                && !whole.starts_with('0')
+                && groups[1..].iter().all(|group| group.len() == 3)
+                && unsigned == mantissa;
+        let whole = groups.concat();
+        let all_digits = whole.bytes().chain(fraction.bytes()).all(|b| b.is_ascii_digit());
+        // Shifting the exponent keeps 7% the same number as 0.07, which dividing would not.
+        let plain = || format!("{sign}{whole}.{fraction}e{exponent}").parse().ok();
+        (well_grouped && all_digits).then(plain)?
+    }
+}
+
+pub fn is_number(cell: &str) -> bool {
+    Decimal::Point.read(cell).or_else(|| Decimal::Comma.read(cell)).is_some()
+}
+
+/// Whether a cell among numbers says that there is no value, or none that a table can hold.
+pub fn is_missing(cell: &str) -> bool {
+    const WORDS: [&str; 15] = [
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "-",
+        "–",
+        "—",
+        "inf",
+        "-inf",
+        "infinity",
+        "-infinity",
+    ];
+    WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
+}

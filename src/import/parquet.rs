@@ -1,0 +1,123 @@
+//! Parquet files of any writer, brought to the four types of a table.
+
+use std::error::Error;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{
+    ArrowTemporalType, Date32Type, Decimal128Type, Decimal256Type, DecimalType, Float16Type,
+    Float32Type, Float64Type, TimestampMicrosecondType, TimestampMillisecondType,
+    TimestampNanosecondType,
+};
+use arrow_array::{Array, RecordBatch, RecordBatchReader, downcast_integer_array};
+use arrow_schema::{DataType, TimeUnit};
+use bytes::Bytes;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+
+use super::{Imported, require_distinct};
+use crate::table::{Table, Values};
+
+/// A few bytes of Parquet can stand for more cells than memory holds.
+const MAX_CELLS: i64 = 200_000_000;
+
+pub fn read(bytes: &[u8]) -> Result<Imported, String> {
+    let bytes = Bytes::copy_from_slice(bytes);
+    // The decoder panics on some damaged pages.
+    let result = std::panic::catch_unwind(|| decode(bytes).map_err(|error| error.to_string()));
+    result.unwrap_or_else(|_| Err("its pages are damaged".into())).map_err(|cause| {
+        match cause.split_once("Disabled feature at compile time: ") {
+            Some((_, codec)) => format!(
+                "its compression ({codec}) is not supported: write it with Snappy, or as CSV"
+            ),
+            None => format!("it is not a Parquet file that can be read: {cause}"),
+        }
+    })
+}
+
+fn decode(bytes: Bytes) -> Result<Imported, Box<dyn Error>> {
+    let as_written = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?.schema().clone();
+    require_distinct(as_written.fields().iter().map(|field| field.name().as_str()))?;
+    // Without the writer's Arrow schema, dictionaries and large strings come as plain columns.
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(bytes, options)?;
+    let rows = builder.metadata().file_metadata().num_rows();
+    if rows.saturating_mul(as_written.fields().len() as i64) > MAX_CELLS {
+        Err(format!("it has more than the limit of {MAX_CELLS} cells"))?;
+    }
+    let reader = builder.with_batch_size(1 << 16).build()?;
+    let convert = |batch: &RecordBatch| {
+        let columns = as_written.fields().iter().zip(batch.columns());
+        // A duration would lose its unit.
+        let columns = columns.filter(|(f, _)| !matches!(f.data_type(), DataType::Duration(_)));
+        let columns = columns.filter_map(|(field, array)| Some((field.name(), values(array)?)));
+        columns.fold(Table::new(), |table, (name, values)| table.with(name, values))
+    };
+    let mut table = convert(&RecordBatch::new_empty(reader.schema()));
+    for batch in reader {
+        let rows = convert(&batch?);
+        if !table.is_like(&rows) {
+            Err("a column holds integers past 2^63: write it as floats or as text")?;
+        }
+        table.append(&rows, 0..rows.rows());
+    }
+    let left_out = as_written.fields().iter().filter(|field| table.column(field.name()).is_none());
+    let warnings = left_out
+        .map(|f| format!("the column `{}` is left out: its type is {}", f.name(), f.data_type()))
+        .collect();
+    // pandas stores its row numbers under such names.
+    Ok(Imported { table: table.select(|name| !name.starts_with("__index_level_")), warnings })
+}
+
+/// The column, if it holds numbers, truth values, text or dates.
+fn values(array: &dyn Array) -> Option<Values> {
+    Some(match array.data_type() {
+        DataType::Null => vec![None::<f64>; array.len()].into(),
+        DataType::Boolean => Vec::from_iter(array.as_boolean()).into(),
+        DataType::Utf8 => texts(array.as_string::<i32>()),
+        DataType::Float64 => Vec::from_iter(array.as_primitive::<Float64Type>()).into(),
+        DataType::Float32 => through_decimal(array.as_primitive::<Float32Type>()),
+        DataType::Float16 => through_decimal(array.as_primitive::<Float16Type>()),
+        DataType::Decimal128(..) => decimals::<Decimal128Type>(array),
+        DataType::Decimal256(..) => decimals::<Decimal256Type>(array),
+        DataType::Date32 => {
+            let days = array.as_primitive::<Date32Type>();
+            texts(present(array).map(|row| days.value_as_date(row?)))
+        }
+        DataType::Timestamp(TimeUnit::Millisecond, _) => {
+            instants::<TimestampMillisecondType>(array)
+        }
+        DataType::Timestamp(TimeUnit::Microsecond, _) => {
+            instants::<TimestampMicrosecondType>(array)
+        }
+        DataType::Timestamp(TimeUnit::Nanosecond, _) => instants::<TimestampNanosecondType>(array),
+        _ => downcast_integer_array!(
+            array => integers(array.iter().map(|n| n.map(i128::from)).collect()),
+            _ => return None,
+        ),
+    })
+}
+
+fn integers(wide: Vec<Option<i128>>) -> Values {
+    let narrow = wide.iter().map(|n| n.map(i64::try_from).transpose());
+    narrow.collect::<Result<Vec<_>, _>>().map_or_else(|_| texts(wide), Values::from)
+}
+
+fn present(array: &dyn Array) -> impl Iterator<Item = Option<usize>> {
+    (0..array.len()).map(|row| array.is_valid(row).then_some(row))
+}
+
+fn texts<T: ToString>(cells: impl IntoIterator<Item = Option<T>>) -> Values {
+    Vec::from_iter(cells.into_iter().map(|cell| Some(cell?.to_string()))).into()
+}
+
+/// The nearest f64 to each number's shortest decimal, so that 0.1 in single precision stays 0.1.
+fn through_decimal<T: ToString>(cells: impl IntoIterator<Item = Option<T>>) -> Values {
+    Vec::from_iter(cells.into_iter().map(|cell| cell?.to_string().parse::<f64>().ok())).into()
+}
+
+fn decimals<T: DecimalType>(array: &dyn Array) -> Values {
+    through_decimal(present(array).map(|row| Some(array.as_primitive::<T>().value_as_string(row?))))
+}
+
+fn instants<T: ArrowTemporalType<Native = i64>>(array: &dyn Array) -> Values {
+    texts(present(array).map(|row| array.as_primitive::<T>().value_as_datetime(row?)))
+}

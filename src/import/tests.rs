@@ -1,0 +1,159 @@
+use std::sync::Arc;
+
+use arrow_array::types::Int8Type;
+use arrow_array::*;
+
+use super::*;
+use crate::table::Values;
+
+fn table(text: &str) -> Table {
+    read(text.as_bytes(), &Dialect::default()).unwrap_or_else(|e| panic!("{text:?}: {e}")).table
+}
+
+fn complaint(text: &str) -> String {
+    read(text.as_bytes(), &Dialect::default()).unwrap_err()
+}
+
+fn expected() -> Table {
+    Table::new().with("g", vec![0.07, 0.5]).with("time", vec![1234.5, -0.002])
+}
+
+#[test]
+fn every_way_of_saving_a_sheet_gives_the_same_table() {
+    for text in [
+        "g,time\n0.07,1234.5\n0.5,-0.002",
+        "\u{feff}g,time\r\n0.07,1234.5\r\n0.5,-0.002\r\n",
+        "g;time\n0,07;1234,5\n0,5;-0,002\n",
+        "g;time\n0,07;1.234,5\n0,5;−2,00E-03\n",
+        "g\ttime\n7%\t1\u{a0}234,5\n50 %\t-0,002\n",
+        "g|time\n.07|1'234.5\n+.5|-2e-3\n",
+        "\"g\", \"time\"\n\"0,07\",\"1234,5\"\n\"0,5\",\"-0,002\"\n",
+        "g,time\n0.07,\"1,234.5\"\n0.5,-0.002\n",
+        "sep=;\ng;time\n0.07;1234.5\n0.5;-0.002\n",
+        "Trial 3, site A; spring\n\ng,time\n0.07,1234.5\n0.5,-0.002\n",
+        "Trial;;;\n2013;;;\n;;;\n; g ; time ;\n;;;\n; 0,07 ; 1234,5 ;\n\n;0,5;-0,002;\n;;;\n",
+        "Author,Lab\n\ng,time\n0.07,1234.5\n0.5,-0.002\n",
+        "# by a script, today\ng,time\n0.07,1234.5\n# second day\ng,time\n0.5,-0.002\n",
+        "# g time\n7.0e-02   1.2345e+03\n5.0e-01  -2.0e-03\n",
+    ] {
+        assert_eq!(table(text), expected(), "{text:?}");
+    }
+}
+
+#[test]
+fn legacy_encodings_are_decoded() {
+    let text = "Größe;g\nµ;0,5\n";
+    let wide: Vec<_> = "\u{feff}".encode_utf16().chain(text.encode_utf16()).collect();
+    let encodings: [Vec<u8>; 3] = [
+        wide.iter().flat_map(|unit| unit.to_le_bytes()).collect(),
+        wide.iter().flat_map(|unit| unit.to_be_bytes()).collect(),
+        encoding_rs::WINDOWS_1252.encode(text).0.into_owned(),
+    ];
+    let expected = Table::new().with("Größe", vec!["µ".to_owned()]).with("g", vec![0.5]);
+    for bytes in encodings {
+        assert_eq!(read(&bytes, &Dialect::default()).unwrap().table, expected);
+    }
+}
+
+#[test]
+fn columns_take_the_type_of_their_values() {
+    let found =
+        table(",N,seed,ok,site,t\nx,1e2,9007199254740993,TRUE,None,NA\ny,200.0,1,,\"a,\nb\",0.5\n");
+    let expected = Table::new()
+        .with("index", vec!["x".to_owned(), "y".into()])
+        .with("N", vec![100, 200])
+        .with("seed", vec![9007199254740993, 1])
+        .with("ok", vec![Some(true), None])
+        .with("site", vec!["None".to_owned(), "a,\nb".into()])
+        .with("t", vec![None, Some(0.5)]);
+    assert_eq!(found, expected);
+    assert_eq!(table("Times, in years\nt\n1.5\n2\n"), Table::new().with("t", vec![1.5, 2.0]));
+}
+
+#[test]
+fn what_a_file_leaves_open_is_refused_with_its_line() {
+    for (text, message) in [
+        ("g;t\n1;1.234\n", "`1.234` on line 2, in the column `t`, could have a fraction or"),
+        ("g,t\n\n1,\"1,234\"\n", "`1,234` on line 3"),
+        ("g;t\n1;0.5\n2;0,5\n", "`0,5` on line 3, in the column `t`, has a decimal comma"),
+        ("g,t\n1,2\n2,3\n3,4O\n", "`4O` on line 4, in the column `t`, is not a number"),
+        ("g,t\n0,1,5,5\n0,2,6,5\n", "line 2 has `5` in column 3"),
+        ("g,t,e\n1,2,3\n4,5\n6,7,8\n", "line 3 has 2 of the 3 cells"),
+        ("g,t\nshare,years\n1,2\n", "lines 1 and 2 could both be the header"),
+        ("1,2\n3,4\n", "no header stands above the numbers on line 1"),
+        ("g,g\n1,2\n", "two columns are named `g`"),
+        ("g,note\n1,\"open\n2,b\n", "a quotation mark on line 2 is never closed"),
+        (" \n,,\n", "it is empty"),
+        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PAR1\x15\x04", "not a Parquet file"),
+    ] {
+        assert!(complaint(text).contains(message), "{text:?}: {}", complaint(text));
+    }
+}
+
+#[test]
+fn one_clear_number_or_an_option_settles_the_decimal_mark() {
+    let time = |text: &str, decimal| {
+        let read = read(text.as_bytes(), &Dialect { decimal, ..Dialect::default() }).unwrap();
+        (read.table.column("t").unwrap().get(0).number().unwrap(), read.warnings.len())
+    };
+    assert_eq!(time("g;t\n0,5;1.234\n", None), (1234.0, 0));
+    assert_eq!(time("g;t\n0.5;1.234\n", None), (1.234, 0));
+    assert_eq!(time("g;t\n1;1.234\n", Some(Decimal::Comma)), (1234.0, 0));
+    assert_eq!(time("g,t\n1,1.234\n", None), (1.234, 0));
+    assert_eq!(time("g\tt\n1\t1.234\n", None), (1.234, 1));
+}
+
+#[test]
+fn parquet_columns_of_other_types_keep_their_values() {
+    let decimals = Decimal128Array::from(vec![Some(-15), None]).with_precision_and_scale(5, 2);
+    let columns: [(&str, ArrayRef); 8] = [
+        ("small", Arc::new(UInt8Array::from(vec![Some(200), None]))),
+        ("single", Arc::new(Float32Array::from(vec![0.1, f32::NAN]))),
+        ("decimal", Arc::new(decimals.unwrap())),
+        ("factor", Arc::new(DictionaryArray::<Int8Type>::from_iter(["a", "b"]))),
+        ("large", Arc::new(LargeStringArray::from(vec!["a", "b"]))),
+        ("day", Arc::new(Date32Array::from(vec![Some(365), None]))),
+        ("lasted", Arc::new(DurationSecondArray::from(vec![1, 2]))),
+        ("__index_level_0__", Arc::new(Int64Array::from(vec![4, 7]))),
+    ];
+    let batch = RecordBatch::try_from_iter(columns).unwrap();
+    let mut writer =
+        ::parquet::arrow::ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
+    writer.write(&batch).unwrap();
+    let found = read(&writer.into_inner().unwrap(), &Dialect::default()).unwrap();
+    let letters = Values::from(vec!["a".to_owned(), "b".into()]);
+    let expected = Table::new()
+        .with("small", vec![Some(200), None])
+        .with("single", vec![Some(0.1), None])
+        .with("decimal", vec![Some(-0.15), None])
+        .with("factor", letters.clone())
+        .with("large", letters)
+        .with("day", vec![Some("1971-01-01".to_owned()), None]);
+    assert_eq!(found.table, expected);
+    assert!(found.warnings[0].contains("`lasted` is left out"));
+}
+
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        cases: 2000,
+        ..Default::default()
+    })]
+
+    #[test]
+    fn any_text_gives_a_table_or_a_message(text in "[a1.,;\t\"# \né%-]{0,40}") {
+        if let Ok(imported) = read(text.as_bytes(), &Dialect::default()) {
+            assert!(imported.table.rows() < text.lines().count());
+        }
+    }
+
+    #[test]
+    fn published_numbers_read_back_to_the_same_bits(x in proptest::num::f64::NORMAL) {
+        let written = Table::new().with("g", vec![0.5, x]).with("n", vec![1, 2]);
+        let mut text = Vec::new();
+        crate::table::write_csv(&written, &mut text).unwrap();
+        assert_eq!(read(&text, &Dialect::default()).unwrap().table, written);
+    }
+}

@@ -1,0 +1,251 @@
+//! `kind: fit_prefactor`: from the exponent N·S to a mean time, τ = prefactor · exp(N·S).
+
+mod closed_form;
+mod least_squares;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::closed_form::KeyedModel;
+use super::matching::{Matching, Side, decides};
+use super::measure::{MEAN_TIME, lack};
+use super::rowwise::{check_condition, no_column, require_numbers};
+use super::{
+    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
+};
+use crate::diagnostic::Diagnostic;
+use crate::expr::{Expr, Term};
+use crate::table::{Cell, Table, Type, Values};
+use crate::text::counted;
+use crate::yaml::{OneOrMany, Spanned};
+
+/// Turns an action into a mean time, with a prefactor from a formula or fitted to data.
+#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FitPrefactor {
+    /// The `solve_path` stage whose `exponent` is used. The result has a row for each of its rows.
+    action: Input,
+    /// Where the prefactor comes from.
+    #[serde(default)]
+    method: Method,
+    /// The mean times to fit. Each row must match one row of `action`.
+    data: Option<Input>,
+    /// Fits apart for each value of these parameters.
+    #[serde(default)]
+    by: OneOrMany<Spanned<String>>,
+    /// The data's mean time, as a column or an expression, if it is not `mean_time`.
+    column: Option<Spanned<Expr>>,
+    /// Its standard error, if that is not in `std_error`.
+    error: Option<Spanned<Expr>>,
+    /// Fits only the rows of the data that meet this condition, such as `exponent > 3`.
+    #[serde(rename = "where")]
+    condition: Option<Spanned<Expr>>,
+    /// What `power` raises to a power, if not the model's `size`.
+    variable: Option<Spanned<Expr>>,
+    #[serde(skip_deserializing)]
+    #[schemars(skip)]
+    model: Option<KeyedModel>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Method {
+    /// The formula for the constrained SIS model. It needs no data.
+    ClosedForm,
+    /// One fitted number.
+    #[default]
+    Constant,
+    /// A fitted `amplitude * variable ^ power`.
+    Power,
+}
+
+const EXPONENT: &str = "exponent";
+
+const fn float(name: &'static str, description: &'static str) -> ColumnSpec {
+    ColumnSpec::new(name, Type::Float, description)
+}
+
+/// Those of every method, of `closed_form`, of both fits, and of `power`: see [`Method::columns`].
+const COLUMNS: &[ColumnSpec] = &[
+    float("prefactor", "The factor before exp(exponent)."),
+    float("mean_time", "The mean time to extinction that the theory gives."),
+    float("log_mean_time", "Its natural logarithm."),
+    float("correction", "closed_form: the next-order term, which is added to the exponent."),
+    float("std_error", "Fits: the standard error of mean_time that the fit leaves."),
+    float("prefactor_error", "Fits: the standard error of the prefactor."),
+    float("residual", "Fits: ln(data / mean_time), where there are data."),
+    float("residual_error", "Fits: the standard error of ln(data)."),
+    float("chi_square", "Fits: χ² of the row's group, if the data have errors."),
+    ColumnSpec::new("degrees_of_freedom", Type::Int, "Fits: rows of data less values fitted."),
+    float("amplitude", "power: the prefactor where the variable is 1."),
+    float("amplitude_error", "power: its standard error."),
+    float("power", "power: the exponent of the variable."),
+    float("power_error", "power: its standard error."),
+];
+
+impl Method {
+    fn columns(self) -> Vec<ColumnSpec> {
+        let own = match self {
+            Method::ClosedForm => 3..4,
+            Method::Constant => 4..10,
+            Method::Power => 4..14,
+        };
+        [&COLUMNS[..3], &COLUMNS[own]].concat()
+    }
+}
+
+/// The cells of one row, or the status that says why it has none.
+type Estimate<'a> = Result<Vec<(&'static str, Cell<'a>)>, &'a str>;
+
+impl Options for FitPrefactor {
+    const KIND: &'static str = "fit_prefactor";
+    const VERSION: u32 = 1;
+    const TABLES: &'static [TableSpec] = &[TableSpec { name: "", columns: COLUMNS }];
+}
+
+impl Stage for FitPrefactor {
+    fn inputs(&self) -> Vec<&Input> {
+        [&self.action].into_iter().chain(&self.data).collect()
+    }
+
+    fn check(&mut self, check: &mut Check) -> Layout {
+        let action = check.shape(&self.action);
+        check.column(&self.action, EXPONENT, self.action.span());
+        self.check_unused_keys(check);
+        match self.method {
+            Method::ClosedForm => self.model = KeyedModel::check(check, &self.action),
+            Method::Constant | Method::Power => self.check_fit(check, &action),
+        }
+        let own = self.method.columns();
+        let columns = action.columns.as_ref().map(|names| {
+            let carried = carried(names.iter().map(String::as_str));
+            for name in carried.iter().filter(|name| own.iter().any(|c| c.name == **name)) {
+                let message = format!("`{name}` is a parameter, but also a column of the result");
+                check.error(self.action.span(), message, "give the parameter another name");
+            }
+            let names = carried.into_iter().chain(["status"]).chain(own.iter().map(|c| c.name));
+            names.map(String::from).collect()
+        });
+        Layout::main(Shape { columns, ..action })
+    }
+
+    fn run(&self, task: &Task) -> Result<Output, Failure> {
+        let table = task.table(&self.action)?;
+        let action = Side { role: "action", shape: task.shape(&self.action), table: &table };
+        let exponents = exponents(&table)?;
+        let mut warnings = Vec::new();
+        let estimates = match (&self.model, &self.data) {
+            (Some(model), _) => model.estimates(action, &exponents)?,
+            (None, Some(input)) => {
+                let data =
+                    Side { role: "data", shape: task.shape(input), table: &*task.table(input)? };
+                self.fit(action, &exponents, data, &mut warnings)?
+            }
+            (None, None) => unreachable!("a stage with neither does not pass its check"),
+        };
+        let lacking = estimates.iter().filter_map(|estimate| estimate.as_ref().err());
+        let mut statuses: Vec<_> = lacking.collect();
+        statuses.sort();
+        warnings.extend(statuses.chunk_by(|a, b| a == b).map(|same| {
+            format!("no value in {}, with the status `{}`", counted(same.len(), "row"), same[0])
+        }));
+        Ok(Output { warnings, ..Output::main(self.table(&table, &estimates)) })
+    }
+}
+
+impl FitPrefactor {
+    fn check_unused_keys(&self, check: &mut Check) {
+        if let Some(variable) = self.variable.as_ref().filter(|_| self.method != Method::Power) {
+            check.error(variable.span, "only `power` has a variable", "write `method: power`");
+        }
+        let settings = [&self.column, &self.error, &self.condition].into_iter().flatten();
+        let spans = (settings.map(|expr| expr.span))
+            .chain(self.by.iter().map(|name| name.span))
+            .chain(self.data.iter().map(Input::span));
+        for span in spans.filter(|_| self.method == Method::ClosedForm) {
+            let help = "remove this, or fit with `method: constant` or `method: power`";
+            check.error(span, "`closed_form` is a formula, and fits no data", help);
+        }
+    }
+
+    fn check_fit(&mut self, check: &mut Check, action: &Shape) {
+        self.by.0.sort();
+        self.by.0.dedup();
+        self.by.iter().for_each(|name| check.column(&self.action, name, name.span));
+        if self.method == Method::Power {
+            self.check_variable(check, action);
+        }
+        let Some(input) = &self.data else {
+            let help = "name a stage with mean times in `data`, or write `method: closed_form`";
+            return check.error(check.span, "there are no data to fit the prefactor to", help);
+        };
+        let default = Spanned { value: Term::Variable(MEAN_TIME.into()), span: input.span() };
+        check.expression(input, self.column.get_or_insert(default));
+        self.error.iter().for_each(|error| check.expression(input, error));
+        let data = check.shape(input);
+        self.condition.iter().for_each(|c| check_condition(check, c, &[&data, action]));
+
+        let condition = self.condition.as_deref();
+        if let Some((data, action)) =
+            Side::planned("data", &data).zip(Side::planned("action", action))
+            && decides(&[data.table], condition)
+            && let Err(failure) = Matching::new(data, action, &[]).and_then(|m| m.pairs(condition))
+        {
+            check.report(Diagnostic::new(input.span(), failure.0));
+        }
+    }
+
+    fn check_variable(&mut self, check: &mut Check, action: &Shape) {
+        let size = action.model.as_ref().and_then(|model| model.size.clone());
+        let size = size.map(|value| Spanned { value, span: self.action.span() });
+        self.variable = self.variable.take().or(size);
+        match &self.variable {
+            Some(variable) => check.expression(&self.action, variable),
+            // An input that is itself in error has no shape, and its own message stops the run.
+            None if !check.shapes.contains_key(&self.action.to_string()) => {}
+            None => {
+                let message = format!("`{}` has no model whose `size` could be used", self.action);
+                check.error(self.action.span(), message, "name a column in `variable`");
+            }
+        }
+    }
+
+    fn table(&self, action: &Table, estimates: &[Estimate]) -> Table {
+        let carried = carried(action.names());
+        let own = self.method.columns();
+        let is_kept = |name: &str| carried.contains(&name) && own.iter().all(|c| c.name != name);
+        let statuses = estimates.iter().map(|e| e.as_ref().err().unwrap_or(&"ok").to_string());
+        let mut table = action.select(is_kept).with("status", Vec::from_iter(statuses));
+        for column in &own {
+            let mut values = Values::empty(column.kind);
+            for estimate in estimates {
+                let cell = estimate.iter().flatten().find(|(name, _)| *name == column.name);
+                values.push(cell.map_or(Cell::Null, |(_, cell)| *cell));
+            }
+            table = table.with(column.name, values);
+        }
+        table
+    }
+}
+
+/// The parameters, which stand before `status`; all the columns of a table that has none.
+fn carried<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    names.take_while(|name| *name != "status").collect()
+}
+
+/// Each row's exponent, or the status that says why it has none.
+fn exponents(action: &Table) -> Result<Vec<Result<f64, &str>>, Failure> {
+    let values = action.column(EXPONENT).ok_or_else(|| no_column(EXPONENT, &[action]))?;
+    require_numbers(EXPONENT, values)?;
+    let exponent = |row| values.get(row).number().ok_or_else(|| lack(action, row));
+    Ok((0..action.rows()).map(exponent).collect())
+}
+
+/// The cells that every method gives.
+fn time_cells<'a>(prefactor: f64, log_time: f64) -> Vec<(&'static str, Cell<'a>)> {
+    vec![
+        ("prefactor", prefactor.into()),
+        ("mean_time", libm::exp(log_time).into()),
+        ("log_mean_time", log_time.into()),
+    ]
+}

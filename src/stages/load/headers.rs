@@ -1,0 +1,98 @@
+//! From a file's headers to the names that the pipeline knows its columns by.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::diagnostic::Diagnostic;
+use crate::expr::Expr;
+use crate::import::fold;
+use crate::stages::Check;
+use crate::stages::measure::{MEAN_TIME, STD_ERROR};
+use crate::table::Table;
+use crate::yaml::{self, Node, Spanned, Value};
+
+/// Keys under which no column is named.
+const OTHER_KEYS: [&str; 14] = [
+    "action",
+    "candidate",
+    "data",
+    "description",
+    "file",
+    "files",
+    "inputs",
+    "kind",
+    "label",
+    "model",
+    "outputs",
+    "reference",
+    "run",
+    "title",
+];
+
+/// Applies `renames`, then gives each other header the pipeline's spelling of it, if there is one.
+pub fn named(
+    table: &Table,
+    renames: &BTreeMap<String, Spanned<String>>,
+    check: &mut Check,
+) -> Option<Table> {
+    let headers: Vec<_> = table.names().collect();
+    let mut names: Vec<Option<String>> = vec![None; headers.len()];
+    for (name, header) in renames {
+        let Some(found) = spelling(header, headers.iter().copied()) else {
+            check.report(Diagnostic::unknown(header.span, "column", header, &headers));
+            return None;
+        };
+        let index = headers.iter().position(|header| *header == found)?;
+        if let Some(other) = names[index].replace(name.clone()) {
+            let message = format!("`{found}` is already renamed to `{other}`");
+            check.error(header.span, message, "give each column one name");
+        }
+    }
+    let mut known =
+        BTreeSet::from([MEAN_TIME, STD_ERROR, "log_mean_time", "exponent"].map(String::from));
+    if let Some(pipeline) = yaml::parse(check.sources, check.span.source) {
+        gather_names(&pipeline, "", &mut known);
+    }
+    let mut named = Table::new();
+    for (column, name) in table.columns().iter().zip(names) {
+        let header = column.name.as_str();
+        let is_alone = headers.iter().filter(|other| fold(other) == fold(header)).count() == 1;
+        let respelt = spelling(header, known.iter().map(String::as_str));
+        let respelt = respelt.filter(|name| is_alone && !renames.contains_key(*name));
+        let name = name.unwrap_or_else(|| respelt.unwrap_or(header).to_owned());
+        if named.column(&name).is_some() {
+            let span = renames.get(&name).map_or(check.span, |header| header.span);
+            check.error(span, format!("the file already has a column `{name}`"), "rename that too");
+            return None;
+        }
+        named = named.with(name, column.values.clone());
+    }
+    Some(named)
+}
+
+/// The one of `known` that is `name`, or else the only one that differs just in case and punctuation.
+fn spelling<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let alike: Vec<_> = known.filter(|other| fold(other) == fold(name)).collect();
+    alike.iter().copied().find(|other| *other == name || alike.len() == 1)
+}
+
+/// The parameters that a pipeline sets, and the names in its expressions.
+fn gather_names(node: &Node, key: &str, names: &mut BTreeSet<String>) {
+    match &node.value {
+        Value::Scalar { text, .. } => {
+            let expr = text.parse::<Expr>().ok();
+            names.extend(expr.iter().flat_map(Expr::variables).cloned());
+        }
+        Value::List(items) => items.iter().for_each(|item| gather_names(item, key, names)),
+        Value::Map(entries) => {
+            for (name, value) in entries.iter().map(|(name, value)| (name.text(), value)) {
+                if ["params", "sweep"].contains(&key) {
+                    names.insert(name.to_owned());
+                }
+                if key == "stages" || !OTHER_KEYS.contains(&name) {
+                    gather_names(value, name, names);
+                }
+            }
+        }
+        Value::Null => {}
+    }
+}
