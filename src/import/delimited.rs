@@ -56,7 +56,7 @@ pub fn split(text: &str, dialect: &Dialect) -> Result<Grid, String> {
     let text = &text[start..];
     let delimiter = dialect.delimiter.or(marked).unwrap_or_else(|| detect(text));
     let mut rows = records(text, delimiter, skipped + 1).collect::<Result<Vec<_>, _>>()?;
-    if rows.is_empty() {
+    if rows.is_empty() || !text.contains(char::is_alphanumeric) {
         return Err(match dialect.header {
             Some(line) if line > 1 => format!("it holds nothing from line {line} on"),
             _ => "it is empty".into(),

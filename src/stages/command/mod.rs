@@ -138,7 +138,7 @@ impl Command {
                 continue;
             };
             let dialect = Dialect {
-                delimiter: (extension(name) == "tsv").then_some(b'\t'),
+                delimiter: Some(if extension(name) == "tsv" { b'\t' } else { b',' }),
                 decimal: Some(Decimal::Point),
                 header: Some(1),
                 mixed_is_text: true,
