@@ -7,6 +7,7 @@ mod figure;
 mod fit;
 mod import;
 mod linalg;
+mod master;
 mod model;
 mod path;
 mod simulate;

@@ -1,0 +1,143 @@
+//! Gaussian elimination that never subtracts (Grassmann, Taksar and Heyman, 1985).
+//!
+//! Each pivot is the sum of the rates that remain in its row, not the updated diagonal. All other
+//! steps add and multiply positive numbers, so every component of a solution has a small relative
+//! error, however ill-conditioned the matrix. Rows are stored from their first to their last
+//! entry: a chain that steps up by one fills nothing above the diagonal, however far it drops.
+
+use super::chain::Chain;
+use super::wide::{Real, Wide, dot, normalize};
+
+/// Which entries elimination fills, and what that costs.
+#[derive(Clone)]
+pub struct Envelope {
+    /// The first and last column of each row.
+    rows: Vec<(u32, u32)>,
+    pub entries: usize,
+    /// Multiplications to factor.
+    pub work: f64,
+}
+
+impl Envelope {
+    pub fn of(chain: &Chain) -> Envelope {
+        let mut rows = Vec::with_capacity(chain.len());
+        let mut work_before = Vec::with_capacity(chain.len() + 1);
+        work_before.push(0.0);
+        let (mut entries, mut work, mut last) = (0, 0.0, 0);
+        for row in 0..chain.len() {
+            let columns = || chain.targets(row).iter().copied();
+            let first = columns().fold(row as u32, u32::min);
+            last = columns().fold(last.max(row as u32), u32::max);
+            rows.push((first, last));
+            entries += (last - first) as usize + 1;
+            work += work_before[row] - work_before[first as usize];
+            work_before.push(work_before[row] + f64::from(last - row as u32 + 1));
+        }
+        Envelope { rows, entries, work }
+    }
+}
+
+/// `A - shift = LU`, with signs dropped and the reciprocal of each pivot on the diagonal.
+pub struct Factors<T> {
+    envelope: Envelope,
+    entries: Vec<T>,
+}
+
+impl<T: Real> Factors<T> {
+    /// `None` if a pivot is not positive, which shows that the chain decays no faster than `shift`.
+    /// Only a positive shift brings in subtraction.
+    pub fn new(chain: &Chain, envelope: Envelope, shift: T) -> Option<Factors<T>> {
+        let zero = T::from(0.0);
+        let mut entries = vec![zero; envelope.entries];
+        // For each finished row: where its diagonal is, and its exit rate.
+        let mut finished: Vec<(usize, T)> = Vec::with_capacity(chain.len());
+        let mut offset = 0;
+        for (state, &(first, last)) in envelope.rows.iter().enumerate() {
+            let (first, width) = (first as usize, (last - first) as usize + 1);
+            let (above, rest) = entries.split_at_mut(offset);
+            let row = &mut rest[..width];
+            chain.jumps(state).for_each(|(target, rate)| row[target - first] += T::from(rate));
+            let mut exit = T::from(chain.exit[state]) - shift;
+            for (earlier, &(diagonal, earlier_exit)) in finished.iter().enumerate().skip(first) {
+                let column = earlier - first;
+                if row[column] == zero {
+                    continue;
+                }
+                let share = row[column] * above[diagonal];
+                row[column] = share;
+                exit += share * earlier_exit;
+                let reach = envelope.rows[earlier].1 as usize - earlier;
+                add_scaled(&mut row[column + 1..], share, &above[diagonal + 1..][..reach]);
+            }
+            let mut pivot = exit;
+            row[state - first + 1..].iter().for_each(|&rate| pivot += rate);
+            (pivot > zero).then(|| row[state - first] = T::from(1.0) / pivot)?;
+            finished.push((offset + state - first, exit));
+            offset += width;
+        }
+        Some(Factors { envelope, entries })
+    }
+
+    /// Replaces the row vector `b` with `b (A - shift)⁻¹`: the time spent in each state, from `b`.
+    pub fn solve(&self, b: &mut [T]) {
+        let mut offset = 0;
+        for (state, &(first, last)) in self.envelope.rows.iter().enumerate() {
+            let end = offset + (last - first) as usize + 1;
+            let upper = &self.entries[offset + state - first as usize..end];
+            let value = b[state] * upper[0];
+            b[state] = value;
+            add_scaled(&mut b[state + 1..], value, &upper[1..]);
+            offset = end;
+        }
+        for (state, &(first, last)) in self.envelope.rows.iter().enumerate().rev() {
+            offset -= (last - first) as usize + 1;
+            let (lower, value) = (&self.entries[offset..][..state - first as usize], b[state]);
+            add_scaled(&mut b[first as usize..], value, lower);
+        }
+    }
+}
+
+#[inline]
+fn add_scaled<T: Real>(sums: &mut [T], scale: T, terms: &[T]) {
+    sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += scale * term);
+}
+
+impl Factors<Wide> {
+    /// Turns a positive `guess` into the quasi-stationary distribution of an irreducible chain, of
+    /// which these are the unshifted factors, and returns its decay rate.
+    ///
+    /// Inverse iteration runs until no component changes by `tolerance` of itself. The least and
+    /// greatest change bracket the decay rate (Collatz–Wielandt), and where convergence is slow the
+    /// shift moves into that bracket (Noda), or bisects it.
+    pub fn slowest_mode(&self, chain: &Chain, guess: &mut [Wide], tolerance: f64) -> Option<Wide> {
+        let patience = 4 + (self.envelope.work / self.envelope.entries as f64) as usize;
+        let (mut shift, mut shifted) = (Wide::ZERO, None::<Factors<Wide>>);
+        let (mut low, mut high) = (Wide::ZERO, Wide::from(f64::MAX));
+        let mut next = guess.to_vec();
+        for iteration in 1..200 * patience {
+            shifted.as_ref().unwrap_or(self).solve(&mut next);
+            let ratios = guess.iter().zip(&next).map(|(&old, &new)| old / new);
+            let (least, most) = ratios.fold((high, Wide::ZERO), |(a, b), r| (a.min(r), b.max(r)));
+            normalize(&mut next);
+            guess.copy_from_slice(&next);
+            if most - least <= least * tolerance {
+                return Some(dot(guess, &chain.exit));
+            }
+            (low, high) = (low.max(shift + least), high.min(shift + most));
+            if iteration % patience != 0 || high - shift < high * 1e-11 {
+                continue;
+            }
+            // A little short of the bracket, so that rounding cannot turn a pivot negative.
+            for trial in [(low + high) * 0.5, low].map(|trial| trial * (1.0 - 1e-12)) {
+                match Factors::new(chain, self.envelope.clone(), trial) {
+                    None => high = trial,
+                    factors => {
+                        (low, shift, shifted) = (low.max(trial), trial, factors);
+                        break;
+                    }
+                }
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,137 @@
+//! The time to extinction when every event is random.
+//!
+//! From the start `p`, the expected time in each state is `y = p A⁻¹`. Its sum is the mean time,
+//! and twice the sum of `y A⁻¹` is the second moment.
+
+use super::multilevel::Accuracy;
+use super::problem::Problem;
+use super::region::{Demand, Region};
+use super::solver::{Mode, Solver};
+use super::truncation::{Balance, LOOSEST, Truncation, settle};
+use super::wide::{Wide, dot, total};
+use super::{Decay, Distribution, Error, Extinction, periodic};
+
+/// From this many states on, digits are traded for time.
+const LARGE: usize = 150_000;
+
+/// `None` if extinction is not certain. `first` is the region around the start.
+pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Error> {
+    if problem.start.is_empty() {
+        return Ok(Some(Extinction::new(Wide::ZERO, Wide::ZERO, 0, 0.0)));
+    }
+    if !problem.periodic.is_empty() {
+        return periodic::solve(problem, first);
+    }
+    let truncation = settle(problem, first, |region, guess, leverage| {
+        balance(problem, region, guess, leverage)
+    })?;
+    let Some(Truncation { region, occupancy, leverage }) = truncation else { return Ok(None) };
+    let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
+    let accuracy = fine(&region, leverage);
+    let occupancy = solver.occupancy(&region.start(problem), &occupancy, accuracy)?;
+    let aged = solver.occupancy(&occupancy, &occupancy, accuracy)?;
+    let (mean, square) = (total(&occupancy), total(&aged) * 2.0);
+    let leaked = region.leaked(&occupancy);
+    let share = leaked / (leaked + dot(&occupancy, &region.extinction));
+    // A process that leaks would have gone on for about as long again as it has lived.
+    let error = (share * leverage).max(region.leaked(&aged) / mean).to_f64();
+    if error > 100.0 * LOOSEST {
+        return Err(Error::NoConvergence("the mean time, which may be infinite,"));
+    }
+    let solution = Extinction::new(mean, square, region.len(), error);
+
+    let mode = solver.slowest_mode(&aged, accuracy)?;
+    drop(solver);
+    // Where the time is close to exponential, the start and the survivors need the same states.
+    let is_covered = |mode: &Mode| {
+        let leak = leak_share(&region, mode);
+        let exponential = (mode.rate * square / (mean * 2.0)).to_f64();
+        leak == Wide::ZERO || leak <= share * 1e3 && (0.7..1.3).contains(&exponential)
+    };
+    let decay = match mode {
+        Some(mode) if is_covered(&mode) => Some(Decay::new(&region, &mode)),
+        Some(mode) => confirm(problem, region, mode)?,
+        None => None,
+    };
+    Ok(Some(Extinction { decay, ..solution }))
+}
+
+/// The accuracy of the result.
+fn fine(region: &Region, leverage: Wide) -> Accuracy {
+    let (tolerance, visits) = if region.len() < LARGE { (1e-11, 1e-6) } else { (1e-6, 1.0) };
+    Accuracy { tolerance, visits: (Wide::from(visits) / leverage).to_f64() }
+}
+
+/// The accuracy that shows where a region must grow.
+fn rough(region: &Region, leverage: Wide) -> Accuracy {
+    let visits = if region.len() < LARGE { 1e-14 } else { 1e-10 };
+    Accuracy { tolerance: 0.3, visits: (Wide::from(visits) / (leverage * leverage)).to_f64() }
+}
+
+fn balance(
+    problem: &Problem,
+    region: &Region,
+    guess: &[Wide],
+    leverage: Wide,
+) -> Result<Option<Balance>, Error> {
+    let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
+    let occupancy = solver.occupancy(&region.start(problem), guess, rough(region, leverage))?;
+    let aim = match (solver.is_direct(), region.len() < LARGE) {
+        (true, true) if region.states.species() == 1 => 1e-24,
+        (true, _) => 1e-13,
+        (false, true) => 1e-10,
+        (false, false) => LOOSEST,
+    };
+    let (leaked, extinct) = (region.leaked(&occupancy), dot(&occupancy, &region.extinction));
+    Ok(Some(Balance { occupancy, leaked, extinct, aim }))
+}
+
+/// The share of the decay rate that is leakage.
+fn leak_share(region: &Region, mode: &Mode) -> Wide {
+    region.leaked(&mode.distribution) / mode.rate
+}
+
+/// Widens the region for the sake of the survivors until their decay rate stands. They can live
+/// far from where the start mostly leads, and a small leak does not show that they do not.
+fn confirm(problem: &Problem, mut region: Region, mut mode: Mode) -> Result<Option<Decay>, Error> {
+    let limit = if region.states.species() == 1 { 4 * LARGE } else { LARGE / 2 };
+    let demand = Demand { leak: Wide::ZERO, negligible: Wide::ZERO };
+    let (mut change, one) = (Wide::ZERO, Wide::from(1.0));
+    while region.len() < limit.min(problem.max_states() / 2) {
+        (region, _) = region.widened(problem, &mode.distribution, &demand)?;
+        let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
+        let even = vec![one; region.len()];
+        let occupancy = solver.occupancy(&region.start(problem), &even, rough(&region, one))?;
+        let Some(wider) = solver.slowest_mode(&occupancy, fine(&region, one))? else {
+            return Ok(None);
+        };
+        // A larger region can only decay more slowly.
+        change = (mode.rate - wider.rate) / wider.rate;
+        mode = wider;
+        if leak_share(&region, &mode) == Wide::ZERO || change < Wide::from(1e-9) {
+            change = Wide::ZERO;
+            break;
+        }
+    }
+    let stands = change.max(leak_share(&region, &mode)) <= Wide::from(100.0 * LOOSEST);
+    Ok(stands.then(|| Decay::new(&region, &mode)))
+}
+
+impl Extinction {
+    /// From the mean of the time and of its square.
+    pub(super) fn new(mean: Wide, square: Wide, states: usize, truncation_error: f64) -> Self {
+        let deviation = (square - mean * mean).max(Wide::ZERO).sqrt();
+        Extinction { mean, deviation, decay: None, states, truncation_error }
+    }
+}
+
+impl Decay {
+    pub(super) fn new(region: &Region, mode: &Mode) -> Decay {
+        let probabilities: Vec<f64> = mode.distribution.iter().map(|p| p.to_f64()).collect();
+        // The edge of the region drains the states near it, so their tiny values are too low.
+        let edge = region.leaks.iter().map(|leak| probabilities[leak.state]).fold(0.0, f64::max);
+        let least = (1e8 * edge).min(1e-15);
+        let quasi_stationary = Distribution::of(&region.states, &probabilities, least);
+        Decay { rate: mode.rate, quasi_stationary }
+    }
+}

@@ -1,0 +1,316 @@
+//! Multilevel aggregation (Horton and Leutenegger, 1994), for chains too large to eliminate.
+//!
+//! Whatever exits is put back, which turns occupancy and quasi-stationarity alike into a stationary
+//! distribution. Gauss–Seidel sweeps balance neighbours; states joined by a strong flux are lumped
+//! into a smaller chain, whose solution rescales them. No step subtracts, so a probability of 1e-100
+//! converges to as many digits as one of 0.1, and a rare exit is no harder than a frequent one.
+
+use super::Error;
+use super::anderson::Anderson;
+use super::chain::{Chain, Groups};
+use super::elimination::{Envelope, Factors};
+use super::wide::{Wide, dot, normalize, total};
+use crate::cancel::Cancel;
+
+/// What the iterate sums to: more than 1, to use the upper half of the range of f64 too.
+const MASS: f64 = 1e200;
+/// Values stop falling here, and from a little above it no longer count towards convergence.
+const FLOOR: f64 = 1e-270;
+/// A chain this small is eliminated.
+const COARSEST: usize = 48;
+const MAX_CYCLES: usize = 400;
+const NONE: u32 = u32::MAX;
+
+/// Where the probability that exits is put back.
+#[derive(Clone, Copy)]
+pub enum Restart<'a> {
+    /// In proportion to a source, which gives the occupancy from it.
+    From(&'a [Wide]),
+    /// In proportion to the solution itself, which gives the quasi-stationary distribution.
+    AmongSurvivors,
+}
+
+/// When to stop iterating.
+#[derive(Clone, Copy, Default)]
+pub struct Accuracy {
+    /// The largest share of itself by which a cycle may still change a component.
+    pub tolerance: f64,
+    /// A state that is visited less often between two exits is held to the same absolute change.
+    pub visits: f64,
+}
+
+pub struct Hierarchy {
+    /// The chain itself, then ever smaller lumpings of it.
+    levels: Vec<Level>,
+    /// Whether the lumps were chosen from a good approximation of the solution.
+    is_settled: bool,
+}
+
+struct Level {
+    /// The jumps *into* each state, and the exit rates.
+    inflow: Chain,
+    /// The reciprocal of each state's total rate.
+    holding: Vec<f64>,
+    /// The probability that a unit of `x` stands for: 1 on the finest level.
+    mass: Vec<f64>,
+    /// Where exits restart, summing to 1; empty if among the survivors.
+    source: Vec<f64>,
+    x: Vec<f64>,
+    /// On the next level, the lump of each state and the slot of each jump (`NONE` inside a lump).
+    lumps: Vec<u32>,
+    slots: Vec<u32>,
+}
+
+impl Hierarchy {
+    pub fn new(chain: &Chain) -> Hierarchy {
+        let mut finest = Level::new(chain.reversed());
+        finest.sum_rates();
+        Hierarchy { levels: vec![finest], is_settled: false }
+    }
+
+    /// Improves `shape` to the given accuracy, and scales it to sum to 1.
+    pub fn solve(
+        &mut self,
+        restart: Restart,
+        shape: &mut [Wide],
+        accuracy: Accuracy,
+        cancel: &Cancel,
+    ) -> Result<(), Error> {
+        let scaled = |values: &[Wide], sum: f64, floor: f64| {
+            let scale = Wide::from(sum) / total(values);
+            values.iter().map(|&value| (value * scale).to_f64().max(floor)).collect()
+        };
+        self.levels[0].x = scaled(shape, MASS, FLOOR);
+        self.levels[0].source = match restart {
+            Restart::From(source) => scaled(source, 1.0, 0.0),
+            Restart::AmongSurvivors => Vec::new(),
+        };
+        self.iterate(accuracy, cancel)?;
+        let Level { x, inflow, .. } = &self.levels[0];
+        shape.iter_mut().zip(x).for_each(|(share, &x)| *share = x.into());
+        if dot(shape, &inflow.exit) < Wide::from(1e40 * FLOOR) {
+            return Err(Error::OutOfRange);
+        }
+        normalize(shape);
+        Ok(())
+    }
+
+    fn iterate(&mut self, accuracy: Accuracy, cancel: &Cancel) -> Result<(), Error> {
+        let mut anderson = Anderson::default();
+        let mut before = Vec::new();
+        let mut change = f64::INFINITY;
+        for count in 0..MAX_CYCLES {
+            if cancel.is_requested() {
+                return Err(Error::Cancelled);
+            }
+            let is_due = !self.is_settled && (count % 12 == 0 || change < 0.01);
+            if is_due || count % 100 == 99 {
+                self.lump();
+                self.is_settled = change < 0.01;
+                anderson.forget();
+            }
+            before.clone_from(&self.levels[0].x);
+            // Over-correction is given up if it has not led anywhere.
+            cycle(&mut self.levels, count < MAX_CYCLES / 2);
+            let Level { x, holding, inflow, .. } = &mut self.levels[0];
+            let scale = MASS / x.iter().sum::<f64>();
+            x.iter_mut().for_each(|x| *x *= scale);
+            let least = accuracy.visits * inner(&inflow.exit, x);
+            change = anderson.accelerate(&before, x, |s| least * holding[s] + 1e20 * FLOOR);
+            if change <= accuracy.tolerance {
+                return Ok(());
+            }
+        }
+        Err(Error::NoConvergence("the multilevel iteration"))
+    }
+
+    /// Chooses the lumps of every level anew, from the fluxes of the present iterate.
+    fn lump(&mut self) {
+        self.levels.truncate(1);
+        while let Some(level) = self.levels.last_mut().filter(|level| level.x.len() > COARSEST) {
+            level.sweep(false);
+            level.sweep(true);
+            // Pairs of pairs: a level a quarter the size keeps the cost of a W-cycle linear.
+            let (count, pairs) = level.pairs();
+            let (count, quads) = level.coarsen(count, pairs).pairs();
+            let lumps = level.lumps.iter().map(|&pair| quads[pair as usize]).collect();
+            let coarse = level.coarsen(count, lumps);
+            self.levels.push(coarse);
+        }
+    }
+}
+
+/// One W-cycle on the first of `levels`.
+fn cycle(levels: &mut [Level], overcorrect: bool) {
+    let [level, coarser @ ..] = levels else { return };
+    if coarser.is_empty() {
+        return level.eliminate();
+    }
+    level.sweep(false);
+    level.restrict(&mut coarser[0]);
+    for _ in 0..coarser.len().min(2) {
+        cycle(coarser, overcorrect);
+    }
+    let Level { x: factors, mass, .. } = &mut coarser[0];
+    let scale = mass.iter().sum::<f64>() / inner(mass, factors);
+    for factor in factors.iter_mut() {
+        *factor *= scale;
+        // Lumping doubles diffusion, so it corrects smooth errors by half. The power 3/2 makes up
+        // for most of that, and still converges where the correction was right.
+        if overcorrect {
+            *factor *= factor.sqrt().clamp(0.7, 1.4);
+        }
+    }
+    for (x, &lump) in level.x.iter_mut().zip(&level.lumps) {
+        *x = (*x * factors[lump as usize]).max(FLOOR);
+    }
+    level.sweep(true);
+}
+
+fn inner(a: &[f64], b: &[f64]) -> f64 {
+    let mut sums = [0.0; 4];
+    for (a, b) in a.chunks(4).zip(b.chunks(4)) {
+        sums.iter_mut().zip(a.iter().zip(b)).for_each(|(sum, (a, b))| *sum += a * b);
+    }
+    sums.iter().sum()
+}
+
+impl Level {
+    fn new(inflow: Chain) -> Level {
+        let ones = || vec![1.0; inflow.len()];
+        let (holding, mass, x) = (ones(), ones(), ones());
+        Level { inflow, holding, mass, source: Vec::new(), x, lumps: Vec::new(), slots: Vec::new() }
+    }
+
+    fn sum_rates(&mut self) {
+        self.holding.copy_from_slice(&self.inflow.exit);
+        let (origins, rates) = self.inflow.all_jumps();
+        origins.iter().zip(rates).for_each(|(&from, rate)| self.holding[from as usize] += rate);
+        self.holding.iter_mut().for_each(|rate| *rate = 1.0 / rate.max(1e-30 * FLOOR));
+    }
+
+    /// A Gauss–Seidel sweep: each state in turn takes the value that balances its inflow.
+    fn sweep(&mut self, backwards: bool) {
+        let Level { inflow, holding, mass, source, x, .. } = self;
+        let mut restarting = inner(&inflow.exit, x);
+        if source.is_empty() {
+            restarting /= inner(mass, x);
+        }
+        let size = x.len();
+        for step in 0..size {
+            let state = if backwards { size - 1 - step } else { step };
+            let share = source.get(state).copied().unwrap_or_else(|| mass[state] * x[state]);
+            let flux = (inflow.jumps(state))
+                .fold(restarting * share, |flux, (from, rate)| flux + x[from] * rate);
+            x[state] = (flux * holding[state]).max(FLOOR);
+        }
+    }
+
+    /// Gives `coarse` the fluxes between lumps as its rates, so that `x = 1` there is no change.
+    fn restrict(&self, coarse: &mut Level) {
+        let fluxes = coarse.inflow.rates_mut();
+        fluxes.fill(0.0);
+        let (origins, rates) = self.inflow.all_jumps();
+        for ((&from, rate), &slot) in origins.iter().zip(rates).zip(&self.slots) {
+            if let Some(flux) = fluxes.get_mut(slot as usize) {
+                *flux += self.x[from as usize] * rate;
+            }
+        }
+        coarse.inflow.exit.fill(0.0);
+        coarse.mass.fill(0.0);
+        for (state, (&lump, x)) in self.lumps.iter().zip(&self.x).enumerate() {
+            coarse.inflow.exit[lump as usize] += x * self.inflow.exit[state];
+            coarse.mass[lump as usize] += x * self.mass[state];
+        }
+        coarse.source.clear();
+        coarse.source.resize(coarse.x.len().min(self.source.len()), 0.0);
+        for (&lump, share) in self.lumps.iter().zip(&self.source) {
+            coarse.source[lump as usize] += share;
+        }
+        coarse.x.fill(1.0);
+        coarse.sum_rates();
+    }
+
+    fn eliminate(&mut self) {
+        let chain = self.inflow.reversed();
+        let Some(factors) = Factors::new(&chain, Envelope::of(&chain), Wide::ZERO) else { return };
+        let mut x: Vec<Wide> = self.x.iter().map(|&x| x.into()).collect();
+        let mass = dot(&x, &self.mass);
+        for _ in 0..if self.source.is_empty() { 8 } else { 1 } {
+            for (state, x) in x.iter_mut().enumerate() {
+                *x = self.source.get(state).map_or(*x * self.mass[state], |&share| share.into());
+            }
+            factors.solve(&mut x);
+        }
+        let scale = mass / dot(&x, &self.mass);
+        self.x = x.into_iter().map(|x| (x * scale).to_f64().clamp(FLOOR, 1e50)).collect();
+    }
+
+    /// Pairs each state with the free one that feeds it most. A state whose strong feeders are all
+    /// taken joins the pair of the strongest. Returns how many pairs there are, and that of each.
+    fn pairs(&self) -> (usize, Vec<u32>) {
+        let feeder = |state: usize, is_eligible: &dyn Fn(usize) -> bool| {
+            let (mut strongest, mut best) = (0.0_f64, (0.0, None));
+            for (from, rate) in self.inflow.jumps(state) {
+                let flux = self.x[from] * rate;
+                strongest = strongest.max(flux);
+                if flux >= best.0 && is_eligible(from) {
+                    best = (flux, Some(from));
+                }
+            }
+            best.1.filter(|_| best.0 >= 0.4 * strongest)
+        };
+        let mut partner = vec![NONE; self.x.len()];
+        for state in 0..self.x.len() {
+            if partner[state] == NONE
+                && let Some(from) = feeder(state, &|from| partner[from] == NONE)
+            {
+                (partner[state], partner[from]) = (from as u32, state as u32);
+            }
+        }
+        let (mut count, mut numbers) = (0, vec![NONE; self.x.len()]);
+        let mut pair_of = |state: usize| {
+            let is_paired = |state: usize| partner[state] != NONE;
+            let host = if is_paired(state) { None } else { feeder(state, &is_paired) };
+            let member = host.unwrap_or(state);
+            let number = &mut numbers[member.min(partner[member] as usize)];
+            if *number == NONE {
+                (*number, count) = (count, count + 1);
+            }
+            *number
+        };
+        let pairs = (0..self.x.len()).map(&mut pair_of).collect();
+        (count as usize, pairs)
+    }
+
+    /// The chain whose states are the given lumps of this one.
+    fn coarsen(&mut self, count: usize, lumps: Vec<u32>) -> Level {
+        let groups = Groups::new(count, &lumps);
+        let mut inflow = Chain::with_capacity(count, self.inflow.jump_count() / 2);
+        self.slots = vec![NONE; self.inflow.jump_count()];
+        // The latest slot of a jump from each lump.
+        let mut latest = vec![NONE; count];
+        for lump in 0..count {
+            let first = inflow.jump_count() as u32;
+            for &state in groups.members(lump) {
+                let slots = &mut self.slots[self.inflow.first_jump(state as usize)..];
+                for (slot, &from) in slots.iter_mut().zip(self.inflow.targets(state as usize)) {
+                    let from = lumps[from as usize] as usize;
+                    if from == lump {
+                        continue;
+                    }
+                    if latest[from] == NONE || latest[from] < first {
+                        latest[from] = inflow.jump_count() as u32;
+                        inflow.add_jump(from, 0.0);
+                    }
+                    *slot = latest[from];
+                }
+            }
+            inflow.finish_state(0.0);
+        }
+        self.lumps = lumps;
+        let mut coarse = Level::new(inflow);
+        self.restrict(&mut coarse);
+        coarse
+    }
+}

@@ -1,0 +1,148 @@
+//! What the mean-field equations say of the states beyond a region.
+//!
+//! They only decide where to look and when to give up. No reported number comes from them.
+
+use super::problem::Problem;
+use crate::linalg::Matrix;
+use crate::model::Process;
+use crate::model::mean_field::{Continuum, resting_state};
+
+/// The largest count at which to look for another stable state.
+const HORIZON: f64 = 1e9;
+
+pub enum Beyond {
+    Nothing,
+    /// A stable state that is not extinct.
+    Refuge(Vec<f64>),
+    Infinity,
+}
+
+/// Where the flow from a state comes to rest, extinct or not.
+fn destination(problem: &Problem, from: &[f64]) -> Beyond {
+    match resting_state(&Process { extinct: None, ..problem.process.clone() }, from) {
+        Ok(Some(end)) => Beyond::Refuge(end),
+        Err(fault) if fault.0.contains("without bound") => Beyond::Infinity,
+        _ => Beyond::Nothing,
+    }
+}
+
+/// Where the flow leads from the farthest valid state on the ray from `centre` through `edge`.
+pub fn look_beyond(problem: &Problem, centre: &[f64], edge: &[f64]) -> Beyond {
+    let at = |reach: f64| -> Vec<f64> {
+        edge.iter().zip(centre).map(|(edge, centre)| edge + reach * (edge - centre)).collect()
+    };
+    let is_valid = |state: &[f64]| {
+        state.iter().all(|count| (0.0..HORIZON).contains(count))
+            && !problem.is_over(state)
+            && (0..problem.process.events.len()).all(|e| problem.process.rate(e, state).is_ok())
+    };
+    let (mut reach, mut step) = (0.0, 0.125);
+    while step < HORIZON && is_valid(&at(reach + step)) {
+        (reach, step) = (reach + step, 2.0 * step);
+    }
+    for _ in 0..6 {
+        step /= 2.0;
+        reach += if is_valid(&at(reach + step)) { step } else { 0.0 };
+    }
+    match destination(problem, &at(reach)) {
+        Beyond::Refuge(end) => {
+            let end: Vec<f64> = end.iter().map(|count| count.round().max(0.0) + 0.0).collect();
+            if is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
+        }
+        other => other,
+    }
+}
+
+/// A low estimate of the states needed by a process that gets to `from`: those along its way to
+/// rest, or those that it fluctuates over there.
+pub fn least_states(problem: &Problem, from: &[f64]) -> f64 {
+    let Beyond::Refuge(end) = destination(problem, from) else { return 0.0 };
+    let continuum = Continuum::through(problem.process, from);
+    let (from, rest) = (continuum.coordinates(from), continuum.coordinates(&end));
+    // A threshold may end the way early.
+    let on_the_way = |share: f64| -> Vec<f64> {
+        from.iter().zip(&rest).map(|(from, rest)| from + share * (rest - from)).collect()
+    };
+    if is_over(problem, &continuum, &on_the_way(0.9)) {
+        return 0.0;
+    }
+    let mut travels: Vec<f64> = (0..from.len())
+        .map(|k| (0.9 * (rest[k] - from[k]).abs() / smallest_step(&continuum, k)).max(1.0))
+        .collect();
+    travels.sort_by(f64::total_cmp);
+    let way = travels.pop().unwrap_or(1.0) * travels.iter().product::<f64>().sqrt();
+    if is_over(problem, &continuum, &rest) {
+        return way;
+    }
+    fluctuation_volume(problem, &continuum, &rest).map_or(way, |volume| volume.max(way))
+}
+
+fn is_over(problem: &Problem, continuum: &Continuum, coordinates: &[f64]) -> bool {
+    let whole: Vec<f64> = coordinates.iter().map(|x| x.round().max(0.0)).collect();
+    problem.is_over(&continuum.state(&whole))
+}
+
+/// The least constant step of a coordinate; infinite if all of its steps depend on the state.
+fn smallest_step(continuum: &Continuum, coordinate: usize) -> f64 {
+    let steps = continuum.events.iter().flat_map(|event| &event.change);
+    let steps = steps.filter(|(k, _)| *k == coordinate).filter_map(|(_, step)| step.as_number());
+    steps.map(f64::abs).fold(f64::INFINITY, f64::min)
+}
+
+/// The states in an ellipsoid of the linear-noise approximation, which holds all but 1e-6 of the
+/// probability and reaches out towards extinction.
+fn fluctuation_volume(problem: &Problem, continuum: &Continuum, rest: &[f64]) -> Option<f64> {
+    let order = rest.len();
+    let mut covariance = covariance(continuum, rest)?;
+    let deviations_to_extinction = |k: usize, sign: f64| {
+        let column = &covariance[k * order..][..order];
+        let reaches = |distance: &f64| {
+            let scale = sign * distance / column[k].sqrt();
+            let point: Vec<_> = rest.iter().zip(column).map(|(x, c)| x + scale * c).collect();
+            is_over(problem, continuum, &point)
+        };
+        std::iter::successors(Some(1.0), |d| Some(1.1 * d)).take(220).find(reaches)
+    };
+    let barriers = (0..order).flat_map(|k| [-1.0, 1.0].map(|s| deviations_to_extinction(k, s)));
+    let barrier = barriers.flatten().reduce(f64::min).unwrap_or(0.0);
+    // Large jumps offer a shorter way out than the approximation knows.
+    let mut steps = continuum.events.iter().flat_map(|event| &event.change);
+    let is_diffusive = steps.all(|(_, step)| step.as_number().is_some());
+    let radius = (28.0 + if is_diffusive { barrier * barrier / 4.0 } else { 0.0 }).sqrt();
+
+    let half = order as f64 / 2.0;
+    let mut volume = libm::pow(std::f64::consts::PI, half) / libm::tgamma(half + 1.0);
+    for k in 0..order {
+        let variance = covariance[k * order + k].max(0.0);
+        let semiaxis = radius * variance.sqrt();
+        volume *= (0.5 * (semiaxis + semiaxis.min(rest[k])) / smallest_step(continuum, k)).max(0.5);
+        // Condition the later coordinates on this one.
+        for i in (k + 1..order).filter(|_| variance > 0.0) {
+            let share = covariance[i * order + k] / variance;
+            (k..order).for_each(|j| covariance[i * order + j] -= share * covariance[k * order + j]);
+        }
+    }
+    Some(volume * (0.5 * barrier / radius).max(1.0))
+}
+
+/// Σ, row by row, from JΣ + ΣJᵀ + D = 0, where D is the noise of the events with constant steps.
+fn covariance(continuum: &Continuum, rest: &[f64]) -> Option<Vec<f64>> {
+    let order = Some(rest.len()).filter(|order| (1..=30).contains(order))?;
+    let mut noise = vec![0.0; order * order];
+    for event in &continuum.events {
+        let rate = event.rate.eval(rest);
+        let steps = || event.change.iter().filter_map(|(k, step)| Some((k, step.as_number()?)));
+        for (i, a) in steps() {
+            steps().for_each(|(j, b)| noise[i * order + j] -= rate * a * b);
+        }
+    }
+    let jacobian = continuum.drift().jacobian(rest);
+    let lyapunov = Matrix::from_fn(order * order, |row, column| {
+        let ((i, j), (k, l)) = ((row / order, row % order), (column / order, column % order));
+        f64::from(j == l) * jacobian[(i, k)] + f64::from(i == k) * jacobian[(j, l)]
+    });
+    (jacobian.growth_rate() < -1e-6 * jacobian.norm())
+        .then(|| lyapunov.factor())??
+        .solve(&mut noise);
+    Some(noise)
+}

@@ -1,0 +1,292 @@
+//! Carries a distribution forward in time, keeping the relative accuracy of tiny probabilities.
+//!
+//! Uniformization does so by adding only positive terms, but takes a step for every jump of the
+//! fastest state. Once the distribution changes slowly, a series in the resolvent takes over, whose
+//! steps can grow without limit. With `R = (1 + hA/x)⁻¹`, the generating function of the Laguerre
+//! polynomials gives `exp(-hA) = Σ Lₙ(x) R (1 - R)ⁿ`. Such a step counts only if the series has
+//! converged in every component.
+
+use std::collections::BTreeMap;
+
+use super::Error;
+use super::chain::Chain;
+use super::elimination::{Envelope, Factors};
+use super::wide::Wide;
+use crate::cancel::Cancel;
+
+/// Smaller probabilities are taken as zero.
+pub const TINY: f64 = 1e-305;
+/// The relative error allowed in a step of either series.
+const TOLERANCE: f64 = 1e-11;
+/// `x`. A larger one allows longer steps, but the terms reach `exp(x/2)` and amplify rounding.
+const POLE: f64 = 8.0;
+const MAX_TERMS: usize = 40;
+/// The most jumps in one stretch of uniformization.
+const MAX_JUMPS: f64 = 32768.0;
+/// The multiplications that a task may spend: some minutes' worth.
+const MAX_WORK: f64 = 1e12;
+const MAX_ENTRIES: usize = 60_000_000;
+
+/// What happened over a stretch of time.
+pub struct Passage {
+    /// The expected time in each of the [`Propagator::edge`] states.
+    pub edge_time: Vec<f64>,
+    /// `∫ S dt` and `∫ t S dt`, where `S` is the probability still in the chain.
+    pub survival: f64,
+    pub aged_survival: f64,
+}
+
+pub struct Propagator<'a> {
+    chain: &'a Chain,
+    cancel: &'a Cancel,
+    /// The states that have an exit.
+    pub edge: Vec<usize>,
+    /// An absolute error that does not matter.
+    pub floor: f64,
+    /// Multiplications so far, or their equivalent in time.
+    pub work: f64,
+    /// The rate of the uniformized chain, its chances of staying, and its jumps.
+    rate: f64,
+    stay: Vec<f64>,
+    runs: Vec<Run>,
+    /// `None` if the resolvent is too large to factor.
+    envelope: Option<Envelope>,
+    factors: Vec<(f64, Factors<f64>)>,
+    /// The next resolvent step to try.
+    trial: f64,
+    /// The time to cover by uniformization before that, and how much of it is left.
+    stretch: f64,
+    wait: f64,
+}
+
+/// Jumps from consecutive states to consecutive states, which vectorise.
+struct Run {
+    from: usize,
+    to: usize,
+    chances: Vec<f64>,
+}
+
+impl<'a> Propagator<'a> {
+    pub fn new(chain: &'a Chain, cancel: &'a Cancel) -> Propagator<'a> {
+        let totals = (0..chain.len()).map(|state| chain.total_rate(state));
+        let rate = 1.02 * totals.clone().fold(1e-300, f64::max);
+        let (mut runs, mut latest) = (Vec::<Run>::new(), BTreeMap::new());
+        for from in 0..chain.len() {
+            for (to, jump_rate) in chain.jumps(from) {
+                let run: &mut usize = latest.entry(to.wrapping_sub(from)).or_insert(usize::MAX);
+                if runs.get(*run).is_none_or(|run| run.from + run.chances.len() != from) {
+                    *run = runs.len();
+                    runs.push(Run { from, to, chances: Vec::new() });
+                }
+                runs[*run].chances.push(jump_rate / rate);
+            }
+        }
+        Propagator {
+            chain,
+            cancel,
+            edge: (0..chain.len()).filter(|&state| chain.exit[state] > 0.0).collect(),
+            floor: 1e5 * TINY,
+            work: 0.0,
+            rate,
+            stay: totals.map(|total| (rate - total) / rate).collect(),
+            runs,
+            envelope: Some(Envelope::of(chain))
+                .filter(|envelope| envelope.entries <= MAX_ENTRIES && envelope.work < 1e10),
+            factors: Vec::new(),
+            trial: 0.0,
+            stretch: 0.0,
+            wait: 0.0,
+        }
+    }
+
+    fn jump_work(&self) -> f64 {
+        (2 * self.chain.len() + self.chain.jump_count() + 16 * self.runs.len()) as f64
+    }
+
+    fn solve_work(&self, envelope: &Envelope) -> f64 {
+        (2 * envelope.entries + 50 * self.chain.len()) as f64
+    }
+
+    /// The shortest step, a power of two, for which the resolvent is the cheaper way.
+    fn break_even(&self) -> f64 {
+        let Some(envelope) = &self.envelope else { return f64::INFINITY };
+        let jumps = (30.0 * self.solve_work(envelope) + 0.25 * envelope.work) / self.jump_work();
+        2.0 * power_of_two_below(jumps.max(64.0) / self.rate)
+    }
+
+    /// Fails at once if covering `duration` is sure to take too long.
+    pub fn check_work(&self, duration: f64) -> Result<(), Error> {
+        let jumps = if self.envelope.is_some() { 0.0 } else { duration * self.rate };
+        match self.work + jumps * self.jump_work() {
+            _ if self.cancel.is_requested() => Err(Error::Cancelled),
+            work if work > MAX_WORK => Err(Error::TooSlow(self.chain.len())),
+            _ => Ok(()),
+        }
+    }
+
+    /// To be called when the distribution has jumped, so that long steps are sure to fail.
+    pub fn restart(&mut self) {
+        (self.trial, self.stretch, self.wait) = (0.0, 0.0, 0.0);
+    }
+
+    /// Moves `p` on by `duration`.
+    pub fn advance(&mut self, p: &mut [f64], duration: f64) -> Result<Passage, Error> {
+        let (size, shortest) = (p.len(), self.break_even());
+        let edge_time = vec![0.0; self.edge.len()];
+        let mut passage = Passage { edge_time, survival: 0.0, aged_survival: 0.0 };
+        let (mut elapsed, mut left) = (0.0, duration);
+        let mut mass: f64 = p.iter().sum();
+        while left > 0.0 && mass > 0.0 {
+            self.check_work(left)?;
+            // After the states come the integrals of the edge states, of S, and of that of S.
+            let mut start = p.to_vec();
+            start.resize(size + self.edge.len() + 2, 0.0);
+            let (step, end) = self.step(start, left, shortest);
+            let (edge_time, integrals) = end[size..].split_at(self.edge.len());
+            passage.edge_time.iter_mut().zip(edge_time).for_each(|(sum, time)| *sum += time);
+            passage.survival += integrals[0];
+            passage.aged_survival += (elapsed + step) * integrals[0] - integrals[1];
+            (elapsed, left) = (elapsed + step, left - step);
+
+            // What has not left is still there: this keeps rounding from adding up.
+            let exits = self.edge.iter().zip(edge_time);
+            let lost: f64 = exits.map(|(&state, time)| self.chain.exit[state] * time).sum();
+            let found: f64 = end[..size].iter().sum();
+            mass = if lost < 0.5 * mass { mass - lost } else { found };
+            let scale = if found > 0.0 { mass / found } else { 0.0 };
+            p.iter_mut().zip(&end).for_each(|(p, end)| *p = end * scale);
+        }
+        Ok(passage)
+    }
+
+    /// One step by whichever method is cheaper: its length, and where it ends.
+    fn step(&mut self, start: Vec<f64>, left: f64, shortest: f64) -> (f64, Vec<f64>) {
+        while self.trial.min(left) >= shortest {
+            let step = self.trial.min(power_of_two_below(left));
+            match self.resolvent_series(&start, step) {
+                Some((end, terms)) => {
+                    self.trial = self.trial.max(if terms <= 24 { 2.0 * step } else { step });
+                    self.stretch = 0.0;
+                    return (step, end);
+                }
+                None => self.trial = step / 2.0,
+            }
+        }
+        // Each failure doubles the wait for the next trial.
+        if self.wait <= 0.0 {
+            self.stretch = (2.0 * self.stretch).max(shortest);
+            self.wait = self.stretch;
+        }
+        let step = self.wait.min(MAX_JUMPS / self.rate).min(left);
+        self.wait -= step;
+        self.trial = if self.wait > 0.0 { 0.0 } else { shortest };
+        (step, self.uniformize(start, step))
+    }
+
+    /// The sum over the number of jumps of the uniformized chain, with Poisson weights.
+    fn uniformize(&mut self, mut term: Vec<f64>, step: f64) -> Vec<f64> {
+        let (size, mean) = (self.chain.len(), self.rate * step);
+        let (mut sum, mut next) = (vec![0.0; term.len()], term.clone());
+        let mut mass: f64 = term[..size].iter().sum();
+        let (mut weight, mut weights) = (Wide::exp(-mean), 0.0);
+        for jumps in 1_u32.. {
+            let chance = weight.to_f64();
+            if chance > 1e-5 * self.floor {
+                weights += chance;
+                sum.iter_mut().zip(&term).for_each(|(sum, term)| *sum += chance * term);
+            }
+            let is_small = |(term, sum): (&f64, &f64)| chance * term <= 1e-17 * sum + self.floor;
+            let is_in_tail = f64::from(jumps) > mean + 3.0 && chance < 1e-17;
+            if is_in_tail && jumps % 4 == 0 && term.iter().zip(&sum).all(is_small) {
+                self.work += f64::from(jumps) * self.jump_work();
+                break;
+            }
+            self.jump(&term, &mut next, &mut mass);
+            std::mem::swap(&mut term, &mut next);
+            weight = weight * (mean / f64::from(jumps));
+        }
+        sum.iter_mut().for_each(|sum| *sum /= weights);
+        sum
+    }
+
+    fn jump(&self, p: &[f64], next: &mut [f64], mass: &mut f64) {
+        for ((next, p), stay) in next.iter_mut().zip(p).zip(&self.stay) {
+            // Subnormal numbers are slow.
+            *next = if *p < TINY { 0.0 } else { *p } * stay;
+        }
+        for Run { from, to, chances } in &self.runs {
+            let pairs = next[*to..].iter_mut().zip(&p[*from..]);
+            pairs.zip(chances).for_each(|((next, p), chance)| *next += p * chance);
+        }
+        let (size, last, tick) = (self.chain.len(), p.len() - 1, 1.0 / self.rate);
+        next[last] = p[last] + tick * p[last - 1];
+        next[last - 1] = p[last - 1] + tick * *mass;
+        for (place, &state) in self.edge.iter().enumerate() {
+            next[size + place] = p[size + place] + tick * p[state];
+            *mass -= tick * p[state] * self.chain.exit[state];
+        }
+        *mass = mass.max(0.0);
+    }
+
+    /// The end of a step and the number of terms that it took, if the series converges.
+    fn resolvent_series(&mut self, start: &[f64], step: f64) -> Option<(Vec<f64>, usize)> {
+        let (size, last, tick) = (self.chain.len(), start.len() - 1, step / POLE);
+        let cached = self.factor(step)?;
+        let (factors, work) = (&self.factors[cached].1, self.solve_work(self.envelope.as_ref()?));
+        let resolve = |v: &mut [f64]| {
+            factors.solve(&mut v[..size]);
+            v[last - 1] += v[..size].iter().sum::<f64>();
+            v[last] += tick * v[last - 1];
+            self.edge.iter().enumerate().for_each(|(place, &state)| v[size + place] += v[state]);
+            v[..size]
+                .iter_mut()
+                .for_each(|v| *v = if v.abs() < TINY * tick { 0.0 } else { *v / tick });
+        };
+        let mut term = start.to_vec();
+        resolve(&mut term);
+        let (mut sum, mut resolved) = (term.clone(), term.clone());
+        let (mut previous, mut laguerre) = (0.0, 1.0);
+        for n in 1..=MAX_TERMS {
+            self.work += work;
+            resolved.copy_from_slice(&term);
+            resolve(&mut resolved);
+            let order = n as f64;
+            let following = (2.0 * order - 1.0 - POLE) * laguerre - (order - 1.0) * previous;
+            (previous, laguerre) = (laguerre, following / order);
+            for ((sum, term), resolved) in sum.iter_mut().zip(&mut term).zip(&resolved) {
+                *term -= resolved;
+                *sum += laguerre * *term;
+            }
+            // From the tenth on, no Lₙ(8) exceeds 10 by much.
+            let is_within = |tolerance: f64| {
+                term.iter().zip(&sum).all(|(t, sum)| 10.0 * t.abs() <= tolerance * sum + self.floor)
+            };
+            if n >= 10 && is_within(TOLERANCE) {
+                sum.iter_mut().for_each(|sum| *sum = sum.max(0.0));
+                return Some((sum, n));
+            }
+            if n == MAX_TERMS / 3 && !is_within(1e-2) {
+                break;
+            }
+        }
+        None
+    }
+
+    /// Where the factors for a step of this length are kept.
+    fn factor(&mut self, step: f64) -> Option<usize> {
+        if let Some(known) = self.factors.iter().position(|(length, _)| *length == step) {
+            return Some(known);
+        }
+        let envelope = self.envelope.clone()?;
+        if self.factors.len() >= (MAX_ENTRIES / envelope.entries).min(24) {
+            self.factors.remove(0);
+        }
+        self.work += envelope.work;
+        self.factors.push((step, Factors::new(self.chain, envelope, -POLE / step)?));
+        Some(self.factors.len() - 1)
+    }
+}
+
+fn power_of_two_below(x: f64) -> f64 {
+    libm::scalbn(0.5, libm::frexp(x).1)
+}

@@ -1,0 +1,1 @@
+//! The solvers against closed forms, reference values and one another.

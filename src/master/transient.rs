@@ -1,0 +1,84 @@
+//! The distribution at given times, on a region that follows it.
+//!
+//! Time is covered in stretches. One that leaks more than its share is done again on a wider
+//! region, from which the states that the distribution has left behind are dropped.
+
+use super::course::{Course, Schedule, to_f64, to_wide};
+use super::problem::Problem;
+use super::region::{Demand, Region};
+use super::wide::Wide;
+use super::{Distribution, Error, Evolution};
+
+/// The most pulses to follow one by one.
+const MAX_PULSES: f64 = 1e7;
+
+/// The leak allowed in a stretch. A small region can afford to keep the tiniest probabilities.
+fn allowance(states: usize) -> f64 {
+    match states {
+        ..3000 => 1e-280,
+        3000..30_000 => 1e-30,
+        _ => 1e-13,
+    }
+}
+
+pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
+    let last = times.last().copied().unwrap_or(0.0);
+    let mut region = Region::around_start(problem)?;
+    if problem.frequencies().iter().sum::<f64>() * last > MAX_PULSES {
+        return Err(Error::TooSlow(region.len()));
+    }
+    let mut p = to_f64(&region.start(problem));
+    let mut schedule = Schedule::new(problem);
+    let mut evolution = Evolution { distributions: Vec::new(), states: 0, truncation_error: 0.0 };
+    let fastest = (0..region.len()).map(|s| region.chain.total_rate(s)).fold(0.0, f64::max);
+    let (mut now, mut stretch, mut work) = (0.0, 64.0 / fastest, 0.0);
+    let mut allowed = 0.0_f64;
+    loop {
+        evolution.states = evolution.states.max(region.len());
+        allowed = allowed.max(allowance(region.len()));
+        let mut course = Course::new(problem, &region);
+        course.propagator.work = work;
+        if !region.leaks.is_empty() {
+            course.propagator.floor = 1e-12 * allowed;
+        }
+        let account = loop {
+            let Some(&time) = times.get(evolution.distributions.len()) else {
+                return Ok(evolution);
+            };
+            course.propagator.check_work(last - now)?;
+            let end = time.min(now + stretch);
+            let (mut moved, mut fired) = (p.clone(), schedule.clone());
+            let account = course.run(&mut moved, &mut fired, (now, end))?;
+            if account.leaked > allowed {
+                stretch = (end - now).max(1e-9 * now);
+                break account;
+            }
+            evolution.truncation_error += account.leaked;
+            if end < time {
+                stretch *= 2.0;
+            } else {
+                let least = evolution.truncation_error;
+                evolution.distributions.push(Distribution::of(&region.states, &moved, least));
+            }
+            (now, p, schedule) = (end, moved, fired);
+        };
+        work = course.propagator.work;
+        // A stretch that outruns the region by far would make it span the whole way.
+        if account.leaked > 1e-3 && stretch * fastest > 64.0 {
+            stretch /= 2.0;
+        }
+        let mut occupancy = to_wide(&account.occupancy);
+        for (state, (time, &p)) in occupancy.iter_mut().zip(&p).enumerate() {
+            *time += Wide::from(p / region.chain.total_rate(state).max(1.0 / stretch));
+        }
+        let leak = Wide::from(1e-6 * allowed);
+        let demand = Demand { leak, negligible: leak * (1e-3 / region.len() as f64) };
+        let (wider, _) = region.widened(problem, &occupancy, &demand)?;
+        let mut moved = vec![0.0; wider.len()];
+        for (state, p) in region.states.iter().zip(&p) {
+            *wider.states.find(state).map_or(&mut evolution.truncation_error, |s| &mut moved[s]) +=
+                p;
+        }
+        (region, p) = (wider, moved);
+    }
+}
