@@ -1,9 +1,14 @@
 //! Exact stochastic simulation of a [`Process`].
 
+mod choice;
 pub mod direct;
+mod pick;
 mod random;
 mod reference;
+mod survey;
+mod tabulated;
 
+pub use choice::Choice;
 pub use random::Streams;
 
 use crate::cancel::Cancel;

@@ -1,0 +1,109 @@
+//! The shortest stride, by uniformization (Jensen, 1953).
+//!
+//! The chain takes *steps* at the arrivals of a Poisson process whose rate is the largest total
+//! rate in the core. A step is a jump with probability (its rate) / (that rate), or else idle.
+
+use rand_pcg::Pcg64;
+
+use super::chain::{Chain, Row};
+use super::strides::{Law, NEGLIGIBLE};
+use crate::cancel::Cancel;
+use crate::simulate::pick::pick;
+use crate::simulate::random::{order_statistic, uniform};
+use crate::simulate::survey::Band;
+
+/// The event by which a path leaves the core.
+pub struct Exit {
+    /// The state before it.
+    pub row: Row,
+    pub event: usize,
+    /// Its time, from the start of the stride.
+    pub delay: f64,
+}
+
+pub struct Tick {
+    pub length: f64,
+    step_rate: f64,
+    idle: Vec<f64>,
+    /// The probability of each number of steps in a tick.
+    poisson: Vec<f64>,
+    /// `within[m][row]` is the probability of an exit within `m` steps.
+    within: Vec<Vec<f64>>,
+}
+
+impl Tick {
+    pub fn new(chain: &Chain, length: f64) -> Tick {
+        let rates: Vec<f64> = (0..chain.jumps.len()).map(|row| chain.rate(row)).collect();
+        let step_rate = rates.iter().fold(f64::MIN_POSITIVE, |most, rate| most.max(*rate));
+        let idle = rates.iter().map(|rate| (step_rate - rate) / step_rate).collect();
+        let within = vec![vec![0.0; rates.len()]];
+        let mut tick = Tick { length, step_rate, idle, poisson: Vec::new(), within };
+
+        let mean = step_rate * length;
+        let mut probability = libm::exp(-mean);
+        while probability > NEGLIGIBLE {
+            tick.poisson.push(probability);
+            probability *= mean / tick.poisson.len() as f64;
+        }
+        for left in 1..tick.poisson.len() {
+            let within = (0..rates.len()).map(|row| tick.ways_out(chain, row, left).sum());
+            tick.within.push(within.collect());
+        }
+        tick
+    }
+
+    /// For each jump from `row`, and last for idling: the probability of that step and of an exit
+    /// within `left` steps.
+    fn ways_out(&self, chain: &Chain, row: Row, left: usize) -> impl Iterator<Item = f64> {
+        let later = &self.within[left - 1];
+        let jumps = (chain.jumps[row].iter())
+            .map(|jump| jump.rate / self.step_rate * jump.to.map_or(1.0, |to| later[to]));
+        jumps.chain([self.idle[row] * later[row]])
+    }
+
+    /// For each number of steps: the probability of so many in a tick, with an exit among them.
+    fn exits_by_steps(&self, row: Row) -> impl Iterator<Item = f64> {
+        self.poisson.iter().zip(&self.within).map(move |(steps, within)| steps * within[row])
+    }
+
+    /// Σ Poisson(m) Pᵐ for the matrix P of one step, by Horner's rule. `None` if cancelled.
+    pub fn law(&self, chain: &Chain, cancel: &Cancel) -> Option<Law> {
+        let size = chain.jumps.len();
+        let mut dense = vec![0.0; size];
+        let mut sum: Vec<Band> = (0..size).map(|first| Band { first, values: vec![] }).collect();
+        for &coefficient in self.poisson.iter().rev() {
+            let row_of = |row: Row| {
+                let jumps = (chain.jumps[row].iter())
+                    .filter_map(|jump| Some((jump.to?, jump.rate / self.step_rate)));
+                let mut columns = row..row + 1;
+                dense[row] = coefficient;
+                for (to, probability) in jumps.chain([(row, self.idle[row])]) {
+                    sum[to].add_to(&mut dense, probability);
+                    let added = sum[to].columns();
+                    columns = columns.start.min(added.start)..columns.end.max(added.end);
+                }
+                (!cancel.is_requested()).then(|| Band::take(&mut dense, columns, NEGLIGIBLE))
+            };
+            sum = (0..size).map(row_of).collect::<Option<_>>()?;
+        }
+        Some(Law::new(sum, (0..size).map(|row| self.exits_by_steps(row).sum()).collect()))
+    }
+
+    /// Draws the steps of a tick from `row`, given that one of them is an exit.
+    pub fn narrow(&self, chain: &Chain, mut row: Row, rng: &mut Pcg64) -> Exit {
+        let total: f64 = self.exits_by_steps(row).sum();
+        let steps = pick(self.exits_by_steps(row), uniform(rng) * total);
+        let mut left = steps;
+        // With one step left only exits have any weight, so this returns.
+        loop {
+            let way = pick(self.ways_out(chain, row, left), uniform(rng) * self.within[left][row]);
+            left -= 1;
+            let Some(jump) = chain.jumps[row].get(way) else { continue };
+            let Some(to) = jump.to else {
+                let fraction = order_statistic(rng, (steps - left) as u64, steps as u64);
+                return Exit { row, event: jump.event, delay: fraction * self.length };
+            };
+            row = to;
+        }
+    }
+}
