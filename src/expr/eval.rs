@@ -64,6 +64,7 @@ impl Unary {
 
 impl Binary {
     /// The operation in plain floating point.
+    #[inline]
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Binary::Add => a + b,

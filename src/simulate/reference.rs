@@ -60,6 +60,8 @@ impl Reference {
             pending: &self.experiment.times,
             over: false,
             next: state.clone(),
+            rated: vec![f64::NAN],
+            total: 0.0,
             state,
             result: Realization { number, time: None, events: 0, states: Vec::new() },
         };
@@ -153,17 +155,15 @@ pub struct Walk<'a> {
     /// Whether each trigger's condition held when it was last looked at.
     held: Vec<bool>,
     next: Vec<f64>,
+    /// The state to which `rates` and their `total` belong.
+    rated: Vec<f64>,
+    total: f64,
 }
 
 impl Walk<'_> {
     /// Goes to the next random event or the deadline, whichever comes first.
     pub fn step(&mut self) -> Result<(), Fault> {
         let total = self.total_rate()?;
-        self.step_at(total)
-    }
-
-    /// [`Walk::step`], given what [`Walk::total_rate`] has just returned.
-    pub fn step_at(&mut self, total: f64) -> Result<(), Fault> {
         let arrival = self.time + exponential(&mut self.rng) / total;
         let before = self.result.events;
         if arrival < self.deadline {
@@ -192,6 +192,9 @@ impl Walk<'_> {
 
     /// Evaluates and checks the rates of the random events.
     pub fn total_rate(&mut self) -> Result<f64, Fault> {
+        if self.rated == self.state {
+            return Ok(self.total);
+        }
         let mut total = 0.0;
         for &event in &self.reference.random {
             self.rates[event] = self.process.rate(event, &self.state)?;
@@ -200,6 +203,8 @@ impl Walk<'_> {
                 return Err(self.fault(event, "takes the total rate past the range of numbers"));
             }
         }
+        self.rated.clone_from(&self.state);
+        self.total = total;
         Ok(total)
     }
 

@@ -77,27 +77,25 @@ fn whole(x: f64) -> Option<f64> {
     ((x - x.round()).abs() <= 4.0 * f64::EPSILON * x.abs()).then_some(x.round())
 }
 
-/// `coefficient × Π factors`, where each factor is whole.
-#[derive(Debug, PartialEq)]
+/// `coefficient × Π factors / Π divisors`, where each factor and divisor is whole.
 pub struct Product {
     pub coefficient: f64,
     pub factors: Vec<Affine>,
+    pub divisors: Vec<Affine>,
 }
 
 impl Product {
     pub fn of(formula: &Formula, species: usize) -> Option<Product> {
         let of = |formula| Product::of(formula, species);
+        let plain = |coefficient, factors| Product { coefficient, factors, divisors: Vec::new() };
         Some(match formula {
-            Term::Number(x) => Product { coefficient: *x, factors: Vec::new() },
+            Term::Number(x) => plain(*x, Vec::new()),
             Term::Binary(Binary::Mul, a, b) => of(a)?.times(of(b)?),
             Term::Binary(Binary::Pow, a, b) if b.as_number() == Some(2.0) => of(a)?.times(of(a)?),
-            Term::Binary(Binary::Div, a, b) => {
-                of(a)?.times(Product { coefficient: 1.0 / b.as_number()?, factors: Vec::new() })
-            }
+            Term::Binary(Binary::Div, a, b) => of(a)?.times(of(b)?.inverse()?),
             _ => {
                 let (coefficient, form) = Affine::of(formula, species)?.in_units()?;
-                let factor = Affine { offset: whole(form.offset)?, ..form };
-                Product { coefficient, factors: vec![factor] }
+                plain(coefficient, vec![Affine { offset: whole(form.offset)?, ..form }])
             }
         })
     }
@@ -105,7 +103,16 @@ impl Product {
     fn times(mut self, other: Product) -> Product {
         self.coefficient *= other.coefficient;
         self.factors.extend(other.factors);
+        self.divisors.extend(other.divisors);
         self
+    }
+
+    /// `None` if a divisor would become a factor, which would hide a division by zero.
+    fn inverse(self) -> Option<Product> {
+        let Product { coefficient, factors, divisors } = self;
+        let inverse =
+            Product { coefficient: 1.0 / coefficient, factors: vec![], divisors: factors };
+        divisors.is_empty().then_some(inverse)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Chooses the instruction set at run time.
 
-use super::kernel::{Kernel, Lanes};
+use super::kernel::{Kernel, round};
 use super::vector::Portable;
 use crate::model::Fault;
 
@@ -45,8 +45,8 @@ impl InstructionSet {
             }
         }
         match self {
-            Self::Scalar => Kernel { width: 1, round: Lanes::round::<Portable<1>> },
-            _ => Kernel { width: 4, round: Lanes::round::<Portable<4>> },
+            Self::Scalar => Kernel { width: 1, round: round::<Portable<1>> },
+            _ => Kernel { width: 4, round: round::<Portable<4>> },
         }
     }
 }

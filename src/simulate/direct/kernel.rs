@@ -1,63 +1,27 @@
 //! The hot loop: ticks of the uniformized chain, in all lanes at once.
 //!
-//! The interval from 0 to a lane's tick rate is cut into 65,536 cells. The channels' rates lie
-//! end to end from its bottom, and those of the halting events from its top. A tick picks a cell,
-//! and fires the channel that covers it, if one does. That is worked out in f32, so a lane acts
-//! only where rounding cannot matter, and otherwise halts and leaves the tick to f64.
+//! The interval from 0 to a lane's tick rate is cut into cells. The channels' rates lie end to
+//! end from its bottom, and those of the halting events from its top. A tick picks a cell, and
+//! fires the channel that covers it, if one does. That is worked out in f32, so a lane acts only
+//! where rounding cannot matter, and otherwise halts and leaves the tick to f64.
+//!
+//! Everything here is inlined into one function for each instruction set. `N` vectors are in
+//! flight, so that the latency of one is hidden by the work of the others.
 
 use std::ops::Range;
 
-use super::program::{Channel, Program, TICK};
-use super::tape::Values;
-use super::vector::{LANES, Row, Vector};
+use super::lanes::{Lanes, ROUND, SIGN};
+use super::program::{Channel, Counter, Monomial, Program, RANK_BITS};
+use super::vector::{Row, Vector};
 
-pub const CELLS: f64 = 65536.0;
-
-/// How many vectors are in flight, so that one's latency is hidden by the others' work.
+/// The most vectors in flight.
 pub const VECTORS: usize = 4;
 
-/// The ticks between two looks for halted lanes.
-const ROUND: usize = 64;
-
-/// A window has at most this many ticks, which is what the upper half of a tally can count.
-const TICK_LIMIT: u64 = 1 << 15;
-
-const SIGN_AND_EXPONENT: u32 = 0xff80_0000;
-
-/// [`Lanes::round`] for one instruction set.
+/// [`round`] for one instruction set.
 #[derive(Clone, Copy)]
 pub struct Kernel {
     pub width: usize,
-    pub round: fn(&mut Lanes, &Program, usize),
-}
-
-/// What a lane did before it halted.
-pub struct Progress {
-    pub ticks_left: u64,
-    pub events: u64,
-}
-
-pub struct Lanes {
-    counters: Vec<Row>,
-    factors: Vec<Row>,
-    /// For each guard, the greatest value that halts.
-    floors: Vec<Row>,
-    values: Vec<Values>,
-    /// The state of each lane's xoshiro128++ generator, and the cells that it gave for this round.
-    generator: [Row; 4],
-    cells: [Row; ROUND],
-    cell_width: Row,
-    /// From the bottom of a cell to safely above its top.
-    overshoot: Row,
-    /// A power of two that is more than the width of a cell and the rounding on both sides of it.
-    margin: Row,
-    /// Safely below the tick rate, less the constant part of the halting rate.
-    ceiling: Row,
-    /// Minus the ticks that are left, times [`TICK`], plus the events so far.
-    tally: Row,
-    /// 1 or 0.
-    running: Row,
-    not_extinct: Row,
+    pub round: fn(&mut Lanes, &Program, usize) -> u64,
 }
 
 /// An array with an element for each vector in flight. A closure would not be inlined reliably.
@@ -74,234 +38,262 @@ macro_rules! each {
     }};
 }
 
-impl Lanes {
-    pub fn new(program: &Program) -> Lanes {
-        let zero = Row([0; LANES]);
-        Lanes {
-            counters: vec![zero; program.counters.len()],
-            factors: vec![Row([1f32.to_bits(); LANES]); program.factors],
-            floors: vec![zero; program.guards.len()],
-            values: program.tape.values(),
-            generator: [zero; 4],
-            cells: [zero; ROUND],
-            cell_width: zero,
-            overshoot: zero,
-            margin: zero,
-            ceiling: zero,
-            tally: zero,
-            running: zero,
-            not_extinct: zero,
+/// Runs a round of ticks in the first `used` lanes, and returns a bit for each that is running.
+#[inline(always)]
+pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
+    // An aligned local aligns the stack. Otherwise spilled vectors straddle cache lines and pages,
+    // which can cost a third of the speed.
+    std::hint::black_box(&std::mem::MaybeUninit::<Row>::uninit());
+    match used.div_ceil(V::WIDTH) {
+        1 => round_of::<V, 1>(lanes, program),
+        2 => round_of::<V, 2>(lanes, program),
+        3 => round_of::<V, 3>(lanes, program),
+        _ => round_of::<V, VECTORS>(lanes, program),
+    }
+    let flags = lanes.tally.0.iter().enumerate();
+    flags.fold(0, |all, (lane, &flag)| all | u64::from(flag >> 31) << lane)
+}
+
+#[inline(always)]
+fn round_of<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program) {
+    draw_points::<V, N>(lanes);
+    let tape = &program.tape;
+    if program.is_quadratic() && program.ranks() <= V::TABLE {
+        match program.counters.len() {
+            1 => return tick_in_registers::<V, N, 1>(lanes, program),
+            2 => return tick_in_registers::<V, N, 2>(lanes, program),
+            3 => return tick_in_registers::<V, N, 3>(lanes, program),
+            _ => {}
         }
     }
-
-    /// Puts a state into a lane, unless a counter could leave 32 bits within a window.
-    pub fn set_state(&mut self, program: &Program, lane: usize, state: &[f64]) -> bool {
-        program.counters.iter().zip(&mut self.counters).all(|(counter, row)| {
-            let value = counter.form.at(state);
-            row.0[lane] = value as i32 as u32;
-            self.factors[counter.factor].0[lane] = (value as f32).to_bits();
-            value.abs() + counter.largest_step * (TICK_LIMIT as f64) < f64::from(i32::MAX)
-        })
+    let stride = if tape.is_empty() { ROUND } else { 1 };
+    for first in (0..ROUND).step_by(stride) {
+        let (used, species) = (N * V::WIDTH, &lanes.counters[..program.species]);
+        tape.run(used, species, &mut lanes.values, &mut lanes.factors);
+        tape.halt(&lanes.values, &lanes.not_extinct, &mut lanes.tally.0[..used]);
+        tick::<V, N>(lanes, program, first..first + stride);
     }
+}
 
-    /// Says whether a lane halts on extinction.
-    pub fn set_guards(&mut self, program: &Program, lane: usize, is_extinct: bool) {
-        self.not_extinct.0[lane] = u32::from(!is_extinct);
-        for (guard, floor) in program.guards.iter().zip(&mut self.floors) {
-            let is_lifted = is_extinct && guard.is_extinction;
-            floor.0[lane] = if is_lifted { i32::MIN } else { guard.least - 1 } as u32;
+/// Each output of xoshiro128++ (Blackman and Vigna, 2021) gives the cells of two ticks.
+#[inline(always)]
+fn draw_points<V: Vector, const N: usize>(lanes: &mut Lanes) {
+    let [a, b, c, d] = &mut lanes.generator;
+    let mut states = each!(v => [V::load(a, v), V::load(b, v), V::load(c, v), V::load(d, v)]);
+    let (width, overshoot) = (load::<V, N>(&lanes.cell_width), load::<V, N>(&lanes.overshoot));
+    for [even, odd] in lanes.points.as_chunks_mut().0 {
+        for (v, state) in states.iter_mut().enumerate() {
+            let [a, b, c, d] = *state;
+            let bits = a.add(d).rotate_left(7).add(a);
+            let (high, low) = (bits.shift_right(16), bits.and(V::splat(0xffff)));
+            high.to_float().float_mul_add(width[v], overshoot[v]).store(even, v);
+            low.to_float().float_mul_add(width[v], overshoot[v]).store(odd, v);
+            let mixed = b.xor(d);
+            *state =
+                [a.xor(mixed), a.xor3(b, c), a.xor3(b.shift_left(9), c), mixed.rotate_left(11)];
         }
     }
-
-    /// Starts a lane for `ticks` ticks at the rate `CELLS × cell_width`.
-    pub fn start(
-        &mut self,
-        program: &Program,
-        lane: usize,
-        cell_width: f32,
-        ticks: u64,
-        seed: u128,
-    ) {
-        assert!(ticks <= TICK_LIMIT, "a window of {ticks} ticks");
-        let width = f64::from(cell_width);
-        let error = program.roundings() * CELLS * width / f64::from(1 << 24);
-        let bits = |x: f64| (x as f32).to_bits();
-        self.cell_width.0[lane] = cell_width.to_bits();
-        self.overshoot.0[lane] = bits(width + error);
-        self.margin.0[lane] = bits(2.0 * (width + 2.0 * error)) & SIGN_AND_EXPONENT;
-        self.ceiling.0[lane] = bits(CELLS * width - program.halting_rate - error);
-        self.tally.0[lane] = (-(ticks as i32) * TICK) as u32;
-        self.running.0[lane] = 1;
-        for (index, row) in self.generator.iter_mut().enumerate() {
-            row.0[lane] = (seed >> (32 * index)) as u32;
+    for (v, state) in states.iter().enumerate() {
+        for (word, row) in state.iter().zip(&mut lanes.generator) {
+            word.store(row, v);
         }
     }
+}
 
-    /// A bit for each lane that has not halted.
-    pub fn running(&self) -> u64 {
-        self.running.0.iter().enumerate().fold(0, |all, (lane, &bit)| all | u64::from(bit) << lane)
-    }
-
-    /// Reads a halted lane, and writes its counts into `state`.
-    pub fn read(&self, lane: usize, state: &mut [f64]) -> Progress {
-        for (count, row) in state.iter_mut().zip(&self.counters) {
-            *count = f64::from(row.0[lane] as i32);
-        }
-        let tally = self.tally.0[lane] as i32;
-        Progress {
-            ticks_left: tally.div_euclid(TICK).unsigned_abs().into(),
-            events: tally.rem_euclid(TICK).unsigned_abs().into(),
-        }
-    }
-
-    /// The cell of the tick at which a lane halted in the last round, after `ticks` in all.
-    pub fn cell(&self, lane: usize, ticks: u64) -> f64 {
-        f32::from_bits(self.cells[ticks as usize % ROUND].0[lane]).into()
-    }
-
-    /// Runs one round of ticks in the first `used` lanes.
-    #[inline(always)]
-    pub fn round<V: Vector>(&mut self, program: &Program, used: usize) {
-        match used.div_ceil(V::WIDTH) {
-            1 => self.round_of::<V, 1>(program),
-            2 => self.round_of::<V, 2>(program),
-            3 => self.round_of::<V, 3>(program),
-            _ => self.round_of::<V, VECTORS>(program),
-        }
-    }
-
-    #[inline(always)]
-    fn round_of<V: Vector, const N: usize>(&mut self, program: &Program) {
-        self.draw_cells::<V, N>();
-        let tape = &program.tape;
-        let stride = if tape.is_empty() { ROUND } else { 1 };
-        for first in (0..ROUND).step_by(stride) {
-            let (lanes, species) = (N * V::WIDTH, &self.counters[..program.species]);
-            tape.run(lanes, species, &mut self.values, &mut self.factors);
-            tape.halt(&self.values, &self.not_extinct, &mut self.running.0[..lanes]);
-            self.tick::<V, N>(program, first..first + stride);
-        }
-    }
-
-    /// Each output of xoshiro128++ (Blackman and Vigna, 2021) gives the cells of two ticks.
-    #[inline(always)]
-    fn draw_cells<V: Vector, const N: usize>(&mut self) {
-        let [a, b, c, d] = &mut self.generator;
-        let mut states = each!(v => [V::load(a, v), V::load(b, v), V::load(c, v), V::load(d, v)]);
-        for [even, odd] in self.cells.as_chunks_mut().0 {
-            for (v, state) in states.iter_mut().enumerate() {
-                let [a, b, c, d] = *state;
-                let bits = a.add(d).rotate_left(7).add(a);
-                bits.shift_right(16).to_float().store(even, v);
-                bits.and(V::splat(0xffff)).to_float().store(odd, v);
-                let (c, d) = (c.xor(a), d.xor(b));
-                *state = [a.xor(d), b.xor(c), c.xor(b.shift_left(9)), d.rotate_left(11)];
+/// Ticks of any program, with its counters and factors in memory.
+#[inline(always)]
+fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: Range<usize>) {
+    let (counters, factors) = (&mut lanes.counters[..], &mut lanes.factors[..]);
+    let mut tally = Tally::<V, N>(load(&lanes.tally));
+    for points in &lanes.points[ticks] {
+        let mut choice = Choice::<V, N>::new(points, program);
+        for group in &program.groups {
+            let Monomial { first, second, divisor } = group.monomial;
+            let mut factor = load::<V, N>(&factors[first]);
+            if second != 0 {
+                factor = multiply(factor, load(&factors[second]));
             }
-        }
-        for (v, state) in states.iter().enumerate() {
-            for (word, row) in state.iter().zip(&mut self.generator) {
-                word.store(row, v);
+            if divisor != 0 {
+                factor = each!(v => factor[v].float_div(V::load(&factors[divisor], v)));
             }
+            choice.pass(&group.channels, factor);
+        }
+        let mut ceiling = load::<V, N>(&lanes.ceiling);
+        for &factor in &program.halting_factors {
+            ceiling = each!(v => ceiling[v].float_sub(V::load(&factors[factor], v)));
+        }
+        let rank = tally.judge(choice, points, ceiling, &lanes.margin);
+        tally.count(program, program.ranks(), rank);
+        for ((counter, row), floor) in
+            program.counters.iter().zip(&mut *counters).zip(&lanes.floors)
+        {
+            let value = tally.step(counter, program.ranks(), rank, load(row), floor);
+            store(each!(v => value[v].to_float()), &mut factors[counter.factor]);
+            store(value, row);
         }
     }
+    store(tally.0, &mut lanes.tally);
+}
 
-    #[inline(always)]
-    fn tick<V: Vector, const N: usize>(&mut self, program: &Program, ticks: Range<usize>) {
-        let (counters, factors) = (&mut self.counters[..], &mut self.factors[..]);
-        let zero = V::splat(0);
-        let mut running = each!(v => zero.less_signed(V::load(&self.running, v)));
-        let mut tally = each!(v => V::load(&self.tally, v));
-        for cells in &self.cells[ticks] {
-            let point = each!(v => V::load(cells, v)
-                .float_mul_add(V::load(&self.cell_width, v), V::load(&self.overshoot, v)));
-            let Choice { rest, outcome, .. } = Choice::<V, N>::new(program, factors, point);
-
-            let mut ceiling = each!(v => V::load(&self.ceiling, v));
-            for &factor in &program.halting_factors {
-                ceiling = each!(v => ceiling[v].float_sub(V::load(&factors[factor], v)));
-            }
-            running = each!(v => V::both(running[v], tally[v].less_signed(zero)));
-            for (guard, floor) in program.guards.iter().zip(&self.floors) {
-                let counter = &counters[guard.counter];
-                running = each!(v => V::both(running[v], V::load(floor, v).less_signed(V::load(counter, v))));
-            }
-            running = each!(v => {
-                let misses_halting_events = point[v].float_less(ceiling[v]);
-                let rates_fit = point[v].float_sub(rest[v]).float_less(ceiling[v]);
-                let is_certain = V::load(&self.margin, v).less_signed(outcome[v]);
-                V::both(V::both(V::both(running[v], misses_halting_events), rates_fit), is_certain)
-            });
-
-            let steps = look_up(&program.tally_steps, program, outcome);
-            tally = each!(v => tally[v].add_where(running[v], steps[v]));
-            for (counter, row) in program.counters.iter().zip(&mut *counters) {
-                let steps = look_up(&counter.steps, program, outcome);
-                let factor = &mut factors[counter.factor];
-                for v in 0..N {
-                    let value = V::load(row, v).add_where(running[v], steps[v]);
-                    value.store(row, v);
-                    value.to_float().store(factor, v);
+/// The same for a quadratic program of `C` counters and few channels.
+#[inline(always)]
+fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
+    lanes: &mut Lanes,
+    program: &Program,
+) {
+    let (counters, floors) = (&program.counters[..C], &lanes.floors[..C]);
+    let constant = program.channels_of(0, 0);
+    let linear: [_; C] = std::array::from_fn(|i| program.channels_of(i + 1, 0));
+    let quadratic: [[_; C]; C] =
+        std::array::from_fn(|j| std::array::from_fn(|i| program.channels_of(i + 1, j + 1)));
+    let mut tally = Tally::<V, N>(load(&lanes.tally));
+    let mut values = [[V::splat(0); N]; C];
+    for (value, row) in values.iter_mut().zip(&lanes.counters[..C]) {
+        *value = load(row);
+    }
+    for points in &lanes.points {
+        let mut choice = Choice::<V, N>::new(points, program);
+        choice.pass(constant, [V::splat(1f32.to_bits()); N]);
+        let mut factors = values;
+        for i in 0..C {
+            factors[i] = each!(v => values[i][v].to_float());
+            choice.pass(linear[i], factors[i]);
+        }
+        for j in 0..C {
+            for i in 0..=j {
+                if !quadratic[j][i].is_empty() {
+                    choice.pass(quadratic[j][i], multiply(factors[i], factors[j]));
                 }
             }
         }
-        for v in 0..N {
-            V::select(running[v], V::splat(1), zero).store(&mut self.running, v);
-            tally[v].store(&mut self.tally, v);
+        let rank = tally.judge(choice, points, load(&lanes.ceiling), &lanes.margin);
+        tally.count(program, V::TABLE, rank);
+        for i in 0..C {
+            values[i] = tally.step(&counters[i], V::TABLE, rank, values[i], &floors[i]);
         }
     }
+    for (value, row) in values.iter().zip(&mut lanes.counters) {
+        store(*value, row);
+    }
+    store(tally.0, &mut lanes.tally);
 }
 
 /// The search for the channel that covers a point.
 ///
 /// The rates are taken from the point one by one. The channel is the one after the last rest that
 /// is not negative, and that rest says how near to its edge the point is. With a falling rank in
-/// place of each rest's mantissa, one unsigned minimum finds both.
+/// the low bits of each rest, one unsigned minimum finds both.
 struct Choice<V, const N: usize> {
     rest: [V; N],
-    /// The exponent of the last rest that is not negative, and the rank of the outcome.
     outcome: [V; N],
 }
 
 impl<V: Vector, const N: usize> Choice<V, N> {
     #[inline(always)]
-    fn new(program: &Program, factors: &[Row], point: [V; N]) -> Self {
-        let mut rank = program.channels.len() as u32;
-        let outcome = [V::splat(f32::INFINITY.to_bits() | rank); N];
-        let mut choice = Choice { rest: point, outcome };
-        for channel in &program.channels {
-            rank -= 1;
-            let first = &factors[channel.first];
-            let mut factor = each!(v => V::load(first, v));
-            if let Some(second) = channel.second {
-                let second = &factors[second];
-                factor = each!(v => factor[v].float_mul(V::load(second, v)));
-            }
-            choice.take(channel, rank, factor);
-        }
-        choice
+    fn new(points: &Row, program: &Program) -> Self {
+        let first = f32::INFINITY.to_bits() | (program.ranks() as u32 - 1);
+        Choice { rest: load(points), outcome: [V::splat(first); N] }
     }
 
     #[inline(always)]
-    fn take(&mut self, channel: &Channel, rank: u32, factor: [V; N]) {
-        let coefficient = V::splat((-channel.coefficient).to_bits());
-        self.rest = each!(v => factor[v].float_mul_add(coefficient, self.rest[v]));
-        let ranked = each!(v => self.rest[v].and(V::splat(SIGN_AND_EXPONENT)).or(V::splat(rank)));
-        self.outcome = each!(v => self.outcome[v].min_unsigned(ranked[v]));
+    fn pass(&mut self, channels: &[Channel], factor: [V; N]) {
+        let Choice { rest, outcome } = self;
+        for channel in channels {
+            let (coefficient, rank) =
+                ((-channel.coefficient).to_bits(), V::splat(channel.next_rank));
+            for v in 0..N {
+                rest[v] = factor[v].float_mul_add(V::splat(coefficient), rest[v]);
+                outcome[v] = outcome[v].min_unsigned(rest[v].and(V::splat(!RANK_BITS)).or(rank));
+            }
+        }
     }
 }
 
-/// The entry of a table for the rank of each outcome.
+/// The [`Lanes::tally`]. A lane runs while each of several differences is negative, so halting is
+/// a matter of joining sign bits.
+struct Tally<V, const N: usize>([V; N]);
+
+impl<V: Vector, const N: usize> Tally<V, N> {
+    /// Halts the lanes that may not make this tick. The low bits of the result are the rank of
+    /// each lane's outcome.
+    #[inline(always)]
+    fn judge(
+        &mut self,
+        choice: Choice<V, N>,
+        points: &Row,
+        ceiling: [V; N],
+        margin: &Row,
+    ) -> [V; N] {
+        each!(v => {
+            let point_over_ceiling = V::load(points, v).float_sub(ceiling[v]);
+            let total_over_ceiling = point_over_ceiling.float_sub(choice.rest[v]);
+            let doubt = V::load(margin, v).sub(choice.outcome[v]);
+            self.halt_unless_negative(v, point_over_ceiling.and(total_over_ceiling).and(doubt));
+            choice.outcome[v].and(self.0[v].spread_sign())
+        })
+    }
+
+    #[inline(always)]
+    fn count(&mut self, program: &Program, ranks: usize, rank: [V; N]) {
+        let steps = look_up(&program.tally_steps, ranks, rank);
+        self.0 = each!(v => self.0[v].add(steps[v]));
+    }
+
+    /// The value of a counter after the tick. Lanes in which it is at its floor halt.
+    #[inline(always)]
+    fn step(
+        &mut self,
+        counter: &Counter,
+        ranks: usize,
+        rank: [V; N],
+        value: [V; N],
+        floor: &Row,
+    ) -> [V; N] {
+        let steps = look_up(&counter.steps, ranks, rank);
+        let value = each!(v => value[v].add(steps[v]));
+        if counter.has_floor() {
+            for (v, &value) in value.iter().enumerate() {
+                self.halt_unless_negative(v, V::load(floor, v).sub(value));
+            }
+        }
+        value
+    }
+
+    #[inline(always)]
+    fn halt_unless_negative(&mut self, v: usize, difference: V) {
+        self.0[v] = self.0[v].and(difference.or(V::splat(!SIGN)));
+    }
+}
+
+/// The entries for `rank` in a table, of which only the first `ranks` are used.
 #[inline(always)]
-fn look_up<V: Vector, const N: usize>(table: &[i32], program: &Program, outcome: [V; N]) -> [V; N] {
-    let mut entries = each!(v => outcome[v].permute(table));
+fn look_up<V: Vector, const N: usize>(table: &[i32], ranks: usize, rank: [V; N]) -> [V; N] {
+    let mut entries = each!(v => rank[v].permute(table));
     let mut first = V::TABLE;
-    while first <= program.channels.len() {
-        let (before, block) = (V::splat(first as u32 - 1), &table[first..]);
+    while first < ranks {
+        let block = &table[first..];
         entries = each!(v => {
-            let rank = outcome[v].and(V::splat(!SIGN_AND_EXPONENT));
-            V::select(before.less_signed(rank), rank.permute(block), entries[v])
+            let beyond = rank[v].and(V::splat(RANK_BITS)).sub(V::splat(first as u32));
+            beyond.select_by_sign(entries[v], rank[v].permute(block))
         });
         first += V::TABLE;
     }
     entries
+}
+
+#[inline(always)]
+fn multiply<V: Vector, const N: usize>(a: [V; N], b: [V; N]) -> [V; N] {
+    each!(v => a[v].float_mul(b[v]))
+}
+
+#[inline(always)]
+fn load<V: Vector, const N: usize>(row: &Row) -> [V; N] {
+    each!(v => V::load(row, v))
+}
+
+#[inline(always)]
+fn store<V: Vector, const N: usize>(vectors: [V; N], row: &mut Row) {
+    for (v, vector) in vectors.into_iter().enumerate() {
+        vector.store(row, v);
+    }
 }

@@ -6,6 +6,7 @@
 mod affine;
 mod dispatch;
 mod kernel;
+mod lanes;
 mod program;
 mod tape;
 #[cfg(test)]
@@ -18,8 +19,9 @@ mod x86;
 use std::collections::VecDeque;
 
 pub use dispatch::InstructionSet;
-use kernel::{Kernel, Lanes, VECTORS};
-use program::Program;
+use kernel::{Kernel, VECTORS};
+use lanes::Lanes;
+use program::{Program, RANK_BITS};
 use window::Run;
 
 use super::reference::Reference;
@@ -48,7 +50,8 @@ impl Direct {
 
 impl Sampler for Direct {
     fn sample(&self, streams: &Streams, queue: &mut dyn Queue, cancel: &Cancel) {
-        if !self.reference.experiment.process.triggers.is_empty() {
+        let has_triggers = !self.reference.experiment.process.triggers.is_empty();
+        if has_triggers || self.program.ranks() > RANK_BITS as usize {
             return self.reference.sample(streams, queue, cancel);
         }
         let mut batch = Batch {
@@ -69,8 +72,9 @@ impl Sampler for Direct {
                     Err(fault) => batch.fail(number, fault),
                 }
             } else if let Some(last) = batch.occupied.checked_ilog2() {
-                (self.kernel.round)(&mut batch.lanes, &self.program, last as usize + 1);
-                batch.collect_halted();
+                let running =
+                    (self.kernel.round)(&mut batch.lanes, &self.program, last as usize + 1);
+                batch.collect_halted(running);
             } else {
                 return;
             }
@@ -115,8 +119,8 @@ impl<'a> Batch<'a> {
         }
     }
 
-    fn collect_halted(&mut self) {
-        let mut halted = self.occupied & !self.lanes.running();
+    fn collect_halted(&mut self, running: u64) {
+        let mut halted = self.occupied & !running;
         self.occupied ^= halted;
         while halted != 0 {
             let lane = halted.trailing_zeros() as usize;

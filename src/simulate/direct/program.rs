@@ -11,33 +11,61 @@ pub const TABLE_BLOCK: usize = 32;
 /// What a tick adds to a lane's tally. An event adds 1 more.
 pub const TICK: i32 = 1 << 16;
 
+/// Counters stay smaller than this, so that their differences fit in 32 bits too.
+pub const COUNTER_LIMIT: i32 = 1 << 30;
+
 /// Larger jumps would soon overflow a lane, so they are made in f64.
 const JUMP_LIMIT: f64 = 1024.0;
 
-/// An event that the lanes fire. Its rate is a coefficient times one or two rows of factors.
+/// The bits that hold the rank of a tick's outcome: 0 for a halt, 1 for an idle tick, and then
+/// the channels from the last to the first.
+pub const RANK_BITS: u32 = 0x7fff;
+
+/// An event that the lanes fire.
 pub struct Channel {
     pub event: usize,
     pub coefficient: f32,
+    /// The rank of the outcome that lies just above this one.
+    pub next_rank: u32,
+}
+
+/// `first × second / divisor`, as rows of factors. Row 0 stands for an absent one.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Monomial {
+    pub divisor: usize,
+    pub second: usize,
+    /// At most `second`, if there is one.
     pub first: usize,
-    pub second: Option<usize>,
+}
+
+/// Channels whose rates are their coefficients times one monomial.
+pub struct Group {
+    pub monomial: Monomial,
+    pub channels: Vec<Channel>,
 }
 
 /// A whole-number combination of counts, kept as an integer and as a factor.
 pub struct Counter {
     pub form: Affine,
     pub factor: usize,
-    /// What a tick adds, by the rank of its outcome: 0 for nothing, then the channels from the
-    /// last to the first.
+    /// What a tick adds, by rank.
     pub steps: Vec<i32>,
     pub largest_step: f64,
+    /// At this value or below, the state may be extinct, or a rate or a count turn negative.
+    pub floor: i32,
+    pub floor_once_extinct: i32,
 }
 
-/// A lane halts while a counter is below `least`.
-pub struct Guard {
-    pub counter: usize,
-    pub least: i32,
-    /// Such a guard is lifted for a realization that runs on after extinction.
-    pub is_extinction: bool,
+impl Counter {
+    #[inline(always)]
+    pub fn has_floor(&self) -> bool {
+        self.floor > -COUNTER_LIMIT
+    }
+
+    fn raise_floor(&mut self, floor: i32) {
+        self.floor = self.floor.max(floor);
+        self.floor_once_extinct = self.floor_once_extinct.max(floor);
+    }
 }
 
 #[derive(Default)]
@@ -45,12 +73,11 @@ pub struct Program {
     pub species: usize,
     /// The species come first.
     pub counters: Vec<Counter>,
-    /// How many rows of factors there are. Row 0 holds ones.
+    /// How many rows of factors there are. Row 0 holds ones; without a tape the counters follow.
     pub factors: usize,
-    /// Those with one factor come first, and there are `linear` of them.
-    pub channels: Vec<Channel>,
-    pub linear: usize,
-    pub guards: Vec<Guard>,
+    /// In the order of their monomials.
+    pub groups: Vec<Group>,
+    channels: usize,
     pub tally_steps: Vec<i32>,
     /// Events that halt a lane, because their jump depends on the state or is large or nothing.
     pub halting: Vec<usize>,
@@ -82,12 +109,16 @@ impl Program {
         if let Some(extinct) = &process.extinct {
             program.guard_extinction(extinct);
         }
-        program.channels.sort_by_key(|channel| channel.second.is_some());
-        program.linear = program.channels.partition_point(|channel| channel.second.is_none());
+        let channels = program.groups.iter_mut().flat_map(|group| &mut group.channels);
+        let mut ranked = Vec::new();
+        for (channel, rank) in channels.rev().zip(1..) {
+            channel.next_rank = rank;
+            ranked.push(&jumps[channel.event]);
+        }
 
         let by_rank = |idle: i32, step: &dyn Fn(&[f64]) -> i32| {
-            let events = program.channels.iter().rev().map(|channel| step(&jumps[channel.event]));
-            let mut table: Vec<i32> = [idle].into_iter().chain(events).collect();
+            let events = ranked.iter().map(|jump| step(jump));
+            let mut table: Vec<i32> = [0, idle].into_iter().chain(events).collect();
             table.resize(table.len().next_multiple_of(TABLE_BLOCK), 0);
             table
         };
@@ -100,10 +131,29 @@ impl Program {
         program
     }
 
+    /// How many outcomes a tick has.
+    #[inline(always)]
+    pub fn ranks(&self) -> usize {
+        self.channels + 2
+    }
+
+    /// Whether the kernel needs nothing but products of at most two counters.
+    pub fn is_quadratic(&self) -> bool {
+        self.tape.is_empty() && self.groups.iter().all(|group| group.monomial.divisor == 0)
+    }
+
+    /// The channels whose monomial is the product of these rows.
+    pub fn channels_of(&self, first: usize, second: usize) -> &[Channel] {
+        let monomial = Monomial { first, second, divisor: 0 };
+        let group = self.groups.iter().find(|group| group.monomial == monomial);
+        group.map_or(&[], |group| &group.channels)
+    }
+
     /// A bound on the error of any f32 sum of rates that a lane forms, in units of 2^-24 of the
-    /// tick rate: 1 for each term added, 4 for the roundings inside terms, and 4 to spare.
+    /// tick rate: 1 for each term added, 6 for the roundings inside terms, 4 for those of the
+    /// point and the ceiling, and 2 to spare.
     pub fn roundings(&self) -> f64 {
-        (self.channels.len() + self.halting_factors.len() + 8) as f64
+        (self.channels + self.halting_factors.len() + 12) as f64
     }
 
     fn new_factor(&mut self) -> usize {
@@ -111,12 +161,21 @@ impl Program {
         self.factors - 1
     }
 
-    fn counter(&mut self, form: Affine) -> usize {
-        self.counters.iter().position(|counter| counter.form == form).unwrap_or_else(|| {
-            let factor = self.new_factor();
-            self.counters.push(Counter { form, factor, steps: Vec::new(), largest_step: 0.0 });
-            self.counters.len() - 1
-        })
+    fn counter(&mut self, form: Affine) -> &mut Counter {
+        let known = self.counters.iter().position(|counter| counter.form == form);
+        let index = known.unwrap_or(self.counters.len());
+        if known.is_none() {
+            let counter = Counter {
+                form,
+                factor: self.new_factor(),
+                steps: Vec::new(),
+                largest_step: 0.0,
+                floor: -COUNTER_LIMIT,
+                floor_once_extinct: -COUNTER_LIMIT,
+            };
+            self.counters.push(counter);
+        }
+        &mut self.counters[index]
     }
 
     fn taped(&mut self, rate: &Formula) -> usize {
@@ -126,24 +185,40 @@ impl Program {
     }
 
     fn add_channel(&mut self, event: usize, rate: &Formula) {
-        let fits = |p: &Product| p.factors.len() <= 2 && (1e-30..1e30).contains(&p.coefficient);
-        let Some(Product { coefficient, factors }) = Product::of(rate, self.species).filter(fits)
-        else {
-            let first = self.taped(rate);
-            self.channels.push(Channel { event, coefficient: 1.0, first, second: None });
-            return;
+        let fits = |p: &Product| {
+            p.factors.len() <= 2 && p.divisors.len() <= 1 && (1e-30..1e30).contains(&p.coefficient)
         };
+        let (coefficient, monomial) = match Product::of(rate, self.species).filter(fits) {
+            Some(product) => (product.coefficient as f32, self.monomial(&product)),
+            None => (1.0, Monomial { first: self.taped(rate), second: 0, divisor: 0 }),
+        };
+        let channel = Channel { event, coefficient, next_rank: 0 };
+        match self.groups.binary_search_by_key(&monomial, |group| group.monomial) {
+            Ok(index) => self.groups[index].channels.push(channel),
+            Err(index) => self.groups.insert(index, Group { monomial, channels: vec![channel] }),
+        }
+        self.channels += 1;
+    }
+
+    /// Finds rows for a product, and sets the floors that keep it finite and not negative.
+    fn monomial(&mut self, Product { factors, divisors, .. }: &Product) -> Monomial {
         let mut rows = Vec::new();
-        for form in &factors {
+        for form in factors {
+            let counter = self.counter(form.clone());
             // X (X − 1) is not negative at X = 0 either.
             if !form.is_never_negative() && !factors.contains(&form.shifted(1.0)) {
-                self.guard(form.clone(), 0, false);
+                counter.raise_floor(-1);
             }
-            let counter = self.counter(form.clone());
-            rows.push(self.counters[counter].factor);
+            rows.push(counter.factor);
         }
-        let (first, second) = (rows.first().copied().unwrap_or(0), rows.get(1).copied());
-        self.channels.push(Channel { event, coefficient: coefficient as f32, first, second });
+        rows.sort_unstable();
+        rows.resize(2, 0);
+        let divisor = divisors.first().map_or(0, |form| {
+            let counter = self.counter(form.clone());
+            counter.raise_floor(0);
+            counter.factor
+        });
+        Monomial { first: rows[0], second: rows[1], divisor }
     }
 
     fn add_halting(&mut self, event: usize, rate: &Formula) {
@@ -156,31 +231,25 @@ impl Program {
         }
     }
 
-    fn guard(&mut self, form: Affine, least: i32, is_extinction: bool) {
-        let counter = self.counter(form);
-        let same = |g: &&mut Guard| g.counter == counter && g.is_extinction == is_extinction;
-        match self.guards.iter_mut().find(same) {
-            Some(guard) => guard.least = guard.least.max(least),
-            None => self.guards.push(Guard { counter, least, is_extinction }),
-        }
-    }
-
     /// Guards the counts that a jump could take below zero, unless its rate vanishes in time.
     fn guard_counts(&mut self, rate: &Formula, jump: &[f64]) {
         for (index, &step) in jump.iter().enumerate() {
             if let Some(count) = (0..-step as i32).rfind(|&count| !vanishes(rate, index, count)) {
-                self.guard(Affine::count(index, self.species), count + 1, false);
+                self.counters[index].raise_floor(count);
             }
         }
     }
 
     fn guard_extinction(&mut self, extinct: &Formula) {
-        let fits = |fences: &Vec<Affine>| fences.iter().all(|fence| fence.offset.abs() < 2e9);
+        let fits = |fences: &Vec<Affine>| {
+            fences.iter().all(|fence| fence.offset.abs() < f64::from(COUNTER_LIMIT))
+        };
         let Some(fences) = fences(extinct, self.species).filter(fits) else {
             return self.tape.set_condition(extinct);
         };
         for fence in fences {
-            self.guard(fence.shifted(-fence.offset), -fence.offset as i32, true);
+            let counter = self.counter(fence.shifted(-fence.offset));
+            counter.floor = counter.floor.max(-fence.offset as i32 - 1);
         }
     }
 }

@@ -113,7 +113,7 @@ impl Tape {
         for ((running, watched), value) in
             running.iter_mut().zip(&watched.0).zip(&values[condition].0)
         {
-            *running &= !(watched & u32::from(value.abs() > 0.0));
+            *running &= !(watched & u32::from(value.abs() > 0.0) << 31);
         }
     }
 }

@@ -142,12 +142,17 @@ fn zoo() -> Vec<(&'static str, Experiment)> {
         ("crash", "0.02 * X", "X: -ceil(X / 2)"),
         ("nothing", "0.5", ""),
     ];
+    let sirs = [
+        ("infection", "0.05 * S * I", "S: -1; I: 1"),
+        ("removal", "I", "I: -1; R: 1"),
+        ("waning", "0.4 * R", "R: -1; S: 1"),
+    ];
     let logistic = [("birth", "2 * X * (1 - X / 30)", "X: 1"), ("death", "1.5 * X", "X: -1")];
     let gene = [
         ("on", "1 - G", "G: 1"),
         ("off", "2 * G", "G: -1"),
         ("make", "300 * G", "M: 1"),
-        ("lose", "M", "M: -1"),
+        ("lose", "40 * M / (30 + M)", "M: -1"),
     ];
     let pulsed = Experiment { periodic: vec![2], ..of(bind(&sis_constrained(), &treated)) };
     vec![
@@ -162,6 +167,7 @@ fn zoo() -> Vec<(&'static str, Experiment)> {
         ("seir", experiment(&[("S", "150"), ("E", "0"), ("I", "2")], &seir, "E == 0 and I == 0")),
         ("dimers", at(&[3.0], experiment(&[("P", "201"), ("D", "0")], &dimers, ""))),
         ("odd formulas", at(&[6.0], experiment(&[("X", "15")], &odd, ""))),
+        ("sirs", experiment(&[("S", "40"), ("I", "5"), ("R", "0")], &sirs, "I < 1")),
         ("logistic", experiment(&[("X", "30")], &logistic, "X == 0")),
         ("bursts", at(&[2.0], experiment(&[("G", "0"), ("M", "0")], &gene, ""))),
         ("ring", ring()),
@@ -259,8 +265,8 @@ fn an_event_of_one_in_a_billion_fires_at_its_rate() {
 }
 
 #[test]
-fn large_counts_are_exact_on_both_sides_of_32_bits() {
-    for start in [1 << 24, (1 << 31) - 40_000, 1_000_000_000_000i64] {
+fn large_counts_are_exact_on_both_sides_of_the_lanes_limit() {
+    for start in [1 << 24, (1 << 30) - 60_000, 1_000_000_000_000i64] {
         let (count, rate) = (start.to_string(), format!("X / {start}"));
         let birth = experiment(&[("X", &count)], &[("birth", &rate, "X: 1")], "");
         let sample = sample(&at(&[5e4], birth), 30);
@@ -280,6 +286,7 @@ fn faults_name_the_event_and_the_state() {
         ("1e-70 * (X - 40)", "Y: 1", "event `odd` has rate -1e-70 at X = 39, Y = 0"),
         ("sqrt(X - 40)", "Y: 1", "at X = 39"),
         ("1 / (X - 40)", "Y: floor(X / 2)", "at X = 40"),
+        ("1 / (X - 40)", "Y: 1", "at X = 40"),
         ("-1", "Y: 1", "event `odd` has rate -1 at X = 3000, Y = 0"),
         ("1", "X: -2", "event `odd` takes `X` below zero, to -2, at X = 0, Y = 0"),
         ("1", "Y: 0.5", "event `odd` changes `Y` by 0.5"),

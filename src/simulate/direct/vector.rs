@@ -19,7 +19,6 @@ pub trait Vector: Copy {
     const WIDTH: usize;
     /// How many entries [`Vector::permute`] chooses from; it divides [`TABLE_BLOCK`].
     const TABLE: usize;
-    type Mask: Copy;
 
     fn splat(word: u32) -> Self;
     /// Reads the `index`th vector of a row.
@@ -29,29 +28,32 @@ pub trait Vector: Copy {
     fn permute(self, table: &[i32]) -> Self;
 
     fn add(self, other: Self) -> Self;
+    fn sub(self, other: Self) -> Self;
     fn and(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
     fn xor(self, other: Self) -> Self;
     fn shift_left(self, bits: i32) -> Self;
     fn shift_right(self, bits: i32) -> Self;
     fn min_unsigned(self, other: Self) -> Self;
-    fn less_signed(self, other: Self) -> Self::Mask;
+    /// All ones where the sign bit is set, and zero elsewhere.
+    fn spread_sign(self) -> Self;
 
     /// The f32 nearest to a signed integer.
     fn to_float(self) -> Self;
     fn float_sub(self, other: Self) -> Self;
     fn float_mul(self, other: Self) -> Self;
+    fn float_div(self, other: Self) -> Self;
     /// `self × factor + term`, rounded once.
     fn float_mul_add(self, factor: Self, term: Self) -> Self;
-    /// False where either is NaN.
-    fn float_less(self, other: Self) -> Self::Mask;
-
-    fn both(a: Self::Mask, b: Self::Mask) -> Self::Mask;
-    fn select(mask: Self::Mask, yes: Self, no: Self) -> Self;
 
     #[inline(always)]
-    fn add_where(self, mask: Self::Mask, other: Self) -> Self {
-        self.add(Self::select(mask, other, Self::splat(0)))
+    fn select_by_sign(self, negative: Self, other: Self) -> Self {
+        other.xor(negative.xor(other).and(self.spread_sign()))
+    }
+
+    #[inline(always)]
+    fn xor3(self, b: Self, c: Self) -> Self {
+        self.xor(c).xor(b)
     }
 
     #[inline(always)]
@@ -85,20 +87,20 @@ fn float(word: u32) -> f32 {
 impl<const W: usize> Vector for Portable<W> {
     const WIDTH: usize = W;
     const TABLE: usize = TABLE_BLOCK;
-    type Mask = Self;
 
     lanewise! {
         add(a, b) = a.wrapping_add(b);
+        sub(a, b) = a.wrapping_sub(b);
         and(a, b) = a & b;
         or(a, b) = a | b;
         xor(a, b) = a ^ b;
         min_unsigned(a, b) = a.min(b);
-        less_signed(a, b) = if (a as i32) < b as i32 { u32::MAX } else { 0 };
+        spread_sign(a) = (a as i32 >> 31) as u32;
         to_float(a) = (a as i32 as f32).to_bits();
         float_sub(a, b) = (float(a) - float(b)).to_bits();
         float_mul(a, b) = (float(a) * float(b)).to_bits();
+        float_div(a, b) = (float(a) / float(b)).to_bits();
         float_mul_add(a, b, c) = float(a).mul_add(float(b), float(c)).to_bits();
-        float_less(a, b) = if float(a) < float(b) { u32::MAX } else { 0 };
     }
 
     #[inline(always)]
@@ -130,15 +132,5 @@ impl<const W: usize> Vector for Portable<W> {
     #[inline(always)]
     fn shift_right(self, bits: i32) -> Self {
         Portable(from_fn(|lane| self.0[lane] >> bits))
-    }
-
-    #[inline(always)]
-    fn both(a: Self, b: Self) -> Self {
-        a.and(b)
-    }
-
-    #[inline(always)]
-    fn select(mask: Self, yes: Self, no: Self) -> Self {
-        no.xor(yes.xor(no).and(mask))
     }
 }

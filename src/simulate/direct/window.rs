@@ -7,7 +7,7 @@
 
 use rand::Rng;
 
-use super::kernel::{CELLS, Lanes};
+use super::lanes::{CELLS, Lanes};
 use super::program::Program;
 use crate::model::Fault;
 use crate::simulate::random::{order_statistic, poisson, uniform};
@@ -15,7 +15,7 @@ use crate::simulate::reference::Walk;
 
 /// The mean number of ticks in a window. Longer ones are opened less often, but need more
 /// headroom for the total rate to wander in, and so more of their ticks are idle.
-const MEAN_TICKS: f64 = 4096.0;
+const MEAN_TICKS: f64 = 8192.0;
 
 /// Fewer events than this are not worth opening a window for.
 const WORTHWHILE_EVENTS: u64 = 8;
@@ -63,19 +63,19 @@ impl<'a> Run<'a> {
                 && expected >= WORTHWHILE_EVENTS as f64
                 // Within this range f32 neither overflows nor underflows to any effect.
                 && (1e-15..1e25).contains(&total)
-                && lanes.set_state(program, lane, &self.walk.state)
+                && lanes.load(program, lane, &self.walk.state, self.walk.result.time.is_some())
             {
                 self.start(program, lanes, lane, total);
                 return Ok(true);
             }
             self.steps_due = self.steps_due.saturating_sub(1);
-            self.walk.step_at(total)?;
+            self.walk.step()?;
         }
         Ok(false)
     }
 
     fn start(&mut self, program: &Program, lanes: &mut Lanes, lane: usize, total: f64) {
-        let Walk { rng, time, deadline, result, .. } = &mut self.walk;
+        let Walk { rng, time, deadline, .. } = &mut self.walk;
         let headroom = self.headroom.unwrap_or(total / 8.0).clamp(total / 128.0, total * 32.0);
         let cell_width = ((total + headroom) / CELLS) as f32;
         let tick_rate = CELLS * f64::from(cell_width);
@@ -83,7 +83,6 @@ impl<'a> Run<'a> {
         let end = if span == *deadline - *time { *deadline } else { deadline.min(*time + span) };
         let ticks = poisson(rng, tick_rate * span);
         let seed = u128::from(rng.next_u64()) << 64 | u128::from(rng.next_u64());
-        lanes.set_guards(program, lane, result.time.is_some());
         lanes.start(program, lane, cell_width, ticks, seed);
         self.headroom = Some(headroom);
         self.window = Window { cell_width: cell_width.into(), ticks, end };
@@ -92,14 +91,16 @@ impl<'a> Run<'a> {
     /// Takes over from a halted lane, and ends its window.
     pub fn close(&mut self, program: &Program, lanes: &Lanes, lane: usize) -> Result<(), Fault> {
         let Window { cell_width, ticks, end } = self.window;
-        let progress = lanes.read(lane, &mut self.walk.state);
+        let progress = lanes.unload(lane, &mut self.walk.state);
         let done = ticks - progress.ticks_left;
         self.walk.result.events += progress.events;
 
-        let mut growth = 1.0 - 0.15 * done as f64 / MEAN_TICKS;
+        let mut growth = 1.0 - 0.2 * done as f64 / MEAN_TICKS;
         if self.walk.has_died_out() {
             self.go_to_tick(done);
             self.walk.settle()?;
+        } else if progress.is_fenced {
+            self.go_to_tick(done);
         } else if self.walk.total_rate()? > CELLS * cell_width {
             self.go_to_tick(done);
             growth *= 1.25;
@@ -139,7 +140,8 @@ impl<'a> Run<'a> {
             }
         };
         let from_top = CELLS * self.window.cell_width - point;
-        (program.channels.iter().map(|channel| channel.event).find(within(point)))
+        let channels = program.groups.iter().flat_map(|group| &group.channels);
+        (channels.map(|channel| channel.event).find(within(point)))
             .or_else(|| program.halting.iter().copied().find(within(from_top)))
     }
 }

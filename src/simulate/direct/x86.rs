@@ -6,14 +6,15 @@
 
 use std::arch::x86_64::*;
 
-use super::kernel::{Kernel, Lanes};
+use super::kernel::{self, Kernel};
+use super::lanes::Lanes;
 use super::program::Program;
 use super::vector::{Row, Vector};
 
 pub fn avx2() -> Option<Kernel> {
     #[target_feature(enable = "avx2,fma")]
-    fn round(lanes: &mut Lanes, program: &Program, used: usize) {
-        lanes.round::<Avx2>(program, used);
+    fn round(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
+        kernel::round::<Avx2>(lanes, program, used)
     }
     (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Kernel {
         width: Avx2::WIDTH,
@@ -24,8 +25,8 @@ pub fn avx2() -> Option<Kernel> {
 
 pub fn avx512() -> Option<Kernel> {
     #[target_feature(enable = "avx512f,avx512dq,avx512vl")]
-    fn round(lanes: &mut Lanes, program: &Program, used: usize) {
-        lanes.round::<Avx512>(program, used);
+    fn round(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
+        kernel::round::<Avx512>(lanes, program, used)
     }
     let extensions = is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl");
     (is_x86_feature_detected!("avx512f") && extensions).then_some(Kernel {
@@ -59,7 +60,6 @@ impl Avx2 {
 impl Vector for Avx2 {
     const WIDTH: usize = 8;
     const TABLE: usize = 8;
-    type Mask = Self;
 
     intrinsics! {
         fn splat(word: u32) -> Self { Self(_mm256_set1_epi32(word as i32)) }
@@ -73,28 +73,23 @@ impl Vector for Avx2 {
             Self(_mm256_permutevar8x32_epi32(_mm256_loadu_si256(table[..8].as_ptr().cast()), self.0))
         }
         fn add(self, other: Self) -> Self { Self(_mm256_add_epi32(self.0, other.0)) }
+        fn sub(self, other: Self) -> Self { Self(_mm256_sub_epi32(self.0, other.0)) }
         fn and(self, other: Self) -> Self { Self(_mm256_and_si256(self.0, other.0)) }
         fn or(self, other: Self) -> Self { Self(_mm256_or_si256(self.0, other.0)) }
         fn xor(self, other: Self) -> Self { Self(_mm256_xor_si256(self.0, other.0)) }
         fn shift_left(self, bits: i32) -> Self { Self(_mm256_sllv_epi32(self.0, _mm256_set1_epi32(bits))) }
         fn shift_right(self, bits: i32) -> Self { Self(_mm256_srlv_epi32(self.0, _mm256_set1_epi32(bits))) }
         fn min_unsigned(self, other: Self) -> Self { Self(_mm256_min_epu32(self.0, other.0)) }
-        fn less_signed(self, other: Self) -> Self { Self(_mm256_cmpgt_epi32(other.0, self.0)) }
+        fn spread_sign(self) -> Self { Self(_mm256_srai_epi32::<31>(self.0)) }
         fn to_float(self) -> Self { Self::of(_mm256_cvtepi32_ps(self.0)) }
         fn float_sub(self, other: Self) -> Self { Self::of(_mm256_sub_ps(self.floats(), other.floats())) }
         fn float_mul(self, other: Self) -> Self { Self::of(_mm256_mul_ps(self.floats(), other.floats())) }
+        fn float_div(self, other: Self) -> Self { Self::of(_mm256_div_ps(self.floats(), other.floats())) }
         fn float_mul_add(self, factor: Self, term: Self) -> Self {
             Self::of(_mm256_fmadd_ps(self.floats(), factor.floats(), term.floats()))
         }
-        fn float_less(self, other: Self) -> Self {
-            Self::of(_mm256_cmp_ps::<_CMP_LT_OQ>(self.floats(), other.floats()))
-        }
-        fn both(a: Self, b: Self) -> Self { Self(_mm256_and_si256(a.0, b.0)) }
-        fn select(mask: Self, yes: Self, no: Self) -> Self {
-            Self::of(_mm256_blendv_ps(no.floats(), yes.floats(), mask.floats()))
-        }
-        fn add_where(self, mask: Self, other: Self) -> Self {
-            Self(_mm256_add_epi32(self.0, _mm256_and_si256(mask.0, other.0)))
+        fn select_by_sign(self, negative: Self, other: Self) -> Self {
+            Self::of(_mm256_blendv_ps(other.floats(), negative.floats(), self.floats()))
         }
     }
 }
@@ -112,7 +107,6 @@ impl Avx512 {
 impl Vector for Avx512 {
     const WIDTH: usize = 16;
     const TABLE: usize = 32;
-    type Mask = __mmask16;
 
     intrinsics! {
         fn splat(word: u32) -> Self { Self(_mm512_set1_epi32(word as i32)) }
@@ -127,28 +121,21 @@ impl Vector for Avx512 {
             Self(_mm512_permutex2var_epi32(_mm512_loadu_epi32(low), self.0, _mm512_loadu_epi32(high)))
         }
         fn add(self, other: Self) -> Self { Self(_mm512_add_epi32(self.0, other.0)) }
+        fn sub(self, other: Self) -> Self { Self(_mm512_sub_epi32(self.0, other.0)) }
         fn and(self, other: Self) -> Self { Self(_mm512_and_si512(self.0, other.0)) }
         fn or(self, other: Self) -> Self { Self(_mm512_or_si512(self.0, other.0)) }
         fn xor(self, other: Self) -> Self { Self(_mm512_xor_si512(self.0, other.0)) }
+        fn xor3(self, b: Self, c: Self) -> Self { Self(_mm512_ternarylogic_epi32::<0x96>(self.0, b.0, c.0)) }
         fn shift_left(self, bits: i32) -> Self { Self(_mm512_sllv_epi32(self.0, _mm512_set1_epi32(bits))) }
         fn shift_right(self, bits: i32) -> Self { Self(_mm512_srlv_epi32(self.0, _mm512_set1_epi32(bits))) }
         fn min_unsigned(self, other: Self) -> Self { Self(_mm512_min_epu32(self.0, other.0)) }
-        fn less_signed(self, other: Self) -> __mmask16 { _mm512_cmplt_epi32_mask(self.0, other.0) }
+        fn spread_sign(self) -> Self { Self(_mm512_srai_epi32::<31>(self.0)) }
         fn to_float(self) -> Self { Self::of(_mm512_cvtepi32_ps(self.0)) }
         fn float_sub(self, other: Self) -> Self { Self::of(_mm512_sub_ps(self.floats(), other.floats())) }
         fn float_mul(self, other: Self) -> Self { Self::of(_mm512_mul_ps(self.floats(), other.floats())) }
+        fn float_div(self, other: Self) -> Self { Self::of(_mm512_div_ps(self.floats(), other.floats())) }
         fn float_mul_add(self, factor: Self, term: Self) -> Self {
             Self::of(_mm512_fmadd_ps(self.floats(), factor.floats(), term.floats()))
-        }
-        fn float_less(self, other: Self) -> __mmask16 {
-            _mm512_cmp_ps_mask::<_CMP_LT_OQ>(self.floats(), other.floats())
-        }
-        fn both(a: __mmask16, b: __mmask16) -> __mmask16 { _kand_mask16(a, b) }
-        fn select(mask: __mmask16, yes: Self, no: Self) -> Self {
-            Self(_mm512_mask_blend_epi32(mask, no.0, yes.0))
-        }
-        fn add_where(self, mask: __mmask16, other: Self) -> Self {
-            Self(_mm512_mask_add_epi32(self.0, mask, self.0, other.0))
         }
     }
 }
