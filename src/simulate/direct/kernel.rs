@@ -44,35 +44,37 @@ pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u6
     // An aligned local aligns the stack. Otherwise spilled vectors straddle cache lines and pages,
     // which can cost a third of the speed.
     std::hint::black_box(&std::mem::MaybeUninit::<Row>::uninit());
-    match used.div_ceil(V::WIDTH) {
-        1 => round_of::<V, 1>(lanes, program),
-        2 => round_of::<V, 2>(lanes, program),
-        3 => round_of::<V, 3>(lanes, program),
-        _ => round_of::<V, VECTORS>(lanes, program),
-    }
-    let flags = lanes.tally.0.iter().enumerate();
-    flags.fold(0, |all, (lane, &flag)| all | u64::from(flag >> 31) << lane)
-}
 
-#[inline(always)]
-fn round_of<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program) {
-    draw_points::<V, N>(lanes);
-    let tape = &program.tape;
-    if program.is_quadratic() && program.ranks() <= V::TABLE {
-        match program.counters.len() {
-            1 => return tick_in_registers::<V, N, 1>(lanes, program),
-            2 => return tick_in_registers::<V, N, 2>(lanes, program),
-            3 => return tick_in_registers::<V, N, 3>(lanes, program),
-            _ => {}
+    let vectors = if V::IS_WIDE { used.div_ceil(V::WIDTH).next_power_of_two() } else { VECTORS };
+    macro_rules! in_flight {
+        ($function:ident $(<$counters:literal>)? ($($argument:expr),*)) => {
+            match vectors {
+                1 if V::IS_WIDE => $function::<V, 1 $(, $counters)?>($($argument),*),
+                2 if V::IS_WIDE => $function::<V, 2 $(, $counters)?>($($argument),*),
+                _ => $function::<V, VECTORS $(, $counters)?>($($argument),*),
+            }
+        };
+    }
+
+    in_flight!(draw_points(lanes));
+    let is_small = program.is_quadratic() && program.ranks() <= V::TABLE;
+    match program.counters.len() {
+        1 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<1>(lanes, program)),
+        2 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<2>(lanes, program)),
+        3 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<3>(lanes, program)),
+        _ => {
+            let (tape, used) = (&program.tape, vectors * V::WIDTH);
+            let stride = if tape.is_empty() { ROUND } else { 1 };
+            for first in (0..ROUND).step_by(stride) {
+                let species = &lanes.counters[..program.species];
+                tape.run(used, species, &mut lanes.values, &mut lanes.factors);
+                tape.halt(&lanes.values, &lanes.not_extinct, &mut lanes.tally.0[..used]);
+                in_flight!(tick(lanes, program, first..first + stride));
+            }
         }
     }
-    let stride = if tape.is_empty() { ROUND } else { 1 };
-    for first in (0..ROUND).step_by(stride) {
-        let (used, species) = (N * V::WIDTH, &lanes.counters[..program.species]);
-        tape.run(used, species, &mut lanes.values, &mut lanes.factors);
-        tape.halt(&lanes.values, &lanes.not_extinct, &mut lanes.tally.0[..used]);
-        tick::<V, N>(lanes, program, first..first + stride);
-    }
+    let tallies = lanes.tally.0.iter().enumerate();
+    tallies.fold(0, |all, (lane, &tally)| all | u64::from(tally >> 31) << lane)
 }
 
 /// Each output of xoshiro128++ (Blackman and Vigna, 2021) gives the cells of two ticks.

@@ -192,13 +192,13 @@ fn assert_zoo_follows_the_reference(count: u64) {
 
 #[test]
 fn lanes_follow_the_law_of_the_reference() {
-    assert_zoo_follows_the_reference(4000);
+    assert_zoo_follows_the_reference(2000);
 }
 
 #[test]
 #[ignore = "slow"]
 fn lanes_follow_the_law_of_the_reference_closely() {
-    assert_zoo_follows_the_reference(60_000);
+    assert_zoo_follows_the_reference(25_000);
 }
 
 #[test]

@@ -17,6 +17,8 @@ pub struct Row(pub [u32; LANES]);
 /// Lanes of 32 bits, read as integers or as f32 according to the operation.
 pub trait Vector: Copy {
     const WIDTH: usize;
+    /// Whether it earns the build time of specialised kernels.
+    const IS_WIDE: bool = Self::WIDTH >= 8;
     /// How many entries [`Vector::permute`] chooses from; it divides [`TABLE_BLOCK`].
     const TABLE: usize;
 
