@@ -34,6 +34,10 @@ impl Matrix {
         Matrix { order, entries: vec![0.0; order * order] }
     }
 
+    pub fn order(&self) -> usize {
+        self.order
+    }
+
     pub fn clear(&mut self) {
         self.entries.fill(0.0);
     }
@@ -52,7 +56,7 @@ impl Matrix {
         Matrix::from_fn(self.order, |i, j| diagonal * f64::from(i == j) + factor * self[(i, j)])
     }
 
-    fn times(&self, other: &Matrix) -> Matrix {
+    pub fn times(&self, other: &Matrix) -> Matrix {
         let order = self.order;
         Matrix::from_fn(order, |i, j| (0..order).map(|k| self[(i, k)] * other[(k, j)]).sum())
     }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::quadrature::{Integral, integrate};
-use super::{Ending, OptimalPath, PhasePoint, differences};
+use super::{Ending, OptimalPath, PhasePoint, switches};
 use crate::linalg::max_abs;
 use crate::model::mean_field::line::first_zero;
 use crate::model::mean_field::{Continuum, describe_roughly, negligible};
@@ -47,7 +47,7 @@ impl<'a> Line<'a> {
     /// The first whole count on the way to `bound` at which the model is extinct.
     pub fn exit(&self, bound: f64) -> Option<f64> {
         let mut edges = vec![bound];
-        for difference in differences(self.process.extinct.as_ref()?) {
+        for difference in switches(self.process.extinct.as_ref()?) {
             let difference = self.continuum.restrict(&difference);
             edges.extend(self.zeros(|x| difference.eval(&[x]), self.home, bound));
         }
@@ -80,6 +80,19 @@ impl<'a> Line<'a> {
         knots.windows(2).map(stretch).collect()
     }
 
+    /// ∫ p dX, in pieces between the corners of the rates, which quadrature could overlook.
+    fn cost(&self, from: f64, to: f64) -> Integral {
+        let formulas = self.continuum.events.iter().flat_map(|e| [&e.rate, &e.change[0].1]);
+        let mut knots = vec![from, to];
+        for switch in formulas.flat_map(switches) {
+            knots.extend(self.zeros(|x| switch.eval(&[x]), from, to));
+        }
+        knots.sort_by(|a, b| (a - from).abs().total_cmp(&(b - from).abs()));
+        knots.dedup();
+        let piece = |ends: &[f64]| integrate(|x| self.momentum(x), ends[0], ends[1], 0.0);
+        knots.windows(2).map(piece).fold(Integral::default(), |sum, piece| sum + piece)
+    }
+
     /// With further stable states on the way, the time is set by the greatest rise of ∫ p dX
     /// from any of them to any later summit.
     fn path(&self, exit: f64) -> Result<Option<OptimalPath>, Fault> {
@@ -88,7 +101,7 @@ impl<'a> Line<'a> {
         let (mut foot, mut rise) = (self.home, Integral::default());
         let mut greatest = (self.home, exit, rise);
         for &Stretch { from, to, uphill } in &stretches[..climbs] {
-            let cost = integrate(|x| self.momentum(x), from, to, 0.0);
+            let cost = self.cost(from, to);
             if cost.value.is_nan() {
                 return Err(self.bad_rate(from, to));
             }

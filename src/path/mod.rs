@@ -16,7 +16,7 @@ pub use distribution::wkb_distribution;
 pub use sis::Sis;
 
 use crate::cancel::Cancel;
-use crate::expr::{Binary, Formula, Term};
+use crate::expr::{Binary, Formula, Term, Unary};
 use crate::model::mean_field::{Continuum, describe_roughly, endemic_state};
 use crate::model::{Fault, Process};
 
@@ -99,12 +99,16 @@ fn refuse_triggers(process: &Process) -> Result<(), Fault> {
     }
 }
 
-/// For each comparison in a condition, its left side less its right.
-fn differences(condition: &Formula) -> Vec<Formula> {
-    match condition {
-        Term::Binary(Binary::And | Binary::Or, a, b) => [differences(a), differences(b)].concat(),
-        Term::Binary(op, a, b) if op.is_comparison() => vec![a.smoothed() - b.smoothed()],
-        Term::Unary(_, a) if condition.is_condition() => differences(a),
-        other => vec![other.smoothed()],
+/// For each comparison, `min`, `max` or `abs` in a formula, a function that is 0 where it switches.
+fn switches(formula: &Formula) -> Vec<Formula> {
+    match formula {
+        Term::Number(_) | Term::Variable(_) => Vec::new(),
+        Term::Unary(Unary::Abs, a) => [vec![a.smoothed()], switches(a)].concat(),
+        Term::Unary(_, a) => switches(a),
+        Term::Binary(op, a, b) => {
+            let switching = op.is_comparison() || matches!(op, Binary::Min | Binary::Max);
+            let own = switching.then(|| a.smoothed() - b.smoothed());
+            own.into_iter().chain(switches(a)).chain(switches(b)).collect()
+        }
     }
 }

@@ -181,6 +181,9 @@ fn summary(path: &OptimalPath, size: f64) -> Output {
             "size × action is below {SMALL_EXPONENT}, too small for the WKB theory to hold"
         ));
     }
+    if path.error > 1e-6 * path.exponent {
+        output = output.warn("the action has fewer than six sure digits: see `action_error`");
+    }
     if path.paths > 1 {
         output = output.warn("several paths lead to extinction; the one of least action is given");
     }

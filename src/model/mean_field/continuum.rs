@@ -10,6 +10,7 @@ use crate::model::{Event, Process};
 ///
 /// Each coordinate is the count of one species. The other species follow from conserved totals,
 /// or are held fixed: those that are absent for good, and tallies that nothing reads.
+#[derive(Clone)]
 pub struct Continuum {
     /// The species that each coordinate counts.
     pub free: Vec<usize>,
@@ -111,6 +112,7 @@ impl Continuum {
     }
 }
 
+#[derive(Clone)]
 pub struct Drift {
     velocity: Vec<Formula>,
     slopes: Vec<Vec<Formula>>,

@@ -1,0 +1,105 @@
+//! Makes a rate fit for Newton's method, which would not converge across a kink or a jump, nor
+//! where 1 − exp(−x) or ln(1 + x) loses its digits as a count vanishes.
+//!
+//! The rounding of corners changes a formula only where the two sides of a `min`, a `max` or a comparison
+//! differ by less than a given share of the counts can make up, and never at the endemic state.
+
+use super::hamiltonian::gradient;
+use crate::expr::{Binary, Formula, Term, Unary};
+
+/// `formula` with two continuous derivatives. `home` is the endemic state.
+pub fn rounded(formula: &Formula, share: f64, home: &[f64]) -> Formula {
+    let round = |part: &Formula| rounded(part, share, home);
+    let number = Term::Number;
+    match formula {
+        Term::Number(_) | Term::Variable(_) => formula.clone(),
+        Term::Unary(Unary::Abs, a) => {
+            round(&Term::binary(Binary::Max, (**a).clone(), -(**a).clone()))
+        }
+        Term::Unary(Unary::Not, a) if a.is_condition() => number(1.0) - round(a),
+        Term::Unary(Unary::Ln, sum) => match &**sum {
+            Term::Binary(Binary::Add, one, x) | Term::Binary(Binary::Add, x, one)
+                if one.as_number() == Some(1.0) =>
+            {
+                let exact = Term::unary(Unary::Ln, round(sum));
+                with_series(exact, round(x), [-1.0 / 2.0, 1.0 / 3.0, -1.0 / 4.0])
+            }
+            _ => Term::unary(Unary::Ln, round(sum)),
+        },
+        Term::Unary(op, a) => Term::unary(*op, round(a)),
+        Term::Binary(op, a, b) => {
+            if let Some(precise) = without_cancellation(*op, a, b, round) {
+                return precise;
+            }
+            let conditions = a.is_condition() && b.is_condition();
+            let (a, b) = (round(a), round(b));
+            let sharp = Term::binary(*op, a.clone(), b.clone());
+            let (lead, rise) = match op {
+                Binary::And if conditions => return a * b,
+                Binary::Or if conditions => return a.clone() + b.clone() - a * b,
+                Binary::Max | Binary::Gt | Binary::Ge => (a - b, 1.0),
+                Binary::Min | Binary::Lt | Binary::Le => (b - a, -1.0),
+                _ => return sharp,
+            };
+            let Some(width) = width(&lead, share, home) else { return sharp };
+            let across = lead / width.clone();
+            if op.is_comparison() {
+                let s = Term::binary(
+                    Binary::Max,
+                    number(-1.0),
+                    Term::binary(Binary::Min, number(1.0), across),
+                );
+                let square = s.clone() * s.clone();
+                let odd = number(15.0) + square.clone() * (number(3.0) * square - number(10.0));
+                return number(0.5) + s * odd / number(16.0);
+            }
+            let inside = Term::binary(
+                Binary::Max,
+                number(0.0),
+                number(1.0) - Term::unary(Unary::Abs, across),
+            );
+            sharp + number(rise / 6.0) * width * Term::binary(Binary::Pow, inside, number(3.0))
+        }
+    }
+}
+
+/// 1 − exp(x), 1 − qˣ and their negatives.
+fn without_cancellation(
+    op: Binary,
+    a: &Formula,
+    b: &Formula,
+    round: impl Fn(&Formula) -> Formula,
+) -> Option<Formula> {
+    let (power, sign) = match (op, a.as_number(), b.as_number()) {
+        (Binary::Sub, Some(1.0), _) => (b, -1.0),
+        (Binary::Sub, _, Some(1.0)) => (a, 1.0),
+        _ => return None,
+    };
+    let x = match power {
+        Term::Unary(Unary::Exp, x) => round(x),
+        Term::Binary(Binary::Pow, q, x) => {
+            Term::Number(libm::log(q.as_number().filter(|&q| q > 0.0)?)) * round(x)
+        }
+        _ => return None,
+    };
+    let exact = Term::unary(Unary::Exp, x.clone()) - Term::Number(1.0);
+    Some(Term::Number(sign) * with_series(exact, x, [1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0]))
+}
+
+/// `exact`, or x + c₀x² + c₁x³ + c₂x⁴ where x is small.
+fn with_series(exact: Formula, x: Formula, coefficients: [f64; 3]) -> Formula {
+    let horner = |sum: Formula, c: f64| (sum + Term::Number(c)) * x.clone();
+    let series = coefficients.into_iter().rev().chain([1.0]).fold(Term::Number(0.0), horner);
+    let test = |op| Term::binary(op, Term::unary(Unary::Abs, x.clone()), Term::Number(1e-3));
+    test(Binary::Lt) * series + test(Binary::Ge) * exact
+}
+
+/// By how much `lead` moves when the counts change by `share` of themselves, or by less if that
+/// would reach the endemic state.
+fn width(lead: &Formula, share: f64, home: &[f64]) -> Option<Formula> {
+    let by_count =
+        |(k, slope): (usize, Formula)| Term::Number(slope.eval(home).abs()) * Term::Variable(k);
+    let reach = gradient(lead, home.len()).into_iter().map(by_count).reduce(|a, b| a + b)?;
+    let share = share * (2.0 * lead.eval(home).abs() / reach.eval(home)).min(1.0);
+    (share > 0.0 && reach.eval(home) > 0.0).then(|| Term::Number(share) * reach)
+}

@@ -1,0 +1,130 @@
+//! H(X, p) = Σ rate · (exp(p · step) − 1) and its first and second derivatives, from the
+//! symbolic derivatives of the rates and of the steps, which may depend on X too.
+
+use super::corners::rounded;
+use crate::expr::Formula;
+use crate::linalg::Matrix;
+use crate::model::Event;
+
+#[derive(PartialEq)]
+pub struct Hamiltonian {
+    events: Vec<Jump>,
+}
+
+#[derive(PartialEq)]
+struct Jump {
+    rate: Smooth,
+    steps: Vec<(usize, Smooth)>,
+}
+
+/// A formula with those of its derivatives that are not 0.
+#[derive(PartialEq)]
+struct Smooth {
+    value: Formula,
+    first: Vec<(usize, Formula)>,
+    second: Vec<(usize, usize, Formula)>,
+}
+
+/// Derivatives of H, named by their variables. The first index of `px` is that of p.
+pub struct Derivatives {
+    pub p: Vec<f64>,
+    pub x: Vec<f64>,
+    pub pp: Matrix,
+    pub px: Matrix,
+    pub xx: Matrix,
+    steps: Vec<f64>,
+    /// The gradient of p · step, as a sum of entries.
+    tilt: Vec<(usize, f64)>,
+}
+
+impl Derivatives {
+    pub fn new(dimension: usize) -> Derivatives {
+        let (vector, matrix) = (|| vec![0.0; dimension], || Matrix::zero(dimension));
+        let (pp, px, xx) = (matrix(), matrix(), matrix());
+        Derivatives { p: vector(), x: vector(), pp, px, xx, steps: vector(), tilt: Vec::new() }
+    }
+}
+
+/// The partial derivatives that are not 0.
+pub fn gradient(formula: &Formula, dimension: usize) -> Vec<(usize, Formula)> {
+    let all = (0..dimension).map(|k| (k, formula.derivative(&k)));
+    all.filter(|(_, derivative)| derivative.as_number() != Some(0.0)).collect()
+}
+
+impl Smooth {
+    fn new(value: &Formula, dimension: usize) -> Smooth {
+        let first = gradient(value, dimension);
+        let again = |(a, f): &(usize, Formula)| {
+            let a = *a;
+            gradient(f, dimension).into_iter().map(move |(b, f)| (a, b, f))
+        };
+        Smooth { value: value.clone(), second: first.iter().flat_map(again).collect(), first }
+    }
+}
+
+impl Hamiltonian {
+    /// With its corners rounded over this share of the counts, away from the endemic state `home`.
+    pub fn new(events: &[Event], rounding: f64, home: &[f64]) -> Hamiltonian {
+        let smooth = |formula: &Formula| Smooth::new(&rounded(formula, rounding, home), home.len());
+        let jump = |event: &Event| Jump {
+            rate: smooth(&event.rate),
+            steps: event.change.iter().map(|(k, f)| (*k, smooth(f))).collect(),
+        };
+        Hamiltonian { events: events.iter().map(jump).collect() }
+    }
+
+    /// Each event's term of H.
+    pub fn terms(&self, x: &[f64], p: &[f64]) -> impl Iterator<Item = f64> {
+        self.events.iter().map(move |Jump { rate, steps }| {
+            let exponent = steps.iter().map(|(k, step)| p[*k] * step.value.eval(x)).sum();
+            rate.value.eval(x) * libm::expm1(exponent)
+        })
+    }
+
+    pub fn differentiate(&self, x: &[f64], p: &[f64], into: &mut Derivatives) {
+        let h = into;
+        [&mut h.p, &mut h.x].into_iter().for_each(|vector| vector.fill(0.0));
+        [&mut h.pp, &mut h.px, &mut h.xx].into_iter().for_each(Matrix::clear);
+        for Jump { rate, steps } in &self.events {
+            let mut exponent = 0.0;
+            for (i, step) in steps {
+                h.steps[*i] = step.value.eval(x);
+                exponent += p[*i] * h.steps[*i];
+            }
+            let excess = libm::expm1(exponent);
+            // 1 + expm1 loses every digit of a small exponential.
+            let boost = if exponent > -1.0 { 1.0 + excess } else { libm::exp(exponent) };
+            let flux = rate.value.eval(x) * boost;
+            h.tilt.clear();
+            for (i, step) in steps {
+                h.p[*i] += flux * h.steps[*i];
+                steps.iter().for_each(|(j, _)| h.pp[(*i, *j)] += flux * h.steps[*i] * h.steps[*j]);
+                for (a, slope) in &step.first {
+                    let slope = slope.eval(x);
+                    h.px[(*i, *a)] += flux * slope;
+                    h.tilt.push((*a, p[*i] * slope));
+                }
+                for (a, b, curvature) in &step.second {
+                    h.xx[(*a, *b)] += flux * p[*i] * curvature.eval(x);
+                }
+            }
+            for &(a, tilt) in &h.tilt {
+                h.x[a] += flux * tilt;
+                steps.iter().for_each(|(i, _)| h.px[(*i, a)] += flux * tilt * h.steps[*i]);
+                h.tilt.iter().for_each(|&(b, other)| h.xx[(a, b)] += flux * tilt * other);
+            }
+            for (a, slope) in &rate.first {
+                let slope = slope.eval(x);
+                h.x[*a] += slope * excess;
+                steps.iter().for_each(|(i, _)| h.px[(*i, *a)] += slope * boost * h.steps[*i]);
+                for &(b, tilt) in &h.tilt {
+                    h.xx[(*a, b)] += slope * boost * tilt;
+                    h.xx[(b, *a)] += slope * boost * tilt;
+                }
+            }
+            for (a, b, curvature) in &rate.second {
+                h.xx[(*a, *b)] += curvature.eval(x) * excess;
+            }
+        }
+    }
+}
