@@ -2,6 +2,7 @@
 
 mod cancel;
 mod diagnostic;
+mod error;
 mod expr;
 mod figure;
 mod fit;
@@ -10,6 +11,7 @@ mod linalg;
 mod master;
 mod model;
 mod path;
+mod pipeline;
 mod simulate;
 mod stages;
 mod table;

@@ -60,3 +60,14 @@ pub fn div(a: f64, b: f64) -> f64 {
         (a.abs().max(b.abs()) < 1 << 53).then_some(a as f64 / b as f64)
     })
 }
+
+/// `[A, B, D]` with `a = A / D` and `b = B / D`: whole numbers where the decimals allow, so
+/// that sums of multiples of them are exact.
+pub fn over_common_divisor(a: f64, b: f64) -> [f64; 3] {
+    match aligned(a, b) {
+        Some((a, b, exponent @ -22..0)) => {
+            [a as f64, b as f64, 10i128.pow(exponent.unsigned_abs()) as f64]
+        }
+        _ => [a, b, 1.0],
+    }
+}

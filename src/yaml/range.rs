@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{OneOrMany, ShortOrLong};
-use crate::expr::decimal::{add, div, mul};
+use crate::expr::decimal::{add, div, over_common_divisor};
 use crate::expr::format_number;
 
 const MAX_VALUES: f64 = 1e6;
@@ -80,17 +80,7 @@ impl Range {
                 Err("`scale: log` spaces values by ratio: give `count` in place of `step`".into())
             }
             (Some(0.0), None) => Err("`step` is zero: give the distance between values".into()),
-            (Some(step), None) => match div(add(to, -from), step) {
-                ..0.0 => {
-                    Err("the range is empty, as `step` leads away from `to`: swap the ends".into())
-                }
-                // A step such as 1/3 is not a decimal, and may miss the end in the last bit.
-                steps if (steps - steps.round()).abs() <= 4.0 * f64::EPSILON * steps => {
-                    let inner = indices(steps.round())?.map(|i| add(from, mul(i, step)));
-                    Ok(inner.chain([to]).collect())
-                }
-                steps => Ok(indices(steps.ceil())?.map(|i| add(from, mul(i, step))).collect()),
-            },
+            (Some(step), None) => self.stepped(step),
             (None, Some(1)) if from == to => Ok(vec![from]),
             (None, Some(0 | 1)) => Err("`count` must be at least 2, to include both ends".into()),
             (None, Some(count)) => self.spaced(count as f64),
@@ -98,15 +88,28 @@ impl Range {
         }
     }
 
+    fn stepped(&self, step: f64) -> Result<Vec<f64>, String> {
+        let steps = div(add(self.to, -self.from), step);
+        if steps < 0.0 {
+            return Err("the range is empty, as `step` leads away from `to`: swap the ends".into());
+        }
+        let [from, step, divisor] = over_common_divisor(self.from, step);
+        // A step such as 1/3 is not a decimal, and may miss the end in the last bit.
+        let ends = (steps - steps.round()).abs() <= 4.0 * f64::EPSILON * steps;
+        let before_end = indices(if ends { steps.round() } else { steps.ceil() })?;
+        Ok(before_end.map(|i| (from + i * step) / divisor).chain(ends.then_some(self.to)).collect())
+    }
+
     fn spaced(&self, count: f64) -> Result<Vec<f64>, String> {
         let (from, to, last) = (self.from, self.to, count - 1.0);
         if self.scale == Scale::Log && (from <= 0.0 || to <= 0.0) {
             return Err("`scale: log` needs positive ends".into());
         }
+        let [first, end, divisor] = over_common_divisor(from, to);
         let value = |i: f64| match self.scale {
             _ if i == 0.0 => from,
             _ if i == last => to,
-            Scale::Linear => div(add(mul(from, last - i), mul(to, i)), last),
+            Scale::Linear => (first * (last - i) + end * i) / (divisor * last),
             Scale::Log => {
                 let x = libm::exp((libm::log(from) * (last - i) + libm::log(to) * i) / last);
                 // Twelve digits hide the rounding of exp and ln: 100, not 100.00000000000004.

@@ -1,0 +1,175 @@
+//! From YAML files to checked plans: whatever can be known to be wrong is found here.
+
+mod file;
+mod model;
+mod order;
+mod overrides;
+mod parameters;
+mod plan;
+mod schema;
+mod scope;
+mod sweep;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use file::About;
+pub use model::BUILT_IN_MODELS;
+pub use overrides::Overrides;
+pub use schema::schemas;
+pub use sweep::Sweep;
+
+use crate::diagnostic::{SourceFile, Sources, Span};
+use crate::error::Error;
+use crate::stages::{Configured, Kind, Layout};
+use crate::text::suggest;
+use crate::yaml;
+
+/// The version of the pipeline and model language.
+const FORMAT: u64 = 1;
+const MAX_FILE: u64 = 8 << 20;
+
+pub struct Pipeline {
+    /// The file's name without its extension, and the folder of its results.
+    pub name: String,
+    pub path: PathBuf,
+    pub about: About,
+    /// Each comes after those that it reads.
+    pub stages: Vec<PlannedStage>,
+    pub profiles: Vec<String>,
+    /// All that it was read from, the pipeline first.
+    pub files: Vec<Arc<SourceFile>>,
+}
+
+pub struct PlannedStage {
+    pub name: String,
+    pub description: Option<String>,
+    pub kind: &'static Kind,
+    pub stage: Box<dyn Configured>,
+    /// The model and the points, for a kind that has a task a point.
+    pub sweep: Option<Sweep>,
+    pub layout: Layout,
+}
+
+impl Pipeline {
+    pub fn position(&self, stage: &str) -> Option<usize> {
+        self.stages.iter().position(|planned| planned.name == stage)
+    }
+
+    /// The positions of the stages that a stage reads, each once.
+    pub fn needs(&self, stage: usize) -> Vec<usize> {
+        let inputs = self.stages[stage].stage.inputs();
+        let mut needs: Vec<_> =
+            inputs.iter().filter_map(|input| self.position(input.stage())).collect();
+        needs.sort_unstable();
+        needs.dedup();
+        needs
+    }
+}
+
+impl PlannedStage {
+    pub fn tasks(&self) -> usize {
+        self.sweep.as_ref().map_or(1, Sweep::len)
+    }
+}
+
+/// Plans the given files, and the pipelines directly in the given folders.
+pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, Error> {
+    let files = pipeline_files(paths)?;
+    let (mut pipelines, mut errors) = (Vec::new(), Vec::new());
+    let mut unmatched = overrides.set.clone();
+    for path in &files {
+        let mut sources = Sources::default();
+        let pipeline = sources.read_text(path, MAX_FILE, Span::default()).and_then(|source| {
+            let mut root = yaml::parse(&mut sources, source)?;
+            file::check_version(&root, &mut sources)?;
+            let matched = overrides.apply(&mut root, files.len() > 1, &mut sources);
+            unmatched.retain(|setting| !matched.contains(&setting));
+            plan::plan(path, &root, &mut sources)
+        });
+        pipelines.extend(pipeline);
+        errors.extend(sources.render());
+    }
+    if !errors.is_empty() {
+        return Err(Error::input(errors));
+    }
+    if let Some(setting) = unmatched.first() {
+        return Err(Error::usage(format!(
+            "`--set {setting}` names a stage that none of the pipelines has"
+        )));
+    }
+    let profiles = || pipelines.iter().flat_map(|pipeline| &pipeline.profiles);
+    match &overrides.profile {
+        Some(name) if !profiles().any(|known| known == name) => {
+            let known: std::collections::BTreeSet<_> = profiles().collect();
+            Err(Error::usage(format!("unknown profile `{name}`: {}", suggest(name, known))))
+        }
+        _ => Ok(pipelines),
+    }
+}
+
+/// Plans each pipeline as it is written, and under each of its profiles.
+pub fn load_every_profile(paths: &[PathBuf], set: &[String]) -> Result<Vec<Pipeline>, Error> {
+    let mut all = load(paths, &Overrides { profile: None, set: set.to_vec() })?;
+    let variants: Vec<_> = (all.iter())
+        .flat_map(|p| p.profiles.iter().map(|profile| (p.path.clone(), profile.clone())))
+        .collect();
+    for (path, profile) in variants {
+        all.extend(load(&[path], &Overrides { profile: Some(profile), set: Vec::new() })?);
+    }
+    Ok(all)
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+fn pipeline_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
+    let mut files: Vec<PathBuf> = Vec::new();
+    for path in paths {
+        for file in if path.is_dir() { in_folder(path)? } else { vec![path.clone()] } {
+            let name = name_of(&file);
+            if name.trim_matches('.').is_empty() {
+                return Err(Error::usage(format!(
+                    "{} has no name for its results: rename it",
+                    file.display()
+                )));
+            }
+            // Some file systems do not tell letter case apart.
+            match files.iter().find(|other| name_of(other).to_lowercase() == name.to_lowercase()) {
+                None => files.push(file),
+                Some(other) if other.canonicalize().ok() == file.canonicalize().ok() => {}
+                Some(other) => {
+                    let (a, b) = (other.display(), file.display());
+                    return Err(Error::usage(format!(
+                        "{a} and {b} would both publish to `{name}`: rename one"
+                    )));
+                }
+            }
+        }
+    }
+    Ok(files)
+}
+
+fn in_folder(folder: &Path) -> Result<Vec<PathBuf>, Error> {
+    let entries = folder
+        .read_dir()
+        .map_err(|e| Error::usage(format!("cannot read {}: {e}", folder.display())))?;
+    let is_pipeline = |path: &PathBuf| {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        (extension == "yaml" || extension == "yml")
+            && !name_of(path).starts_with('.')
+            && path.is_file()
+    };
+    let mut files: Vec<_> =
+        entries.flatten().map(|entry| entry.path()).filter(is_pipeline).collect();
+    if files.is_empty() {
+        return Err(Error::usage(format!("{} holds no .yaml or .yml file", folder.display())));
+    }
+    // fig2 comes before fig10.
+    files.sort_by_cached_key(|path| {
+        let name = name_of(path);
+        (name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(), name.len(), path.clone())
+    });
+    Ok(files)
+}

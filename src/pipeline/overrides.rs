@@ -1,0 +1,114 @@
+//! Profiles and `--set`: edits to a pipeline's tree before it is read.
+
+use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::yaml::{self, Node, Value};
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct Overrides {
+    /// Apply a profile of the pipeline
+    #[arg(long, value_name = "NAME")]
+    pub profile: Option<String>,
+    /// Override a value, after the profile: params.N=4000, 'sweep.g=[0, 0.1]'
+    #[arg(long, value_name = "PATH=VALUE")]
+    pub set: Vec<String>,
+}
+
+impl Overrides {
+    /// Edits `root`, and gives the settings that applied. Among `several` pipelines, one that
+    /// lacks the stage of a setting is left alone.
+    pub(super) fn apply(
+        &self,
+        root: &mut Node,
+        several: bool,
+        sources: &mut Sources,
+    ) -> Vec<&String> {
+        let profile =
+            self.profile.as_ref().and_then(|name| root.get("profiles")?.get(name)).cloned();
+        for (path, value) in profile.iter().flat_map(Node::entries) {
+            edit(root, path.text(), path.span, value, sources);
+        }
+        let mut applied = Vec::new();
+        for setting in &self.set {
+            let Some((path, span, value)) = parse_setting(setting, sources) else { continue };
+            if !(several && missing_stage(root, path).is_some()) {
+                edit(root, path, span, &value, sources);
+                applied.push(setting);
+            }
+            let swept = |name| root.get("sweep").is_some_and(|sweep| sweep.get(name).is_some());
+            if let Some(name) = path.strip_prefix("params.").filter(|name| swept(name)) {
+                tracing::warn!(
+                    "the sweep of `{name}` beats `--set {setting}`: set `sweep.{name}` to replace it"
+                );
+            }
+        }
+        applied
+    }
+}
+
+fn parse_setting<'a>(setting: &'a str, sources: &mut Sources) -> Option<(&'a str, Span, Node)> {
+    let Some((path, value)) = setting.split_once('=') else {
+        return sources.reject(
+            Span::default(),
+            format!("`--set {setting}` has no value: write PATH=VALUE, as in params.N=4000"),
+        );
+    };
+    let source = sources.add("--set", format!("{path}: {value}"));
+    let (key, value) = yaml::parse(sources, source)?.entries().first()?.clone();
+    Some((path.trim(), key.span, value))
+}
+
+fn missing_stage<'a>(root: &Node, path: &'a str) -> Option<&'a str> {
+    let (stage, _) = path.strip_prefix("stages.")?.split_once('.')?;
+    root.get("stages").and_then(|stages| stages.get(stage)).is_none().then_some(stage)
+}
+
+/// Puts `value` at a dotted `path`; null removes the key.
+fn edit(root: &mut Node, path: &str, span: Span, value: &Node, sources: &mut Sources) {
+    let keys: Vec<&str> = path.split('.').collect();
+    let merges =
+        matches!(keys[..], ["params" | "stages"] | ["stages", _] | ["stages", _, "params"]);
+    let is_new_stage = keys.len() == 2 && value.get("kind").is_some();
+    if merges && !is_new_stage && matches!(value.value, Value::Map(_)) {
+        for (key, value) in value.entries() {
+            edit(root, &format!("{path}.{}", key.text()), key.span, value, sources);
+        }
+    } else if let Some(stage) = missing_stage(root, path) {
+        let stages = root.get("stages").into_iter().flat_map(Node::entries);
+        sources.report(Diagnostic::unknown(
+            span,
+            "stage",
+            stage,
+            stages.map(|(name, _)| name.text()),
+        ));
+    } else if keys.len() > 16 || put(root, &keys, span, value).is_none() {
+        let help = "each part but the last must name a map, or count from 0 in a list";
+        sources.report(
+            Diagnostic::new(span, format!("`{path}` is no place in the pipeline")).help(help),
+        );
+    }
+}
+
+fn put(node: &mut Node, keys: &[&str], span: Span, value: &Node) -> Option<()> {
+    let Some((key, rest)) = keys.split_first() else {
+        *node = value.clone();
+        return Some(());
+    };
+    if matches!(node.value, Value::Null) {
+        node.value = Value::Map(Vec::new());
+    }
+    match &mut node.value {
+        Value::List(items) => put(items.get_mut(key.parse::<usize>().ok()?)?, rest, span, value),
+        Value::Map(entries) => {
+            let at = entries.iter().position(|(k, _)| k.text() == *key).unwrap_or_else(|| {
+                entries.push((Node::scalar(key, span), Node::map(Vec::new(), span)));
+                entries.len() - 1
+            });
+            if rest.is_empty() && matches!(value.value, Value::Null) {
+                entries.remove(at);
+                return Some(());
+            }
+            put(&mut entries[at].1, rest, span, value)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,271 @@
+//! Reading the stages of one pipeline, ordering them, and checking each against its inputs.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use super::file::{About, Amendments, Setting};
+use super::order::after_needs;
+use super::scope::{Scope, StageParts};
+use super::{Pipeline, PlannedStage, Sweep, name_of};
+use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape};
+use crate::yaml::{self, Node, Value};
+
+const MAX_STAGES: usize = 1000;
+
+/// A stage as far as it could be read.
+struct Draft<'a> {
+    name: &'a str,
+    span: Span,
+    node: &'a Node,
+    kind: Option<&'static Kind>,
+    options: Option<Box<dyn Configured>>,
+    scope: Option<Scope>,
+    sweep: Option<Sweep>,
+    layout: Option<Layout>,
+}
+
+pub fn plan(path: &Path, root: &Node, sources: &mut Sources) -> Option<Pipeline> {
+    if root.get("species").is_some() && root.get("stages").is_none() {
+        return sources.reject(
+            root.span,
+            "this is a model, not a pipeline: name it under `model` in a pipeline",
+        );
+    }
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let keys = [Setting::KEYS, &["stages", "profiles"]].concat();
+    let about: Option<About> =
+        yaml::read_beside(&root.select(|key| !keys.contains(&key)), &keys, sources);
+    let profiles = profile_names(root, sources);
+    let mut top = Scope::read(root, folder, sources);
+    let entries = root.get("stages").map_or(&[][..], Node::entries);
+    if entries.is_empty() || entries.len() > MAX_STAGES {
+        let span = root.get("stages").unwrap_or(root).span;
+        return sources.reject(
+            span,
+            format!(
+                "a pipeline needs `stages`: a map of 1 to {MAX_STAGES} names, each with a `kind`"
+            ),
+        );
+    }
+    check_stage_names(entries, sources);
+    let mut drafts: Vec<Draft> =
+        entries.iter().map(|(name, node)| Draft::read(name, node, folder, sources)).collect();
+    let scopes_are_sound = top.as_mut().is_some_and(|top| add_sweeps(&mut drafts, top, sources));
+    let order = order_stages(&drafts, sources);
+    let mut columns = BTreeSet::new();
+    for &index in &order {
+        let shapes = input_shapes(&drafts[index], &drafts, sources);
+        drafts[index].check(&shapes, folder, &mut columns, sources);
+    }
+    let scopes = drafts.iter().filter_map(|draft| draft.scope.as_ref()).chain(&top);
+    scopes.filter(|_| scopes_are_sound).for_each(|scope| scope.check_unused(&columns, sources));
+    if sources.has_errors() {
+        return None;
+    }
+    let mut stages: Vec<_> = drafts.into_iter().map(Draft::finish).collect();
+    Some(Pipeline {
+        name: name_of(path),
+        path: path.to_owned(),
+        about: about?,
+        stages: order.into_iter().map(|index| stages[index].take()).collect::<Option<_>>()?,
+        profiles,
+        files: sources.files().to_vec(),
+    })
+}
+
+fn profile_names(root: &Node, sources: &mut Sources) -> Vec<String> {
+    let Some(profiles) = root.get("profiles") else { return Vec::new() };
+    let nodes = profiles.entries().iter().map(|(_, profile)| profile).chain([profiles]);
+    for node in nodes.filter(|node| !matches!(node.value, Value::Map(_) | Value::Null)) {
+        let help = "write `profiles: { quick: { params.N: 100 } }`";
+        sources
+            .report(Diagnostic::new(node.span, "a profile maps dotted paths to values").help(help));
+    }
+    profiles.entries().iter().map(|(name, _)| name.text().to_owned()).collect()
+}
+
+/// A stage's name becomes the name of its files.
+fn check_stage_names(entries: &[(Node, Node)], sources: &mut Sources) {
+    let mut seen = BTreeSet::new();
+    for (key, _) in entries {
+        let name = key.text();
+        let plain = name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
+        let help = if !plain || name.is_empty() || name.starts_with('-') || name.len() > 100 {
+            "it names files: use up to 100 letters, digits, `_` and `-`"
+        } else if !seen.insert(name.to_lowercase()) {
+            "another differs only in letter case, which some file systems ignore: rename one"
+        } else {
+            continue;
+        };
+        sources.report(
+            Diagnostic::new(key.span, format!("`{name}` cannot be a stage name")).help(help),
+        );
+    }
+}
+
+impl<'a> Draft<'a> {
+    fn read(key: &'a Node, node: &'a Node, folder: &Path, sources: &mut Sources) -> Draft<'a> {
+        let kind = read_kind(key, node, sources);
+        let has_points = kind.is_some_and(|kind| kind.per_point);
+        let mut common = vec!["kind", "description"];
+        if has_points {
+            common.extend([Setting::KEYS, Amendments::KEYS].concat());
+        }
+        let own = Node { span: key.span, ..node.select(|key| !common.contains(&key)) };
+        Draft {
+            name: key.text(),
+            span: key.span,
+            node,
+            kind,
+            options: kind.and_then(|kind| (kind.read)(&own, &common, sources)),
+            scope: if has_points { Scope::read(node, folder, sources) } else { None },
+            sweep: None,
+            layout: None,
+        }
+    }
+
+    fn inputs(&self) -> Vec<&Input> {
+        self.options.as_ref().map_or(Vec::new(), |options| options.inputs())
+    }
+
+    fn check(
+        &mut self,
+        shapes: &BTreeMap<String, Shape>,
+        folder: &Path,
+        used: &mut BTreeSet<String>,
+        sources: &mut Sources,
+    ) {
+        let (Some(kind), Some(options)) = (self.kind, &mut self.options) else { return };
+        if kind.per_point && self.sweep.is_none() {
+            return;
+        }
+        let model = self.sweep.as_ref().map(|sweep| &*sweep.model);
+        let points = self.sweep.as_ref().map(|sweep| &*sweep.points);
+        let mut check = Check { span: self.span, model, points, shapes, folder, sources, used };
+        let mut layout = options.check(&mut check);
+        if let Some(sweep) = &self.sweep {
+            layout
+                .0
+                .iter_mut()
+                .for_each(|(table, shape)| add_parameters(table, shape, sweep, &mut check));
+        }
+        self.layout = Some(layout);
+    }
+
+    fn finish(self) -> Option<PlannedStage> {
+        Some(PlannedStage {
+            name: self.name.to_owned(),
+            description: self.node.get("description").map(|node| node.text().to_owned()),
+            kind: self.kind?,
+            stage: self.options?,
+            sweep: self.sweep,
+            layout: self.layout?,
+        })
+    }
+}
+
+fn read_kind(key: &Node, stage: &Node, sources: &mut Sources) -> Option<&'static Kind> {
+    let names = KINDS.iter().map(|kind| kind.name);
+    let Some(node) = stage.get("kind") else {
+        let misspelt =
+            stage.entries().iter().find(|(k, _)| strsim::osa_distance(k.text(), "kind") == 1);
+        sources.report(match misspelt {
+            Some((k, _)) => Diagnostic::unknown(k.span, "key", k.text(), ["kind"]),
+            None => Diagnostic::new(key.span, format!("stage `{}` has no `kind`", key.text()))
+                .help(format!("add one of {}", crate::text::quoted(&names.collect::<Vec<_>>()))),
+        });
+        return None;
+    };
+    let kind = KINDS.iter().find(|kind| kind.name == node.text());
+    if kind.is_none() {
+        sources.report(Diagnostic::unknown(node.span, "kind", node.text(), names));
+    }
+    kind
+}
+
+/// Gives each stage with points its sweep. Says whether it is now known what every model reads.
+fn add_sweeps(drafts: &mut [Draft], top: &mut Scope, sources: &mut Sources) -> bool {
+    let scopes = drafts.iter().filter_map(|draft| draft.scope.as_ref()).chain([&*top]);
+    let defined = scopes.flat_map(Scope::defined).collect();
+    let mut sound = true;
+    for draft in drafts.iter_mut().filter(|draft| draft.kind.is_none_or(|kind| kind.per_point)) {
+        let amendments =
+            yaml::read(&draft.node.select(|key| Amendments::KEYS.contains(&key)), sources);
+        match (&mut draft.scope, amendments) {
+            (Some(scope), Some(amendments)) => {
+                let parts =
+                    StageParts { span: draft.span, amendments, options: draft.options.as_deref() };
+                draft.sweep = scope.sweep(top, parts, &defined, sources);
+            }
+            _ => sound &= draft.kind.is_none() && draft.node.get("model").is_none(),
+        }
+    }
+    sound
+}
+
+fn order_stages(drafts: &[Draft], sources: &mut Sources) -> Vec<usize> {
+    let position = |input: &&Input| drafts.iter().position(|draft| draft.name == input.stage());
+    let needs: Vec<Vec<usize>> =
+        drafts.iter().map(|draft| draft.inputs().iter().filter_map(position).collect()).collect();
+    after_needs(&needs).unwrap_or_else(|cycle| {
+        let path: Vec<_> = cycle.iter().map(|&index| drafts[index].name).collect();
+        let inputs = drafts[cycle[0]].inputs();
+        let span = inputs.iter().find(|input| input.stage() == path[1]).map(|input| input.span());
+        let message = format!("the stages form a cycle: {}", path.join(" → "));
+        sources.report(
+            Diagnostic::new(span.unwrap_or_default(), message)
+                .help("a stage cannot read its own result: remove one of these inputs"),
+        );
+        (0..drafts.len()).collect()
+    })
+}
+
+fn input_shapes(
+    reader: &Draft,
+    drafts: &[Draft],
+    sources: &mut Sources,
+) -> BTreeMap<String, Shape> {
+    let mut shapes = BTreeMap::new();
+    for input in reader.inputs() {
+        let Some(source) = drafts.iter().find(|draft| draft.name == input.stage()) else {
+            let others = drafts.iter().map(|draft| draft.name).filter(|name| *name != reader.name);
+            sources.report(Diagnostic::unknown(input.span(), "stage", input.stage(), others));
+            continue;
+        };
+        let Some(Layout(tables)) = &source.layout else { continue };
+        if let Some(shape) = tables.get(input.table()) {
+            shapes.insert(input.to_string(), shape.clone());
+        } else {
+            let known = tables
+                .keys()
+                .map(|table| format!("{}.{table}", source.name).trim_end_matches('.').to_owned());
+            sources.report(Diagnostic::unknown(input.span(), "table", &input.to_string(), known));
+        }
+    }
+    shapes
+}
+
+/// Puts before a table's own columns those that say which point a row belongs to.
+fn add_parameters(table: &str, shape: &mut Shape, sweep: &Sweep, check: &mut Check) {
+    let mut own = shape.columns.take().unwrap_or_default();
+    let mut columns = sweep.swept.clone();
+    if table.is_empty() {
+        own.insert(0, "status".into());
+        columns = sweep.points.names().map(String::from).collect();
+    }
+    for (index, name) in own.iter().enumerate() {
+        if columns.contains(name) || own[..index].contains(name) {
+            let message =
+                format!("this stage has a column `{name}`, and the model uses that name too");
+            check.error(check.span, message, "rename the parameter or species");
+        }
+    }
+    columns.extend(own);
+    *shape = Shape {
+        columns: Some(columns),
+        swept: sweep.swept.clone(),
+        points: Some(sweep.points.clone()),
+        model: Some(sweep.model.clone()),
+    };
+}

@@ -1,0 +1,137 @@
+//! What a stage with points takes from the top of its pipeline, and what it sets itself.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::Sweep;
+use super::file::{Amendments, Named, Setting};
+use super::model::{self, WrittenModel, check_name};
+use super::parameters::Parameters;
+use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::stages::Configured;
+use crate::text::suggest;
+use crate::yaml::{self, Node, Numbers, Spanned};
+
+/// The `model`, `params`, `sweep` and `seed` of the top or of one stage.
+pub struct Scope {
+    setting: Setting,
+    model: Option<WrittenModel>,
+    /// The names that the models and expressions under this scope read.
+    used: BTreeSet<String>,
+}
+
+impl Scope {
+    pub fn read(node: &Node, folder: &Path, sources: &mut Sources) -> Option<Scope> {
+        let setting: Setting =
+            yaml::read(&node.select(|key| Setting::KEYS.contains(&key)), sources)?;
+        if let Some(sweep) = setting.sweep.as_ref().filter(|sweep| sweep.is_empty()) {
+            return sources.reject(sweep.span, "the sweep is empty: give it an axis, or remove it");
+        }
+        let model = match &setting.model {
+            Some(key) => Some(model::resolve(key, folder, sources)?),
+            None => None,
+        };
+        let declared = model.iter().flat_map(|model| model.defaults.keys());
+        let read = model.iter().flat_map(|model| model.mentions.keys());
+        let used = declared.map(|name| &name.value).chain(read).cloned().collect();
+        Some(Scope { setting, model, used })
+    }
+
+    fn grids(&self) -> Option<&[Named<Numbers>]> {
+        self.setting.sweep.as_ref().map(|sweep| &sweep[..])
+    }
+
+    /// The parameters that it sweeps or sets.
+    fn names(&self) -> impl Iterator<Item = &Spanned<String>> {
+        self.grids()
+            .into_iter()
+            .flatten()
+            .flat_map(|grid| grid.keys())
+            .chain(self.setting.params.keys())
+    }
+
+    /// Every name that it gives a value to.
+    pub fn defined(&self) -> impl Iterator<Item = String> {
+        let defaults = self.model.iter().flat_map(|model| model.defaults.keys());
+        self.names().chain(defaults).map(|name| name.value.clone())
+    }
+
+    /// The sweep of a stage, whose own scope this is. Without the `stage`, whose options are in
+    /// error, it is still worked out for the mistakes that it may hold.
+    pub fn sweep(
+        &mut self,
+        top: &mut Scope,
+        stage: StageParts,
+        defined: &BTreeSet<String>,
+        sources: &mut Sources,
+    ) -> Option<Sweep> {
+        let Some(written) = self.model.as_ref().or(top.model.as_ref()) else {
+            let help = "add `model: sis-constrained`, or a path, to the stage or at the top";
+            sources.report(Diagnostic::new(stage.span, "this stage has no model").help(help));
+            self.used.extend(self.defined().collect::<Vec<_>>());
+            top.used.extend(top.defined().collect::<Vec<_>>());
+            return None;
+        };
+        let written = written.amended(&stage.amendments, sources);
+        let names = || self.names().chain(top.names()).chain(written.defaults.keys());
+        for name in names() {
+            check_name(name, sources);
+            if written.model.species.contains_key(&name.value) {
+                let message =
+                    format!("`{}` is a species of the model, not a parameter", name.value);
+                sources.report(
+                    Diagnostic::new(name.span, message).help("set initial counts with `start`"),
+                );
+            }
+        }
+        let sweep = self.setting.sweep.as_ref().or(top.setting.sweep.as_ref());
+        let mut parameters = Parameters {
+            model: &written,
+            definitions: Parameters::merge([
+                &written.defaults,
+                &top.setting.params,
+                &self.setting.params,
+            ]),
+            grids: self.grids().or(top.grids()).unwrap_or(const { &[Named::new()] }),
+            span: sweep.map_or(stage.span, |sweep| sweep.span),
+        };
+        parameters.drop_foreign(&top.setting.params, defined);
+        let mut model = written.model.clone();
+        stage.options.inspect(|options| options.narrow(&mut model));
+        let swept = parameters.swept().into_iter().map(String::from).collect();
+        let seed = self.setting.seed.or(top.setting.seed).unwrap_or(0);
+        let sweep = parameters
+            .points(&model.parameters(), sources)
+            .map(|points| Sweep::new(model, points, swept, seed));
+        if let Some((message, blamed)) = sweep.as_ref().and_then(Sweep::overdrawn) {
+            let span = names()
+                .find(|name| blamed.contains(&&name.value))
+                .map_or(stage.span, |name| name.span);
+            sources.report(
+                Diagnostic::new(span, message).help("a fraction that is removed must be at most 1"),
+            );
+        }
+        let used = parameters.used();
+        top.used.extend(used.iter().cloned());
+        self.used = used;
+        sweep
+    }
+
+    /// Reports the parameters that nothing reads, not even a later stage as one of its `columns`.
+    pub fn check_unused(&self, columns: &BTreeSet<String>, sources: &mut Sources) {
+        let read = self.setting.params.values().flat_map(|expr| expr.variables());
+        let used: BTreeSet<&String> = self.used.iter().chain(columns).chain(read).collect();
+        for name in self.names().filter(|name| !used.contains(&name.value)) {
+            let message =
+                format!("neither the model nor an expression uses the parameter `{}`", name.value);
+            sources.report(Diagnostic::new(name.span, message).help(suggest(name, &self.used)));
+        }
+    }
+}
+
+/// What a stage brings to its sweep besides its scope.
+pub struct StageParts<'a> {
+    pub span: Span,
+    pub amendments: Amendments,
+    pub options: Option<&'a dyn Configured>,
+}

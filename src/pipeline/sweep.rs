@@ -1,0 +1,103 @@
+//! The points at which a stage runs its model.
+
+use std::sync::Arc;
+
+use crate::expr::{Expr, Formula, Term, format_number};
+use crate::model::Model;
+use crate::stages::Point;
+use crate::table::Table;
+
+#[derive(Clone)]
+pub struct Sweep {
+    /// Narrowed to what the stage reads.
+    pub model: Arc<Model>,
+    /// Every parameter at each point.
+    pub points: Arc<Table>,
+    pub swept: Vec<String>,
+    pub seed: u64,
+    /// The columns of `points` that the model reads.
+    read: Vec<usize>,
+}
+
+impl Sweep {
+    pub(super) fn new(model: Model, points: Table, swept: Vec<String>, seed: u64) -> Sweep {
+        let parameters = model.parameters();
+        let read = points.names().enumerate().filter(|(_, name)| parameters.contains(*name));
+        let read = read.map(|(column, _)| column).collect();
+        Sweep { model: Arc::new(model), points: Arc::new(points), swept, seed, read }
+    }
+
+    /// A model without parameters still has its one point.
+    pub fn len(&self) -> usize {
+        self.points.rows().max(1)
+    }
+
+    /// The parameters that the model reads, at one point.
+    pub fn parameters(&self, index: usize) -> impl Iterator<Item = (&str, f64)> {
+        self.read.iter().map(move |&column| {
+            let column = &self.points.columns()[column];
+            (column.name.as_str(), column.values.get(index).number().unwrap_or_default())
+        })
+    }
+
+    pub fn point(&self, index: usize) -> Point<'_> {
+        Point { model: &self.model, parameters: self.parameters(index).collect() }
+    }
+
+    /// The swept parameters at a point: `g = 0.1, nu = 4`.
+    pub fn describe(&self, index: usize) -> String {
+        let value =
+            |name: &String| Some(format!("{name} = {}", self.points.column(name)?.get(index)));
+        self.swept.iter().filter_map(value).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Finds an event that removes more than all of a species, as a treated fraction above 1
+    /// does, by trying it on the initial counts. Gives the message and the parameters to blame.
+    pub(super) fn overdrawn(&self) -> Option<(String, Vec<&String>)> {
+        let species: Vec<&String> = self.model.species.keys().collect();
+        let names: Vec<&str> =
+            species.iter().map(|s| s.as_str()).chain(self.parameters(0).map(|p| p.0)).collect();
+        // Parameters stay variables, as binding each of many points would take too long.
+        let formula = |expr: &Expr| {
+            expr.bind(|name| names.iter().position(|n| *n == name).map(Term::Variable)).ok()
+        };
+        let initial: Vec<Formula> =
+            self.model.species.values().map(formula).collect::<Option<_>>()?;
+        let mut values = Vec::new();
+        for (event, rule) in &self.model.events {
+            for (name, step) in
+                rule.change.iter().filter(|(name, step)| step.variables().contains(name))
+            {
+                let (rate, jump, slot) =
+                    (formula(&rule.rate)?, formula(step)?, species.binary_search(&name).ok()?);
+                for index in 0..self.len() {
+                    values.clear();
+                    values.extend(
+                        species.iter().map(|_| 0.0).chain(self.parameters(index).map(|p| p.1)),
+                    );
+                    initial
+                        .iter()
+                        .enumerate()
+                        .for_each(|(i, count)| values[i] = count.eval(&values).round());
+                    let (count, after) =
+                        (values[slot], (values[slot] + jump.eval(&values)).round());
+                    if count > 0.0 && after < 0.0 && rate.eval(&values) > 0.0 {
+                        let blamed: Vec<_> =
+                            step.variables().into_iter().filter(|v| !species.contains(v)).collect();
+                        let given = self
+                            .parameters(index)
+                            .filter(|(name, _)| blamed.iter().any(|b| b == name));
+                        let given: String = given
+                            .map(|(name, x)| format!(", {name} = {}", format_number(x)))
+                            .collect();
+                        let message = format!(
+                            "event `{event}` would take `{name}` below zero, to {after}, at {name} = {count}{given}"
+                        );
+                        return Some((message, blamed));
+                    }
+                }
+            }
+        }
+        None
+    }
+}
