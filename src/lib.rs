@@ -7,13 +7,16 @@ mod expr;
 mod figure;
 mod fit;
 mod import;
+mod files;
 mod linalg;
 mod master;
 mod model;
 mod path;
 mod pipeline;
+mod runner;
 mod simulate;
 mod stages;
+mod store;
 mod table;
 #[cfg(test)]
 mod testing;

@@ -3,13 +3,10 @@
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::yaml::{self, Node, Value};
 
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default)]
 pub struct Overrides {
-    /// Apply a profile of the pipeline
-    #[arg(long, value_name = "NAME")]
     pub profile: Option<String>,
-    /// Override a value, after the profile: params.N=4000, 'sweep.g=[0, 0.1]'
-    #[arg(long, value_name = "PATH=VALUE")]
+    /// Each is `PATH=VALUE`. They apply after the profile.
     pub set: Vec<String>,
 }
 

@@ -1,13 +1,15 @@
 //! Tables of typed, nullable columns: what stages produce and read.
 
 mod csv;
+mod difference;
 mod parquet;
 mod values;
 
 use std::ops::Range;
 
-pub use self::csv::write_csv;
+pub use self::csv::{read_csv_like, write_csv};
 pub use self::parquet::{ParquetWriter, arrow_to_table, read_parquet};
+pub use difference::{Agreement, compare_tables};
 pub use values::{Cell, Type, Values};
 
 #[derive(Clone, Debug, PartialEq)]

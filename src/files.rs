@@ -1,0 +1,116 @@
+//! Writing files so that they appear whole or not at all, without locks.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use blake3::Hash;
+use tempfile::TempPath;
+
+use crate::error::cannot;
+
+const DRAFT_PREFIX: &str = ".sispipe-draft-";
+
+/// Past this age, no live process is still working on a file.
+pub const ABANDONED: Duration = Duration::from_secs(3600);
+
+/// A finished file under a temporary name, which is removed unless it is placed.
+pub struct Draft {
+    file: TempPath,
+    target: PathBuf,
+    pub hash: Hash,
+}
+
+impl Draft {
+    /// Writes the future content of `target`, beside it.
+    pub fn write(
+        target: &Path,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>,
+    ) -> io::Result<Draft> {
+        let folder =
+            target.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder).map_err(cannot("create", folder))?;
+        let write = || {
+            let prefix = format!("{DRAFT_PREFIX}{}-", std::process::id());
+            // Unlike a usual temporary file, it gets the permissions that the user's umask gives.
+            let (file, path) = tempfile::Builder::new()
+                .prefix(&prefix)
+                .make_in(folder, |p| File::create_new(p))?
+                .into_parts();
+            let mut out = BufWriter::with_capacity(1 << 16, Hashing(file, blake3::Hasher::new()));
+            fill(&mut out)?;
+            let Hashing(file, hasher) = out.into_inner().map_err(io::IntoInnerError::into_error)?;
+            // A network file system may report a full disk only now.
+            file.sync_data()?;
+            Ok(Draft { file: path, target: target.to_owned(), hash: hasher.finalize() })
+        };
+        write().map_err(cannot("write", target))
+    }
+
+    pub fn place(self) -> io::Result<()> {
+        self.file.persist(&self.target).map_err(|e| cannot("write", &self.target)(e.error))
+    }
+}
+
+struct Hashing(File, blake3::Hasher);
+
+impl Write for Hashing {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.0.write(bytes)?;
+        self.1.update(&bytes[..written]);
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    Draft::write(path, |out| out.write_all(bytes))?.place()
+}
+
+pub fn hash_file(path: &Path) -> io::Result<Hash> {
+    Ok(blake3::Hasher::new().update_reader(File::open(path)?)?.finalize())
+}
+
+/// The time since a file was last written or touched.
+pub fn age(path: &Path) -> Duration {
+    let modified = fs::metadata(path).and_then(|metadata| metadata.modified());
+    modified.ok().and_then(|time| time.elapsed().ok()).unwrap_or_default()
+}
+
+/// The entries of a folder, in order; none if it is not there.
+pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut paths: Vec<_> = match folder.read_dir() {
+        Ok(entries) => entries.flatten().map(|entry| entry.path()).collect(),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
+        Err(error) => return Err(cannot("read", folder)(error)),
+    };
+    paths.sort();
+    Ok(paths)
+}
+
+/// The drafts in a folder, each with the process that wrote it.
+pub fn drafts(folder: &Path) -> impl Iterator<Item = (PathBuf, u32)> {
+    list(folder).unwrap_or_default().into_iter().filter_map(|path| {
+        let writer = path
+            .file_name()?
+            .to_str()?
+            .strip_prefix(DRAFT_PREFIX)?
+            .split('-')
+            .next()?
+            .parse()
+            .ok()?;
+        Some((path, writer))
+    })
+}
+
+/// Removes a file that another process may be removing too.
+pub fn remove(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(cannot("remove", path)(error)),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,134 @@
+//! `sispipe.lock`: what each published stage was made from, and the hashes of what it made.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::product::Product;
+use crate::error::Error;
+use crate::expr::format_number;
+use crate::pipeline::PlannedStage;
+
+pub const LOCK: &str = "sispipe.lock";
+const FORMAT: u64 = 1;
+
+/// A parameter with more values than this is only summarised.
+const VALUES_LISTED: usize = 200;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lock {
+    pub format: u64,
+    /// The version of sispipe that wrote it.
+    pub sispipe: String,
+    pub stages: BTreeMap<String, LockedStage>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LockedStage {
+    pub key: String,
+    /// The last run could not make this stage: its files are from an earlier one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stale: bool,
+    pub tasks: usize,
+    /// The facts behind its keys.
+    pub recipe: BTreeMap<String, String>,
+    /// The values that each parameter takes.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub params: BTreeMap<String, String>,
+    /// By `STAGE` or `STAGE.DETAIL`.
+    pub tables: BTreeMap<String, LockedTable>,
+    /// The BLAKE3 hash of each file's bytes.
+    pub files: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LockedTable {
+    pub rows: usize,
+    /// The hash of its values.
+    pub content: String,
+}
+
+impl Default for Lock {
+    fn default() -> Lock {
+        Lock { format: FORMAT, sispipe: env!("CARGO_PKG_VERSION").into(), stages: BTreeMap::new() }
+    }
+}
+
+impl Lock {
+    /// The lock in a folder of results; an empty one if it is missing or garbled.
+    pub fn read(folder: &Path) -> Result<Lock, Error> {
+        let path = folder.join(LOCK);
+        let Ok(bytes) = std::fs::read(&path) else { return Ok(Lock::default()) };
+        let json: serde_json::Value =
+            crate::text::decode(&bytes).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
+        if let Some(newer) = json["format"].as_u64().filter(|format| *format > FORMAT) {
+            return Err(Error::usage(format!(
+                "{} is in format {newer}, and this sispipe reads format {FORMAT}: \
+                 install a newer sispipe, or publish elsewhere with --out",
+                path.display()
+            )));
+        }
+        Ok(serde_json::from_value(json).unwrap_or_else(|_| {
+            tracing::warn!("{} is damaged, and is ignored", path.display());
+            Lock::default()
+        }))
+    }
+
+    pub fn text(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a lock has text keys") + "\n"
+    }
+}
+
+impl LockedStage {
+    /// All but the files, which are hashed as they are written.
+    pub fn of(product: &Product) -> LockedStage {
+        let table = |name: &str| LockedTable {
+            rows: product.rows(name),
+            content: product.content(name).to_string(),
+        };
+        LockedStage {
+            key: product.recipe.stage_key().to_string(),
+            stale: false,
+            tasks: product.records.len(),
+            recipe: product.recipe.facts.clone(),
+            params: parameter_values(product.planned),
+            tables: product
+                .tables()
+                .into_iter()
+                .map(|name| (stem(product.planned, name), table(name)))
+                .collect(),
+            files: BTreeMap::new(),
+        }
+    }
+}
+
+/// `STAGE` for the main table, and `STAGE.NAME` for another table or a file.
+pub fn stem(planned: &PlannedStage, name: &str) -> String {
+    if name.is_empty() { planned.name.clone() } else { format!("{}.{name}", planned.name) }
+}
+
+pub fn parameter_values(planned: &PlannedStage) -> BTreeMap<String, String> {
+    let columns = planned.sweep.iter().flat_map(|sweep| sweep.points.columns());
+    let describe = |mut values: Vec<f64>| {
+        values.dedup();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        match values[..] {
+            [first, .., last] if values.len() > VALUES_LISTED => {
+                format!(
+                    "{} values from {} to {}",
+                    values.len(),
+                    format_number(first),
+                    format_number(last)
+                )
+            }
+            _ => values.into_iter().map(format_number).collect::<Vec<_>>().join(", "),
+        }
+    };
+    columns
+        .map(|c| {
+            (c.name.clone(), describe(c.values.cells().filter_map(|cell| cell.number()).collect()))
+        })
+        .collect()
+}

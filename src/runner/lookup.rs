@@ -1,0 +1,49 @@
+//! Which tasks of a stage the cache has. Running and predicting both start from this.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::graph::Node;
+use super::product::Product;
+use super::recipe::Recipe;
+use crate::store::{Key, Record, Store};
+
+pub struct Lookup {
+    pub keys: Vec<Key>,
+    records: Vec<Option<Arc<Record>>>,
+    /// The points to execute. Of several with one key, only the first is here.
+    pub missing: Vec<usize>,
+}
+
+impl Lookup {
+    pub fn new(node: &Node, recipe: &Recipe, store: &Store) -> Lookup {
+        let keys: Vec<Key> = recipe.points().map(|point| recipe.key(point)).collect();
+        let records: Vec<_> =
+            keys.iter().map(|key| store.find(key).filter(|_| !node.forced)).collect();
+        let mut seen = HashSet::new();
+        let missing = recipe
+            .points()
+            .filter(|&point| records[point].is_none() && seen.insert(keys[point]))
+            .collect();
+        if node.planned.kind.seeded {
+            // Saved realizations count as used, and are checked, with the results made of them.
+            recipe.points().for_each(|point| drop(store.find_all(&recipe.work_key(point))));
+        }
+        Lookup { keys, records, missing }
+    }
+
+    /// The stage's product, if `fresh` has a record for each key that was missing.
+    pub fn product<'a>(
+        self,
+        node: &Node<'a>,
+        recipe: Recipe<'a>,
+        fresh: impl Fn(&Key) -> Option<Arc<Record>>,
+    ) -> Option<Product<'a>> {
+        let records = self
+            .records
+            .into_iter()
+            .zip(&self.keys)
+            .map(|(record, key)| record.or_else(|| fresh(key)));
+        Some(Product { planned: node.planned, recipe, records: records.collect::<Option<_>>()? })
+    }
+}

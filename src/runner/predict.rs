@@ -1,0 +1,161 @@
+//! What a run would do, and why.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use super::graph::{Graph, Node};
+use super::lock::{LockedStage, parameter_values};
+use super::lookup::Lookup;
+use super::product::Product;
+use super::recipe::{Recipe, TABLE};
+use super::summary::{Counts, Summary};
+use crate::store::{Key, Store};
+use crate::text::counted;
+
+pub struct Prediction<'a> {
+    /// The result, if all of it is cached.
+    pub product: Option<Product<'a>>,
+    pub counts: Counts,
+    /// The keys that the stage reads and writes; none if they depend on work still to do.
+    pub keys: Vec<Key>,
+    /// Why it runs; empty if it does not.
+    pub reasons: Vec<String>,
+}
+
+/// A prediction for each node. `last` gives what was published for a stage.
+pub fn predict<'a, 'l>(
+    graph: &Graph<'a>,
+    store: &Store,
+    last: impl Fn(&Node) -> Option<&'l LockedStage>,
+) -> Vec<Prediction<'a>> {
+    let mut predictions: Vec<Prediction> = Vec::new();
+    let mut coming = HashSet::new();
+    for index in graph.nodes() {
+        let node = graph.node(index);
+        let total = node.planned.tasks();
+        let inputs = match graph.inputs(index, |source| predictions[source].product.as_ref()) {
+            Ok(inputs) => inputs,
+            Err(changing) => {
+                let counts = Counts { executed: total, ..Counts::default() };
+                let reasons = vec![format!("after {}", changing.join(", "))];
+                predictions.push(Prediction { product: None, counts, keys: Vec::new(), reasons });
+                continue;
+            }
+        };
+        let recipe = graph.recipe(index, &inputs);
+        let lookup = Lookup::new(node, &recipe, store);
+        // A task that an earlier stage runs is in the cache by then.
+        let executed = lookup
+            .missing
+            .iter()
+            .filter(|&&point| coming.insert(lookup.keys[point]) || node.forced)
+            .count();
+        let reasons = if executed > 0 { explain(node, &recipe, last(node)) } else { Vec::new() };
+        let mut keys = lookup.keys.clone();
+        keys.extend(
+            recipe
+                .points()
+                .filter(|_| node.planned.kind.seeded)
+                .map(|point| recipe.work_key(point)),
+        );
+        let product = lookup.product(node, recipe, |_| None);
+        let counts = match product
+            .iter()
+            .flat_map(|product| &product.records)
+            .any(|record| !record.unmet.is_empty())
+        {
+            true => Counts { failed: total, ..Counts::default() },
+            false => Counts { executed, cached: total - executed, ..Counts::default() },
+        };
+        predictions.push(Prediction { product, counts, keys, reasons });
+    }
+    predictions
+}
+
+pub fn summarise(graph: &Graph, predictions: &[Prediction]) -> Summary {
+    let mut summary = Summary::default();
+    graph.nodes().for_each(|node| summary.count(graph.node(node).name(), predictions[node].counts));
+    summary
+}
+
+impl Prediction<'_> {
+    /// `4 of 28 points: beta 105 → 106`.
+    pub fn describe(&self, node: &Node) -> String {
+        let reasons = self.reasons.join("; ");
+        match (self.counts, &node.planned.sweep) {
+            (Counts { failed: 1.., .. }, _) => "cached, with an expectation unmet".into(),
+            (Counts { executed: 0, .. }, _) if self.product.is_none() => {
+                "shares the work of an earlier stage".into()
+            }
+            (Counts { executed: 0, .. }, _) => "up to date".into(),
+            (Counts { executed, .. }, Some(sweep)) => {
+                format!("{executed} of {}: {reasons}", counted(sweep.len(), "point"))
+            }
+            _ if self.keys.is_empty() => {
+                format!("runs {reasons}, unless the values come out the same")
+            }
+            _ => format!("runs: {reasons}"),
+        }
+    }
+}
+
+fn explain(node: &Node, recipe: &Recipe, last: Option<&LockedStage>) -> Vec<String> {
+    let Some(last) = last.filter(|_| !node.forced) else {
+        return vec![if node.forced { "forced" } else { "not run before" }.into()];
+    };
+    let params = parameter_values(node.planned);
+    let mut reasons: Vec<_> = changes(&last.params, &params)
+        .map(|(name, old, new)| parameter_change(name, old, new))
+        .collect();
+    reasons.extend(changes(&last.recipe, &recipe.facts).map(|(label, old, new)| {
+        match new.starts_with(TABLE) {
+            true => format!("the table under `{label}` changed"),
+            false => format!("{label} {} → {}", shorten(old), shorten(new)),
+        }
+    }));
+    if reasons.len() > 6 {
+        let more = reasons.split_off(5).len();
+        reasons.push(format!("and {more} more changes"));
+    }
+    if reasons.is_empty() {
+        let is_same = last.key == recipe.stage_key().to_string();
+        reasons.push(if is_same { "not in the cache" } else { "new points" }.into());
+    }
+    reasons
+}
+
+const UNSET: &str = "(unset)";
+
+/// Each label whose value differs, with the old and the new value.
+fn changes<'a>(
+    old: &'a BTreeMap<String, String>,
+    new: &'a BTreeMap<String, String>,
+) -> impl Iterator<Item = (&'a str, &'a str, &'a str)> {
+    let labels: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
+    let value =
+        |map: &'a BTreeMap<String, String>, label| map.get(label).map_or(UNSET, String::as_str);
+    labels
+        .into_iter()
+        .map(move |label| (label.as_str(), value(old, label), value(new, label)))
+        .filter(|(_, old, new)| old != new)
+}
+
+fn parameter_change(name: &str, old: &str, new: &str) -> String {
+    let without = |list: &str, other: &str| {
+        let other: HashSet<_> = other.split(", ").collect();
+        shorten(
+            &list.split(", ").filter(|value| !other.contains(value)).collect::<Vec<_>>().join(", "),
+        )
+    };
+    match (without(old, new), without(new, old)) {
+        (gone, added) if gone.is_empty() => format!("{name} gains {added}"),
+        (gone, added) if added.is_empty() => format!("{name} loses {gone}"),
+        (gone, added) => format!("{name} {gone} → {added}"),
+    }
+}
+
+fn shorten(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}

@@ -1,0 +1,128 @@
+//! A stage's result: the records of its tasks, seen as whole tables and files.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::sync::Arc;
+
+use blake3::{Hash, Hasher};
+
+use super::recipe::Recipe;
+use crate::pipeline::PlannedStage;
+use crate::store::{Piece, Record, Store};
+use crate::table::{Table, Values};
+
+/// Begins the name of a piece that holds a file; the file's suffix follows.
+pub const FILE: &str = "file:";
+
+/// Tables are put together this many rows at a time, which bounds memory.
+const CHUNK: usize = 1 << 16;
+
+pub struct Product<'a> {
+    pub planned: &'a PlannedStage,
+    pub recipe: Recipe<'a>,
+    /// One for each point.
+    pub records: Vec<Arc<Record>>,
+}
+
+impl Product<'_> {
+    fn pieces(&self) -> impl Iterator<Item = (usize, &Piece)> {
+        let records = self.records.iter().enumerate();
+        records.flat_map(|(point, record)| record.pieces.iter().map(move |piece| (point, &**piece)))
+    }
+
+    /// The names of its tables; that of the main table is empty.
+    pub fn tables(&self) -> BTreeSet<&str> {
+        let mut names: BTreeSet<&str> = self.planned.layout.0.keys().map(String::as_str).collect();
+        names.extend(
+            self.pieces()
+                .map(|(_, piece)| piece.name.as_str())
+                .filter(|name| !name.starts_with(FILE)),
+        );
+        names
+    }
+
+    /// The suffixes of its files.
+    pub fn files(&self) -> impl Iterator<Item = &str> {
+        self.pieces().filter_map(|(_, piece)| piece.name.strip_prefix(FILE))
+    }
+
+    pub fn file(&self, suffix: &str, store: &Store) -> io::Result<Vec<u8>> {
+        let piece = self.pieces().find(|(_, piece)| piece.name.strip_prefix(FILE) == Some(suffix));
+        let table = piece.map(|(_, piece)| store.read(piece)).transpose()?.unwrap_or_default();
+        match table.column("content") {
+            Some(Values::Bytes(parts)) => Ok(parts.iter().flatten().flatten().copied().collect()),
+            _ => {
+                Err(io::Error::other(format!("stage `{}` has no {suffix} file", self.planned.name)))
+            }
+        }
+    }
+
+    /// The columns that say which point a row of the table belongs to.
+    fn parameters(&self, table: &str) -> Table {
+        let Some(sweep) = &self.planned.sweep else { return Table::new() };
+        sweep
+            .points
+            .select(|name| table.is_empty() || sweep.swept.iter().any(|swept| swept == name))
+    }
+
+    /// The hash of a table's values, and of which columns are swept, since readers match on those.
+    pub fn content(&self, table: &str) -> Hash {
+        let mut bytes = self.parameters(table).content_hash().as_bytes().to_vec();
+        if let Some(shape) = self.planned.layout.0.get(table) {
+            let swept = format!("{} {}", shape.points.is_some(), shape.swept.join(","));
+            bytes.extend(blake3::hash(swept.as_bytes()).as_bytes());
+        }
+        for (point, piece) in self.pieces().filter(|(_, piece)| piece.name == table) {
+            bytes.extend((point as u64).to_le_bytes());
+            bytes.extend(piece.content.as_bytes());
+        }
+        Hasher::new_derive_key("sispipe table").update(&bytes).finalize()
+    }
+
+    pub fn rows(&self, table: &str) -> usize {
+        self.pieces().filter(|(_, piece)| piece.name == table).map(|(_, piece)| piece.rows).sum()
+    }
+
+    /// Hands a table to `take` in order, in one chunk or more.
+    pub fn chunks(
+        &self,
+        table: &str,
+        store: &Store,
+        take: &mut dyn FnMut(Table) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let parameters = self.parameters(table);
+        let mut pieces = self.pieces().filter(|(_, piece)| piece.name == table).peekable();
+        if pieces.peek().is_none() {
+            let names = self.planned.layout.0.get(table).and_then(|shape| shape.columns.as_ref());
+            return take(
+                names
+                    .into_iter()
+                    .flatten()
+                    .fold(Table::new(), |empty, name| empty.with(name, Vec::<f64>::new())),
+            );
+        }
+        while pieces.peek().is_some() {
+            let (mut own, mut points) = (Table::new(), Vec::new());
+            while let Some((point, piece)) = pieces.next_if(|_| points.len() < CHUNK) {
+                store.read_into(piece, &mut own)?;
+                points.resize(own.rows(), point);
+            }
+            take(parameters.take(points.into_iter()).beside(own))?;
+        }
+        Ok(())
+    }
+
+    pub fn table(&self, table: &str, store: &Store) -> io::Result<Table> {
+        let mut whole = Table::new();
+        self.chunks(table, store, &mut |chunk| {
+            whole.append(&chunk, 0..chunk.rows());
+            Ok(())
+        })?;
+        Ok(whole)
+    }
+}
+
+/// A file as the one-row table that the cache keeps.
+pub fn file_table(bytes: Vec<u8>) -> Table {
+    Table::new().with("content", Values::Bytes(vec![Some(bytes)]))
+}

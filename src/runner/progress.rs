@@ -1,0 +1,24 @@
+//! How a run tells what it is doing.
+
+/// Stages are told apart by their names, such as `fig3/monte_carlo`.
+pub trait Progress: Sync {
+    /// A stage has `tasks` of its `total` to execute. It ends when the tracker is dropped.
+    fn start(&self, stage: &str, tasks: usize, total: usize) -> Box<dyn Tracker + '_>;
+}
+
+pub trait Tracker: Sync {
+    /// This many more tasks, or this share of one, are done.
+    fn advance(&self, tasks: f64);
+}
+
+pub struct Silent;
+
+impl Progress for Silent {
+    fn start(&self, _: &str, _: usize, _: usize) -> Box<dyn Tracker> {
+        Box::new(Silent)
+    }
+}
+
+impl Tracker for Silent {
+    fn advance(&self, _: f64) {}
+}

@@ -1,0 +1,198 @@
+//! Bringing a pipeline's folder of results up to date.
+//!
+//! Every new file is drafted before any is replaced, so a full disk leaves the earlier results
+//! whole. Only files that the lock lists, with the bytes that it lists, are ever deleted.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::lock::{LOCK, Lock, LockedStage, stem};
+use super::product::Product;
+use crate::cancel::Cancel;
+use crate::files::{self, ABANDONED, Draft};
+use crate::pipeline::Pipeline;
+use crate::store::Store;
+use crate::table::{ParquetWriter, write_csv};
+
+/// What a published file holds.
+#[derive(Clone, Copy)]
+pub enum Content<'a> {
+    Parquet(&'a str),
+    /// The main table again.
+    Csv,
+    File(&'a str),
+}
+
+/// The name and the content of each file of a stage.
+pub fn published<'a>(product: &'a Product) -> Vec<(String, Content<'a>)> {
+    let name = |part| stem(product.planned, part);
+    let tables = product.tables();
+    let csv = tables.contains("").then(|| (name("csv"), Content::Csv));
+    let parquet =
+        tables.into_iter().map(|table| (name(table) + ".parquet", Content::Parquet(table)));
+    parquet
+        .chain(csv)
+        .chain(product.files().map(|suffix| (name(suffix), Content::File(suffix))))
+        .collect()
+}
+
+pub fn has_hash(path: &Path, hash: &str) -> bool {
+    files::hash_file(path).is_ok_and(|found| found.to_hex().as_str() == hash)
+}
+
+pub struct Publisher<'a> {
+    pub pipeline: &'a Pipeline,
+    pub folder: &'a Path,
+    pub old: &'a Lock,
+    pub store: &'a Store,
+    pub cancel: &'a Cancel,
+}
+
+impl Publisher<'_> {
+    /// Publishes the stages that were run, of which the failed ones have no product.
+    /// Gives the files that changed.
+    pub fn publish(&self, stages: &[(&str, Option<&Product>)]) -> io::Result<Vec<PathBuf>> {
+        // A run on another host cannot tell our drafts from abandoned ones, and may remove them.
+        let mut attempts = std::iter::repeat_with(|| self.attempt(stages)).take(5);
+        let lost_a_draft = |result: &io::Result<_>| matches!(result, Err(e) if e.kind() == io::ErrorKind::NotFound);
+        attempts.find(|result| !lost_a_draft(result)).unwrap_or_else(|| self.attempt(stages))
+    }
+
+    fn attempt(&self, stages: &[(&str, Option<&Product>)]) -> io::Result<Vec<PathBuf>> {
+        self.remove_abandoned_drafts();
+        let mut lock = Lock { stages: self.old.stages.clone(), ..Lock::default() };
+        lock.stages.retain(|name, _| self.pipeline.position(name).is_some());
+        let mut drafts = Vec::new();
+        for &(name, product) in stages {
+            if let Some(product) = product {
+                lock.stages.insert(
+                    name.to_owned(),
+                    self.draft_stage(product, &lock.sispipe, &mut drafts)?,
+                );
+            } else if let Some(earlier) = lock.stages.get_mut(name) {
+                tracing::warn!(
+                    "the files of `{name}` in {} are from an earlier run",
+                    self.folder.display()
+                );
+                earlier.stale = true;
+            }
+        }
+        let (path, text) = (self.folder.join(LOCK), lock.text());
+        if !std::fs::read(&path).is_ok_and(|found| found == text.as_bytes()) {
+            // It is placed first, so that a kill cannot leave a file that no lock lists.
+            drafts.insert(0, (Draft::write(&path, |out| out.write_all(text.as_bytes()))?, path));
+        }
+        self.remove_outdated(&lock)?;
+        drafts.into_iter().map(|(draft, path)| draft.place().map(|()| path)).collect()
+    }
+
+    fn draft_stage(
+        &self,
+        product: &Product,
+        version: &str,
+        drafts: &mut Vec<(Draft, PathBuf)>,
+    ) -> io::Result<LockedStage> {
+        let mut locked = LockedStage::of(product);
+        let is_same = |old: &&LockedStage| {
+            self.old.sispipe == version && old.key == locked.key && old.tables == locked.tables
+        };
+        let old = self.old.stages.get(&product.planned.name).filter(is_same);
+        for (name, content) in published(product) {
+            let path = self.folder.join(&name);
+            let expected = match content {
+                Content::File(suffix) => {
+                    Some(blake3::hash(&product.file(suffix, self.store)?).to_string())
+                }
+                _ => old.and_then(|old| old.files.get(&name)).cloned(),
+            };
+            let hash = match expected.filter(|hash| has_hash(&path, hash)) {
+                Some(hash) => hash,
+                None => {
+                    let draft =
+                        Draft::write(&path, |out| self.write(product, content, &locked, out))?;
+                    let hash = draft.hash.to_string();
+                    if !has_hash(&path, &hash) {
+                        drafts.push((draft, path));
+                    }
+                    hash
+                }
+            };
+            locked.files.insert(name, hash);
+        }
+        Ok(locked)
+    }
+
+    fn write(
+        &self,
+        product: &Product,
+        content: Content,
+        locked: &LockedStage,
+        out: &mut (dyn Write + Send),
+    ) -> io::Result<()> {
+        let table = match content {
+            Content::Csv => return write_csv(&product.table("", self.store)?, out),
+            Content::File(suffix) => return out.write_all(&product.file(suffix, self.store)?),
+            Content::Parquet(table) => table,
+        };
+        let planned = product.planned;
+        let metadata = [
+            ("version", env!("CARGO_PKG_VERSION").to_owned()),
+            ("pipeline", self.pipeline.name.clone()),
+            ("stage", planned.name.clone()),
+            ("kind", planned.kind.name.to_owned()),
+            ("key", locked.key.clone()),
+            ("content", locked.tables[&stem(planned, table)].content.clone()),
+            (
+                "swept",
+                planned.layout.0.get(table).map(|shape| shape.swept.join(",")).unwrap_or_default(),
+            ),
+            ("recipe", serde_json::to_string(&locked.recipe)?),
+        ];
+        let metadata = metadata.map(|(key, value)| (format!("sispipe.{key}"), value));
+        let (mut out, mut writer) = (Some(out), None::<ParquetWriter<_>>);
+        product.chunks(table, self.store, &mut |chunk| match (&mut writer, out.take()) {
+            _ if self.cancel.is_requested() => Err(io::Error::other("interrupted")),
+            (_, Some(out)) => {
+                ParquetWriter::new(out, &chunk, &metadata).map(|new| writer = Some(new))
+            }
+            (writer, None) => writer.as_mut().map_or(Ok(()), |writer| writer.write(&chunk)),
+        })?;
+        writer.map_or(Ok(()), |writer| writer.finish().map(drop))
+    }
+
+    fn remove_outdated(&self, lock: &Lock) -> io::Result<()> {
+        let is_current =
+            |name: &String| lock.stages.values().any(|stage| stage.files.contains_key(name));
+        for (name, hash) in self.old.stages.values().flat_map(|stage| &stage.files) {
+            let path = self.folder.join(name);
+            // A lock is only text: a name in it may point anywhere.
+            if is_current(name)
+                || Path::new(name).file_name() != Some(name.as_ref())
+                || !path.exists()
+            {
+                continue;
+            }
+            if has_hash(&path, hash) {
+                files::remove(&path)?;
+                tracing::info!("removed {}, which the pipeline no longer makes", path.display());
+            } else {
+                tracing::warn!(
+                    "the pipeline no longer makes {}, but it was edited, so it stays",
+                    path.display()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn remove_abandoned_drafts(&self) {
+        let processes = Path::new("/proc");
+        let has_ended =
+            |id: u32| processes.join("self").exists() && !processes.join(id.to_string()).exists();
+        for (path, _) in files::drafts(self.folder)
+            .filter(|(path, id)| has_ended(*id) || files::age(path) > ABANDONED)
+        {
+            files::remove(&path).ok();
+        }
+    }
+}

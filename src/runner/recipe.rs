@@ -1,0 +1,173 @@
+//! All that can change a stage's results. The same facts give its keys and explain its reruns.
+
+use std::collections::BTreeMap;
+
+use blake3::{Hash, Hasher};
+use serde_json::Value;
+
+use crate::expr::format_number;
+use crate::model::StartRule;
+use crate::pipeline::{PlannedStage, Sweep};
+use crate::stages::Input;
+use crate::store::Key;
+
+/// Marks the facts that stand for an input's content.
+pub const TABLE: &str = "table ";
+
+pub struct Recipe<'a> {
+    /// What all of the stage's tasks share, by label. A point adds the values of its parameters.
+    pub facts: BTreeMap<String, String>,
+    sweep: Option<&'a Sweep>,
+    whole: Hash,
+    work: Hash,
+    streams: Hash,
+}
+
+impl<'a> Recipe<'a> {
+    /// `content` gives the hash of an input, from its text.
+    pub fn new(planned: &'a PlannedStage, content: &dyn Fn(&str) -> Hash) -> Recipe<'a> {
+        let mut facts = BTreeMap::new();
+        flatten("", &planned.stage.options(), content, &mut facts);
+        facts.insert("kind".into(), planned.kind.name.into());
+        facts.insert("algorithm_version".into(), planned.kind.version.to_string());
+        if let Some(sweep) = &planned.sweep {
+            let expressions = sweep.model.expressions();
+            facts.extend(
+                expressions
+                    .iter()
+                    .map(|(label, expr)| (format!("model.{label}"), expr.to_string())),
+            );
+            let start = match sweep.model.start {
+                StartRule::Counts => "counts",
+                StartRule::Endemic => "endemic",
+                StartRule::QuasiStationary => "quasi_stationary",
+                StartRule::Wkb => "wkb",
+            };
+            facts.insert("model.start".into(), start.into());
+            if planned.kind.seeded {
+                facts.insert("seed".into(), sweep.seed.to_string());
+            }
+        }
+        let digest = |purpose, keep: fn(&str) -> bool| {
+            let mut hasher = Hasher::new_derive_key(purpose);
+            for text in facts
+                .iter()
+                .filter(|(label, _)| keep(label))
+                .flat_map(|(label, value)| [label, value])
+            {
+                hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
+            }
+            hasher.finalize()
+        };
+        Recipe {
+            whole: digest("sispipe task", |_| true),
+            work: digest("sispipe saved work", |label| {
+                !["realizations", "trajectories"].contains(&label)
+            }),
+            streams: digest("sispipe random streams", |label| {
+                label == "seed"
+                    || (label.starts_with("model.") && !label.starts_with("model.observables."))
+            }),
+            sweep: planned.sweep.as_ref(),
+            facts,
+        }
+    }
+
+    /// The model among the facts fixes which parameters there are, and their order.
+    fn at(&self, digest: &Hash, point: usize) -> Hash {
+        let mut bytes = Vec::with_capacity(128);
+        for (_, value) in self.sweep.iter().flat_map(|sweep| sweep.parameters(point)) {
+            bytes.extend(value.to_le_bytes());
+        }
+        blake3::keyed_hash(digest.as_bytes(), &bytes)
+    }
+
+    pub fn points(&self) -> std::ops::Range<usize> {
+        0..self.sweep.map_or(1, Sweep::len)
+    }
+
+    pub fn key(&self, point: usize) -> Key {
+        self.at(&self.whole, point)
+    }
+
+    /// Where a task keeps finished realizations, for any number of them.
+    pub fn work_key(&self, point: usize) -> Key {
+        self.at(&self.work, point)
+    }
+
+    pub fn stream_key(&self, point: usize) -> Hash {
+        self.at(&self.streams, point)
+    }
+
+    /// One key for the stage as it is published: its facts and all of its points.
+    pub fn stage_key(&self) -> Hash {
+        let mut hasher = Hasher::new_keyed(self.whole.as_bytes());
+        if let Some(sweep) = self.sweep {
+            hasher
+                .update(sweep.points.content_hash().as_bytes())
+                .update(sweep.swept.join(",").as_bytes());
+        }
+        hasher.finalize()
+    }
+
+    /// Whether one of the stages could use work that the other does.
+    pub fn overlaps(&self, other: &Recipe) -> bool {
+        self.work == other.work && {
+            let keys: std::collections::HashSet<_> =
+                self.points().map(|point| self.work_key(point)).collect();
+            other.points().any(|point| keys.contains(&other.work_key(point)))
+        }
+    }
+}
+
+/// Lists the leaves of the options under dotted labels. Nulls and empty lists are left out,
+/// so that a later release can add an option without changing the keys of those who omit it.
+fn flatten(
+    label: &str,
+    value: &Value,
+    content: &dyn Fn(&str) -> Hash,
+    facts: &mut BTreeMap<String, String>,
+) {
+    let within = |key: &str| match (label, key.contains(['.', '"'])) {
+        ("", _) => key.to_owned(),
+        (_, false) => format!("{label}.{key}"),
+        (_, true) => format!("{label}.{key:?}"),
+    };
+    let text = match value {
+        Value::Null => return,
+        Value::Array(items) if items.is_empty() => return,
+        Value::Array(items) if items.iter().all(Value::is_number) => {
+            format!("[{}]", items.iter().map(scalar).collect::<Vec<_>>().join(", "))
+        }
+        Value::Array(items) => {
+            for (index, item) in items.iter().enumerate() {
+                let before = facts.len();
+                flatten(&within(&index.to_string()), item, content, facts);
+                if facts.len() == before {
+                    facts.insert(within(&index.to_string()), "{}".into());
+                }
+            }
+            return;
+        }
+        Value::Object(map) => match map.get(Input::MARK).and_then(Value::as_str) {
+            Some(input) => format!("{TABLE}{}", content(input)),
+            None => {
+                return map
+                    .iter()
+                    .for_each(|(key, item)| flatten(&within(key), item, content, facts));
+            }
+        },
+        _ => scalar(value),
+    };
+    facts.insert(label.to_owned(), text);
+}
+
+fn scalar(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Number(number) if number.is_f64() => {
+            format_number(number.as_f64().unwrap_or_default())
+        }
+        other => other.to_string(),
+    }
+}

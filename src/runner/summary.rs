@@ -1,0 +1,108 @@
+//! What a run did.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::execute::Outcome;
+use super::graph::Node;
+use crate::text::counted;
+
+/// Tasks, by what became of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Computed by this run.
+    pub executed: usize,
+    /// Found in the cache.
+    pub cached: usize,
+    /// Ended in an error, or with an expectation unmet.
+    pub failed: usize,
+    /// Not tried, because a stage that they read failed.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub skipped: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
+/// What a run did. It serializes to the output of `--json`.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The tasks of all stages.
+    #[serde(flatten)]
+    pub tasks: Counts,
+    /// The tasks of each stage, by a name such as `fig3/monte_carlo`.
+    pub stages: BTreeMap<String, Counts>,
+    /// A message for each failure, unmet expectation, and difference found by a check.
+    #[serde(skip)]
+    pub errors: Vec<String>,
+    /// The published files that were new or had to change.
+    #[serde(skip)]
+    pub written: Vec<PathBuf>,
+}
+
+/// More failures of one stage than this are only counted.
+const FAILURES_SHOWN: usize = 5;
+
+impl Summary {
+    /// Whether every task has its result and every expectation is met.
+    pub fn is_success(&self) -> bool {
+        self.errors.is_empty()
+    }
+
+    pub(super) fn count(&mut self, stage: String, counts: Counts) {
+        self.tasks.executed += counts.executed;
+        self.tasks.cached += counts.cached;
+        self.tasks.failed += counts.failed;
+        self.tasks.skipped += counts.skipped;
+        self.stages.insert(stage, counts);
+    }
+
+    /// Takes in a stage, and logs its warnings.
+    pub(super) fn add(&mut self, node: &Node, outcome: &Outcome) {
+        let name = node.name();
+        let at = |point| match node.planned.sweep.as_ref().filter(|sweep| !sweep.swept.is_empty()) {
+            Some(sweep) => format!(" at {}", sweep.describe(point)),
+            None => String::new(),
+        };
+        let shown = outcome.failures.iter().take(FAILURES_SHOWN);
+        self.errors
+            .extend(shown.map(|(point, failure)| format!("{name}{}: {}", at(*point), failure.0)));
+        if outcome.failures.len() > FAILURES_SHOWN {
+            self.errors.push(format!(
+                "{name}: {} failed in all",
+                counted(outcome.failures.len(), "point")
+            ));
+        }
+        if outcome.counts.skipped > 0 {
+            tracing::warn!("{name}: skipped, because a stage that it reads failed");
+        }
+        // Each distinct warning, with its first point and its count.
+        let mut warnings: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
+        for (point, record) in
+            outcome.product.iter().flat_map(|product| product.records.iter().enumerate())
+        {
+            self.errors.extend(record.unmet.iter().map(|unmet| format!("{name}: {unmet}")));
+            record
+                .warnings
+                .iter()
+                .for_each(|warning| warnings.entry(warning).or_insert((point, 0)).1 += 1);
+        }
+        let total = node.planned.tasks();
+        for (warning, (first, count)) in warnings.into_iter().take(2 * FAILURES_SHOWN) {
+            match (total, count) {
+                (1, _) => tracing::warn!("{name}: {warning}"),
+                (_, 1) => tracing::warn!("{name}: 1 of {total} points,{}: {warning}", at(first)),
+                _ => tracing::warn!(
+                    "{name}: {count} of {total} points, the first{}: {warning}",
+                    at(first)
+                ),
+            }
+        }
+        self.count(name, outcome.counts);
+    }
+}

@@ -1,0 +1,129 @@
+//! Running one task and storing its result.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex};
+
+use super::graph::{Inputs, Node, product_of};
+use super::product::{FILE, file_table};
+use super::progress::Tracker;
+use super::recipe::Recipe;
+use crate::cancel::Cancel;
+use crate::stages::{Failure, Host, Input, Output, Shape, Task};
+use crate::store::{Piece, Record, Store};
+use crate::table::Table;
+
+/// What the tasks of one stage share.
+pub struct Workshop<'a, 'b> {
+    pub node: &'b Node<'a>,
+    pub recipe: &'b Recipe<'a>,
+    pub inputs: &'b Inputs<'a, 'b>,
+    pub store: &'b Store,
+    pub tracker: &'b dyn Tracker,
+    pub cancel: &'b Cancel,
+}
+
+struct Running<'a, 'b> {
+    shop: &'b Workshop<'a, 'b>,
+    point: usize,
+    tables: Mutex<HashMap<String, Arc<Table>>>,
+    streamed: Mutex<Vec<Arc<Piece>>>,
+    /// The work that earlier runs saved, and then this task's own.
+    work: Mutex<Vec<Arc<Piece>>>,
+    share_done: Mutex<f64>,
+}
+
+impl Workshop<'_, '_> {
+    pub fn execute(&self, point: usize) -> Result<Arc<Record>, Failure> {
+        let planned = self.node.planned;
+        let resumes = planned.kind.seeded && !self.node.forced;
+        let saved =
+            if resumes { self.store.find_all(&self.recipe.work_key(point)) } else { Vec::new() };
+        let work = Mutex::new(saved.iter().flat_map(|record| record.pieces.clone()).collect());
+        let (tables, streamed, share_done) = Default::default();
+        let running = Running { shop: self, point, tables, streamed, work, share_done };
+        let task = Task {
+            point: planned.sweep.as_ref().map(|sweep| sweep.point(point)),
+            cancel: self.cancel,
+            host: &running,
+        };
+        // A fault in one task must not cost the others their results.
+        let output = catch_unwind(AssertUnwindSafe(|| planned.stage.run(&task)));
+        running.advance(1.0);
+        let output =
+            output.map_err(|_| Failure("sispipe has a bug here: please report it".into()))??;
+        if self.cancel.is_requested() {
+            return Err(Failure("interrupted".into()));
+        }
+        running.store(output)
+    }
+}
+
+impl Running<'_, '_> {
+    fn store(
+        self,
+        Output { tables, files, warnings, unmet }: Output,
+    ) -> Result<Arc<Record>, Failure> {
+        let Workshop { store, recipe, .. } = self.shop;
+        let files =
+            files.into_iter().map(|(suffix, bytes)| (format!("{FILE}{suffix}"), file_table(bytes)));
+        let mut pieces = self.streamed.into_inner().unwrap();
+        for (name, table) in
+            tables.into_iter().chain(files).filter(|(_, table)| !table.columns().is_empty())
+        {
+            pieces.push(store.add(&name, table)?);
+        }
+        pieces.shrink_to_fit();
+        Ok(store.put(recipe.key(self.point), pieces, warnings, unmet))
+    }
+}
+
+impl Host for Running<'_, '_> {
+    fn table(&self, input: &Input) -> Result<Arc<Table>, Failure> {
+        let mut tables = self.tables.lock().unwrap();
+        if let Some(table) = tables.get(&input.to_string()) {
+            return Ok(table.clone());
+        }
+        let table = Arc::new(
+            product_of(self.shop.inputs, input.stage()).table(input.table(), self.shop.store)?,
+        );
+        tables.insert(input.to_string(), table.clone());
+        Ok(table)
+    }
+
+    fn shape(&self, input: &Input) -> &Shape {
+        &product_of(self.shop.inputs, input.stage()).planned.layout.0[input.table()]
+    }
+
+    fn stream_key(&self) -> [u8; 32] {
+        *self.shop.recipe.stream_key(self.point).as_bytes()
+    }
+
+    fn advance(&self, share: f64) {
+        let mut done = self.share_done.lock().unwrap();
+        let share = share.min(1.0 - *done);
+        *done += share;
+        self.shop.tracker.advance(share);
+    }
+
+    fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure> {
+        let piece = self.shop.store.add(detail, rows)?;
+        self.streamed.lock().unwrap().push(piece);
+        Ok(())
+    }
+
+    fn save(&self, block: u64, work: Table) -> Result<(), Failure> {
+        let Workshop { store, recipe, .. } = self.shop;
+        let piece = store.add(&block.to_string(), work)?;
+        store.put(recipe.work_key(self.point), vec![piece.clone()], Vec::new(), Vec::new());
+        self.work.lock().unwrap().push(piece);
+        Ok(())
+    }
+
+    fn saved(&self, block: u64) -> Result<Vec<Table>, Failure> {
+        let name = block.to_string();
+        let pieces: Vec<_> =
+            self.work.lock().unwrap().iter().filter(|piece| piece.name == name).cloned().collect();
+        pieces.iter().map(|piece| Ok(self.shop.store.read(piece)?)).collect()
+    }
+}

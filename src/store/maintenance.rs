@@ -1,0 +1,214 @@
+//! Looking after the cache: mending, measuring, verifying and collecting garbage.
+
+use std::collections::{HashMap, HashSet};
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, SystemTime};
+
+use blake3::Hash;
+use serde::Serialize;
+
+use super::{Key, Record, Store, named_hash};
+use crate::files::{self, ABANDONED};
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Usage {
+    pub entries: usize,
+    pub files: usize,
+    pub bytes: u64,
+}
+
+/// What `gc` removes besides the debris of killed runs.
+#[derive(Debug, Default)]
+pub struct Eviction {
+    /// Always kept. If neither limit is set, all else goes.
+    pub reachable: Option<HashSet<Key>>,
+    pub unused_for: Option<Duration>,
+    /// Met by removing what was used longest ago.
+    pub max_bytes: Option<u64>,
+}
+
+type Commit = (Hash, Vec<Arc<Record>>);
+
+fn size(path: &Path) -> u64 {
+    path.metadata().map_or(0, |metadata| metadata.len())
+}
+
+fn pack_paths(records: &[Arc<Record>]) -> HashSet<PathBuf> {
+    let packs: HashMap<_, _> =
+        records.iter().flat_map(|record| record.packs()).map(|pack| (pack.hash, pack)).collect();
+    packs.values().map(|pack| pack.path.clone()).collect()
+}
+
+impl Store {
+    fn commits(&self) -> Vec<Commit> {
+        self.indexes
+            .lock()
+            .unwrap()
+            .iter()
+            .map(|(hash, index)| (*hash, index.records.clone()))
+            .collect()
+    }
+
+    /// Drops what this run found damaged, and notes which commits it used. None of it is
+    /// needed for correctness, so a read-only cache is no error.
+    pub fn tidy(&self) {
+        for path in self.garbled.lock().unwrap().drain(..) {
+            files::remove(&path).ok();
+        }
+        let any_damage = self.packs.any_damaged();
+        for (hash, records) in self.commits() {
+            let path = self.index_path(&hash);
+            if any_damage && records.iter().any(|record| record.is_damaged()) {
+                let sound = records.iter().filter(|record| !record.is_damaged()).cloned().collect();
+                self.write_index(sound).and_then(|_| files::remove(&path)).ok();
+            } else if records.iter().any(|record| record.used.load(Ordering::Relaxed)) {
+                File::open(&path).and_then(|file| file.set_modified(SystemTime::now())).ok();
+            }
+        }
+    }
+
+    fn all_files(&self) -> io::Result<Vec<PathBuf>> {
+        Ok([files::list(&self.index_folder())?, files::list(&self.packs.folder)?].concat())
+    }
+
+    pub fn usage(&self) -> io::Result<Usage> {
+        let files = self.all_files()?;
+        let entries = self.records.read().unwrap().len();
+        Ok(Usage { entries, files: files.len(), bytes: files.iter().map(|path| size(path)).sum() })
+    }
+
+    /// Checks every file and every table against its hash. Reports each fault and counts them.
+    pub fn verify(&self) -> usize {
+        let mut damaged: HashSet<PathBuf> = self.garbled.lock().unwrap().iter().cloned().collect();
+        for (hash, records) in self.commits() {
+            for piece in records.iter().flat_map(|record| &record.pieces) {
+                let Some(pack) = piece.pack() else { continue };
+                if pack.is_sound()
+                    && !self.read(piece).is_ok_and(|table| table.content_hash() == piece.content)
+                {
+                    pack.condemn(&io::Error::other("its rows are not those that its index lists"));
+                }
+                // A commit that `gc` has removed meanwhile is not damaged.
+                if !pack.is_sound() && self.index_path(&hash).exists() {
+                    damaged.insert(pack.path.clone());
+                }
+            }
+        }
+        damaged.len()
+    }
+
+    /// Removes what `eviction` says, or with `dry_run` only counts it. The bytes that a commit
+    /// frees by losing some of its entries are an estimate until it is done.
+    pub fn collect_garbage(&self, eviction: &Eviction, dry_run: bool) -> io::Result<Usage> {
+        let before = self.usage()?;
+        let is_kept = |record: &Record| {
+            eviction.reachable.as_ref().is_some_and(|keys| keys.contains(&record.key))
+        };
+        let (evicted, estimate) = self.choose(eviction, before.bytes, &is_kept);
+        let dropped =
+            evicted.iter().flat_map(|(_, records)| records).filter(|record| !is_kept(record));
+        let entries = dropped.map(|record| record.key).collect::<HashSet<_>>().len();
+        if dry_run {
+            return Ok(Usage { entries, ..estimate });
+        }
+        // What is kept moves to new packs before the old ones go.
+        for record in
+            evicted.iter().flat_map(|(_, records)| records).filter(|record| is_kept(record))
+        {
+            self.copy(record)?;
+        }
+        self.commit()?;
+        let mut released = HashSet::new();
+        for (hash, records) in &evicted {
+            files::remove(&self.index_path(hash))?;
+            self.indexes.lock().unwrap().remove(hash);
+            released.extend(pack_paths(records));
+        }
+        self.remove_debris(&released)?;
+        let after = self.usage()?;
+        Ok(Usage {
+            entries,
+            files: before.files.saturating_sub(after.files),
+            bytes: before.bytes.saturating_sub(after.bytes),
+        })
+    }
+
+    /// The commits that lose entries, and about what that frees.
+    fn choose(
+        &self,
+        eviction: &Eviction,
+        total: u64,
+        is_kept: &dyn Fn(&Record) -> bool,
+    ) -> (Vec<Commit>, Usage) {
+        let mut commits: Vec<_> =
+            self.commits().into_iter().map(|c| (files::age(&self.index_path(&c.0)), c)).collect();
+        commits.sort_by_key(|(age, _)| std::cmp::Reverse(*age));
+        let mut readers: HashMap<PathBuf, usize> = HashMap::new();
+        for path in commits.iter().flat_map(|(_, (_, records))| pack_paths(records)) {
+            *readers.entry(path).or_default() += 1;
+        }
+        let (mut evicted, mut freed) = (Vec::new(), Usage::default());
+        for (age, (hash, records)) in commits {
+            let is_due = match (eviction.unused_for, eviction.max_bytes) {
+                (None, None) => eviction.reachable.is_some(),
+                (limit, max) => {
+                    limit.is_some_and(|limit| age >= limit)
+                        || max.is_some_and(|max| total.saturating_sub(freed.bytes) > max)
+                }
+            };
+            let dropped = records.iter().filter(|record| !is_kept(record)).count();
+            if !is_due || dropped == 0 {
+                continue;
+            }
+            let mut paths = vec![self.index_path(&hash)];
+            paths.extend(pack_paths(&records).into_iter().filter(|path| {
+                readers.get_mut(path).is_some_and(|count| {
+                    *count -= 1;
+                    *count == 0
+                })
+            }));
+            freed.files += if dropped == records.len() { paths.len() } else { 0 };
+            freed.bytes += paths.iter().map(|path| size(path)).sum::<u64>() * dropped as u64
+                / records.len() as u64;
+            evicted.push((hash, records));
+        }
+        (evicted, freed)
+    }
+
+    /// A record that is damaged, or that another `gc` took first, is not copied.
+    fn copy(&self, record: &Record) -> io::Result<()> {
+        let mut pieces = Vec::new();
+        for piece in &record.pieces {
+            let Ok(table) = self.read(piece) else { return Ok(()) };
+            pieces.push(self.add(&piece.name, table)?);
+        }
+        let (warnings, unmet) = (record.warnings.clone(), record.unmet.clone());
+        self.enqueue(Record { pieces, warnings, unmet, used: true.into(), ..*record });
+        Ok(())
+    }
+
+    /// Removes garbled indexes, old drafts, and the packs that no index lists. Unless it was just
+    /// `released`, a young pack stays: a running commit may be about to list it.
+    fn remove_debris(&self, released: &HashSet<PathBuf>) -> io::Result<()> {
+        self.refresh()?;
+        let listed: HashSet<_> =
+            self.commits().iter().flat_map(|(_, records)| pack_paths(records)).collect();
+        let unlisted = files::list(&self.packs.folder)?
+            .into_iter()
+            .filter(|path| named_hash(path, "parquet").is_some() && !listed.contains(path));
+        let drafts = files::drafts(&self.packs.folder)
+            .chain(files::drafts(&self.index_folder()))
+            .map(|(path, _)| path)
+            .collect::<Vec<_>>();
+        let stale = unlisted
+            .chain(drafts)
+            .filter(|path| released.contains(path) || files::age(path) > ABANDONED);
+        stale
+            .chain(self.garbled.lock().unwrap().drain(..))
+            .try_for_each(|path| files::remove(&path))
+    }
+}

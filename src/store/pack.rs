@@ -1,0 +1,167 @@
+//! Packs: Parquet files named by their hash, which is checked before any row is served.
+
+use std::collections::{HashMap, VecDeque};
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use blake3::Hash;
+
+use super::{FORMAT, report_damage};
+use crate::error::cannot;
+use crate::files;
+use crate::table::{ParquetWriter, Table, read_parquet};
+
+/// A sound pack is held, so that `gc` cannot take it from under a run: a small one in memory,
+/// a large one as an open file while descriptors last.
+const SMALL: u64 = 1 << 16;
+const MAX_OPEN: usize = 128;
+/// How much of the packs read last stays decoded.
+const DECODED_WEIGHT: usize = 48 << 20;
+
+pub struct Pack {
+    pub hash: Hash,
+    pub path: PathBuf,
+    state: Mutex<State>,
+    open_files: Arc<AtomicUsize>,
+}
+
+enum State {
+    Unchecked,
+    Damaged,
+    Loaded(Vec<u8>),
+    Open(File),
+    Closed,
+}
+
+fn mismatch() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, "its content does not match its hash")
+}
+
+impl Pack {
+    /// Checks the file the first time that it is asked.
+    pub fn is_sound(&self) -> bool {
+        let mut state = self.state.lock().unwrap();
+        if matches!(*state, State::Unchecked) {
+            *state = self.check().unwrap_or_else(|cause| {
+                report_damage(&self.path, &cause);
+                State::Damaged
+            });
+        }
+        !matches!(*state, State::Damaged)
+    }
+
+    pub fn condemn(&self, cause: &io::Error) {
+        report_damage(&self.path, cause);
+        *self.state.lock().unwrap() = State::Damaged;
+    }
+
+    pub fn is_known_damaged(&self) -> bool {
+        matches!(*self.state.lock().unwrap(), State::Damaged)
+    }
+
+    fn check(&self) -> io::Result<State> {
+        let mut file = File::open(&self.path)?;
+        if file.metadata()?.len() <= SMALL {
+            return self.read(&mut file).map(State::Loaded);
+        }
+        if blake3::Hasher::new().update_reader(&file)?.finalize() != self.hash {
+            return Err(mismatch());
+        }
+        let has_room = self.open_files.fetch_add(1, Ordering::Relaxed) < MAX_OPEN;
+        Ok(if has_room { State::Open(file) } else { State::Closed })
+    }
+
+    fn read(&self, file: &mut File) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        file.rewind()?;
+        file.read_to_end(&mut bytes)?;
+        if blake3::hash(&bytes) == self.hash { Ok(bytes) } else { Err(mismatch()) }
+    }
+
+    pub fn bytes(&self) -> io::Result<Vec<u8>> {
+        match &mut *self.state.lock().unwrap() {
+            State::Loaded(bytes) => Ok(bytes.clone()),
+            State::Open(file) => self.read(file),
+            _ => File::open(&self.path).and_then(|mut file| self.read(&mut file)),
+        }
+        .map_err(cannot("read", &self.path))
+    }
+}
+
+/// The packs of one cache.
+pub struct Packs {
+    pub folder: PathBuf,
+    known: Mutex<HashMap<Hash, Arc<Pack>>>,
+    /// The most recent first, each with its weight.
+    decoded: Mutex<VecDeque<(Hash, Arc<Table>, usize)>>,
+    open_files: Arc<AtomicUsize>,
+    lost: AtomicBool,
+}
+
+impl Packs {
+    pub fn new(folder: PathBuf) -> Packs {
+        let (known, decoded, open_files, lost) = Default::default();
+        Packs { folder, known, decoded, open_files, lost }
+    }
+
+    pub fn get(&self, hash: Hash) -> Arc<Pack> {
+        let new = || {
+            let path = self.folder.join(format!("{hash}.parquet"));
+            Arc::new(Pack {
+                hash,
+                path,
+                state: Mutex::new(State::Unchecked),
+                open_files: self.open_files.clone(),
+            })
+        };
+        self.known.lock().unwrap().entry(hash).or_insert_with(new).clone()
+    }
+
+    pub fn write(&self, table: &Table) -> io::Result<Arc<Pack>> {
+        let metadata = [("sispipe.cache_format".to_owned(), FORMAT.to_string())];
+        let bytes = ParquetWriter::new(Vec::new(), table, &metadata)?.finish()?;
+        let pack = self.get(blake3::hash(&bytes));
+        files::write_atomically(&pack.path, &bytes)?;
+        // This also mends a damaged pack of the same name.
+        let is_small = bytes.len() as u64 <= SMALL;
+        *pack.state.lock().unwrap() =
+            if is_small { State::Loaded(bytes) } else { pack.check().unwrap_or(State::Closed) };
+        Ok(pack)
+    }
+
+    pub fn table(&self, pack: &Pack) -> io::Result<Arc<Table>> {
+        let recent = self
+            .decoded
+            .lock()
+            .unwrap()
+            .iter()
+            .find(|entry| entry.0 == pack.hash)
+            .map(|entry| entry.1.clone());
+        if let Some(table) = recent {
+            return Ok(table);
+        }
+        let bytes = pack.bytes().inspect_err(|_| self.lost.store(true, Ordering::Relaxed))?;
+        let table = Arc::new(read_parquet(bytes.into()).map_err(cannot("read", &pack.path))?);
+        let mut decoded = self.decoded.lock().unwrap();
+        decoded.push_front((pack.hash, table.clone(), table.weight()));
+        let mut weight = 0;
+        let fitting = decoded.iter().take_while(|entry| {
+            weight += entry.2;
+            weight - entry.2 < DECODED_WEIGHT
+        });
+        let fitting = fitting.take(256).count();
+        decoded.truncate(fitting);
+        Ok(table)
+    }
+
+    pub fn any_damaged(&self) -> bool {
+        self.known.lock().unwrap().values().any(|pack| pack.is_known_damaged())
+    }
+
+    pub fn lost_one(&self) -> bool {
+        self.lost.load(Ordering::Relaxed)
+    }
+}

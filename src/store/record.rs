@@ -1,0 +1,65 @@
+//! What the cache keeps under a key.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use blake3::Hash;
+
+use super::Key;
+use super::pack::Pack;
+use crate::table::Table;
+
+pub struct Record {
+    pub key: Key,
+    /// Pieces of one name make one table, in this order.
+    pub pieces: Vec<Arc<Piece>>,
+    pub warnings: Vec<String>,
+    pub unmet: Vec<String>,
+    /// Nanoseconds since 1970. Of two records with one key, the later one counts.
+    pub(super) written: u64,
+    pub(super) used: AtomicBool,
+}
+
+/// Some rows of a table.
+pub struct Piece {
+    pub name: String,
+    /// The hash of the values.
+    pub content: Hash,
+    pub rows: usize,
+    pub(super) place: Mutex<Place>,
+}
+
+#[derive(Clone)]
+pub(super) enum Place {
+    /// Not committed yet.
+    Memory(Arc<Table>),
+    /// In a pack, from this row on.
+    Packed(Arc<Pack>, usize),
+}
+
+impl Piece {
+    pub(super) fn place(&self) -> Place {
+        self.place.lock().unwrap().clone()
+    }
+
+    pub(super) fn pack(&self) -> Option<Arc<Pack>> {
+        if let Place::Packed(pack, _) = self.place() { Some(pack) } else { None }
+    }
+}
+
+impl Record {
+    pub(super) fn packs(&self) -> impl Iterator<Item = Arc<Pack>> {
+        self.pieces.iter().filter_map(|piece| piece.pack())
+    }
+
+    /// Marks the record as used, and says whether all of its packs are sound.
+    pub(super) fn claim(&self) -> bool {
+        self.used.store(true, Ordering::Relaxed);
+        // No short cut, so that one run reports and mends all the damage.
+        self.packs().filter(|pack| !pack.is_sound()).count() == 0
+    }
+
+    pub(super) fn is_damaged(&self) -> bool {
+        self.packs().any(|pack| pack.is_known_damaged())
+    }
+}

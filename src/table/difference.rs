@@ -1,0 +1,72 @@
+//! How two tables differ.
+
+use super::{Cell, Table};
+use crate::text::{counted, quoted};
+
+const ROWS_SHOWN: usize = 10;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Agreement {
+    Identical,
+    /// Numbers differ, but none by more than the tolerance.
+    Close,
+    /// A line for each of the first rows that differ.
+    Different(Vec<String>),
+}
+
+/// Compares `new` with `old` row by row. Numbers may differ by the relative `tolerance`.
+/// The columns `labels` name a row in the messages.
+pub fn compare_tables(old: &Table, new: &Table, tolerance: f64, labels: &[String]) -> Agreement {
+    if !old.names().eq(new.names()) {
+        let names = |table: &Table| quoted(&table.names().collect::<Vec<_>>());
+        return Agreement::Different(vec![format!(
+            "the columns were {} and are now {}",
+            names(old),
+            names(new)
+        )]);
+    }
+    let (mut lines, mut differing, mut identical) = (Vec::new(), 0, true);
+    if old.rows() != new.rows() {
+        lines.push(format!("there were {} and are now {}", counted(old.rows(), "row"), new.rows()));
+    }
+    for row in 0..old.rows().min(new.rows()) {
+        let cells = old
+            .columns()
+            .iter()
+            .zip(new.columns())
+            .map(|(a, b)| (&a.name, a.values.get(row), b.values.get(row)));
+        let changed = cells.filter(|(_, a, b)| a != b).inspect(|_| identical = false);
+        let beyond: Vec<_> =
+            changed.filter(|&(name, a, b)| !is_close(name, a, b, tolerance)).collect();
+        differing += usize::from(!beyond.is_empty());
+        if !beyond.is_empty() && differing <= ROWS_SHOWN {
+            let label = |name: &String| Some(format!(", {name} = {}", new.column(name)?.get(row)));
+            let text = |cell| if cell == Cell::Null { "null".into() } else { cell.to_string() };
+            let changes: Vec<_> = beyond
+                .into_iter()
+                .map(|(name, a, b)| format!("{name} {} → {}", text(a), text(b)))
+                .collect();
+            lines.push(format!(
+                "row {}{}: {}",
+                row + 1,
+                labels.iter().filter_map(label).collect::<String>(),
+                changes.join(", ")
+            ));
+        }
+    }
+    if differing > ROWS_SHOWN {
+        lines.push(format!("{} differ in all", counted(differing, "row")));
+    }
+    match (lines.is_empty(), identical) {
+        (false, _) => Agreement::Different(lines),
+        (true, true) => Agreement::Identical,
+        (true, false) => Agreement::Close,
+    }
+}
+
+fn is_close(column: &str, a: Cell, b: Cell, tolerance: f64) -> bool {
+    let (Cell::Float(a), Cell::Float(b)) = (a, b) else { return false };
+    // A solver's estimate of its own error is rounding noise, with no digits to agree on.
+    let floor = if ["residual", "truncation_error"].contains(&column) { 1.0 } else { 0.0 };
+    (a - b).abs() <= tolerance * a.abs().max(b.abs()).max(floor)
+}
