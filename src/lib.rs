@@ -1,13 +1,14 @@
 //! A declarative, cached pipeline runner for experiments on stochastic extinction.
 
 mod cancel;
+mod cli;
 mod diagnostic;
 mod error;
 mod expr;
 mod figure;
+mod files;
 mod fit;
 mod import;
-mod files;
 mod linalg;
 mod master;
 mod model;
@@ -22,3 +23,8 @@ mod table;
 mod testing;
 mod text;
 mod yaml;
+
+pub use cancel::Cancel;
+pub use cli::main;
+pub use error::{Error, ErrorKind};
+pub use runner::{Counts, Run, Summary};

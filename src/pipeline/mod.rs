@@ -108,16 +108,16 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, E
     }
 }
 
-/// Plans each pipeline as it is written, and under each of its profiles.
-pub fn load_every_profile(paths: &[PathBuf], set: &[String]) -> Result<Vec<Pipeline>, Error> {
-    let mut all = load(paths, &Overrides { profile: None, set: set.to_vec() })?;
-    let variants: Vec<_> = (all.iter())
-        .flat_map(|p| p.profiles.iter().map(|profile| (p.path.clone(), profile.clone())))
-        .collect();
-    for (path, profile) in variants {
-        all.extend(load(&[path], &Overrides { profile: Some(profile), set: Vec::new() })?);
+/// Plans each pipeline again under each of its profiles.
+pub fn load_profiles(pipelines: &[Pipeline]) -> Result<Vec<Pipeline>, Error> {
+    let mut variants = Vec::new();
+    for pipeline in pipelines {
+        for profile in &pipeline.profiles {
+            let overrides = Overrides { profile: Some(profile.clone()), set: Vec::new() };
+            variants.extend(load(std::slice::from_ref(&pipeline.path), &overrides)?);
+        }
     }
-    Ok(all)
+    Ok(variants)
 }
 
 fn name_of(path: &Path) -> String {

@@ -13,6 +13,7 @@ pub struct Sweep {
     pub model: Arc<Model>,
     /// Every parameter at each point.
     pub points: Arc<Table>,
+    pub points_hash: blake3::Hash,
     pub swept: Vec<String>,
     pub seed: u64,
     /// The columns of `points` that the model reads.
@@ -24,7 +25,8 @@ impl Sweep {
         let parameters = model.parameters();
         let read = points.names().enumerate().filter(|(_, name)| parameters.contains(*name));
         let read = read.map(|(column, _)| column).collect();
-        Sweep { model: Arc::new(model), points: Arc::new(points), swept, seed, read }
+        let points_hash = points.content_hash();
+        Sweep { model: Arc::new(model), points: Arc::new(points), points_hash, swept, seed, read }
     }
 
     /// A model without parameters still has its one point.

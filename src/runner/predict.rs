@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use super::Locks;
 use super::graph::{Graph, Node};
 use super::lock::{LockedStage, parameter_values};
 use super::lookup::Lookup;
@@ -21,12 +22,8 @@ pub struct Prediction<'a> {
     pub reasons: Vec<String>,
 }
 
-/// A prediction for each node. `last` gives what was published for a stage.
-pub fn predict<'a, 'l>(
-    graph: &Graph<'a>,
-    store: &Store,
-    last: impl Fn(&Node) -> Option<&'l LockedStage>,
-) -> Vec<Prediction<'a>> {
+/// A prediction for each node. The locks tell what has changed since the last run.
+pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Prediction<'a>> {
     let mut predictions: Vec<Prediction> = Vec::new();
     let mut coming = HashSet::new();
     for index in graph.nodes() {
@@ -49,7 +46,10 @@ pub fn predict<'a, 'l>(
             .iter()
             .filter(|&&point| coming.insert(lookup.keys[point]) || node.forced)
             .count();
-        let reasons = if executed > 0 { explain(node, &recipe, last(node)) } else { Vec::new() };
+        let last = locks
+            .get(node.pipeline.name.as_str())
+            .and_then(|lock| lock.stages.get(&node.planned.name));
+        let reasons = if executed > 0 { explain(node, &recipe, last) } else { Vec::new() };
         let mut keys = lookup.keys.clone();
         keys.extend(
             recipe

@@ -67,7 +67,8 @@ impl Product<'_> {
 
     /// The hash of a table's values, and of which columns are swept, since readers match on those.
     pub fn content(&self, table: &str) -> Hash {
-        let mut bytes = self.parameters(table).content_hash().as_bytes().to_vec();
+        // A reader of a detail table may look up the parameters that it leaves out.
+        let mut bytes = self.recipe.points_hash.as_bytes().to_vec();
         if let Some(shape) = self.planned.layout.0.get(table) {
             let swept = format!("{} {}", shape.points.is_some(), shape.swept.join(","));
             bytes.extend(blake3::hash(swept.as_bytes()).as_bytes());

@@ -17,6 +17,8 @@ pub const TABLE: &str = "table ";
 pub struct Recipe<'a> {
     /// What all of the stage's tasks share, by label. A point adds the values of its parameters.
     pub facts: BTreeMap<String, String>,
+    /// The hash of every parameter at every point.
+    pub points_hash: Hash,
     sweep: Option<&'a Sweep>,
     whole: Hash,
     work: Hash,
@@ -68,6 +70,7 @@ impl<'a> Recipe<'a> {
                 label == "seed"
                     || (label.starts_with("model.") && !label.starts_with("model.observables."))
             }),
+            points_hash: planned.sweep.as_ref().map_or([0; 32].into(), |sweep| sweep.points_hash),
             sweep: planned.sweep.as_ref(),
             facts,
         }
@@ -103,9 +106,7 @@ impl<'a> Recipe<'a> {
     pub fn stage_key(&self) -> Hash {
         let mut hasher = Hasher::new_keyed(self.whole.as_bytes());
         if let Some(sweep) = self.sweep {
-            hasher
-                .update(sweep.points.content_hash().as_bytes())
-                .update(sweep.swept.join(",").as_bytes());
+            hasher.update(sweep.points_hash.as_bytes()).update(sweep.swept.join(",").as_bytes());
         }
         hasher.finalize()
     }

@@ -3,6 +3,7 @@
 mod check;
 mod command;
 mod compare;
+mod dynamics;
 mod fit_prefactor;
 mod input;
 mod kind;
@@ -12,6 +13,7 @@ mod measure;
 mod output;
 mod plot;
 mod rowwise;
+mod simulate;
 mod solve_path;
 mod task;
 
@@ -22,7 +24,7 @@ pub use output::{ColumnSpec, Failure, Output, TableSpec};
 pub use task::{Host, Point, Task};
 
 pub const KINDS: &[Kind] = &[
-    // One line a kind.
+    Kind::of::<simulate::Simulate>(),
     Kind::of::<solve_path::SolvePath>(),
     Kind::of::<fit_prefactor::FitPrefactor>(),
     Kind::of::<compare::Compare>(),

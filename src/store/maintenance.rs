@@ -11,6 +11,7 @@ use std::time::{Duration, SystemTime};
 use blake3::Hash;
 use serde::Serialize;
 
+use super::pack::Pack;
 use super::{Key, Record, Store, named_hash};
 use crate::files::{self, ABANDONED};
 
@@ -63,8 +64,7 @@ impl Store {
         for (hash, records) in self.commits() {
             let path = self.index_path(&hash);
             if any_damage && records.iter().any(|record| record.is_damaged()) {
-                let sound = records.iter().filter(|record| !record.is_damaged()).cloned().collect();
-                self.write_index(sound).and_then(|_| files::remove(&path)).ok();
+                self.mend(&hash, &records).ok();
             } else if records.iter().any(|record| record.used.load(Ordering::Relaxed)) {
                 File::open(&path).and_then(|file| file.set_modified(SystemTime::now())).ok();
             }
@@ -105,6 +105,9 @@ impl Store {
     /// frees by losing some of its entries are an estimate until it is done.
     pub fn collect_garbage(&self, eviction: &Eviction, dry_run: bool) -> io::Result<Usage> {
         let before = self.usage()?;
+        if !dry_run {
+            self.drop_damaged()?;
+        }
         let is_kept = |record: &Record| {
             eviction.reachable.as_ref().is_some_and(|keys| keys.contains(&record.key))
         };
@@ -135,6 +138,38 @@ impl Store {
             files: before.files.saturating_sub(after.files),
             bytes: before.bytes.saturating_sub(after.bytes),
         })
+    }
+
+    fn drop_damaged(&self) -> io::Result<()> {
+        for (hash, records) in self.commits() {
+            if records
+                .iter()
+                .flat_map(|record| record.packs())
+                .filter(|pack| !pack.is_sound())
+                .count()
+                > 0
+            {
+                self.mend(&hash, &records)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces an index by one without its damaged records.
+    fn mend(&self, hash: &Hash, records: &[Arc<Record>]) -> io::Result<()> {
+        self.write_index(records.iter().filter(|record| !record.is_damaged()).cloned().collect())?;
+        self.indexes.lock().unwrap().remove(hash);
+        files::remove(&self.index_path(hash))?;
+        // Another run may have mended the pack since.
+        let packs = records.iter().flat_map(|record| record.packs());
+        let damaged: HashMap<_, _> =
+            packs.filter(|pack| pack.is_known_damaged()).map(|pack| (pack.hash, pack)).collect();
+        let is_still_damaged =
+            |pack: &Arc<Pack>| files::hash_file(&pack.path).is_ok_and(|found| found != pack.hash);
+        damaged
+            .into_values()
+            .filter(is_still_damaged)
+            .try_for_each(|pack| files::remove(&pack.path))
     }
 
     /// The commits that lose entries, and about what that frees.

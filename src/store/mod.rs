@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, RwLock};
 
 use blake3::Hash;
-pub use maintenance::Eviction;
+pub use maintenance::{Eviction, Usage};
 pub use record::{Piece, Record};
 
 use self::commit::Pending;

@@ -41,7 +41,8 @@ pub fn compare_tables(old: &Table, new: &Table, tolerance: f64, labels: &[String
         differing += usize::from(!beyond.is_empty());
         if !beyond.is_empty() && differing <= ROWS_SHOWN {
             let label = |name: &String| Some(format!(", {name} = {}", new.column(name)?.get(row)));
-            let text = |cell| if cell == Cell::Null { "null".into() } else { cell.to_string() };
+            let text =
+                |cell: Cell| if cell == Cell::Null { "null".into() } else { cell.to_string() };
             let changes: Vec<_> = beyond
                 .into_iter()
                 .map(|(name, a, b)| format!("{name} {} → {}", text(a), text(b)))

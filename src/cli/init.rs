@@ -1,0 +1,57 @@
+//! `init`: the files of a new project.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Verdict;
+use crate::files::write_atomically;
+use crate::pipeline::{BUILT_IN_MODELS, schemas};
+
+macro_rules! pipelines {
+    ($($name:literal),*) => {
+        [$((concat!("pipelines/", $name, ".yaml"), include_str!(concat!("../../pipelines/", $name, ".yaml")))),*]
+    };
+}
+
+const PAPER: &[(&str, &str)] = &pipelines![];
+const STARTER: (&str, &str) =
+    ("pipelines/starter.yaml", include_str!("../../pipelines/examples/starter.yaml"));
+
+#[derive(Args)]
+pub struct InitArgs {
+    /// Where to write them
+    #[arg(value_name = "DIR", default_value = ".")]
+    folder: PathBuf,
+    /// Write all ten of the paper's pipelines, and not only Figure 3
+    #[arg(long)]
+    paper: bool,
+}
+
+pub fn init(args: &InitArgs) -> Verdict {
+    let paper = PAPER.iter().filter(|(path, _)| args.paper || path.ends_with("fig3.yaml"));
+    let mut files: Vec<(String, String)> =
+        paper.map(|&(path, text)| (path.into(), text.into())).collect();
+    // The starter is one folder further down among the examples.
+    files.push((STARTER.0.into(), STARTER.1.replace("../../schemas", "../schemas")));
+    files.extend(
+        BUILT_IN_MODELS.map(|(name, text)| (format!("pipelines/models/{name}.yaml"), text.into())),
+    );
+    files.extend(schemas().map(|(name, text)| (format!("schemas/{name}"), text)));
+    for (name, text) in files {
+        let path = args.folder.join(&name);
+        match path.symlink_metadata() {
+            Ok(_) if std::fs::read(&path).is_ok_and(|found| found == text.as_bytes()) => {}
+            Ok(_) => tracing::warn!("kept {name}, which is there already"),
+            Err(_) => {
+                write_atomically(&path, text.as_bytes())?;
+                tracing::info!("wrote {name}");
+            }
+        }
+    }
+    tracing::info!(
+        "next: sispipe run {}",
+        args.folder.join(STARTER.0).display().to_string().trim_start_matches("./")
+    );
+    Ok(true)
+}

@@ -1,0 +1,159 @@
+//! `run`, `status` and `validate`.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+
+use super::terminal::{Terminal, duration};
+use super::{CacheArg, OutArg, PlanArgs, Verdict, print, print_json};
+use crate::cancel::Cancel;
+use crate::error::Error;
+use crate::pipeline;
+use crate::runner::{self, Graph, Run, Summary};
+use crate::store::Store;
+use crate::text::counted;
+
+pub const INTERRUPTED: u8 = 130;
+
+#[derive(Args)]
+pub struct StatusArgs {
+    #[command(flatten)]
+    plan: PlanArgs,
+    /// Only this stage and those that it reads: STAGE or PIPELINE/STAGE
+    #[arg(long, value_name = "STAGE", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Execute this stage even if it is cached
+    #[arg(long, value_name = "STAGE", value_delimiter = ',')]
+    force: Vec<String>,
+    #[command(flatten)]
+    out: OutArg,
+    #[command(flatten)]
+    cache: CacheArg,
+    /// Print the counts of tasks as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    status: StatusArgs,
+    /// Say what would run, as `status` does
+    #[arg(long)]
+    dry_run: bool,
+    /// Compare with the published results, and leave them as they are
+    #[arg(long, conflicts_with = "dry_run")]
+    check: bool,
+    /// The number of threads [default: one for each core]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    jobs: Option<u16>,
+}
+
+impl StatusArgs {
+    fn to_run(&self) -> Run {
+        let (out, cache) = (self.out.out.clone(), self.cache.cache.clone());
+        Run { only: self.only.clone(), force: self.force.clone(), out, cache, ..self.plan.to_run() }
+    }
+}
+
+pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
+    if args.dry_run {
+        return status(&args.status);
+    }
+    let started = Instant::now();
+    let options = Run {
+        check: args.check,
+        jobs: args.jobs.map_or(0, usize::from),
+        cancel: stop_on_interrupt(),
+        ..args.status.to_run()
+    };
+    let summary = runner::run(&options.plan()?, &options, terminal)?;
+    conclude(&summary, args.check, started.elapsed());
+    if args.status.json {
+        print_json(&summary)?;
+    }
+    Ok(summary.is_success())
+}
+
+/// On Ctrl-C, tasks get a moment to save their work. A solver that does not look up is not waited for.
+pub fn stop_on_interrupt() -> Cancel {
+    let cancel = Cancel::default();
+    let handle = cancel.clone();
+    let installed = ctrlc::set_handler(move || {
+        handle.request();
+        std::thread::sleep(Duration::from_millis(650));
+        writeln!(std::io::stderr(), "{}", Error::interrupted()).ok();
+        std::process::exit(INTERRUPTED.into());
+    });
+    installed.unwrap_or_else(|cause| tracing::debug!("Ctrl-C is not handled: {cause}"));
+    cancel
+}
+
+fn conclude(summary: &Summary, is_check: bool, elapsed: Duration) {
+    summary.errors.iter().for_each(|error| tracing::error!("{error}"));
+    let mut folders: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for path in &summary.written {
+        folders
+            .entry(path.parent())
+            .or_default()
+            .push(path.file_name().unwrap_or_default().to_string_lossy());
+    }
+    for (folder, names) in folders {
+        tracing::info!("wrote {}/: {}", folder.unwrap_or("".as_ref()).display(), names.join(", "));
+    }
+    let tasks = summary.tasks;
+    let troubles = [(tasks.failed, "failed"), (tasks.skipped, "skipped")]
+        .into_iter()
+        .filter(|(count, _)| *count > 0);
+    let troubles: String = troubles.map(|(count, what)| format!(", {count} {what}")).collect();
+    let state = match (summary.is_success(), is_check, summary.written.is_empty()) {
+        (true, true, _) => "; the published results agree",
+        (true, false, true) => "; the results are up to date",
+        _ => "",
+    };
+    tracing::info!(
+        "{} executed, {} cached{troubles} in {}{state}",
+        counted(tasks.executed, "task"),
+        tasks.cached,
+        duration(elapsed)
+    );
+}
+
+pub fn status(args: &StatusArgs) -> Verdict {
+    let options = args.to_run();
+    let pipelines = options.plan()?;
+    let graph = Graph::new(&pipelines, &options.only, &options.force)?;
+    let locks = runner::read_locks(&pipelines, &options.out)?;
+    let predictions = runner::predict(&graph, &Store::open(&options.cache)?, &locks);
+    let mut text = String::new();
+    for (index, prediction) in predictions.iter().enumerate() {
+        let node = graph.node(index);
+        let name = if pipelines.len() > 1 { node.name() } else { node.planned.name.clone() };
+        text += &format!("{name}: {}\n", prediction.describe(node));
+    }
+    if args.json {
+        tracing::info!("{}", text.trim_end());
+        print_json(&runner::summarise(&graph, &predictions))?;
+    } else {
+        print(&text)?;
+    }
+    Ok(true)
+}
+
+pub fn validate(args: &PlanArgs) -> Verdict {
+    let pipelines = args.to_run().plan()?;
+    if args.profile.is_none() {
+        pipeline::load_profiles(&pipelines)?;
+    }
+    for pipeline in pipelines {
+        let tasks = counted(pipeline.stages.iter().map(|planned| planned.tasks()).sum(), "task");
+        print(&format!(
+            "{}: ok, {}, {tasks}\n",
+            pipeline.path.display(),
+            counted(pipeline.stages.len(), "stage")
+        ))?;
+    }
+    Ok(true)
+}

@@ -1,0 +1,3 @@
+//! End-to-end tests, which drive the real binary.
+
+mod project;

@@ -1,0 +1,199 @@
+//! A temporary folder in which to run `sispipe` as a user would.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use arrow_array::Array;
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float64Type, Int64Type};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use serde_json::Value;
+
+pub struct Project(tempfile::TempDir);
+
+/// A file of this repository.
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+impl Project {
+    pub fn empty() -> Project {
+        Project(tempfile::tempdir().unwrap())
+    }
+
+    /// A project with the pipeline `p.yaml`.
+    pub fn new(pipeline: &str) -> Project {
+        let project = Project::empty();
+        project.write("p.yaml", pipeline);
+        project
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    /// Replaces text in `p.yaml`.
+    #[track_caller]
+    pub fn edit(&self, old: &str, new: &str) {
+        assert!(self.read("p.yaml").contains(old), "p.yaml has no `{old}`");
+        self.write("p.yaml", self.read("p.yaml").replace(old, new));
+    }
+
+    /// The bytes of every file under a folder, by its path from there.
+    pub fn files(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
+        let (root, mut files) = (self.path(folder), BTreeMap::new());
+        let mut pending = vec![root.clone()];
+        while let Some(path) = pending.pop() {
+            match path.read_dir() {
+                Ok(entries) => pending.extend(entries.map(|entry| entry.unwrap().path())),
+                Err(_) => {
+                    files.extend(fs::read(&path).map(|bytes| {
+                        (path.strip_prefix(&root).unwrap().display().to_string(), bytes)
+                    }))
+                }
+            }
+        }
+        files
+    }
+
+    pub fn command(&self, args: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_sispipe"));
+        command.args(args).current_dir(self.0.path()).env_remove("SISPIPE_CACHE");
+        command
+    }
+
+    pub fn sispipe(&self, args: &[&str]) -> Outcome {
+        self.command(args).output().unwrap().into()
+    }
+
+    /// `sispipe run p.yaml --json`, and more arguments.
+    pub fn run_with(&self, args: &[&str]) -> Outcome {
+        self.sispipe(&[&["run", "p.yaml", "--json"], args].concat())
+    }
+
+    /// Runs `p.yaml`, which must succeed.
+    #[track_caller]
+    pub fn run(&self) -> Outcome {
+        self.run_with(&[]).exits(0)
+    }
+
+    /// A published table of `p.yaml`: `STAGE` or `STAGE.DETAIL`.
+    pub fn table(&self, name: &str) -> Table {
+        self.parquet(&format!("results/p/{name}.parquet"))
+    }
+
+    pub fn parquet(&self, path: &str) -> Table {
+        let file =
+            fs::File::open(self.path(path)).unwrap_or_else(|error| panic!("{path}: {error}"));
+        let mut table = Table::default();
+        for batch in ParquetRecordBatchReaderBuilder::try_new(file).unwrap().build().unwrap() {
+            let batch = batch.unwrap();
+            for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
+                table
+                    .0
+                    .entry(field.name().clone())
+                    .or_default()
+                    .extend((0..array.len()).map(|row| cell(array, row)));
+            }
+        }
+        table
+    }
+}
+
+fn cell(array: &dyn Array, row: usize) -> Value {
+    match array.data_type() {
+        _ if array.is_null(row) => Value::Null,
+        arrow_schema::DataType::Float64 => array.as_primitive::<Float64Type>().value(row).into(),
+        arrow_schema::DataType::Int64 => array.as_primitive::<Int64Type>().value(row).into(),
+        arrow_schema::DataType::Boolean => array.as_boolean().value(row).into(),
+        _ => array.as_string::<i32>().value(row).into(),
+    }
+}
+
+/// Columns by name.
+#[derive(Debug, Default, PartialEq)]
+pub struct Table(pub BTreeMap<String, Vec<Value>>);
+
+impl Table {
+    #[track_caller]
+    pub fn column(&self, name: &str) -> &[Value] {
+        self.0.get(name).unwrap_or_else(|| panic!("no column `{name}` in {:?}", self.0.keys()))
+    }
+
+    /// A numeric column, with NaN for null.
+    #[track_caller]
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
+        self.column(name).iter().map(|value| value.as_f64().unwrap_or(f64::NAN)).collect()
+    }
+}
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Outcome {
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Outcome {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
+    }
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Outcome {
+        assert_eq!(self.code, Some(code), "{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// Asserts that standard error or standard output holds `text`.
+    #[track_caller]
+    pub fn says(self, text: &str) -> Outcome {
+        let found = self.stderr.contains(text) || self.stdout.contains(text);
+        assert!(found, "`{text}` is not in:\n{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|_| panic!("{}{}", self.stdout, self.stderr))
+    }
+
+    /// The stages that executed tasks, in the order of their names: `exact 2, figure 1`.
+    pub fn executed(&self) -> String {
+        let json = self.json();
+        let stages = json["stages"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .filter(|(_, counts)| counts["executed"] != 0);
+        let entry = |(name, counts): (&String, &Value)| {
+            format!("{} {}", name.trim_start_matches("p/"), counts["executed"])
+        };
+        stages.map(entry).collect::<Vec<_>>().join(", ")
+    }
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (found - expected).abs() <= tolerance * expected.abs(),
+        "{found} is not within {tolerance} of {expected}"
+    );
+}
