@@ -134,7 +134,7 @@ impl Drift {
             let mut step = self.at(&x);
             self.jacobian(&x).factor()?.solve(&mut step);
             x.iter_mut().zip(&step).for_each(|(x, step)| *x -= step);
-            let noise = 1e-13 * max_abs(x.iter().copied());
+            let noise = 1e-13 * max_abs(x.iter().copied()).max(1.0);
             if step.iter().zip(&x).all(|(step, x)| step.abs() <= 1e-10 * x.abs() + noise) {
                 return Some(x);
             }

@@ -67,7 +67,8 @@ pub fn follow(drift: &Drift, mut x: Vec<f64>) -> (Fate, Vec<f64>) {
     }
     let [earlier, later] = swings;
     if later.width() < 1e-6 {
-        return (Fate::Balances, x);
+        let stable = is_calm(&drift.jacobian(&x), fastest);
+        return (if stable { Fate::Rests } else { Fate::Balances }, x);
     }
     // A spiral so slowly damped that it is still closing in on its centre.
     let closing = later.width() < 0.9 * earlier.width();

@@ -38,6 +38,20 @@ fn nothing_is_endemic_on_or_below_the_threshold() {
 }
 
 #[test]
+fn classes_that_die_out_together_leave_nothing_endemic() {
+    let events = [
+        ("bite_host", "beta * V * (N - H) / N", "H: 1"),
+        ("bite_vector", "5 * H * (N - V) / N", "V: 1"),
+        ("recovery", "H", "H: -1"),
+        ("vector_death", "25 * V", "V: -1"),
+    ];
+    let model = model(&[("H", "10"), ("V", "10")], &events, "H + V == 0");
+    for beta in [0.01, 1.5, 4.999, 5.0] {
+        assert_eq!(endemic_state(&bind(&model, &[("beta", beta)])), Ok(None), "{beta}");
+    }
+}
+
+#[test]
 fn slowly_damped_spirals_with_deep_troughs_find_their_centre() {
     let events = [
         ("birth", "mu * N", "S: 1"),
