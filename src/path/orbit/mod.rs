@@ -124,7 +124,7 @@ fn aim(
                 (0..field.dimension()).map(|k| f64::from(set.contains(&k))).collect();
             let is_branching = target::is_branching(&field, &set);
             if is_branching {
-                weights = target::reproductive_values(&field, &set).unwrap_or(weights);
+                weights = target::weights(&field, &set);
             }
             let set: Vec<_> = set.into_iter().filter(|&k| weights[k] > 0.0).collect();
             let mut gauges = vec![Gauge::emptying(&weights, &field.home)];

@@ -1,7 +1,7 @@
 //! Reads `extinct` as places to go to, and measures the progress towards them.
 
 use super::field::Field;
-use super::hamiltonian::gradient;
+use super::hamiltonian::{Derivatives, gradient};
 use crate::expr::{Binary, Formula, Term, Unary};
 use crate::linalg::{Matrix, max_abs};
 use crate::model::mean_field::Continuum;
@@ -147,14 +147,53 @@ pub fn is_branching(field: &Field, set: &[usize]) -> bool {
     })
 }
 
-/// What one individual of each species in `set` is worth to the growth of all of them when they
-/// are rare. It is 0 for the other coordinates, and for a class that infects no one.
-pub fn reproductive_values(field: &Field, set: &[usize]) -> Option<Vec<f64>> {
-    let jacobian = field.drift.jacobian(&thinned(field, set, 1e-10));
-    let among = leading_form(&Matrix::from_fn(set.len(), |i, j| jacobian[(set[i], set[j])]))?;
-    let mut values = vec![0.0; field.dimension()];
-    set.iter().zip(among).filter(|(_, value)| *value > 1e-7).for_each(|(&k, v)| values[k] = v);
-    values.contains(&1.0).then_some(values)
+/// How much one individual of each species in `set` stands in the way of their extinction, once
+/// they are rare: the ratios of the momenta at the end of the path, as far as they can be foreseen.
+///
+/// Only a group that sustains itself has weight. What it feeds, such as the recovered, follows it.
+pub fn weights(field: &Field, set: &[usize]) -> Vec<f64> {
+    let jacobian = field.drift.jacobian(&thinned(field, set, 1e-20));
+    let at_home = field.drift.jacobian(&field.home);
+    let feeds = |from, to| [&jacobian, &at_home].iter().any(|j| j[(to, from)] > 1e-14 * j.norm());
+    let with_sources = |&k: &usize| {
+        let mut group = vec![k];
+        while let Some(&source) =
+            set.iter().find(|&&s| !group.contains(&s) && group.iter().any(|&k| feeds(s, k)))
+        {
+            group.push(source);
+        }
+        group
+    };
+    let group = set.iter().map(with_sources).min_by_key(Vec::len).unwrap_or_default();
+    let among = Matrix::from_fn(group.len(), |i, j| jacobian[(group[i], group[j])]);
+    let shares = extinction_costs(field, set, &group)
+        .or_else(|| leading_form(&among))
+        .filter(|shares| shares.iter().all(|&share| share > 1e-7))
+        .unwrap_or(vec![1.0; group.len()]);
+    let mut weights = vec![0.0; field.dimension()];
+    group.iter().zip(&shares).for_each(|(&k, &share)| weights[k] = share);
+    weights
+}
+
+/// −ln of the chance q that the line of one individual of each species in `group` dies out, by
+/// Newton's method from q ≈ 0. `None` if the lines barely grow, so that q is near 1.
+fn extinction_costs(field: &Field, set: &[usize], group: &[usize]) -> Option<Vec<f64>> {
+    let (n, x) = (field.dimension(), thinned(field, set, 1e-20));
+    let (mut p, mut h) = (vec![0.0; n], Derivatives::new(n));
+    let mut q = vec![1e-6; group.len()];
+    for _ in 0..30 {
+        group.iter().zip(&q).for_each(|(&k, &q)| p[k] = libm::log(q));
+        field.hamiltonian.differentiate(&x, &p, &mut h);
+        // The equations are q · ∂H/∂X = 0, which for fixed steps are polynomials in q.
+        let mut step: Vec<_> = group.iter().zip(&q).map(|(&k, q)| q * h.x[k]).collect();
+        let slope = |i: usize, j: usize| {
+            f64::from(i == j) * h.x[group[i]] + q[i] / q[j] * h.px[(group[j], group[i])]
+        };
+        Matrix::from_fn(group.len(), slope).factor()?.solve(&mut step);
+        q.iter_mut().zip(step).for_each(|(q, step)| *q -= step);
+    }
+    let costs: Vec<_> = q.iter().map(|&q| -libm::log(q)).collect();
+    (max_abs(costs.iter().copied()) > 0.01 && costs.iter().all(|&cost| cost > 0.0)).then_some(costs)
 }
 
 /// The left eigenvector of the eigenvalue with the largest real part, by inverse iteration, with

@@ -202,6 +202,19 @@ fn the_cheaper_of_two_extinctions_is_taken() {
     assert_eq!((either.exponent, either.paths), (predator.exponent, 2));
 }
 
+/// The young mature at once, which leaves the Allee effect of a single species.
+#[test]
+fn a_path_of_two_stages_ends_at_the_unstable_state() {
+    let (birth, death) = ("4 * A^2 / N", ("death", "3 * A + A^3 / N^2", "A: -1"));
+    let events = [("birth", birth, "J: 1"), ("growth", "1e6 * J", "J: -1; A: 1"), death];
+    let path = solve(&bind(&model(&[("A", "2 * N"), ("J", "0")], &events, "A + J == 0"), &[]));
+    let alone =
+        solve(&bind(&model(&[("A", "2 * N")], &[("a", birth, "A: 1"), death], "A == 0"), &[]));
+    assert_close(path.exponent, alone.exponent, 1e-4);
+    assert_eq!(path.ending, Ending::Unstable);
+    assert_close(end(&path)[0], 8000.0, 1e-9);
+}
+
 /// Two patches with an Allee effect. Weakly joined, they collapse one at a time.
 #[test]
 fn a_way_out_that_is_no_single_path_is_refused() {
@@ -219,6 +232,14 @@ fn a_way_out_that_is_no_single_path_is_refused() {
     };
     assert_eq!(solve(&bind(&patches("10"), &[])).ending, Ending::Unstable);
     assert!(complaint(&patches("0.1")).contains("another lasting state"));
+    let strains = [
+        ("a", "2 * A * (N - A) / N", "A: 1"),
+        ("b", "2 * B * (N - B) / N", "B: 1"),
+        ("a_heals", "A", "A: -1"),
+        ("b_heals", "B", "B: -1"),
+    ];
+    let independent = model(&[("A", "9"), ("B", "9")], &strains, "A + B == 0");
+    assert!(complaint(&independent).contains("another lasting state"));
     let both = open_population(&SIR, &[], "I <= 5 and S >= N");
     assert!(complaint(&both).contains("`and`"));
 }
