@@ -29,6 +29,11 @@ pub fn uniform(rng: &mut Pcg64) -> f64 {
     ((rng.next_u64() >> 12) as f64 + 0.5) * f64::EPSILON
 }
 
+/// 128 random bits, to start another generator from.
+pub fn seed(rng: &mut Pcg64) -> u128 {
+    u128::from(rng.next_u64()) << 64 | u128::from(rng.next_u64())
+}
+
 /// Exponential with mean 1.
 pub fn exponential(rng: &mut Pcg64) -> f64 {
     -libm::log(uniform(rng))

@@ -165,7 +165,6 @@ impl Walk<'_> {
     pub fn step(&mut self) -> Result<(), Fault> {
         let total = self.total_rate()?;
         let arrival = self.time + exponential(&mut self.rng) / total;
-        let before = self.result.events;
         if arrival < self.deadline {
             self.time = arrival;
             let mut point = uniform(&mut self.rng) * total;
@@ -177,17 +176,13 @@ impl Walk<'_> {
                     break;
                 }
             }
-            self.fire(chosen)?;
+            self.fire(chosen)
         } else if self.deadline.is_finite() {
-            self.meet_deadline()?;
+            self.meet_deadline()
         } else {
             self.over = true;
+            Ok(())
         }
-        // After an event, `next` holds the state before it.
-        if !self.over && self.result.events > before && self.state == self.next {
-            self.over = self.is_stuck()?;
-        }
-        Ok(())
     }
 
     /// Evaluates and checks the rates of the random events.
@@ -208,15 +203,22 @@ impl Walk<'_> {
         Ok(total)
     }
 
-    /// Applies an event at the present time.
+    /// Applies a random event at the present time.
     pub fn fire(&mut self, event: usize) -> Result<(), Fault> {
+        if self.apply(event)? { Ok(()) } else { self.end_if_stuck() }
+    }
+
+    /// Returns whether the event itself changed the state.
+    fn apply(&mut self, event: usize) -> Result<bool, Fault> {
         self.process.jump(event, &self.state, &mut self.next)?;
         if self.next.iter().any(|&count| count >= COUNT_LIMIT) {
             return Err(self.fault(event, "takes a count past 9e15, where counting is not exact"));
         }
+        let has_changed = self.state != self.next;
         std::mem::swap(&mut self.state, &mut self.next);
         self.result.events += 1;
-        self.settle()
+        self.settle()?;
+        Ok(has_changed)
     }
 
     fn fault(&self, event: usize, what: &str) -> Fault {
@@ -251,10 +253,11 @@ impl Walk<'_> {
             (self.clock, self.alarms) = (time, later);
             self.settle()?;
         }
+        let mut was_in_vain = false;
         for index in 0..self.pulses.len() {
             if !self.over && self.pulses[index].due() <= now {
                 self.pulses[index].fired += 1.0;
-                self.fire(self.pulses[index].event)?;
+                was_in_vain = !self.apply(self.pulses[index].event)?;
             }
         }
         while let Some((_, later)) = self.pending.split_first().filter(|(time, _)| **time <= now) {
@@ -270,20 +273,21 @@ impl Walk<'_> {
         }
         let fixed = [self.alarms.first(), self.pending.first()].into_iter().flatten().copied();
         self.deadline = fixed.chain(self.pulses.iter().map(Pulse::due)).fold(max_time, f64::min);
-        Ok(())
+        if was_in_vain { self.end_if_stuck() } else { Ok(()) }
     }
 
-    /// Whether nothing is left to record and no event can ever change the state.
-    fn is_stuck(&mut self) -> Result<bool, Fault> {
-        if !self.pending.is_empty() || !self.alarms.is_empty() {
-            return Ok(false);
+    /// Ends the walk if nothing is left to record and no event can ever change the state.
+    fn end_if_stuck(&mut self) -> Result<(), Fault> {
+        if self.over || !self.pending.is_empty() || !self.alarms.is_empty() {
+            return Ok(());
         }
         self.total_rate()?;
         let random = (0..self.rates.len()).filter(|&event| self.rates[event] > 0.0);
         let pulses = self.pulses.iter().filter(|pulse| pulse.rate > 0.0).map(|pulse| pulse.event);
-        Ok(random.chain(pulses).all(|event| {
+        self.over = random.chain(pulses).all(|event| {
             self.process.jump(event, &self.state, &mut self.next).is_ok() && self.next == self.state
-        }))
+        });
+        Ok(())
     }
 
     /// Fires the triggers whose conditions have turned true, and then those that they set off.

@@ -149,6 +149,19 @@ impl Program {
         group.map_or(&[], |group| &group.channels)
     }
 
+    /// The event that covers a point of the tick rate, with the `rates` laid out as in the kernel.
+    pub fn event_at(&self, point: f64, tick_rate: f64, rates: &[f64]) -> Option<usize> {
+        let within = |mut rest: f64| {
+            move |event: &usize| {
+                rest -= rates[*event];
+                rest < 0.0
+            }
+        };
+        let channels = self.groups.iter().flat_map(|group| &group.channels);
+        (channels.map(|channel| channel.event).find(within(point)))
+            .or_else(|| self.halting.iter().copied().find(within(tick_rate - point)))
+    }
+
     /// A bound on the error of any f32 sum of rates that a lane forms, in units of 2^-24 of the
     /// tick rate: 1 for each term added, 6 for the roundings inside terms, 4 for those of the
     /// point and the ceiling, and 2 to spare.

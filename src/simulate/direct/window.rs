@@ -5,12 +5,10 @@
 //! uniform, so a lane needs no clock: only the tick that ends a window is given its time. The
 //! window ends at a stopping time, and the next starts afresh, so the path has its exact law.
 
-use rand::Rng;
-
 use super::lanes::{CELLS, Lanes};
 use super::program::Program;
 use crate::model::Fault;
-use crate::simulate::random::{order_statistic, poisson, uniform};
+use crate::simulate::random::{order_statistic, poisson, seed, uniform};
 use crate::simulate::reference::Walk;
 
 /// The mean number of ticks in a window. Longer ones are opened less often, but need more
@@ -82,8 +80,7 @@ impl<'a> Run<'a> {
         let span = (MEAN_TICKS / tick_rate).min(*deadline - *time);
         let end = if span == *deadline - *time { *deadline } else { deadline.min(*time + span) };
         let ticks = poisson(rng, tick_rate * span);
-        let seed = u128::from(rng.next_u64()) << 64 | u128::from(rng.next_u64());
-        lanes.start(program, lane, cell_width, ticks, seed);
+        lanes.start(program, lane, cell_width, ticks, seed(rng));
         self.headroom = Some(headroom);
         self.window = Window { cell_width: cell_width.into(), ticks, end };
     }
@@ -107,7 +104,7 @@ impl<'a> Run<'a> {
         } else if done < ticks {
             self.go_to_tick(done + 1);
             let point = (lanes.cell(lane, done) + uniform(&mut self.walk.rng)) * cell_width;
-            if let Some(event) = self.event_at(program, point) {
+            if let Some(event) = program.event_at(point, CELLS * cell_width, &self.walk.rates) {
                 self.walk.fire(event)?;
             }
         } else if end < self.walk.deadline {
@@ -129,19 +126,5 @@ impl<'a> Run<'a> {
         let (Window { ticks, end, .. }, walk) = (self.window, &mut self.walk);
         let fraction = order_statistic(&mut walk.rng, tick, ticks);
         walk.time = end.min(walk.time + fraction * (end - walk.time));
-    }
-
-    /// The event that covers a point of the tick rate, with the rates laid out as in the kernel.
-    fn event_at(&self, program: &Program, point: f64) -> Option<usize> {
-        let within = |mut rest: f64| {
-            move |event: &usize| {
-                rest -= self.walk.rates[*event];
-                rest < 0.0
-            }
-        };
-        let from_top = CELLS * self.window.cell_width - point;
-        let channels = program.groups.iter().flat_map(|group| &group.channels);
-        (channels.map(|channel| channel.event).find(within(point)))
-            .or_else(|| program.halting.iter().copied().find(within(from_top)))
     }
 }
