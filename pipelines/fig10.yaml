@@ -1,0 +1,41 @@
+# yaml-language-server: $schema=../schemas/pipeline.schema.json
+title: The distribution over time
+description: >-
+  The master equation, started from the WKB distribution. At R0 = 2 the distribution holds; at
+  R0 = 1.1 it drains into extinction within a year.
+model: sis-constrained
+params: { N: 200, beta: 105, kappa: beta / R0 - mu }
+sweep:
+  R0: [1.1, 2]
+
+stages:
+  exact:
+    kind: solve_master
+    start: wkb
+    times: { from: 0, to: 1, step: 0.1 }
+
+  holds:
+    kind: compare
+    candidate: exact.distribution
+    column: probability
+    where: I == 0 and R0 == 2
+    expect: { less_than: 1e-12 }
+  drains:
+    kind: compare
+    candidate: exact.distribution
+    column: probability
+    where: I == 0 and R0 == 1.1 and time == 1
+    expect: { greater_than: 0.9 }
+
+  figure:
+    kind: plot
+    x: { value: I / N, label: Infected fraction $x_2$ }
+    y: { value: time, label: Time $t$, unit: years }
+    z: { value: probability, label: Probability $\rho$, min: 0 }
+    group: { value: time, ordered: true }
+    legend: false
+    series:
+      - { from: exact.distribution, mark: line }
+    panels:
+      - { title: $R_0 = 2$, where: R0 == 2 }
+      - { title: $R_0 = 1.1$, where: R0 == 1.1 }

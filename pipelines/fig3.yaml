@@ -1,0 +1,65 @@
+# yaml-language-server: $schema=../schemas/pipeline.schema.json
+title: Mean time to extinction under random treatment
+description: >-
+  The constrained model, simulated, solved exactly and approximated by WKB theory. The time falls
+  with both the size and the frequency of the pulses.
+model: sis-constrained
+params: { N: 8000, beta: 105 }
+sweep:
+  nu: [2, 4, 8, 12]
+  g: { from: 0, to: 0.3, step: 0.05 }
+seed: 2013
+
+stages:
+  monte_carlo:
+    kind: simulate
+    realizations: 2000
+  exact:
+    kind: solve_master
+    sweep: &fine
+      nu: [2, 4, 8, 12]
+      g: { from: 0, to: 0.3, step: 0.01 }
+  path:
+    kind: solve_path
+    method: asymptotic
+    details: []
+    sweep: *fine
+  theory:
+    kind: fit_prefactor
+    action: path
+    method: closed_form
+
+  agreement:
+    kind: compare
+    reference: exact
+    candidate: monte_carlo
+    column: mean_time
+    expect: { within_sigma: 4 }
+  treatment_helps:
+    kind: compare
+    candidate: exact
+    column: mean_time
+    where: g > 0
+    expect: { decreasing: [g, nu] }
+  theory_holds:
+    description: For small pulses, the theory is below the exact time by less than half.
+    kind: compare
+    reference: exact
+    candidate: theory
+    column: mean_time
+    where: g <= 0.05
+    expect: { within_ratio: [0.5, 1] }
+
+  figure:
+    kind: plot
+    height: 68
+    x: { value: g, label: Treated fraction $g$ }
+    y: { value: mean_time, label: 'Mean time to extinction $\tau_\mathrm{ext}$', unit: years, scale: log }
+    group: { value: nu, unit: 'year$^{-1}$' }
+    series:
+      - { from: monte_carlo, error: std_error, label: Monte Carlo }
+      - { from: theory, mark: line, label: Asymptotic theory }
+      - { from: exact, mark: line, dash: dotted, label: Master equation }
+
+profiles:
+  quick: { stages.monte_carlo.realizations: 100 }
