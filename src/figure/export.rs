@@ -1,5 +1,7 @@
 //! The finished page as SVG, PDF and PNG, and the indexed images that colour maps are made of.
 
+use std::collections::BTreeSet;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use krilla_svg::SurfaceExt;
 use resvg::{tiny_skia, usvg};
@@ -18,24 +20,7 @@ pub fn all_formats(canvas: &Canvas, [width, height]: Xy) -> Result<Rendered, Err
     if width * height * PIXELS_PER_POINT * PIXELS_PER_POINT > MAX_PIXELS {
         return Err(Error::TooLarge(width / MILLIMETRE, height / MILLIMETRE));
     }
-    // The family is named after its characters, so that figures can share a web page.
-    let characters = format!(
-        "{:?}",
-        canvas.characters.each_ref().map(String::from_iter).map(String::into_bytes)
-    );
-    let family = format!("f{}", &blake3::hash(characters.as_bytes()).to_hex()[..8]);
-    let mut options = usvg::Options::default();
-    let mut faces = String::new();
-    for (characters, style) in canvas.characters.iter().zip(["normal", "italic"]) {
-        if !characters.is_empty() {
-            let subset = font::subset(characters, style == "italic")?;
-            faces += &format!(
-                "@font-face{{font-family:{family};font-style:{style};src:url(data:font/ttf;base64,{})}}\n",
-                BASE64_STANDARD.encode(&subset)
-            );
-            options.fontdb_mut().load_font_data(subset);
-        }
-    }
+    let (family, faces) = font_faces(canvas)?;
     let (w, h) = (Pt(width), Pt(height));
     let svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
@@ -46,12 +31,38 @@ pub fn all_formats(canvas: &Canvas, [width, height]: Xy) -> Result<Rendered, Err
         font::FAMILY,
         canvas.elements
     );
-    options.dpi = 72.0;
+    // usvg shapes a whole label in each of its faces, and gives up on a face that lacks any of the
+    // label's characters. So here both faces get them all.
+    let mut options = usvg::Options { dpi: 72.0, ..Default::default() };
+    let characters = &canvas.characters[0] | &canvas.characters[1];
+    for italic in [false, true] {
+        options.fontdb_mut().load_font_data(font::subset(&characters, italic)?);
+    }
     let tree =
         usvg::Tree::from_str(&svg, &options).map_err(|cause| Error::encoding("SVG", cause))?;
     let missing_characters =
         canvas.characters[0].iter().copied().filter(|&c| !font::has(c, false)).collect();
     Ok(Rendered { pdf: pdf(&tree)?, png: png(&tree)?, svg: svg.into_bytes(), missing_characters })
+}
+
+/// The name of a font family and its CSS. A browser finds its own glyphs for what the font lacks.
+fn font_faces(canvas: &Canvas) -> Result<(String, String), Error> {
+    let mut sources = Vec::new();
+    for (characters, italic) in canvas.characters.iter().zip([false, true]) {
+        let characters: BTreeSet<char> =
+            characters.iter().copied().filter(|&c| font::has(c, italic)).collect();
+        if !characters.is_empty() {
+            let style = if italic { "italic" } else { "normal" };
+            let data = BASE64_STANDARD.encode(font::subset(&characters, italic)?);
+            sources.push(format!("font-style:{style};src:url(data:font/ttf;base64,{data})"));
+        }
+    }
+    // The family is named after its content, so that figures can share a web page.
+    let family = format!("f{}", &blake3::hash(sources.concat().as_bytes()).to_hex()[..8]);
+    let rules =
+        sources.iter().map(|source| format!("@font-face{{font-family:{family};{source}}}\n"));
+    let rules = rules.collect();
+    Ok((family, rules))
 }
 
 fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>, Error> {

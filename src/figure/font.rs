@@ -22,11 +22,17 @@ pub fn has(character: char, italic: bool) -> bool {
     face(italic).glyph_index(character).is_some()
 }
 
+/// The glyph of a character, or of the replacement character if the font lacks it.
+fn glyph(face: &Face, character: char) -> GlyphId {
+    let replacement = || face.glyph_index(char::REPLACEMENT_CHARACTER);
+    face.glyph_index(character).or_else(replacement).unwrap_or_default()
+}
+
 /// The width of a character, in ems. Subsets carry no kerning, so widths add up exactly.
 pub fn advance(character: char, italic: bool) -> f64 {
     let face = face(italic);
-    let glyph = face.glyph_index(character).unwrap_or(GlyphId(0));
-    f64::from(face.glyph_hor_advance(glyph).unwrap_or(0)) / f64::from(face.units_per_em())
+    f64::from(face.glyph_hor_advance(glyph(face, character)).unwrap_or(0))
+        / f64::from(face.units_per_em())
 }
 
 /// A TrueType font with only the given characters.
@@ -36,10 +42,7 @@ pub fn advance(character: char, italic: bool) -> f64 {
 pub fn subset(characters: &BTreeSet<char>, italic: bool) -> Result<Vec<u8>, Error> {
     let face = face(italic);
     let mut glyphs = subsetter::GlyphRemapper::new();
-    let mapping: Vec<(char, u16)> = characters
-        .iter()
-        .filter_map(|&c| Some((c, glyphs.remap(face.glyph_index(c)?.0))))
-        .collect();
+    let mapping: Vec<_> = characters.iter().map(|&c| (c, glyphs.remap(glyph(face, c).0))).collect();
     let outlines = subsetter::subset(face.raw_face().data, 0, &glyphs)
         .map_err(|cause| Error::encoding("font", cause))?;
     let outlines = RawFace::parse(&outlines, 0).map_err(|cause| Error::encoding("font", cause))?;

@@ -207,6 +207,13 @@ fn a_label_cannot_inject_markup() {
 }
 
 #[test]
+fn a_letter_stays_italic_when_the_figure_also_has_it_upright() {
+    let title = Label::parse("x and $x$").unwrap();
+    let pdf = Figure { title, ..figure(Panel::default()) }.render().unwrap().pdf;
+    assert!(String::from_utf8_lossy(&pdf).contains("DejaVuSans-Oblique"));
+}
+
+#[test]
 fn a_font_subset_has_its_characters_and_no_others() {
     let subset = font::subset(&"τé1".chars().collect(), true).unwrap();
     let face = ttf_parser::Face::parse(&subset, 0).unwrap();

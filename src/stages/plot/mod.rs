@@ -125,7 +125,7 @@ impl Stage for Plot {
             let missing: Vec<String> =
                 rendered.missing_characters.iter().map(char::to_string).collect();
             output = output.warn(format!(
-                "the font lacks {}, so the PDF and PNG show boxes",
+                "the font lacks {}, which the PDF and PNG show as question marks",
                 quoted(&missing)
             ));
         }
