@@ -26,11 +26,12 @@ stages:
     data: monte_carlo
     method: constant
   exact:
-    description: The master equation has over a million states, so it is solved at two points.
+    description: The master equation has over a million states, so it is solved at four points.
     kind: solve_master
+    details: []
     sweep:
-      - { nu: 4, g: 0.1 }
-      - { nu: 12, g: 0.2 }
+      - { nu: 4, g: [0, 0.1] }
+      - { nu: 12, g: [0.1, 0.25] }
 
   agreement:
     kind: compare

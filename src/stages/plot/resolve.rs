@@ -5,8 +5,8 @@ use serde::Serialize;
 use super::options::{Axis, Group, Mark, Panel, Plot, Scale, Series, Text, Value, View};
 use crate::diagnostic::Span;
 use crate::expr::{Binary, Expr, Term};
-use crate::stages::rowwise::columns_read;
-use crate::stages::{Check, Input};
+use crate::stages::rowwise::{check_condition, columns_read};
+use crate::stages::{Check, Input, Shape};
 use crate::yaml::{ShortOrLong, Spanned};
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
@@ -267,13 +267,8 @@ fn complete(
     let all_conditions = conditions.iter_mut().chain([&mut full.r#where]).flatten();
     let all_conditions: Vec<Expr> = all_conditions
         .map(|condition| {
-            if !condition.is_condition() && !matches!(condition.value, Term::Variable(_)) {
-                check.error(
-                    condition.span,
-                    "`where` takes a condition",
-                    "compare two values: `nu == 4`",
-                );
-            }
+            // Only the form: the names are checked next.
+            check_condition(check, condition, &[&Shape::default()]);
             check_value(condition, from.as_ref(), check);
             condition.value.clone()
         })
