@@ -6,7 +6,7 @@ description: >-
 model: sis-constrained
 params: { N: 8000, nu: 4 }
 sweep:
-  beta: { from: 101, to: 110, step: 0.05 }
+  beta: { from: 101, to: 110, count: 109 }
   g: { from: 0, to: 0.4, step: 0.004 }
 
 stages:
@@ -31,7 +31,7 @@ stages:
     series:
       - { from: path, mark: map }
       - { from: path, mark: contour, z: exponent, levels: 1, color: red, label: '$S_\mathrm{opt} = 1/N$' }
-      - { mark: vline, x: 105, label: $\beta = 105$ }
+      - { mark: vline, x: 105, dash: dashed, label: $\beta = 105$ }
 
 profiles:
-  quick: { sweep.beta.step: 0.25, sweep.g.step: 0.01 }
+  quick: { sweep.beta.count: 37, sweep.g.step: 0.01 }
