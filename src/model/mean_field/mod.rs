@@ -14,7 +14,7 @@ use super::{Fault, Process};
 use crate::linalg::max_abs;
 
 /// How the flow from a state ends.
-enum Fate {
+pub enum Fate {
     Rests,
     /// It stays at an unstable fixed point.
     Balances,
@@ -31,8 +31,8 @@ pub fn endemic_state(process: &Process) -> Result<Option<Vec<f64>>, Fault> {
     resting_state(process, &initial)
 }
 
-/// The same, from any state.
-pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>, Fault> {
+/// How and where the flow from a state ends, extinct or not.
+pub fn destination(process: &Process, from: &[f64]) -> (Fate, Vec<f64>) {
     let continuum = Continuum::through(process, from);
     let start = continuum.coordinates(from);
     let (fate, end) = match start[..] {
@@ -40,7 +40,12 @@ pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>
         [x] => follow_line(&continuum, x, negligible(from)),
         _ => flow::follow(&continuum.drift(), start),
     };
-    let mut state = continuum.state(&end);
+    (fate, continuum.state(&end))
+}
+
+/// Like [`endemic_state`], from any state.
+pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>, Fault> {
+    let (fate, mut state) = destination(process, from);
     let small = negligible(if let Fate::Rests = fate { &state } else { from });
     for count in &mut state {
         // So that `I == 0` and `S == N` hold where they hold but for rounding.
