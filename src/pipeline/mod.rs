@@ -9,6 +9,8 @@ mod plan;
 mod schema;
 mod scope;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

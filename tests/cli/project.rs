@@ -197,3 +197,50 @@ pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
         "{found} is not within {tolerance} of {expected}"
     );
 }
+
+/// A small pipeline with every one of the paper's stages.
+pub const STUDY: &str = "\
+title: A small study
+model: sis-constrained
+params: { N: 30, beta: 130 }
+sweep:
+  nu: [2, 4]
+  g: [0, 0.2]
+seed: 7
+stages:
+  monte_carlo: { kind: simulate, realizations: 200, method: direct }
+  exact: { kind: solve_master }
+  path: { kind: solve_path, method: asymptotic }
+  theory: { kind: fit_prefactor, action: path, method: closed_form }
+  agreement:
+    kind: compare
+    reference: exact
+    candidate: monte_carlo
+    column: mean_time
+    expect: { within_sigma: 5 }
+";
+
+/// A last stage for [`STUDY`]. Drawing is slow beside the rest, so most tests leave it out.
+pub const FIGURE: &str = "  figure:
+    kind: plot
+    x: { value: g, label: Treated fraction }
+    y: mean_time
+    group: nu
+    series: [{ from: monte_carlo, error: std_error }, { from: theory, mark: line }]
+";
+
+/// Each of `n` individuals dies at rate `k`; stages follow.
+pub const DEATH: &str = "\
+model:
+  params: { n: 5, k: 1 }
+  species: { X: n }
+  events: { death: { rate: k * X, change: { X: -1 } } }
+  extinct: X == 0
+";
+
+/// A seeded generator for tests that pick at random.
+pub fn random(seed: u64) -> impl FnMut(usize) -> usize {
+    use rand::{Rng, SeedableRng};
+    let mut generator = rand_pcg::Pcg64::seed_from_u64(seed);
+    move |below| (generator.next_u64() % below as u64) as usize
+}

@@ -12,6 +12,8 @@ use self::statistics::Times;
 use self::work::Work;
 use super::dynamics::{self, EventNames, NO_ENDEMIC_STATE};
 use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::simulate::direct::InstructionSet;
 use crate::model::{Model, StartRule};
 use crate::simulate::{Choice, Experiment};
 use crate::table::Type::{Float, Int, Text};
@@ -103,6 +105,9 @@ impl Stage for Simulate {
 
     fn check(&mut self, check: &mut Check) -> Layout {
         dynamics::check_periodic(check, &mut self.periodic);
+        if let Err(fault) = InstructionSet::from_env() {
+            check.sources.report(Diagnostic::new(Span::default(), fault.0));
+        }
         if !(1..=MAX_REALIZATIONS).contains(&self.realizations) {
             let message = format!("{} realizations are out of range", *self.realizations);
             check.error(

@@ -37,6 +37,7 @@ impl<'a> Work<'a> {
         let missing = self.missing(wanted)?;
         let total: u64 = missing.iter().map(|range| range.end - range.start).sum();
         self.task.host.advance(1.0 - total as f64 / self.count as f64);
+        tracing::debug!("simulating {total} of {} realizations", self.count);
         let interrupted = || Failure("interrupted".into());
         if total == 0 {
             return Ok(());
