@@ -14,7 +14,8 @@ macro_rules! pipelines {
     };
 }
 
-const PAPER: &[(&str, &str)] = &pipelines!["fig1", "fig2", "fig3", "fig4", "fig5", "fig6", "fig7", "fig8", "fig9", "fig10"];
+const PAPER: &[(&str, &str)] =
+    &pipelines!["fig1", "fig2", "fig3", "fig4", "fig5", "fig6", "fig7", "fig8", "fig9", "fig10"];
 const STARTER: (&str, &str) =
     ("pipelines/starter.yaml", include_str!("../../pipelines/examples/starter.yaml"));
 

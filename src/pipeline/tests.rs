@@ -9,15 +9,20 @@ const SHIPPED: [&str; 3] = [
 ];
 
 const SCRAPS: &[&str] = &[
-    "", "~", "[]", "{}", "[[1]]", "{ a: 1 }", "-1", "0", "1e308", "0.5", "*x", "&x ", "<<", "\t", "\"", "β", "é: ", ": ", "- ", "\n",
-    "figure", "exact.x", "time", "I", "g", "1/0", "---\n", "? ", "!!str ", "|", ",",
+    "", "~", "[]", "{}", "[[1]]", "{ a: 1 }", "-1", "0", "1e308", "0.5", "*x", "&x ", "<<", "\t",
+    "\"", "β", "é: ", ": ", "- ", "\n", "figure", "exact.x", "time", "I", "g", "1/0", "---\n",
+    "? ", "!!str ", "|", ",",
 ];
 
 fn plan_text(text: &str) -> (Option<Pipeline>, Vec<String>) {
     let mut sources = Sources::default();
     let source = sources.add("p.yaml", text.to_owned());
     let pipeline = yaml::parse(&mut sources, source).and_then(|mut root| {
-        Overrides { profile: Some("quick".into()), set: Vec::new() }.apply(&mut root, false, &mut sources);
+        Overrides { profile: Some("quick".into()), set: Vec::new() }.apply(
+            &mut root,
+            false,
+            &mut sources,
+        );
         plan::plan(Path::new("p.yaml"), &root, &mut sources)
     });
     (pipeline, sources.render())

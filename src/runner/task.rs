@@ -1,6 +1,7 @@
 //! Running one task and storing its result.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
@@ -35,31 +36,39 @@ struct Running<'a, 'b> {
 
 impl Workshop<'_, '_> {
     pub fn execute(&self, point: usize) -> Result<Arc<Record>, Failure> {
-        let planned = self.node.planned;
-        let resumes = planned.kind.seeded && !self.node.forced;
+        let running = self.begin(point);
+        let output = running.perform(|task| self.node.planned.stage.run(task));
+        running.advance(1.0);
+        running.store(output?)
+    }
+
+    /// Makes and saves some of a task's realizations.
+    pub fn execute_batch(&self, point: usize, batch: Range<u64>) -> Result<(), Failure> {
+        self.begin(point).perform(|task| self.node.planned.stage.run_batch(task, batch))
+    }
+
+    fn begin(&self, point: usize) -> Running<'_, '_> {
+        let resumes = self.node.planned.kind.seeded && !self.node.forced;
         let saved =
             if resumes { self.store.find_all(&self.recipe.work_key(point)) } else { Vec::new() };
         let work = Mutex::new(saved.iter().flat_map(|record| record.pieces.clone()).collect());
         let (tables, streamed, share_done) = Default::default();
-        let running = Running { shop: self, point, tables, streamed, work, share_done };
-        let task = Task {
-            point: planned.sweep.as_ref().map(|sweep| sweep.point(point)),
-            cancel: self.cancel,
-            host: &running,
-        };
-        // A fault in one task must not cost the others their results.
-        let output = catch_unwind(AssertUnwindSafe(|| planned.stage.run(&task)));
-        running.advance(1.0);
-        let output =
-            output.map_err(|_| Failure("sispipe has a bug here: please report it".into()))??;
-        if self.cancel.is_requested() {
-            return Err(Failure("interrupted".into()));
-        }
-        running.store(output)
+        Running { shop: self, point, tables, streamed, work, share_done }
     }
 }
 
 impl Running<'_, '_> {
+    fn perform<T>(&self, work: impl FnOnce(&Task) -> Result<T, Failure>) -> Result<T, Failure> {
+        let Workshop { node, cancel, .. } = self.shop;
+        let point = node.planned.sweep.as_ref().map(|sweep| sweep.point(self.point));
+        // A fault in one task must not cost the others their results.
+        match catch_unwind(AssertUnwindSafe(|| work(&Task { point, cancel, host: self }))) {
+            _ if cancel.is_requested() => Err(Failure("interrupted".into())),
+            Ok(result) => result,
+            Err(_) => Err(Failure("sispipe has a bug here: please report it".into())),
+        }
+    }
+
     fn store(
         self,
         Output { tables, files, warnings, unmet }: Output,

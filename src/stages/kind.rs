@@ -1,5 +1,7 @@
 //! What a kind of stage provides.
 
+use std::ops::Range;
+
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -29,6 +31,16 @@ pub trait Stage: Send + Sync {
 
     /// The result must follow from the options, the point and the inputs alone.
     fn run(&self, task: &Task) -> Result<Output, Failure>;
+
+    /// How many realizations a task has, if they can be made apart from each other.
+    fn realizations(&self) -> Option<u64> {
+        None
+    }
+
+    /// Makes and saves a batch of those realizations, which [`Stage::run`] then finds done.
+    fn run_batch(&self, _task: &Task, _batch: Range<u64>) -> Result<(), Failure> {
+        Ok(())
+    }
 }
 
 /// The options of a kind of stage.

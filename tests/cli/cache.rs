@@ -33,7 +33,10 @@ fn gc_keeps_what_the_pipelines_and_their_profiles_need() {
     project.run();
     project.run_with(&["--profile", "quick"]).exits(0);
     let before = project.files(".sispipe");
-    project.sispipe(&["cache", "gc", "p.yaml", "--dry-run"]).exits(0).says("would remove 10 entries");
+    project
+        .sispipe(&["cache", "gc", "p.yaml", "--dry-run"])
+        .exits(0)
+        .says("would remove 10 entries");
     assert!(before == project.files(".sispipe"));
     let size = bytes(&project);
     project.sispipe(&["cache", "gc", "p.yaml"]).exits(0).says("removed 10 entries");
@@ -41,7 +44,10 @@ fn gc_keeps_what_the_pipelines_and_their_profiles_need() {
     project.sispipe(&["cache", "verify"]).exits(0);
     assert_eq!(would_execute(&project, &[]) + would_execute(&project, &["--profile", "quick"]), 0);
     assert_eq!(would_execute(&project, &["--set", "sweep.g=0.1"]), 8);
-    project.run_with(&["--set", "stages.monte_carlo.realizations=250", "-v"]).exits(0).says("simulating 50 of 250");
+    project
+        .run_with(&["--set", "stages.monte_carlo.realizations=250", "-v"])
+        .exits(0)
+        .says("simulating 50 of 250");
 }
 
 #[test]
@@ -66,7 +72,9 @@ fn using_an_entry_makes_it_young_again() {
 
 #[test]
 fn many_small_tasks_share_a_few_files() {
-    let project = Project::new("model: sis-constrained\nparams: { N: 10 }\nsweep: { beta: { from: 150, to: 250, count: 3000 } }\nstages: { exact: { kind: solve_master } }");
+    let project = Project::new(
+        "model: sis-constrained\nparams: { N: 10 }\nsweep: { beta: { from: 150, to: 250, count: 3000 } }\nstages: { exact: { kind: solve_master } }",
+    );
     assert_eq!(project.run().executed(), "exact 3000");
     assert!(project.files(".sispipe").len() < 300);
     assert_eq!(project.read(".sispipe/.gitignore"), "*\n");
@@ -75,7 +83,15 @@ fn many_small_tasks_share_a_few_files() {
 #[test]
 fn the_cache_is_where_the_flag_or_the_environment_says() {
     let project = Project::new(STUDY);
-    assert!(project.command(&["run", "p.yaml"]).env("SISPIPE_CACHE", "shared").output().unwrap().status.success());
+    assert!(
+        project
+            .command(&["run", "p.yaml"])
+            .env("SISPIPE_CACHE", "shared")
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
     assert_eq!(would_execute(&project, &["--cache", "shared"]), 0);
     assert!(!project.path(".sispipe").exists());
 }

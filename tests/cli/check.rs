@@ -12,8 +12,12 @@ fn check(project: &Project) -> crate::project::Outcome {
 }
 
 fn nudge(project: &Project, stage: &str, factor: f64) {
-    let (path, value) = (format!("results/p/{stage}.csv"), project.table(stage).numbers("mean_time")[3]);
-    project.write(&path, project.read(&path).replace(&value.to_string(), &(value * factor).to_string()));
+    let (path, value) =
+        (format!("results/p/{stage}.csv"), project.table(stage).numbers("mean_time")[3]);
+    project.write(
+        &path,
+        project.read(&path).replace(&value.to_string(), &(value * factor).to_string()),
+    );
 }
 
 #[test]

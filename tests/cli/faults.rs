@@ -54,7 +54,9 @@ fn a_kill_at_any_moment_needs_only_the_same_command() {
 
 /// Far more work than any test waits for.
 fn endless() -> Project {
-    Project::new(&format!("{DEATH}params: {{ n: 2e4 }}\nstages: {{ runs: {{ kind: simulate, method: direct, realizations: 1e8 }} }}"))
+    Project::new(&format!(
+        "{DEATH}params: {{ n: 2e4 }}\nstages: {{ runs: {{ kind: simulate, method: direct, realizations: 1e8 }} }}"
+    ))
 }
 
 fn has_committed(project: &Project) -> bool {
@@ -86,7 +88,8 @@ fn ctrl_c_keeps_finished_work_and_exits_130() {
     let project = endless();
     let mut child = start(&project, &["run", "p.yaml", "--jobs", "1"]);
     wait_for(&mut child, || has_committed(&project));
-    nix::sys::signal::kill(nix::unistd::Pid::from_raw(child.id() as i32), nix::sys::signal::SIGINT).unwrap();
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(child.id() as i32), nix::sys::signal::SIGINT)
+        .unwrap();
     finish(child).exits(130).says("interrupted");
     assert!(!project.path("results").exists());
     assert_resumes(&project);
@@ -96,15 +99,21 @@ fn ctrl_c_keeps_finished_work_and_exits_130() {
 fn damage_to_any_cache_file_is_reported_and_never_served() {
     let original = Project::new(STUDY);
     original.run();
-    let (cache, expected, mut random) = (original.files(".sispipe/v1"), original.files("results"), random(3));
+    let (cache, expected, mut random) =
+        (original.files(".sispipe/v1"), original.files("results"), random(3));
     for (name, bytes) in &cache {
         let mut flipped = bytes.clone();
         flipped[random(bytes.len())] ^= 1 << random(8);
         for damaged in [Some(flipped), Some(bytes[..random(bytes.len())].to_vec()), None] {
             let project = Project::new(STUDY);
-            cache.iter().for_each(|(name, bytes)| project.write(&format!(".sispipe/v1/{name}"), bytes));
+            cache
+                .iter()
+                .for_each(|(name, bytes)| project.write(&format!(".sispipe/v1/{name}"), bytes));
             let path = project.path(&format!(".sispipe/v1/{name}"));
-            damaged.as_ref().map_or_else(|| fs::remove_file(&path), |bytes| fs::write(&path, bytes)).unwrap();
+            damaged
+                .as_ref()
+                .map_or_else(|| fs::remove_file(&path), |bytes| fs::write(&path, bytes))
+                .unwrap();
             // Without its index, an entry was never there.
             if damaged.is_some() || !name.starts_with("index") {
                 project.sispipe(&["cache", "verify"]).exits(1).says(name);
@@ -131,9 +140,15 @@ fn published_files_are_restored_and_the_users_own_are_kept() {
     assert!(project.files("results") == expected);
 
     project.write("results/p/theory.csv", "annotated by hand");
-    project.run_with(&["--set", "stages.theory=null"]).exits(0).says("theory.csv, but it was edited");
+    project
+        .run_with(&["--set", "stages.theory=null"])
+        .exits(0)
+        .says("theory.csv, but it was edited");
     assert!(!project.path("results/p/theory.parquet").exists());
-    assert_eq!(project.read("results/p/notes.txt") + &project.read("results/p/theory.csv"), "mineannotated by hand");
+    assert_eq!(
+        project.read("results/p/notes.txt") + &project.read("results/p/theory.csv"),
+        "mineannotated by hand"
+    );
 }
 
 #[test]
@@ -141,7 +156,10 @@ fn a_lock_cannot_have_files_elsewhere_deleted() {
     let project = Project::new(STUDY);
     project.run();
     fs::copy(project.path("results/p/exact.csv"), project.path("mine.csv")).unwrap();
-    project.write("results/p/sispipe.lock", project.read("results/p/sispipe.lock").replace("exact.csv", "../../mine.csv"));
+    project.write(
+        "results/p/sispipe.lock",
+        project.read("results/p/sispipe.lock").replace("exact.csv", "../../mine.csv"),
+    );
     project.run();
     assert!(project.path("mine.csv").exists());
 }
@@ -169,7 +187,10 @@ fn several_runs_and_gc_share_a_cache() {
 fn run_with_room_for_little(project: &Project) -> Outcome {
     let script = "trap '' XFSZ; ulimit -f 8; exec \"$0\" run p.yaml";
     let mut shell = std::process::Command::new("sh");
-    shell.args(["-c", script, env!("CARGO_BIN_EXE_sispipe")]).current_dir(project.path("")).env_remove("SISPIPE_CACHE");
+    shell
+        .args(["-c", script, env!("CARGO_BIN_EXE_sispipe")])
+        .current_dir(project.path(""))
+        .env_remove("SISPIPE_CACHE");
     shell.output().unwrap().into()
 }
 
@@ -183,7 +204,9 @@ fn a_full_disk_names_the_path_and_leaves_earlier_results_whole() {
     run_with_room_for_little(&project).exits(1).says("cannot write .sispipe/v1/packs/");
     assert!(project.files("results") == earlier);
     project.run_with(&["--out", "elsewhere"]).exits(0);
-    run_with_room_for_little(&project).exits(1).says("cannot write results/p/monte_carlo.samples.parquet");
+    run_with_room_for_little(&project)
+        .exits(1)
+        .says("cannot write results/p/monte_carlo.samples.parquet");
     assert!(project.files("results") == earlier);
     project.run();
     assert!(project.files("results") == project.files("elsewhere"));
@@ -207,9 +230,19 @@ stages:
   other: { kind: solve_master, sweep: { k: 1 } }
 ";
     let project = Project::new(&format!("{DEATH}{stages}"));
-    let outcome = project.run_with(&[]).exits(1).says("p/runs at k = -1: event `death` has rate -5 at X = 5").says("p/falls: skipped");
-    assert_eq!((outcome.executed().as_str(), &outcome.json()["failed"]), ("other 1, runs 2", &1.into()));
-    assert!(project.path("results/p/other.csv").exists() && !project.path("results/p/runs.csv").exists());
+    let outcome = project
+        .run_with(&[])
+        .exits(1)
+        .says("p/runs at k = -1: event `death` has rate -5 at X = 5")
+        .says("p/falls: skipped");
+    assert_eq!(
+        (outcome.executed().as_str(), &outcome.json()["failed"]),
+        ("other 1, runs 2", &1.into())
+    );
+    assert!(
+        project.path("results/p/other.csv").exists()
+            && !project.path("results/p/runs.csv").exists()
+    );
     project.edit("-1, 1, 2", "1, 2");
     assert_eq!(project.run().executed(), "falls 1");
     project.edit("1, 2", "-1, 1");
@@ -226,7 +259,10 @@ fn a_file_edited_during_a_run_is_not_cached_under_its_new_hash() {
     project.write("next.yaml", model(2));
     let (from, to) = (project.path("next.yaml"), project.path("model.yaml"));
     let edit = format!("edit: {{ kind: command, run: [cp, {from:?}, {to:?}] }}");
-    project.write("p.yaml", format!("model: model.yaml\nstages:\n  {edit}\n  exact: {{ kind: solve_master }}"));
+    project.write(
+        "p.yaml",
+        format!("model: model.yaml\nstages:\n  {edit}\n  exact: {{ kind: solve_master }}"),
+    );
     project.run_with(&["--jobs", "1"]).exits(0);
     let before = project.table("exact").numbers("mean_time")[0];
     assert_eq!(project.run().executed(), "exact 1");

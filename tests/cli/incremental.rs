@@ -16,7 +16,10 @@ fn a_second_run_executes_and_changes_nothing() {
     let published = project.files("results");
     let second = project.run().json();
     assert_eq!([&second["executed"], &second["cached"], &second["failed"]], [0, 15, 0]);
-    assert_eq!(second["stages"]["p/exact"], serde_json::json!({ "executed": 0, "cached": 4, "failed": 0 }));
+    assert_eq!(
+        second["stages"]["p/exact"],
+        serde_json::json!({ "executed": 0, "cached": 4, "failed": 0 })
+    );
     assert!(published == project.files("results"));
     let here = project.path("").display().to_string();
     assert!(published.values().all(|bytes| !String::from_utf8_lossy(bytes).contains(&here)));
@@ -40,7 +43,10 @@ fn a_new_seed_leaves_the_solvers_cached() {
     let project = after_a_run(STUDY);
     let samples = project.table("monte_carlo.samples");
     project.edit("seed: 7", "seed: 8");
-    project.sispipe(&["status", "p.yaml"]).says("monte_carlo: 4 of 4 points: seed 7 → 8").says("exact: up to date");
+    project
+        .sispipe(&["status", "p.yaml"])
+        .says("monte_carlo: 4 of 4 points: seed 7 → 8")
+        .says("exact: up to date");
     assert_eq!(project.run().executed(), "agreement 1, monte_carlo 4");
     assert_ne!(samples, project.table("monte_carlo.samples"));
 }
@@ -50,7 +56,10 @@ fn changing_a_value_and_back_runs_nothing() {
     let project = after_a_run(STUDY);
     let published = project.files("results");
     project.edit("beta: 130", "beta: 131");
-    project.sispipe(&["run", "p.yaml", "--dry-run"]).exits(0).says("exact: 4 of 4 points: beta 130 → 131");
+    project
+        .sispipe(&["run", "p.yaml", "--dry-run"])
+        .exits(0)
+        .says("exact: 4 of 4 points: beta 130 → 131");
     assert!(published == project.files("results"));
     assert_eq!(project.run().json()["executed"], 14);
     project.edit("beta: 131", "beta: 130");
@@ -61,23 +70,36 @@ fn changing_a_value_and_back_runs_nothing() {
 #[test]
 fn what_cannot_change_a_result_runs_nothing() {
     let project = after_a_run(STUDY);
-    project.write("copy.yml", include_str!("../../pipelines/models/sis-constrained.yaml").replace("I * (N - I)", "(I)*(N-I)"));
+    project.write(
+        "copy.yml",
+        include_str!("../../pipelines/models/sis-constrained.yaml")
+            .replace("I * (N - I)", "(I)*(N-I)"),
+    );
     for (old, new) in [
         ("seed: 7", "seed: 7.0 # a comment"),
         ("A small study", "Another title"),
         ("{ N: 30, beta: 130 }", "{ beta: 1.3e2, mu: 0.20, N: '30' }"),
         ("  nu: [2, 4]\n  g: [0, 0.2]", "  g: { from: 0, to: 0.2, step: 0.2 }\n  nu: [4, 2]"),
-        ("{ kind: solve_master }", "{ periodic: [], start: endemic, seed: 3, size: 2 * N, kind: solve_master }"),
+        (
+            "{ kind: solve_master }",
+            "{ periodic: [], start: endemic, seed: 3, size: 2 * N, kind: solve_master }",
+        ),
         ("exact", "master"),
         ("sis-constrained", "copy.yml"),
     ] {
         project.edit(old, new);
         assert_eq!(project.run_with(&["--jobs", "1"]).exits(0).executed(), "", "{new}");
     }
-    assert!(project.path("results/p/master.csv").exists() && !project.path("results/p/exact.csv").exists());
+    assert!(
+        project.path("results/p/master.csv").exists()
+            && !project.path("results/p/exact.csv").exists()
+    );
 
     let moved = Project::empty();
-    project.files("").iter().for_each(|(name, bytes)| moved.write(&name.replace("p.yaml", "q.yaml"), bytes));
+    project
+        .files("")
+        .iter()
+        .for_each(|(name, bytes)| moved.write(&name.replace("p.yaml", "q.yaml"), bytes));
     assert_eq!(moved.sispipe(&["run", "q.yaml", "--json"]).exits(0).executed(), "");
 }
 
@@ -119,7 +141,11 @@ stages:
         ("stages.exact.times=[1]", "exact 1"),
         ("stages.exact.start=quasi_stationary", "exact 1"),
     ] {
-        assert_eq!(project.run_with(&["--dry-run", "--set", setting]).exits(0).executed(), expected, "{setting}");
+        assert_eq!(
+            project.run_with(&["--dry-run", "--set", setting]).exits(0).executed(),
+            expected,
+            "{setting}"
+        );
     }
 }
 
@@ -136,15 +162,24 @@ fn only_runs_a_stage_and_what_it_reads() {
     let project = Project::new(STUDY);
     assert_eq!(project.run_with(&["--only", "theory"]).exits(0).executed(), "path 4, theory 1");
     project.run_with(&["--only", "p/exact"]).exits(0);
-    assert!(project.path("results/p/theory.csv").exists() && project.read("results/p/sispipe.lock").contains("theory.csv"));
+    assert!(
+        project.path("results/p/theory.csv").exists()
+            && project.read("results/p/sispipe.lock").contains("theory.csv")
+    );
     project.run_with(&["--only", "theroy"]).exits(2).says("did you mean `theory`?");
 }
 
 #[test]
 fn pipelines_in_one_run_share_their_tasks() {
     let project = Project::empty();
-    project.write("all/a.yaml", format!("{DEATH}sweep: {{ k: [1, 2] }}\nstages: {{ s: {{ kind: simulate }} }}"));
-    project.write("all/b.yml", format!("{DEATH}sweep: {{ k: [2, 3] }}\nstages: {{ t: {{ kind: simulate }} }}"));
+    project.write(
+        "all/a.yaml",
+        format!("{DEATH}sweep: {{ k: [1, 2] }}\nstages: {{ s: {{ kind: simulate }} }}"),
+    );
+    project.write(
+        "all/b.yml",
+        format!("{DEATH}sweep: {{ k: [2, 3] }}\nstages: {{ t: {{ kind: simulate }} }}"),
+    );
     let predicted = project.sispipe(&["status", "all", "--json"]).exits(0).json();
     let run = project.sispipe(&["run", "all", "--json"]).exits(0);
     assert_eq!((run.executed().as_str(), run.json()), ("a/s 2, b/t 1", predicted));
@@ -157,11 +192,16 @@ fn after_any_edits_the_results_are_those_of_a_cold_run() {
         &["params.kappa=100", "params.kappa=beta / 1.4 - mu"],
         &["sweep.g=[0, 0.2]", "sweep.g=0.2", "sweep.g=[0.1, 0.2, 0.3]"],
         &["seed=7", "seed=1"],
-        &["stages.monte_carlo.realizations=200", "stages.monte_carlo.realizations=150", "stages.monte_carlo.realizations=333"],
+        &[
+            "stages.monte_carlo.realizations=200",
+            "stages.monte_carlo.realizations=150",
+            "stages.monte_carlo.realizations=333",
+        ],
         &["stages.path.method=asymptotic", "stages.path.method=numerical"],
         &["stages.extra=null", "stages.extra={ kind: solve_master, start: { I: 2 } }"],
     ];
-    let (project, mut random, mut state) = (Project::new(STUDY), random(1), choices.map(|options| options[0]));
+    let (project, mut random, mut state) =
+        (Project::new(STUDY), random(1), choices.map(|options| options[0]));
     for _ in 0..25 {
         let edited = random(choices.len());
         state[edited] = choices[edited][random(choices[edited].len())];

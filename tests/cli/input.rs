@@ -16,7 +16,9 @@ fn encodings_and_spellings_give_the_same_keys() {
     let project = Project::new(PLAIN);
     project.run();
     let published = project.files("results");
-    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(order).collect::<Vec<u8>>()
+    };
     let marked = format!("\u{feff}{PLAIN}");
     let mut variants = vec![
         utf16(&marked, u16::to_le_bytes),
@@ -24,7 +26,9 @@ fn encodings_and_spellings_give_the_same_keys() {
         utf16(PLAIN, u16::to_le_bytes),
         PLAIN.chars().map(|c| c as u8).collect(),
     ];
-    let merged = PLAIN.replace("{ N: 100, beta: 130 }", "&shared { N: 100, beta: 130 }").replace("{ N: 10 }", "{ <<: *shared, N: 10 }");
+    let merged = PLAIN
+        .replace("{ N: 100, beta: 130 }", "&shared { N: 100, beta: 130 }")
+        .replace("{ N: 10 }", "{ <<: *shared, N: 10 }");
     let texts = [
         marked,
         merged,
@@ -38,7 +42,11 @@ fn encodings_and_spellings_give_the_same_keys() {
     variants.extend(texts.map(String::into_bytes));
     for (index, bytes) in variants.iter().enumerate() {
         project.write("mes études/p.yml", bytes);
-        assert_eq!(project.sispipe(&["run", "mes études/p.yml", "--json"]).exits(0).executed(), "", "variant {index}");
+        assert_eq!(
+            project.sispipe(&["run", "mes études/p.yml", "--json"]).exits(0).executed(),
+            "",
+            "variant {index}"
+        );
         assert!(project.files("results") == published, "variant {index}");
     }
 }
@@ -58,16 +66,29 @@ stages: { on: { kind: solve_master } }",
 #[test]
 fn sweeps_are_exact_decimals_and_parameters_follow_them() {
     let values = |setting: &str, column: &str| {
-        let project = Project::new(&format!("{DEATH}{setting}\nstages: {{ s: {{ kind: solve_master }} }}"));
+        let project =
+            Project::new(&format!("{DEATH}{setting}\nstages: {{ s: {{ kind: solve_master }} }}"));
         project.run();
         project.table("s").numbers(column)
     };
-    assert_eq!(values("sweep: { k: { from: 0.05, to: 0.3, step: 0.05 } }", "k"), [0.05, 0.1, 0.15, 0.2, 0.25, 0.3]);
+    assert_eq!(
+        values("sweep: { k: { from: 0.05, to: 0.3, step: 0.05 } }", "k"),
+        [0.05, 0.1, 0.15, 0.2, 0.25, 0.3]
+    );
     assert_eq!(values("sweep: { k: { from: 0.1, to: 0.7, count: 4 } }", "k"), [0.1, 0.3, 0.5, 0.7]);
-    assert_eq!(values("sweep: { k: { from: 1e-3, to: 10, count: 5, scale: log } }", "k"), [0.001, 0.01, 0.1, 1.0, 10.0]);
+    assert_eq!(
+        values("sweep: { k: { from: 1e-3, to: 10, count: 5, scale: log } }", "k"),
+        [0.001, 0.01, 0.1, 1.0, 10.0]
+    );
     assert_eq!(values("sweep: { k: { from: 1, to: 2, step: 0.4 } }", "k"), [1.0, 1.4, 1.8]);
-    assert_eq!(values("params: { k: 9 }\nsweep: [{ k: [1, 2] }, { k: 2 }, { n: 3 }]", "k"), [1.0, 2.0, 9.0]);
-    assert_eq!(values("params: { k: supply / g, supply: 0.3 }\nsweep: { g: [0.1, 0.05] }", "k"), [6.0, 3.0]);
+    assert_eq!(
+        values("params: { k: 9 }\nsweep: [{ k: [1, 2] }, { k: 2 }, { n: 3 }]", "k"),
+        [1.0, 2.0, 9.0]
+    );
+    assert_eq!(
+        values("params: { k: supply / g, supply: 0.3 }\nsweep: { g: [0.1, 0.05] }", "k"),
+        [6.0, 3.0]
+    );
 }
 
 #[test]
@@ -82,7 +103,9 @@ stages:
 profiles: { fast: { params.k: 8, stages: { own: { params: { k: 3 } } } } }
 ";
     let project = Project::new(&format!("{DEATH}{stages}"));
-    let times = || ["swept", "alone", "own"].map(|stage| project.table(stage).numbers("mean_time")).concat();
+    let times = || {
+        ["swept", "alone", "own"].map(|stage| project.table(stage).numbers("mean_time")).concat()
+    };
     project.run();
     assert_eq!(times(), [0.25, 0.2, 0.5, 1.5]);
     project.run_with(&["--profile", "fast", "--set", "sweep.k=[1]"]).exits(0);
@@ -147,7 +170,11 @@ fn all_mistakes_are_reported_at_once_with_their_lines() {
     project.edit("beta: 130", "Beta: 130");
     project.edit("action: path", "action: paht");
     project.edit("title", "titel");
-    let outcome = project.sispipe(&["validate", "p.yaml"]).exits(2).says("p.yaml:3:18").says("params: { N: 30, Beta: 130 }");
+    let outcome = project
+        .sispipe(&["validate", "p.yaml"])
+        .exits(2)
+        .says("p.yaml:3:18")
+        .says("params: { N: 30, Beta: 130 }");
     assert_eq!(outcome.stderr.matches("error:").count(), 5, "{}", outcome.stderr);
 }
 
@@ -161,7 +188,8 @@ fn validate_checks_every_profile() {
 
 #[test]
 fn input_past_a_limit_is_refused() {
-    let aliases: String = (1..30).map(|i| format!("a{i}: &a{i} [*a{0}, *a{0}, *a{0}]\n", i - 1)).collect();
+    let aliases: String =
+        (1..30).map(|i| format!("a{i}: &a{i} [*a{0}, *a{0}, *a{0}]\n", i - 1)).collect();
     let axis = "{ from: 0, to: 1, count: 1e4 }";
     for text in [
         format!("a0: &a0 [x]\n{aliases}"),

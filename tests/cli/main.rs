@@ -1,6 +1,5 @@
 //! End-to-end tests, which drive the real binary.
 
-mod plot;
 mod cache;
 mod check;
 mod commands;
@@ -8,5 +7,6 @@ mod faults;
 mod incremental;
 mod input;
 mod pinned;
+mod plot;
 mod project;
 mod simulate;

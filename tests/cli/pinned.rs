@@ -20,13 +20,22 @@ fn results_change_only_with_their_algorithm_version() {
         serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
     let may_add = std::env::var_os("SISPIPE_PIN").is_some();
     let mut kinds = Vec::new();
-    for (file, lock) in project.files("results").iter().filter(|(file, _)| file.ends_with(".lock")) {
+    for (file, lock) in project.files("results").iter().filter(|(file, _)| file.ends_with(".lock"))
+    {
         let lock: Value = serde_json::from_slice(lock).unwrap();
         for stage in lock["stages"].as_object().unwrap().values() {
             let fact = |label: &str| stage["recipe"][label].as_str().unwrap().to_owned();
             let version = format!("{} {}", fact("kind"), fact("algorithm_version"));
-            let tables = stage["tables"].as_object().unwrap().iter().map(|(name, table)| (name, &table["content"]));
-            let files = stage["files"].as_object().unwrap().iter().filter(|(name, _)| name.ends_with(".svg"));
+            let tables = stage["tables"]
+                .as_object()
+                .unwrap()
+                .iter()
+                .map(|(name, table)| (name, &table["content"]));
+            let files = stage["files"]
+                .as_object()
+                .unwrap()
+                .iter()
+                .filter(|(name, _)| name.ends_with(".svg"));
             for (name, hash) in tables.chain(files) {
                 let (name, hash) = (file.replace("sispipe.lock", name), hash.as_str().unwrap());
                 let pinned = pins.entry(version.clone()).or_default();
@@ -40,7 +49,8 @@ fn results_change_only_with_their_algorithm_version() {
     if may_add {
         std::fs::write(&path, serde_json::to_string_pretty(&pins).unwrap() + "\n").unwrap();
     }
-    let known: Value = serde_json::from_slice(&std::fs::read(repository("schemas/tables.json")).unwrap()).unwrap();
+    let known: Value =
+        serde_json::from_slice(&std::fs::read(repository("schemas/tables.json")).unwrap()).unwrap();
     for kind in known.as_object().unwrap().keys() {
         assert!(kinds.contains(kind), "no pipeline in tests/pinned has a `{kind}` stage");
     }

@@ -16,13 +16,15 @@ fn samples(project: &Project) -> Vec<f64> {
 fn assert_distribution(mut times: Vec<f64>, distribution: impl Fn(f64) -> f64) {
     times.sort_by(f64::total_cmp);
     let n = times.len() as f64;
-    let gaps = times.iter().enumerate().map(|(i, &t)| (distribution(t) - (i as f64 + 0.5) / n).abs());
+    let gaps =
+        times.iter().enumerate().map(|(i, &t)| (distribution(t) - (i as f64 + 0.5) / n).abs());
     assert!(gaps.fold(0.0, f64::max) * n.sqrt() < 2.47);
 }
 
 #[test]
 fn extinction_times_follow_their_closed_forms() {
-    let births = DEATH.replace("events: { ", "events: { birth: { rate: X / 2, change: { X: 1 } }, ");
+    let births =
+        DEATH.replace("events: { ", "events: { birth: { rate: X / 2, change: { X: 1 } }, ");
     for method in ["direct", "tabulated"] {
         let options = format!("method: {method}, realizations: 20000");
         let death = simulation(DEATH, &options);
@@ -31,7 +33,9 @@ fn extinction_times_follow_their_closed_forms() {
         assert_eq!(death.table("runs").column("method"), [method]);
         let linear = simulation(&births, &options);
         linear.run();
-        assert_distribution(samples(&linear), |t| ((1.0 - (-t / 2.0).exp()) / (1.0 - (-t / 2.0).exp() / 2.0)).powi(5));
+        assert_distribution(samples(&linear), |t| {
+            ((1.0 - (-t / 2.0).exp()) / (1.0 - (-t / 2.0).exp() / 2.0)).powi(5)
+        });
     }
 }
 
@@ -40,12 +44,25 @@ fn the_main_table_summarises_the_samples_across_blocks() {
     let project = simulation(DEATH, "method: direct, realizations: 140000");
     project.run();
     let (table, mut times) = (project.table("runs"), samples(&project));
-    assert!(project.table("runs.samples").numbers("realization").into_iter().eq((0..140_000).map(f64::from)));
+    assert!(
+        project
+            .table("runs.samples")
+            .numbers("realization")
+            .into_iter()
+            .eq((0..140_000).map(f64::from))
+    );
     let mean = times.iter().sum::<f64>() / 140_000.0;
-    let error = (times.iter().map(|t| (t - mean).powi(2)).sum::<f64>() / 139_999.0 / 140_000.0).sqrt();
+    let error =
+        (times.iter().map(|t| (t - mean).powi(2)).sum::<f64>() / 139_999.0 / 140_000.0).sqrt();
     times.sort_by(f64::total_cmp);
     let median = (times[69_999] + times[70_000]) / 2.0;
-    for (column, value) in [("mean_time", mean), ("std_error", error), ("median_time", median), ("events", 700_000.0), ("censored", 0.0)] {
+    for (column, value) in [
+        ("mean_time", mean),
+        ("std_error", error),
+        ("median_time", median),
+        ("events", 700_000.0),
+        ("censored", 0.0),
+    ] {
         assert_close(table.numbers(column)[0], value, 1e-11);
     }
     assert_close(table.numbers("ci_high")[0] - table.numbers("ci_low")[0], 3.92 * error, 1e-4);
@@ -57,13 +74,16 @@ fn samples_are_the_same_bits_however_they_are_made() {
     reference.run();
     for (simd, jobs) in [("scalar", "1"), ("avx2", "3"), ("avx512", "2"), ("neon", "7")] {
         let project = Project::new(STUDY);
-        for args in [&["--set", "sweep.g=0.2", "--set", "stages.monte_carlo.realizations=77"][..], &[]] {
+        for args in
+            [&["--set", "sweep.g=0.2", "--set", "stages.monte_carlo.realizations=77"][..], &[]]
+        {
             let mut command = project.command(&[&["run", "p.yaml", "--jobs", jobs], args].concat());
             assert!(command.env("SISPIPE_SIMD", simd).output().unwrap().status.success());
         }
         assert!(project.files("results") == reference.files("results"), "{simd}");
     }
-    let unknown = reference.command(&["run", "p.yaml"]).env("SISPIPE_SIMD", "mmx").output().unwrap();
+    let unknown =
+        reference.command(&["run", "p.yaml"]).env("SISPIPE_SIMD", "mmx").output().unwrap();
     assert_eq!(unknown.status.code(), Some(2));
 }
 
@@ -80,22 +100,34 @@ fn more_realizations_compute_only_the_new_ones() {
 #[test]
 fn censored_runs_give_no_mean() {
     let stuck = DEATH.replace("k * X", "k * X * (X - 1)");
-    for (project, censored) in [(simulation(DEATH, "max_time: 2"), 400.0..=620.0), (simulation(&stuck, "method: direct"), 1000.0..=1000.0)] {
+    for (project, censored) in [
+        (simulation(DEATH, "max_time: 2"), 400.0..=620.0),
+        (simulation(&stuck, "method: direct"), 1000.0..=1000.0),
+    ] {
         project.run().says("censored");
         let table = project.table("runs");
         assert_eq!(table.column("status"), ["censored"]);
         assert_eq!(table.column("mean_time"), [Value::Null]);
         assert!(censored.contains(&table.numbers("censored")[0]));
-        assert_eq!(samples(&project).iter().filter(|time| time.is_nan()).count() as f64, table.numbers("censored")[0]);
+        assert_eq!(
+            samples(&project).iter().filter(|time| time.is_nan()).count() as f64,
+            table.numbers("censored")[0]
+        );
     }
 }
 
 #[test]
 fn a_point_with_nothing_endemic_has_a_status_and_one_warning() {
-    let project = simulation("model: sis-constrained\nparams: { N: 20 }\nsweep: { beta: [50, 100.2, 150] }\n", "realizations: 10");
+    let project = simulation(
+        "model: sis-constrained\nparams: { N: 20 }\nsweep: { beta: [50, 100.2, 150] }\n",
+        "realizations: 10",
+    );
     let outcome = project.run().says("2 of 3 points");
     assert_eq!(outcome.stderr.matches("warning").count(), 1);
-    assert_eq!(project.table("runs").column("status"), ["no_endemic_state", "no_endemic_state", "ok"]);
+    assert_eq!(
+        project.table("runs").column("status"),
+        ["no_endemic_state", "no_endemic_state", "ok"]
+    );
     project.run().says("no_endemic_state");
 }
 
@@ -108,12 +140,16 @@ fn a_count_below_zero_names_the_event_and_the_state() {
 #[test]
 fn times_give_moments_and_trajectories_without_extinct() {
     let model = DEATH.replace("extinct: X == 0", "observables: { twice: 2 * X }");
-    let project = simulation(&model, "realizations: 10000, times: { from: 0, to: 2, step: 1 }, trajectories: 4");
+    let project = simulation(
+        &model,
+        "realizations: 10000, times: { from: 0, to: 2, step: 1 }, trajectories: 4",
+    );
     project.run();
     let moments = project.table("runs.moments");
     assert_eq!(moments.column("species")[..2], ["X", "twice"]);
     for (row, time) in [(2, 1.0f64), (4, 2.0)] {
-        let (alive, mean, sd) = ((-time).exp(), moments.numbers("mean")[row], moments.numbers("sd")[row]);
+        let (alive, mean, sd) =
+            ((-time).exp(), moments.numbers("mean")[row], moments.numbers("sd")[row]);
         assert!((mean - 5.0 * alive).abs() < 4.5 * sd / 100.0);
         assert_close(sd, (5.0 * alive * (1.0 - alive)).sqrt(), 0.04);
         assert_close(moments.numbers("mean")[row + 1], 2.0 * mean, 1e-12);
@@ -125,12 +161,22 @@ fn times_give_moments_and_trajectories_without_extinct() {
 #[test]
 fn every_start_and_schedule_agrees_with_the_master_equation() {
     for start in ["endemic", "quasi_stationary", "wkb", "{ I: 1 }"] {
-        for (method, periodic) in [("direct", "[]"), ("direct", "[treatment]"), ("tabulated", "[]"), ("tabulated", "[treatment]")] {
+        for (method, periodic) in [
+            ("direct", "[]"),
+            ("direct", "[treatment]"),
+            ("tabulated", "[]"),
+            ("tabulated", "[treatment]"),
+        ] {
             let shared = format!("start: {start}, periodic: {periodic}");
             let project = Project::new(STUDY);
-            project.edit("realizations: 200, method: direct", &format!("realizations: 5000, method: {method}, {shared}"));
+            project.edit(
+                "realizations: 200, method: direct",
+                &format!("realizations: 5000, method: {method}, {shared}"),
+            );
             project.edit("solve_master", &format!("solve_master, {shared}"));
-            project.run_with(&["--only", "agreement", "--set", "sweep={ nu: 20, g: 0.4 }"]).exits(0);
+            project
+                .run_with(&["--only", "agreement", "--set", "sweep={ nu: 20, g: 0.4 }"])
+                .exits(0);
             assert!(project.table("agreement").numbers("z")[0].abs() < 4.5);
         }
     }

@@ -4,6 +4,8 @@ mod moments;
 mod statistics;
 mod work;
 
+use std::ops::Range;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -13,8 +15,8 @@ use self::work::Work;
 use super::dynamics::{self, EventNames, NO_ENDEMIC_STATE};
 use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::simulate::direct::InstructionSet;
 use crate::model::{Model, StartRule};
+use crate::simulate::direct::InstructionSet;
 use crate::simulate::{Choice, Experiment};
 use crate::table::Type::{Float, Int, Text};
 use crate::table::{Cell, Table};
@@ -159,6 +161,16 @@ impl Stage for Simulate {
         let work = Work::new(task, &experiment, *self.realizations);
         work.complete(&choice, 0..*self.realizations)?;
         self.summarise(task, &experiment, &work, choice.name())
+    }
+
+    fn realizations(&self) -> Option<u64> {
+        Some(*self.realizations)
+    }
+
+    fn run_batch(&self, task: &Task, batch: Range<u64>) -> Result<(), Failure> {
+        let Some(experiment) = self.experiment(task)? else { return Ok(()) };
+        Work::new(task, &experiment, *self.realizations)
+            .complete(&self.choose(task, &experiment)?, batch)
     }
 }
 
