@@ -15,6 +15,7 @@ mod model;
 mod path;
 mod pipeline;
 mod runner;
+mod sbml;
 mod simulate;
 mod stages;
 mod store;

@@ -1,13 +1,16 @@
 //! Finding, checking and amending the model of a stage.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::convert::Infallible;
 use std::path::Path;
 
-use super::MAX_FILE;
 use super::file::{self, Amendments, EventFile, Expressions, ModelFile, StartKey, StartName};
+use super::{MAX_FILE, Sweep};
 use crate::diagnostic::{Diagnostic, Sources, Span};
-use crate::expr::{Expr, is_name};
+use crate::expr::{Expr, Term, format_number, is_name};
 use crate::model::{EventRule, Model, StartRule, TIME, TriggerRule};
+use crate::sbml::{self, Count, Imported};
+use crate::stages::KINDS;
 use crate::text::suggest;
 use crate::yaml::{self, ShortOrLong, Spanned};
 
@@ -16,6 +19,9 @@ pub const BUILT_IN_MODELS: [(&str, &str); 2] = [
     ("sis-full", include_str!("../../pipelines/models/sis-full.yaml")),
 ];
 
+/// How many variables `extinct` may read once its observables are written out.
+const MAX_VARIABLES: usize = 100_000;
+
 /// A model with its default parameters, and where its parts were written.
 #[derive(Clone, Default)]
 pub struct WrittenModel {
@@ -23,6 +29,12 @@ pub struct WrittenModel {
     pub defaults: Expressions,
     /// Where each parameter is first read.
     pub mentions: BTreeMap<String, Span>,
+    /// The parameters that an SBML file declares without a value.
+    pub open: BTreeSet<String>,
+    /// The observables that `extinct` may read.
+    shorthands: BTreeMap<String, Expr>,
+    /// What SBML gives as a real number, and must be a count.
+    counts: Vec<Count>,
 }
 
 /// The model that a `model` key stands for; paths start at `folder`.
@@ -43,11 +55,24 @@ pub fn resolve(
             sources.report(Diagnostic::new(key.span, message).help(help));
             return None;
         }
-        None => sources.read_text(&folder.join(name), MAX_FILE, key.span)?,
+        None => {
+            let file = sources.read(&folder.join(name), MAX_FILE, key.span)?;
+            if sbml::is_meant(&file) {
+                let imported = sbml::read(&file, key.span, &column_names(), sources)?;
+                return Some(WrittenModel::from_sbml(imported, sources));
+            }
+            sources.read_text(&folder.join(name), MAX_FILE, key.span)?
+        }
     };
     let root = yaml::parse(sources, source)?;
     file::check_version(&root, sources)?;
     WrittenModel::from_file(&yaml::read(&root, sources)?, sources)
+}
+
+/// The columns that stand beside a model's parameters or species in some table.
+fn column_names() -> Vec<&'static str> {
+    let tables = KINDS.iter().filter(|kind| kind.per_point).flat_map(|kind| kind.tables);
+    tables.flat_map(|table| table.columns).map(|column| column.name).chain(["status"]).collect()
 }
 
 /// Reports a name that expressions could not refer to.
@@ -60,6 +85,14 @@ pub fn check_name(name: &Spanned<String>, sources: &mut Sources) {
     sources.report(
         Diagnostic::new(name.span, format!("`{}` cannot be a name", name.value)).help(help),
     );
+}
+
+fn check_condition(expr: &Spanned<Expr>, sources: &mut Sources) {
+    if !expr.is_condition() {
+        let message = format!("`{}` is not a condition", expr.value);
+        sources
+            .report(Diagnostic::new(expr.span, message).help("compare two values, as in `I == 0`"));
+    }
 }
 
 /// What an expression may read besides parameters.
@@ -96,8 +129,63 @@ impl WrittenModel {
             let value = written.expression(value, Reads::State, sources);
             written.model.observables.insert(name.value.clone(), value);
         }
+        written.shorthands = written.model.observables.clone();
+        for parameter in file.params.keys().map(|name| &name.value).chain(written.mentions.keys()) {
+            written.shorthands.remove(parameter);
+        }
         written.replace(file.start.as_ref(), file.extinct.as_ref(), file.size.as_ref(), sources);
         Some(written)
+    }
+
+    fn from_sbml(imported: Imported, sources: &mut Sources) -> WrittenModel {
+        let Imported { model, parameters, counts, conditions } = imported;
+        let (shorthands, read) = (model.observables.clone(), model.parameters());
+        let mut written = WrittenModel { model, shorthands, counts, ..WrittenModel::default() };
+        for (name, value) in parameters {
+            if read.contains(&name.value) {
+                written.mentions.insert(name.value.clone(), name.span);
+            }
+            if let Some(value) = value {
+                written.defaults.insert(name, value);
+            } else {
+                written.open.insert(name.value);
+            }
+        }
+        for (name, trigger) in &written.model.triggers {
+            written.check_clock(name, &trigger.when, conditions[name], sources);
+        }
+        written
+    }
+
+    /// Reports each amount or stoichiometry of an SBML model that is no count at some point.
+    pub fn check_counts(&self, sweep: &Sweep, sources: &mut Sources) {
+        let columns = sweep.points.columns();
+        for Count { what, value, may_be_negative, .. } in &self.counts {
+            let column = |name: &str| columns.iter().position(|column| column.name == name);
+            let Ok(formula) = value.bind(|name| column(name).map(Term::Variable)) else { continue };
+            let (read, mut row) = (formula.variables(), vec![0.0; columns.len()]);
+            let at = |index| {
+                for &&column in &read {
+                    row[column] = columns[column].values.get(index).number().unwrap_or_default();
+                }
+                (index, formula.eval(&row))
+            };
+            // A count that was saved as a concentration has lost its last digits.
+            let is_count =
+                |x: f64| (x - x.round()).abs() <= 1e-12 * x.abs() && (x >= 0.0 || *may_be_negative);
+            let points = if read.is_empty() { 1 } else { sweep.len() };
+            if let Some((index, x)) = (0..points).map(at).find(|(_, x)| !is_count(*x)) {
+                let point = if points > 1 {
+                    format!(" at {}", sweep.describe(index))
+                } else {
+                    String::new()
+                };
+                let fault = if x.fract() == 0.0 { "negative" } else { "not a whole number" };
+                let message = format!("{what} is {}{point}, which is {fault}", format_number(x));
+                let help = "one unit of substance is one individual: scale the model to counts";
+                sources.report(Diagnostic::new(value.span, message).help(help));
+            }
+        }
     }
 
     pub fn amended(&self, by: &Amendments, sources: &mut Sources) -> WrittenModel {
@@ -120,16 +208,66 @@ impl WrittenModel {
                 ShortOrLong::Short(StartName::Wkb) => StartRule::Wkb,
                 ShortOrLong::Long(counts) => {
                     let counts = self.whole_numbers(counts, Reads::Nothing, sources);
+                    let is_replaced = |species: &String| counts.contains_key(species);
+                    self.counts.retain(|count| !count.starts.as_ref().is_some_and(is_replaced));
                     self.model.species.extend(counts);
                     StartRule::Counts
                 }
             };
         }
         if let Some(extinct) = extinct {
-            self.model.extinct = Some(self.condition(extinct, Reads::State, sources));
+            self.model.extinct = Some(self.extinct(extinct, sources));
         }
         if let Some(size) = size {
             self.model.size = Some(self.expression(size, Reads::Nothing, sources));
+        }
+    }
+
+    /// The condition, with the observables in it written out.
+    fn extinct(&mut self, condition: &Spanned<Expr>, sources: &mut Sources) -> Expr {
+        check_condition(condition, sources);
+        let mut condition = condition.clone();
+        let used: Vec<&Expr> = condition
+            .variables()
+            .into_iter()
+            .filter_map(|name| self.shorthands.get(name))
+            .collect();
+        if used.iter().flat_map(|value| value.variables()).nth(MAX_VARIABLES).is_some() {
+            let message =
+                format!("with its observables written out, this reads over {MAX_VARIABLES} names");
+            sources.report(Diagnostic::new(condition.span, message).help("use fewer observables"));
+        } else if !used.is_empty() {
+            let Ok(value) = condition.substitute(&mut |name| {
+                let value = self.shorthands.get(name).cloned();
+                Ok::<_, Infallible>(value.unwrap_or_else(|| Term::Variable(name.clone())))
+            });
+            condition.value = value;
+        }
+        self.expression(&condition, Reads::State, sources)
+    }
+
+    /// The simulator must know in advance each instant at which time can change a condition.
+    fn check_clock(&self, event: &str, when: &Expr, span: Span, sources: &mut Sources) {
+        if !self.only_compares_time(when) {
+            let message =
+                format!("event `{event}` does more with `time` than compare it with a constant");
+            let help = "keep `time` alone on its side, with numbers and parameters on the other, \
+                        as in `time >= t0 + 5`";
+            sources.report(Diagnostic::new(span, message).help(help));
+        }
+    }
+
+    fn only_compares_time(&self, term: &Expr) -> bool {
+        let is_clock = |side: &Expr| matches!(side, Term::Variable(name) if name == TIME);
+        let varies = |name: &String| name == TIME || self.model.species.contains_key(name);
+        let is_alarm = |a: &Expr, b: &Expr| is_clock(a) && !b.variables().into_iter().any(varies);
+        match term {
+            Term::Binary(op, a, b) if op.is_comparison() && (is_alarm(a, b) || is_alarm(b, a)) => {
+                true
+            }
+            Term::Binary(_, a, b) => self.only_compares_time(a) && self.only_compares_time(b),
+            Term::Unary(_, a) => self.only_compares_time(a),
+            leaf => !is_clock(leaf),
         }
     }
 
@@ -141,7 +279,9 @@ impl WrittenModel {
                 self.model.events.insert(name.value.clone(), EventRule { rate, change });
             }
             EventFile { when: Some(when), set: Some(set), rate: None, change: None } => {
-                let when = self.condition(when, Reads::StateAndTime, sources);
+                check_condition(when, sources);
+                self.check_clock(name, when, when.span, sources);
+                let when = self.expression(when, Reads::StateAndTime, sources);
                 let set = self.whole_numbers(set, Reads::State, sources);
                 let rule = TriggerRule { when, set, fires_at_start: true };
                 self.model.triggers.insert(name.value.clone(), rule);
@@ -173,16 +313,6 @@ impl WrittenModel {
             sources.report(Diagnostic::new(expr.span, message).help(help));
         }
         expr.value.clone()
-    }
-
-    fn condition(&mut self, expr: &Spanned<Expr>, reads: Reads, sources: &mut Sources) -> Expr {
-        if !expr.is_condition() {
-            let message = format!("`{}` is not a condition", expr.value);
-            sources.report(
-                Diagnostic::new(expr.span, message).help("compare two values, as in `I == 0`"),
-            );
-        }
-        self.expression(expr, reads, sources)
     }
 
     fn by_species(

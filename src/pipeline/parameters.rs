@@ -124,6 +124,10 @@ impl<'a> Parameters<'a> {
                     format!("a parameter cannot depend on the species `{name}`"),
                 )
                 .help("write the expression in the rate of the event"),
+                false if self.model.open.contains(name) => {
+                    Diagnostic::new(span, format!("the model gives `{name}` no value"))
+                        .help("give it one in the file, or under `params` in the pipeline")
+                }
                 false => Diagnostic::unknown(
                     span,
                     "parameter",

@@ -111,6 +111,7 @@ impl Scope {
                 Diagnostic::new(span, message).help("a fraction that is removed must be at most 1"),
             );
         }
+        sweep.iter().for_each(|sweep| written.check_counts(sweep, sources));
         let used = parameters.used();
         top.used.extend(used.iter().cloned());
         self.used = used;

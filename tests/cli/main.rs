@@ -3,10 +3,13 @@
 mod cache;
 mod check;
 mod commands;
+mod dsmts;
 mod faults;
 mod incremental;
 mod input;
 mod pinned;
 mod plot;
 mod project;
+mod sbml;
 mod simulate;
+mod triggers;

@@ -1,0 +1,282 @@
+//! From the parts of an SBML model to ours.
+//!
+//! What reactions or events change becomes a count. What stays constant becomes a parameter,
+//! defined by its formula, so that a pipeline's value for one flows into the others. What follows
+//! a rule is written out wherever it is read.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use petgraph::algo::toposort;
+use petgraph::graph::DiGraph;
+
+use super::direction::Direction;
+use super::document::{Document, Event, Quantity, Reaction, Role};
+use super::formulas::{Budget, tidy, variable};
+use super::names::Names;
+use super::switched::Switching;
+use super::{Count, Imported, refuse, simultaneous};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::expr::{Expr, Term};
+use crate::model::{EventRule, TIME, TriggerRule};
+use crate::yaml::Spanned;
+
+/// Formulas to put in place of names.
+type Meanings = BTreeMap<String, Expr>;
+
+struct Translator {
+    imported: Imported,
+    budget: Budget,
+    /// Values at time 0, in terms of the parameters.
+    at_start: Meanings,
+    /// Values at any time, in terms of the parameters and of what is `varying`.
+    always: Meanings,
+    /// The time, the species, and the parameters that events set.
+    varying: BTreeSet<String>,
+    reported: BTreeMap<String, Spanned<Expr>>,
+}
+
+pub fn translate(document: Document) -> Result<Imported, Diagnostic> {
+    let Document { span, quantities, reactions, mut events, mut names, budget } = document;
+    let mut translator = Translator {
+        imported: Imported::default(),
+        budget,
+        at_start: [(TIME.to_owned(), Term::Number(0.0))].into(),
+        always: Meanings::new(),
+        varying: [TIME.to_owned()].into(),
+        reported: BTreeMap::new(),
+    };
+    for name in in_order(&quantities)? {
+        translator.quantity(name, &quantities[name])?;
+    }
+    if translator.imported.model.species.is_empty() {
+        let help = "add a species that is neither constant nor on the boundary";
+        return refuse(span, "the model has no species that can change", help);
+    }
+    let rules = reactions.iter().map(|reaction| translator.reaction(reaction));
+    let rules = rules.collect::<Result<Vec<_>, _>>()?;
+    events.iter_mut().try_for_each(|event| translator.event(event))?;
+    simultaneous::check(&events)?;
+    let switched = translator.switch(&quantities, &mut events, &mut names)?;
+    translator.finish(reactions.into_iter().zip(rules), events, &switched)
+}
+
+/// Each name after those that its value is worked out from.
+fn in_order(quantities: &BTreeMap<String, Quantity>) -> Result<Vec<&String>, Diagnostic> {
+    let mut graph = DiGraph::<&String, ()>::new();
+    let nodes: BTreeMap<_, _> =
+        quantities.keys().map(|name| (name, graph.add_node(name))).collect();
+    for (name, quantity) in quantities {
+        let read = quantity.definition().into_iter().flat_map(|formula| formula.variables());
+        for &other in read.filter_map(|other| nodes.get(other)) {
+            graph.add_edge(other, nodes[name], ());
+        }
+    }
+    match toposort(&graph, None) {
+        Ok(order) => Ok(order.into_iter().map(|node| graph[node]).collect()),
+        Err(cycle) => {
+            let name = graph[cycle.node_id()];
+            refuse(
+                quantities[name].definition().map_or(Span::default(), |formula| formula.span),
+                format!("the value of `{name}` is worked out from a cycle of formulas"),
+                "rules, initial assignments and kinetic laws must not read each other in a ring",
+            )
+        }
+    }
+}
+
+impl Quantity {
+    fn definition(&self) -> Option<&Spanned<Expr>> {
+        self.rule.as_ref().or(self.initial.as_ref())
+    }
+}
+
+fn refuse_time(formula: &Spanned<Expr>, what: impl FnOnce() -> String) -> Result<(), Diagnostic> {
+    if !formula.variables().into_iter().any(|name| name == TIME) {
+        return Ok(());
+    }
+    let help =
+        "only a trigger may read the time; for a rate that switches, let an event set a parameter";
+    refuse(formula.span, format!("{} depends on time, which is not supported", what()), help)
+}
+
+impl Translator {
+    fn varies(&self, formula: &Expr) -> bool {
+        formula.variables().into_iter().any(|name| self.varying.contains(name))
+    }
+
+    fn written_out(&mut self, formula: &Spanned<Expr>) -> Result<Spanned<Expr>, Diagnostic> {
+        let value = self.budget.inline(formula, &self.always, formula.span)?;
+        Ok(Spanned { value, span: formula.span })
+    }
+
+    fn quantity(&mut self, name: &str, quantity: &Quantity) -> Result<(), Diagnostic> {
+        let Quantity { role, span, is_set_by_events, .. } = *quantity;
+        let mut start = None;
+        if let Some(formula) = quantity.definition() {
+            let value = tidy(self.budget.inline(formula, &self.at_start, formula.span)?);
+            start = Some(Spanned { value, span: formula.span });
+        }
+        let rule = quantity.rule.as_ref().map(|rule| self.written_out(rule)).transpose()?;
+        let is_count =
+            rule.is_none() && (role == Role::Species || role == Role::Boundary && is_set_by_events);
+        if is_set_by_events || is_count {
+            self.varying.insert(name.to_owned());
+        }
+        let is_reported = match role {
+            Role::Internal => false,
+            _ => {
+                !is_count
+                    && (rule.is_some()
+                        || is_set_by_events
+                        || role == Role::Boundary && start.is_some())
+            }
+        };
+        let mut value = Spanned { value: variable(name), span };
+        match (start, rule.filter(|rule| self.varies(rule))) {
+            (Some(start), Some(rule)) => {
+                self.at_start.insert(name.to_owned(), start.value);
+                self.always.insert(name.to_owned(), rule.value.clone());
+                value = rule;
+            }
+            (Some(start), None) if is_count => {
+                self.at_start.insert(name.to_owned(), start.value.clone());
+                self.add_species(name, start, format!("the initial amount of `{name}`"));
+            }
+            (None, _) if is_count => {
+                let message = format!("species `{name}` has no initial amount");
+                return refuse(span, message, "add `initialAmount`");
+            }
+            _ if role == Role::Internal && is_set_by_events => {
+                let message =
+                    format!("an event sets the stoichiometry `{name}`, which is not supported");
+                return refuse(span, message, "write a reaction for each stoichiometry");
+            }
+            // A pipeline's parameters are finite, and a model's internals are not among them.
+            (Some(start), None)
+                if role == Role::Internal
+                    || !is_set_by_events && start.as_number().is_some_and(f64::is_infinite) =>
+            {
+                self.at_start.insert(name.to_owned(), start.value.clone());
+                self.always.insert(name.to_owned(), start.value.clone());
+                value = start;
+            }
+            (start, _) => {
+                self.imported.parameters.insert(Spanned { value: name.to_owned(), span }, start);
+            }
+        }
+        if is_reported {
+            self.reported.insert(name.to_owned(), value);
+        }
+        Ok(())
+    }
+
+    fn add_species(&mut self, name: &str, start: Spanned<Expr>, what: String) {
+        self.imported.model.species.insert(name.to_owned(), start.value.clone());
+        let starts = Some(name.to_owned());
+        self.imported.counts.push(Count { what, value: start, may_be_negative: false, starts });
+    }
+
+    fn reaction(&mut self, reaction: &Reaction) -> Result<EventRule, Diagnostic> {
+        let id = &reaction.id;
+        let rate = self.written_out(&reaction.rate)?;
+        refuse_time(&rate, || format!("the rate of reaction `{id}`"))?;
+        let mut change = BTreeMap::new();
+        for (species, step) in &reaction.change {
+            let step = self.written_out(step)?;
+            let what = format!("the stoichiometry of `{species}` in reaction `{id}`");
+            if self.varies(&step) {
+                let message = format!("{what} changes during a run, which is not supported");
+                return refuse(step.span, message, "work it out from constants");
+            }
+            if step.as_number() != Some(0.0) {
+                change.insert(species.clone(), tidy(step.value.clone()));
+                self.imported.counts.push(Count {
+                    what,
+                    value: step,
+                    may_be_negative: true,
+                    starts: None,
+                });
+            }
+        }
+        let direction = Direction { species: &self.imported.model.species, change: &change };
+        if reaction.reversible && direction.has_backward_part(&rate) {
+            return refuse(
+                reaction.span,
+                format!("a reversible reaction is not supported: `{id}` has a net rate"),
+                "split it into one reaction for each direction, or, if it only runs forward, \
+                 declare it with `reversible=\"false\"`",
+            );
+        }
+        Ok(EventRule { rate: rate.value, change })
+    }
+
+    fn event(&mut self, event: &mut Event) -> Result<(), Diagnostic> {
+        event.when = self.written_out(&event.when)?;
+        for (target, value) in &mut event.set {
+            *value = self.written_out(value)?;
+            let what = format!("the value that event `{}` gives `{target}`", event.name);
+            refuse_time(value, || what.clone())?;
+            if self.imported.model.species.contains_key(target) && !self.varies(value) {
+                let value = value.clone();
+                self.imported.counts.push(Count {
+                    what,
+                    value,
+                    may_be_negative: false,
+                    starts: None,
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Turns the parameters that events set into functions of counts, and gives those functions.
+    fn switch(
+        &mut self,
+        quantities: &BTreeMap<String, Quantity>,
+        events: &mut [Event],
+        names: &mut Names,
+    ) -> Result<Meanings, Diagnostic> {
+        let mut meanings = Meanings::new();
+        for (name, quantity) in quantities {
+            if quantity.role != Role::Parameter || !quantity.is_set_by_events {
+                continue;
+            }
+            let mut switching =
+                Switching { varying: &self.varying, names, budget: &mut self.budget };
+            let switched = switching.rewrite(name, events)?;
+            for (count, value) in switched.counts {
+                let what = format!("the initial value of `{name}`, which events set from counts,");
+                self.add_species(&count, Spanned { value, span: quantity.span }, what);
+            }
+            meanings.insert(name.clone(), switched.value);
+        }
+        Ok(meanings)
+    }
+
+    fn finish(
+        mut self,
+        reactions: impl Iterator<Item = (Reaction, EventRule)>,
+        events: Vec<Event>,
+        switched: &Meanings,
+    ) -> Result<Imported, Diagnostic> {
+        let Imported { model, conditions, .. } = &mut self.imported;
+        let mut last = |formula: &Expr, span| self.budget.inline(formula, switched, span).map(tidy);
+        for (reaction, rule) in reactions {
+            let rate = last(&rule.rate, reaction.rate.span)?;
+            model.events.insert(reaction.id, EventRule { rate, ..rule });
+        }
+        for Event { name, when, set, fires_at_start, .. } in events {
+            let set =
+                set.into_iter().map(|(target, value)| Ok((target, last(&value, value.span)?)));
+            let set = set.collect::<Result<_, Diagnostic>>()?;
+            conditions.insert(name.clone(), when.span);
+            let when = last(&when, when.span)?;
+            model.triggers.insert(name, TriggerRule { when, set, fires_at_start });
+        }
+        for (name, value) in self.reported {
+            refuse_time(&value, || format!("the assignment rule for `{name}`"))?;
+            model.observables.insert(name, last(&value, value.span)?);
+        }
+        Ok(self.imported)
+    }
+}
