@@ -335,9 +335,9 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (reset.replace("CLOCK 1", "CLOCK X"), "does more with `time`"),
         (event("e", "{gt X 1}", &[("k", "{divide X 3}")]), "sets the parameter `k` in a way"),
         ("<initialAssignment symbol='X'>{= -1}</initialAssignment>".into(), "which is negative"),
-        ("<gadget/>".into(), "`listOfGadgets` is not supported"),
+        ("<gadget />".into(), "`listOfGadgets` is not supported"),
     ] {
-        let line = if part == "<gadget/>" { "m.xml:4" } else { "m.xml:5" };
+        let line = if part == "<gadget />" { "m.xml:4" } else { "m.xml:5" };
         validate(&project(3, &[CELL, X, K, &part])).exits(2).says(expected).says(line);
     }
 }
