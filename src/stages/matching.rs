@@ -118,6 +118,21 @@ impl<'a> Matching<'a> {
         Ok(pairs)
     }
 
+    /// Warns of a user's column that is named like a parameter, but holds another value.
+    pub fn disagreements(&self, pairs: &[[usize; 2]]) -> Vec<String> {
+        let (from, to) = (self.from, self.to);
+        let disagreement = |name: &&str| {
+            let classes = classes(&[from.table, to.table], &[name]).ok()?;
+            let (own, other) = classes.split_at(from.table.rows());
+            let [a, b] = pairs.iter().find(|[a, b]| own[*a] != other[*b])?;
+            let [a, b] = [describe(from.table, &[name], *a), describe(to.table, &[name], *b)];
+            let (from, to) = (from.role, to.role);
+            Some(format!("a row of `{from}` at {a} is matched with a row of `{to}` at {b}"))
+        };
+        let is_swept = |name: &&str| from.swept().contains(name) || to.swept().contains(name);
+        self.narrowing.iter().filter(|name| !is_swept(name)).filter_map(disagreement).collect()
+    }
+
     fn unmatched(&self, row: usize, columns: &[&str]) -> Failure {
         let (from, to) = (self.from.role, self.to.role);
         Failure(format!(

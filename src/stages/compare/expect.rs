@@ -1,7 +1,7 @@
 //! The expectations of a comparison, as they are written.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::COLUMNS;
 use crate::diagnostic::Span;
@@ -9,6 +9,8 @@ use crate::expr::Expr;
 use crate::stages::rowwise::{check_condition, check_names};
 use crate::stages::{Check, Input, Shape};
 use crate::yaml::{OneOrMany, Spanned};
+
+type Names = OneOrMany<Spanned<String>>;
 
 /// What must hold at every compared row.
 #[derive(Debug, Default, Deserialize, Serialize, JsonSchema)]
@@ -23,16 +25,23 @@ pub struct Expect {
     /// The candidate is above `reference`, a number, or an expression in columns.
     pub greater_than: Option<Spanned<Expr>>,
     /// The candidate rises with each of these parameters while the others stay fixed.
-    pub increasing: OneOrMany<Spanned<String>>,
+    pub increasing: Names,
     /// The candidate falls with each of these parameters while the others stay fixed.
-    pub decreasing: OneOrMany<Spanned<String>>,
+    pub decreasing: Names,
     /// What stays fixed in `increasing` and `decreasing`, if not the other swept parameters.
-    pub by: Option<OneOrMany<Spanned<String>>>,
+    #[serde(serialize_with = "as_one_text")]
+    #[schemars(with = "Option<Names>")]
+    pub by: Option<Names>,
     /// Lets noise break `less_than`, `greater_than`, `increasing` and `decreasing` by up to this
     /// many standard errors.
     pub allow_sigma: Option<Spanned<f64>>,
     /// Conditions on `candidate`, `reference`, `difference`, `ratio`, `z` and the tables' columns.
     pub holds: OneOrMany<Spanned<Expr>>,
+}
+
+/// A key leaves out empty lists, but `by: []` is not the default.
+fn as_one_text<S: Serializer>(names: &Option<Names>, serializer: S) -> Result<S::Ok, S::Error> {
+    names.as_ref().map(|names| serde_json::json!(names).to_string()).serialize(serializer)
 }
 
 impl Expect {

@@ -107,7 +107,7 @@ impl Stage for Compare {
         let reference = task.table(self.reference.as_ref().unwrap_or(&self.candidate))?;
         let shape = task.shape(&self.candidate);
         let reference_shape = self.reference.as_ref().map(|input| task.shape(input));
-        let pairs = self.pairs(
+        let (pairs, warnings) = self.pairs(
             Side { role: "candidate", shape, table: &candidate },
             reference_shape.map(|shape| Side { role: "reference", shape, table: &reference }),
         )?;
@@ -131,7 +131,9 @@ impl Stage for Compare {
             labels: self.labels(&names, &swept),
             swept,
         };
-        comparison.judge(&self.expect, &carried)
+        let mut output = comparison.judge(&self.expect, &carried)?;
+        output.warnings.extend(warnings);
+        Ok(output)
     }
 }
 
@@ -190,12 +192,16 @@ impl Compare {
         }
     }
 
-    fn pairs(&self, candidate: Side, reference: Option<Side>) -> Result<Vec<[usize; 2]>, Failure> {
+    /// The compared rows of the candidate and of the reference, and warnings about the match.
+    fn pairs(&self, candidate: Side, reference: Option<Side>) -> Result<(Vec<[usize; 2]>, Vec<String>), Failure> {
         let Some(reference) = reference else {
             let rows = rows_where(candidate.table, self.condition())?;
-            return Ok(rows.into_iter().map(|row| [row; 2]).collect());
+            return Ok((rows.into_iter().map(|row| [row; 2]).collect(), Vec::new()));
         };
-        Matching::new(candidate, reference, &self.also())?.pairs(self.condition())
+        let matching = Matching::new(candidate, reference, &self.also())?;
+        let pairs = matching.pairs(self.condition())?;
+        let warnings = matching.disagreements(&pairs);
+        Ok((pairs, warnings))
     }
 
     /// Matches the points, if they alone decide the match, and gives those that are compared.
@@ -211,7 +217,7 @@ impl Compare {
         }
         let reference = reference.and_then(|shape| Side::planned("reference", shape));
         let reference = reference.filter(|reference| known(reference) && known(&candidate));
-        let pairs = self.pairs(candidate, reference)?;
+        let (pairs, _) = self.pairs(candidate, reference)?;
         let points = candidate.table.take(pairs.iter().map(|pair| pair[0]));
         Ok(Some(points).filter(|_| self.candidate.table().is_empty()))
     }

@@ -92,7 +92,9 @@ impl FitPrefactor {
         let errors =
             Errors::find(column, self.error.as_deref(), &Vec::from_iter(data.table.names()));
         let times = measures(data.table, column, errors)?;
-        let pairs = Matching::new(data, action, &[])?.pairs(self.condition.as_deref())?;
+        let matching = Matching::new(data, action, &Vec::from_iter(self.also.iter().map(|name| name.as_str())))?;
+        let pairs = matching.pairs(self.condition.as_deref())?;
+        warnings.extend(matching.disagreements(&pairs));
         let complete = |&[from, row]: &[usize; 2]| Some((row, times[from]?, exponents[row].ok()?));
         let usable: Vec<_> = pairs.iter().filter_map(complete).collect();
         if usable.len() < pairs.len() {

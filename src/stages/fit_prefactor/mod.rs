@@ -40,6 +40,9 @@ pub struct FitPrefactor {
     /// Fits only the rows of the data that meet this condition, such as `exponent > 3`.
     #[serde(rename = "where")]
     condition: Option<Spanned<Expr>>,
+    /// Columns that must agree in matched rows, beside the swept parameters.
+    #[serde(default, rename = "match")]
+    also: OneOrMany<Spanned<String>>,
     /// What `power` raises to a power, if not the model's `size`.
     variable: Option<Spanned<Expr>>,
     #[serde(skip_deserializing)]
@@ -117,12 +120,14 @@ impl Stage for FitPrefactor {
             Method::Constant | Method::Power => self.check_fit(check, &action),
         }
         let own = self.method.columns();
-        let columns = action.columns.as_ref().map(|names| {
-            let carried = carried(names.iter().map(String::as_str));
-            for name in carried.iter().filter(|name| own.iter().any(|c| c.name == **name)) {
+        for name in action.points.iter().flat_map(|points| points.names()) {
+            if own.iter().any(|column| column.name == name) {
                 let message = format!("`{name}` is a parameter, but also a column of the result");
                 check.error(self.action.span(), message, "give the parameter another name");
             }
+        }
+        let columns = action.columns.as_ref().map(|names| {
+            let carried = self.carried(names.iter().map(String::as_str));
             let names = carried.into_iter().chain(["status"]).chain(own.iter().map(|c| c.name));
             names.map(String::from).collect()
         });
@@ -160,7 +165,7 @@ impl FitPrefactor {
         }
         let settings = [&self.column, &self.error, &self.condition].into_iter().flatten();
         let spans = (settings.map(|expr| expr.span))
-            .chain(self.by.iter().map(|name| name.span))
+            .chain(self.by.iter().chain(self.also.iter()).map(|name| name.span))
             .chain(self.data.iter().map(Input::span));
         for span in spans.filter(|_| self.method == Method::ClosedForm) {
             let help = "remove this, or fit with `method: constant` or `method: power`";
@@ -169,9 +174,11 @@ impl FitPrefactor {
     }
 
     fn check_fit(&mut self, check: &mut Check, action: &Shape) {
-        self.by.0.sort();
-        self.by.0.dedup();
-        self.by.iter().for_each(|name| check.column(&self.action, name, name.span));
+        for names in [&mut self.by.0, &mut self.also.0] {
+            names.sort();
+            names.dedup();
+            names.iter().for_each(|name| check.column(&self.action, name, name.span));
+        }
         if self.method == Method::Power {
             self.check_variable(check, action);
         }
@@ -182,12 +189,14 @@ impl FitPrefactor {
         let default = Spanned { value: Term::Variable(MEAN_TIME.into()), span: input.span() };
         check.expression(input, self.column.get_or_insert(default));
         self.error.iter().for_each(|error| check.expression(input, error));
+        self.also.iter().for_each(|name| check.column(input, name, name.span));
         let data = check.shape(input);
         self.condition.iter().for_each(|c| check_condition(check, c, &[&data, action]));
 
         let condition = self.condition.as_deref();
         if let Some((data, action)) =
             Side::planned("data", &data).zip(Side::planned("action", action))
+            && self.also.is_empty()
             && decides(&[data.table], condition)
             && let Err(failure) = Matching::new(data, action, &[]).and_then(|m| m.pairs(condition))
         {
@@ -210,13 +219,18 @@ impl FitPrefactor {
         }
     }
 
-    fn table(&self, action: &Table, estimates: &[Estimate]) -> Table {
-        let carried = carried(action.names());
+    /// The action's parameters, which stand before `status`, or all of a table that has none.
+    fn carried<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
         let own = self.method.columns();
-        let is_kept = |name: &str| carried.contains(&name) && own.iter().all(|c| c.name != name);
+        let parameters = names.take_while(|name| *name != "status");
+        parameters.filter(|name| own.iter().all(|column| column.name != *name)).collect()
+    }
+
+    fn table(&self, action: &Table, estimates: &[Estimate]) -> Table {
+        let carried = self.carried(action.names());
         let statuses = estimates.iter().map(|e| e.as_ref().err().unwrap_or(&"ok").to_string());
-        let mut table = action.select(is_kept).with("status", Vec::from_iter(statuses));
-        for column in &own {
+        let mut table = action.select(|name| carried.contains(&name)).with("status", Vec::from_iter(statuses));
+        for column in self.method.columns() {
             let mut values = Values::empty(column.kind);
             for estimate in estimates {
                 let cell = estimate.iter().flatten().find(|(name, _)| *name == column.name);
@@ -226,11 +240,6 @@ impl FitPrefactor {
         }
         table
     }
-}
-
-/// The parameters, which stand before `status`; all the columns of a table that has none.
-fn carried<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
-    names.take_while(|name| *name != "status").collect()
 }
 
 /// Each row's exponent, or the status that says why it has none.
