@@ -68,7 +68,15 @@ pub fn typed(grid: &Grid, dialect: &Dialect) -> Result<Imported, String> {
         };
         imported.table = imported.table.with(column.name, values);
     }
+    imported.warnings.extend(total_row(grid).filter(|_| !dialect.by_program));
     Ok(imported)
+}
+
+/// A warning about a last row that adds up the others.
+fn total_row(grid: &Grid) -> Option<String> {
+    let label = grid.rows.last()?.cells.iter().find(|cell| !cell.is_empty())?;
+    let is_total = ["total", "totals", "grandtotal", "sum"].contains(&fold(label).as_str());
+    is_total.then(|| format!("the last row, `{label}`, is read as data: remove it if it is a sum"))
 }
 
 impl<'a> Column<'a> {
@@ -80,7 +88,7 @@ impl<'a> Column<'a> {
         };
         let entries: Vec<_> = grid.rows.iter().enumerate().filter_map(entry).collect();
         let is_numeric = match dialect.decimal {
-            Some(mark) if dialect.mixed_is_text => entries.iter().all(|e| e.under(mark).is_some()),
+            Some(mark) if dialect.by_program => entries.iter().all(|e| e.under(mark).is_some()),
             _ => 2 * entries.iter().filter(|entry| entry.is_number()).count() >= entries.len(),
         };
         let name = &grid.names[index];

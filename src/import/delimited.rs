@@ -39,6 +39,11 @@ impl Record {
             && row.filled().all(|(i, _)| i == 0 || is_named(i))
     }
 
+    /// Dashes alone are a rule under the header, or say that the columns have no units.
+    fn is_rule(&self) -> bool {
+        self.filled().all(|(_, cell)| cell.chars().all(|c| "-–—".contains(c)))
+    }
+
     fn is_comment(&self) -> bool {
         self.cells[0].starts_with('#')
             && self.cells[0][1..].chars().next().is_none_or(|c| c == ' ' || c == '#')
@@ -65,7 +70,7 @@ pub fn split(text: &str, dialect: &Dialect) -> Result<Grid, String> {
     let at = if dialect.header.is_some() { 0 } else { find_header(&rows)? };
     let mut header = rows.drain(..=at).next_back().expect("the header is one of the rows");
     // Files that were joined end to end repeat their header.
-    rows.retain(|row| row.cells != header.cells && !row.is_comment());
+    rows.retain(|row| row.cells != header.cells && !row.is_comment() && !row.is_rule());
     if header.is_comment() {
         // NumPy writes its header as a comment.
         header.cells[0] = header.cells[0].trim_start_matches(['#', ' ']).to_owned();

@@ -26,7 +26,8 @@ pub fn read(bytes: &[u8]) -> Result<Imported, String> {
     result.unwrap_or_else(|_| Err("its pages are damaged".into())).map_err(|cause| {
         match cause.split_once("Disabled feature at compile time: ") {
             Some((_, codec)) => format!(
-                "its compression ({codec}) is not supported: write it with Snappy, or as CSV"
+                "its compression ({}) is not supported: write it with Snappy, or as CSV",
+                codec.replace("flate2", "gzip")
             ),
             None => format!("it is not a Parquet file that can be read: {cause}"),
         }
@@ -43,22 +44,17 @@ fn decode(bytes: Bytes) -> Result<Imported, Box<dyn Error>> {
     if rows.saturating_mul(as_written.fields().len() as i64) > MAX_CELLS {
         Err(format!("it has more than the limit of {MAX_CELLS} cells"))?;
     }
-    let reader = builder.with_batch_size(1 << 16).build()?;
-    let convert = |batch: &RecordBatch| {
-        let columns = as_written.fields().iter().zip(batch.columns());
-        // A duration would lose its unit.
-        let columns = columns.filter(|(f, _)| !matches!(f.data_type(), DataType::Duration(_)));
-        let columns = columns.filter_map(|(field, array)| Some((field.name(), values(array)?)));
-        columns.fold(Table::new(), |table, (name, values)| table.with(name, values))
-    };
-    let mut table = convert(&RecordBatch::new_empty(reader.schema()));
-    for batch in reader {
-        let rows = convert(&batch?);
-        if !table.is_like(&rows) {
-            Err("a column holds integers past 2^63: write it as floats or as text")?;
-        }
-        table.append(&rows, 0..rows.rows());
+    // One batch, because the values of a whole column decide its type.
+    let mut reader = builder.with_batch_size(rows.max(1) as usize).build()?;
+    let batch = reader.next().unwrap_or_else(|| Ok(RecordBatch::new_empty(reader.schema())))?;
+    if reader.next().is_some() {
+        Err("it holds more rows than its footer says")?;
     }
+    let table = (as_written.fields().iter().zip(batch.columns()))
+        // A duration would lose its unit.
+        .filter(|(field, _)| !matches!(field.data_type(), DataType::Duration(_)))
+        .filter_map(|(field, array)| Some((field.name(), values(array)?)))
+        .fold(Table::new(), |table, (name, values)| table.with(name, values));
     let left_out = as_written.fields().iter().filter(|field| table.column(field.name()).is_none());
     let warnings = left_out
         .map(|f| format!("the column `{}` is left out: its type is {}", f.name(), f.data_type()))
@@ -96,6 +92,7 @@ fn values(array: &dyn Array) -> Option<Values> {
     })
 }
 
+/// Integers past 2^63 are identifiers rather than amounts, so they keep every digit, as text.
 fn integers(wide: Vec<Option<i128>>) -> Values {
     let narrow = wide.iter().map(|n| n.map(i64::try_from).transpose());
     narrow.collect::<Result<Vec<_>, _>>().map_or_else(|_| texts(wide), Values::from)

@@ -32,6 +32,7 @@ fn every_way_of_saving_a_sheet_gives_the_same_table() {
         "sep=;\ng;time\n0.07;1234.5\n0.5;-0.002\n",
         "Trial 3, site A; spring\n\ng,time\n0.07,1234.5\n0.5,-0.002\n",
         "Trial;;;\n2013;;;\n;;;\n; g ; time ;\n;;;\n; 0,07 ; 1234,5 ;\n\n;0,5;-0,002;\n;;;\n",
+        "g,time\n-,-\n0.07,1234.5\n0.5,-0.002\n",
         "Author,Lab\n\ng,time\n0.07,1234.5\n0.5,-0.002\n",
         "# by a script, today\ng,time\n0.07,1234.5\n# second day\ng,time\n0.5,-0.002\n",
         "# g time\n7.0e-02   1.2345e+03\n5.0e-01  -2.0e-03\n",
@@ -92,6 +93,14 @@ fn what_a_file_leaves_open_is_refused_with_its_line() {
 }
 
 #[test]
+fn a_stray_byte_or_a_row_of_totals_does_not_pass_silently() {
+    let damaged = ["site,t\nZürich,1\n".as_bytes(), b"Lyon\xe9,2\n"].concat();
+    assert!(read(&damaged, &Dialect::default()).unwrap_err().starts_with("line 3 is not UTF-8"));
+    let summed = read(b"site,t\na,1\nb,2\nTotal:,3\n", &Dialect::default()).unwrap();
+    assert!(summed.warnings[0].contains("`Total:`, is read as data"));
+}
+
+#[test]
 fn one_clear_number_or_an_option_settles_the_decimal_mark() {
     let time = |text: &str, decimal| {
         let read = read(text.as_bytes(), &Dialect { decimal, ..Dialect::default() }).unwrap();
@@ -107,8 +116,9 @@ fn one_clear_number_or_an_option_settles_the_decimal_mark() {
 #[test]
 fn parquet_columns_of_other_types_keep_their_values() {
     let decimals = Decimal128Array::from(vec![Some(-15), None]).with_precision_and_scale(5, 2);
-    let columns: [(&str, ArrayRef); 8] = [
+    let columns: [(&str, ArrayRef); 9] = [
         ("small", Arc::new(UInt8Array::from(vec![Some(200), None]))),
+        ("id", Arc::new(UInt64Array::from(vec![1, u64::MAX]))),
         ("single", Arc::new(Float32Array::from(vec![0.1, f32::NAN]))),
         ("decimal", Arc::new(decimals.unwrap())),
         ("factor", Arc::new(DictionaryArray::<Int8Type>::from_iter(["a", "b"]))),
@@ -125,6 +135,7 @@ fn parquet_columns_of_other_types_keep_their_values() {
     let letters = Values::from(vec!["a".to_owned(), "b".into()]);
     let expected = Table::new()
         .with("small", vec![Some(200), None])
+        .with("id", vec!["1".to_owned(), u64::MAX.to_string()])
         .with("single", vec![Some(0.1), None])
         .with("decimal", vec![Some(-0.15), None])
         .with("factor", letters.clone())

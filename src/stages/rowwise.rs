@@ -71,7 +71,9 @@ fn bind<'a>(
         }))
     };
     let test = word_test(expr).and_then(|(column, word)| find(column, Some(word)));
-    if let Some(test) = test.filter(|test| test.values.kind() == Type::Text) {
+    // An empty column of a text file has no type to tell by.
+    let is_text = |v: &Values| v.kind() == Type::Text || v.cells().all(|cell| cell == Cell::Null);
+    if let Some(test) = test.filter(|test| is_text(test.values)) {
         return Ok(match expr {
             Term::Binary(Binary::Ne, ..) => Term::Unary(Unary::Not, Box::new(add(test))),
             _ => add(test),

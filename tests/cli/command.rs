@@ -51,7 +51,8 @@ fn the_arguments_the_files_and_the_inputs_make_the_key() {
 
 #[test]
 fn a_failure_shows_standard_error_and_is_not_cached() {
-    let project = running(&format!("{COPY}; test -e \"$READY\" || {{ echo not yet >&2; exit 3; }}"));
+    let project =
+        running(&format!("{COPY}; test -e \"$READY\" || {{ echo not yet >&2; exit 3; }}"));
     let run = || {
         let mut command = project.command(&["run", "p.yaml", "--json"]);
         crate::project::Outcome::from(command.env("READY", project.path("ready")).output().unwrap())
@@ -110,7 +111,8 @@ fn an_interrupt_ends_the_program_and_its_children() {
         sender.send(()).unwrap();
     });
     events.recv_timeout(Duration::from_secs(40)).expect("the program starts");
-    nix::sys::signal::kill(nix::unistd::Pid::from_raw(run.id() as i32), nix::sys::signal::SIGINT).unwrap();
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(run.id() as i32), nix::sys::signal::SIGINT)
+        .unwrap();
     events.recv_timeout(Duration::from_secs(40)).expect("its child ends");
     assert_eq!(run.wait().unwrap().code(), Some(130));
 }

@@ -92,12 +92,18 @@ fn a_trend_is_strict_and_holds_within_groups() {
     project.run_with(&[]).exits(1).says("several rows are at");
     project.edit(", by: []", "");
     project.edit("g > 0", "g >= 0");
-    project.run_with(&[]).exits(1).says("`decreasing: nu` fails at 1 of 3 rows").says("nu = 4, g = 0:");
+    project
+        .run_with(&[])
+        .exits(1)
+        .says("`decreasing: nu` fails at 1 of 3 rows")
+        .says("g = 0, nu = 4:");
 
     let table = "site,g,t\nA,1,9\nA,2,8\nB,1,3\nB,2,2\n";
     testing(table, "column: t, expect: { decreasing: g, by: site }").exits(0);
     testing(table, "column: t, where: site == B, expect: { decreasing: g, less_than: 4 }").exits(0);
-    testing(table, "column: t, expect: { decreasing: g }").exits(1).says("several rows are at g = 1");
+    testing(table, "column: t, expect: { decreasing: g }")
+        .exits(1)
+        .says("several rows are at g = 1");
 }
 
 #[test]
@@ -144,7 +150,7 @@ fn rows_match_on_shared_sweeps_and_then_on_what_the_other_holds() {
     );
     project.run();
     let ratios = project.table("gain").numbers("ratio");
-    assert!(ratios[0] > 1.0 && ratios[1] > 1.0 && ratios[2..] == [1.0, 1.0], "{ratios:?}");
+    assert!(ratios[0] > 1.0 && ratios[2] > 1.0 && [ratios[1], ratios[3]] == [1.0; 2], "{ratios:?}");
 }
 
 #[test]
@@ -153,7 +159,10 @@ fn a_point_without_one_partner_is_refused_before_any_work() {
         "other: { kind: solve_path, sweep: { g: [0, 0.1] } }
   check: { kind: compare, candidate: path, reference: other, column: action }",
     );
-    project.run_with(&[]).exits(2).says("no row of `reference` matches the row of `candidate` at g = 0.3");
+    project
+        .run_with(&[])
+        .exits(2)
+        .says("no row of `reference` matches the row of `candidate` at g = 0.3");
     project.edit("g: [0, 0.1] }", "g: [0, 0.1, 0.3], N: [100, 200] }");
     project.run_with(&[]).exits(2).says("no row of `reference` matches").says("N = 8000");
     assert!(!project.path("results").exists());
@@ -168,12 +177,15 @@ fn loaded_rows_match_through_integers_and_float_noise() {
     project.write("mine.csv", "g,nu,action\n0.10000000000000002,2,0.0009896\n0,4,0.0010779\n");
     project.run();
     project.write("mine.csv", "g,nu,action\n0.1001,2,0.0009896\n");
-    project.run_with(&[]).exits(1).says("no row of `reference` matches the row of `candidate` at g = 0.1001, nu = 2");
+    project
+        .run_with(&[])
+        .exits(1)
+        .says("no row of `reference` matches the row of `candidate` at g = 0.1001, nu = 2");
     project.write("mine.csv", "g,action\n0.1,0.0009896\n");
     project.run_with(&[]).exits(1).says("2 rows of `reference` match").says("has no `nu`");
     project.edit("expect", "where: nu == 2, expect");
     project.run();
-    project.write("mine.csv", "g,N,action\n0.1,4000,0.0009896\n");
+    project.write("mine.csv", "g,nu,N,action\n0.1,2,4000,0.0009896\n");
     project.run().says("`candidate` at N = 4000 is matched with a row of `reference` at N = 8000");
 }
 
@@ -190,7 +202,7 @@ fn comparisons_and_detail_tables_feed_comparisons() {
   downhill: { kind: compare, candidate: numerical.path, column: p_I, expect: { less_than: 1e-9 } }",
     );
     project.run();
-    assert_eq!(project.table("second_order").numbers("g"), [0.1, 0.3, 0.1, 0.3]);
+    assert_eq!(project.table("second_order").numbers("g"), [0.1, 0.1, 0.3, 0.3]);
     assert!(project.table("downhill").numbers("candidate").len() > 60);
 }
 

@@ -36,7 +36,10 @@ fn the_closed_form_is_the_papers_prefactor_with_its_correction() {
     let project = Project::new(CLOSED_FORM);
     project.run().says("no value in 1 row, with the status `no_endemic_state`");
     let table = project.table("theory");
-    let expected = [(0.12476448442, 0.0010778757925, 0.02339608), (0.13025395402, 0.00098960015112, 0.0224065)];
+    let expected = [
+        (0.12476448442, 0.0010778757925, 0.02339608),
+        (0.13025395402, 0.00098960015112, 0.0224065),
+    ];
     for (row, (prefactor, action, correction)) in expected.into_iter().enumerate() {
         assert_close(table.numbers("prefactor")[row], prefactor, 1e-8);
         assert_close(table.numbers("correction")[row], correction, 1e-5);
@@ -59,7 +62,13 @@ fn the_closed_form_refuses_another_model_before_any_work() {
 fn a_constant_is_the_mean_in_log_time_weighted_by_the_errors() {
     // Prefactors of 1 and e, known to 10% and 20%: the weights are 100 and 25.
     let times = [exponent(20.0).exp(), (exponent(40.0) + 1.0).exp()];
-    let data = format!("N,mean_time,std_error\n20,{},{}\n40,{},{}\n", times[0], 0.1 * times[0], times[1], 0.2 * times[1]);
+    let data = format!(
+        "N,mean_time,std_error\n20,{},{}\n40,{},{}\n",
+        times[0],
+        0.1 * times[0],
+        times[1],
+        0.2 * times[1]
+    );
     let project = fitting("{ N: [20, 30, 40] }", &data, "method: constant");
     project.run();
     let table = project.table("theory");
@@ -78,13 +87,17 @@ fn a_constant_is_the_mean_in_log_time_weighted_by_the_errors() {
 
 #[test]
 fn a_power_is_fitted_for_each_group_and_reaches_past_the_range_of_floats() {
-    let row = |nu: f64, size: f64| format!("{nu},{size},{}\n", nu * size.powf(-nu / 4.0) * exponent(size).exp());
-    let rows = [(2., 20.), (2., 30.), (2., 40.), (3., 20.), (3., 40.), (4., 20.)].map(|(nu, size)| row(nu, size));
+    let row = |nu: f64, size: f64| {
+        format!("{nu},{size},{}\n", nu * size.powf(-nu / 4.0) * exponent(size).exp())
+    };
+    let rows = [(2., 20.), (2., 30.), (2., 40.), (3., 20.), (3., 40.), (4., 20.)]
+        .map(|(nu, size)| row(nu, size));
     let data = format!("nu,N,mean_time\n{}", rows.concat());
-    let project = fitting("{ nu: [2, 3, 4, 5], N: [20, 30, 40, 8000] }", &data, "method: power, by: nu");
+    let project =
+        fitting("{ nu: [2, 3, 4, 5], N: [20, 30, 40, 8000] }", &data, "method: power, by: nu");
     project.run().says("`too_few_data`").says("`no_data`");
     let table = project.table("theory");
-    for (row, nu) in [(3, 2.0), (7, 3.0)] {
+    for (row, nu) in [(12, 2.0), (13, 3.0)] {
         assert_close(table.numbers("amplitude")[row], nu, 1e-6);
         assert_close(table.numbers("power")[row], -nu / 4.0, 1e-6);
         let log_time = f64::ln(nu) - nu / 4.0 * 8000_f64.ln() + exponent(8000.0);
@@ -92,7 +105,7 @@ fn a_power_is_fitted_for_each_group_and_reaches_past_the_range_of_floats() {
         assert!(table.numbers("mean_time")[row].is_nan());
     }
     // Without errors in the data, two points show no scatter.
-    assert!(table.numbers("power_error")[3] < 1e-6 && table.numbers("power_error")[7].is_nan());
+    assert!(table.numbers("power_error")[12] < 1e-6 && table.numbers("power_error")[13].is_nan());
 }
 
 #[test]

@@ -141,7 +141,7 @@ impl Command {
                 delimiter: Some(if extension(name) == "tsv" { b'\t' } else { b',' }),
                 decimal: Some(Decimal::Point),
                 header: Some(1),
-                mixed_is_text: true,
+                by_program: true,
                 ..Dialect::default()
             };
             let imported = import::read(&bytes, &dialect).map_err(|cause| {

@@ -193,7 +193,11 @@ impl Compare {
     }
 
     /// The compared rows of the candidate and of the reference, and warnings about the match.
-    fn pairs(&self, candidate: Side, reference: Option<Side>) -> Result<(Vec<[usize; 2]>, Vec<String>), Failure> {
+    fn pairs(
+        &self,
+        candidate: Side,
+        reference: Option<Side>,
+    ) -> Result<(Vec<[usize; 2]>, Vec<String>), Failure> {
         let Some(reference) = reference else {
             let rows = rows_where(candidate.table, self.condition())?;
             return Ok((rows.into_iter().map(|row| [row; 2]).collect(), Vec::new()));

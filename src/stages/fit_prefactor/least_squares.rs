@@ -92,7 +92,11 @@ impl FitPrefactor {
         let errors =
             Errors::find(column, self.error.as_deref(), &Vec::from_iter(data.table.names()));
         let times = measures(data.table, column, errors)?;
-        let matching = Matching::new(data, action, &Vec::from_iter(self.also.iter().map(|name| name.as_str())))?;
+        let matching = Matching::new(
+            data,
+            action,
+            &Vec::from_iter(self.also.iter().map(|name| name.as_str())),
+        )?;
         let pairs = matching.pairs(self.condition.as_deref())?;
         warnings.extend(matching.disagreements(&pairs));
         let complete = |&[from, row]: &[usize; 2]| Some((row, times[from]?, exponents[row].ok()?));

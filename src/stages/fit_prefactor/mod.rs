@@ -229,7 +229,8 @@ impl FitPrefactor {
     fn table(&self, action: &Table, estimates: &[Estimate]) -> Table {
         let carried = self.carried(action.names());
         let statuses = estimates.iter().map(|e| e.as_ref().err().unwrap_or(&"ok").to_string());
-        let mut table = action.select(|name| carried.contains(&name)).with("status", Vec::from_iter(statuses));
+        let mut table =
+            action.select(|name| carried.contains(&name)).with("status", Vec::from_iter(statuses));
         for column in self.method.columns() {
             let mut values = Values::empty(column.kind);
             for estimate in estimates {

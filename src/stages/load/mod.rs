@@ -92,7 +92,7 @@ impl Load {
             decimal: self.decimal,
             header: self.header.as_deref().copied(),
             text: self.text.iter().map(as_in_file).collect(),
-            mixed_is_text: false,
+            by_program: false,
         };
         let cause = match import::read(&check.read(&self.file)?.bytes, &dialect) {
             Ok(Imported { table, warnings }) if table.rows() > 0 => {
