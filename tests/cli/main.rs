@@ -2,17 +2,17 @@
 
 mod cache;
 mod check;
+mod command;
 mod commands;
 mod dsmts;
+mod compare;
 mod faults;
+mod fit_prefactor;
 mod incremental;
 mod input;
+mod load;
 mod pinned;
 mod plot;
-mod command;
-mod compare;
-mod fit_prefactor;
-mod load;
 mod project;
 mod sbml;
 mod simulate;
