@@ -19,7 +19,7 @@ stages:
     details: []
     sweep:
       nu: [2, 4, 8, 12]
-      g: { from: 0, to: 0.25, step: 0.0125 }
+      g: { from: 0, to: 0.25, step: 0.01 }
   theory:
     kind: fit_prefactor
     action: path

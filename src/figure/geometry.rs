@@ -71,6 +71,12 @@ impl Rect {
         }
     }
 
+    pub fn overlaps(self, other: Rect) -> bool {
+        let both = self.union(other);
+        both.width() <= self.width() + other.width()
+            && both.height() <= self.height() + other.height()
+    }
+
     pub fn grow(self, by: f64) -> Rect {
         Rect::new(
             [self.left - by, self.top - by],

@@ -11,8 +11,10 @@ const SAMPLE: f64 = 15.0;
 const GAP: f64 = 4.0;
 const COLUMN_GAP: f64 = 9.0;
 /// The least distance of a legend from the frame, which clears the ticks, and from the data.
-const INSET: f64 = 6.5;
-const CLEARANCE: f64 = 4.0;
+const INSET: f64 = 7.5;
+const CLEARANCE: f64 = 5.0;
+/// The space between a legend and its box.
+const PADDING: f64 = 2.2;
 
 /// Where a panel has something drawn, in cells of a point or so.
 pub struct Ink {
@@ -71,12 +73,8 @@ impl Ink {
         let places = corners.into_iter().chain(edges.into_iter().flatten());
         places.map(|place| Rect::new(slack.at(place), [width, height])).find(|rect| {
             let near = rect.grow(CLEARANCE);
-            let apart = |other: &Rect| {
-                let both = near.union(*other);
-                both.width() > near.width() + other.width()
-                    || both.height() > near.height() + other.height()
-            };
-            taken.iter().all(apart) && self.rows(near).all(|row| !self.cells[row].contains(&true))
+            !taken.iter().any(|other| near.overlaps(*other))
+                && self.rows(near).all(|row| !self.cells[row].contains(&true))
         })
     }
 }
@@ -156,7 +154,15 @@ pub fn draw_inside(canvas: &mut Canvas, sections: &[Vec<Entry>], ink: &Ink) -> b
             places.extend(ink.find(block.size, &places));
         }
         if places.len() == blocks.len() {
-            blocks.iter().zip(places).for_each(|(block, at)| block.draw(canvas, [at.left, at.top]));
+            // A box keeps a lone marker from passing for a point of the data.
+            let boxed = all.iter().any(|entry| entry.style.line.is_none());
+            for (block, at) in blocks.iter().zip(places) {
+                if boxed {
+                    let edge = Color::GREY.blend(Color::WHITE, 0.3);
+                    canvas.polygon(&at.grow(PADDING).corners(), Color::WHITE, 1.0, Some(edge));
+                }
+                block.draw(canvas, [at.left, at.top]);
+            }
             return true;
         }
     }

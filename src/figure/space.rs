@@ -82,14 +82,24 @@ impl<'a> Space<'a> {
         let near = |axis: usize| with(far, axis, 1.0 - far[axis]);
         let outwards = |axis: usize| direction(self.project(far), self.project(near(axis)));
         let left = usize::from(self.project(near(1))[0] < self.project(near(0))[0]);
-        for (axis, across) in [(0, 1), (1, 0), (2, left)] {
+        let mut taken = Vec::new();
+        for (axis, across) in [(2, left), (0, 1), (1, 0)] {
             let start = self.project(with(near(across), axis, 0.0));
             let out = if axis == 2 { [-1.0, 0.0] } else { outwards(across) };
-            self.draw_axis(canvas, axis, &ticks[axis], start, out);
+            self.draw_axis(canvas, axis, &ticks[axis], start, out, &mut taken);
         }
     }
 
-    fn draw_axis(&self, canvas: &mut Canvas, axis: usize, ticks: &Ticks, start: Xy, out: Xy) {
+    /// Where two axes meet, a tick label that would fall on one already `taken` is left out.
+    fn draw_axis(
+        &self,
+        canvas: &mut Canvas,
+        axis: usize,
+        ticks: &Ticks,
+        start: Xy,
+        out: Xy,
+        taken: &mut Vec<Rect>,
+    ) {
         let span = self.edges[axis];
         let end = step(start, span, 1.0);
         let ahead = if span[0] < 0.0 { direction(end, start) } else { direction(start, end) };
@@ -109,7 +119,12 @@ impl<'a> Space<'a> {
             let [width, height] = text_size(label, SMALL_TEXT);
             let lean = normal.map(|x| (2.5 * x).clamp(-1.0, 1.0));
             let centre = [tip[0] + lean[0] * width / 2.0, tip[1] + lean[1] * height / 2.0];
-            canvas.text(label, step(centre, normal, 1.2), SMALL_TEXT, Anchor::Middle);
+            let [x, y] = step(centre, normal, 1.2);
+            let place = Rect::new([x - width / 2.0, y - SMALL_TEXT / 2.0], [width, SMALL_TEXT]);
+            if !taken.iter().any(|other| place.overlaps(*other)) {
+                canvas.text(label, [x, y], SMALL_TEXT, Anchor::Middle);
+                taken.push(place);
+            }
         }
         canvas.rules(&strokes);
         let at = step(step(start, span, 0.5), normal, 5.5 + 2.0 * reach(ticks.label_size()));

@@ -205,6 +205,8 @@ impl Plot {
                 layers.extend(shapes.into_iter().map(|shape| Layer { shape, style }));
             }
         }
+        let keys: Vec<_> = own().flat_map(Drawn::keys).collect();
+        let draws: Vec<_> = own().map(|drawn| !drawn.traces.is_empty()).collect();
         Ok(figure::Panel {
             title: panel.title.as_ref().map(|title| title.label.clone()).unwrap_or_default(),
             axes,
@@ -212,7 +214,7 @@ impl Plot {
                 .view
                 .map(|view| figure::View { azimuth: view.azimuth, elevation: view.elevation }),
             layers,
-            legend: styles.legend(&own().flat_map(Drawn::keys).collect::<Vec<_>>()),
+            legend: styles.legend(&keys, &draws),
             ordered_colors: styles
                 .groups
                 .as_ref()

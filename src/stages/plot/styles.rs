@@ -11,8 +11,8 @@ use crate::figure::{Axis, Color, Dash, Entry, Label, Marker, Style};
 
 /// More ordered groups than this get a colour bar in place of a legend.
 const MAX_ORDERED_ENTRIES: usize = 12;
-/// Beyond this, colour and marker repeat.
-const MAX_NAMED_GROUPS: usize = 56;
+/// Beyond this, the pairs of a colour and a dash repeat.
+const MAX_NAMED_GROUPS: usize = 32;
 
 /// The label as written, or else the value's own name.
 pub fn name(label: &Option<Text>, value: Option<&Value>) -> Label {
@@ -72,19 +72,20 @@ impl<'a> Groups<'a> {
         Some(Axis { label, log, min: numbers.first().copied(), max: numbers.last().copied() })
     }
 
-    fn look(&self, key: &Key) -> (Color, Marker) {
+    /// A group's colour and marker, and how often the palette was used up before it.
+    fn look(&self, key: &Key) -> (Color, Marker, usize) {
         let rank = self.keys.partition_point(|other| *other < key);
         if let Some((numbers, log)) = self.continuum() {
             let place = |i: usize| if log { libm::log(numbers[i]) } else { numbers[i] / 2.0 };
             let fraction = (place(rank) - place(0)) / (place(numbers.len() - 1) - place(0));
-            return (Color::ordered(fraction), Marker::Circle);
+            return (Color::ordered(fraction), Marker::Circle, 0);
         }
         let many = self.numbers.is_some() && self.keys.len() > Color::PALETTE.len();
-        let color = match self.group.ordered || many {
-            true => Color::ordered(rank as f64 / (self.keys.len() - 1).max(1) as f64),
-            false => Color::nth(rank),
-        };
-        (color, Marker::nth(rank))
+        if self.group.ordered || many {
+            let fraction = rank as f64 / (self.keys.len() - 1).max(1) as f64;
+            return (Color::ordered(fraction), Marker::nth(rank), 0);
+        }
+        (Color::nth(rank), Marker::nth(rank), rank / Color::PALETTE.len())
     }
 
     fn label(&self, key: &Key) -> Label {
@@ -130,7 +131,7 @@ impl Styles<'_> {
 
         let look = self.groups.as_ref().zip(key).map(|(groups, key)| groups.look(key));
         let color = match look {
-            Some((color, _)) => color,
+            Some((color, ..)) => color,
             None if any_grouped
                 || mark.is_rule()
                 || all.iter().any(|s| s.options.mark == Mark::Map) =>
@@ -144,14 +145,17 @@ impl Styles<'_> {
         let marker = match marked {
             _ if !any_grouped => Marker::nth(marked),
             0 | 1 if all[index].group.is_some() => {
-                look.map_or(Marker::Circle, |(_, marker)| marker)
+                look.map_or(Marker::Circle, |(_, marker, _)| marker)
             }
             _ => [Marker::Cross, Marker::Plus, Marker::Star][(marked + 1) % 3],
         };
         let dash = match mark {
             Mark::Hline | Mark::Vline => Dash::nth(2 - earlier(Mark::is_rule) % 2),
             Mark::Contour => Dash::nth(earlier(|mark| mark == Mark::Contour)),
-            _ => Dash::nth(earlier(|mark| mark.joins_rows() || mark == Mark::Histogram)),
+            _ => {
+                let lines = earlier(|mark| mark.joins_rows() || mark == Mark::Histogram);
+                Dash::nth(lines + look.map_or(0, |(.., round)| round))
+            }
         };
         Style {
             color: series.color.map_or(color, |color| color.0),
@@ -161,8 +165,9 @@ impl Styles<'_> {
         }
     }
 
-    /// A section for the `keys` that the panel shows, and one for its labelled series.
-    pub fn legend(&self, keys: &[&Key]) -> Vec<Vec<Entry>> {
+    /// A section for the `keys` that the panel shows, and one for the labelled series among those
+    /// that it `draws`.
+    pub fn legend(&self, keys: &[&Key], draws: &[bool]) -> Vec<Vec<Entry>> {
         let all = &self.panel.series;
         let entry = |index: usize, key: Option<&Key>, label: Label| Entry {
             label,
@@ -188,7 +193,8 @@ impl Styles<'_> {
             sections.push(shown.map(|key| entry(sample, Some(key), groups.label(key))).collect());
         }
         let labelled = |(index, series): (usize, &FullSeries)| {
-            Some(entry(index, None, series.options.label.as_ref()?.label.clone()))
+            let text = series.options.label.as_ref().filter(|_| draws[index])?;
+            Some(entry(index, None, text.label.clone()))
         };
         sections.push(all.iter().enumerate().filter_map(labelled).collect::<Vec<_>>());
         sections.retain(|section| self.panel.legend && !section.is_empty());
