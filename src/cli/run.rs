@@ -12,6 +12,7 @@ use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::pipeline;
 use crate::runner::{self, Graph, Run, Summary};
+use crate::simulate::direct::InstructionSet;
 use crate::store::Store;
 use crate::text::counted;
 
@@ -62,6 +63,7 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
     if args.dry_run {
         return status(&args.status);
     }
+    InstructionSet::from_env().map_err(crate::Error::usage)?;
     let started = Instant::now();
     let options = Run {
         check: args.check,

@@ -12,6 +12,7 @@ mod incremental;
 mod input;
 mod load;
 mod pinned;
+mod direct;
 mod plot;
 mod project;
 mod sbml;

@@ -15,15 +15,11 @@ pub enum InstructionSet {
 }
 
 impl InstructionSet {
-    pub const ALL: [InstructionSet; 4] = [Self::Scalar, Self::Neon, Self::Avx2, Self::Avx512];
-
     /// The widest set that `SISPIPE_SIMD` allows.
     pub fn from_env() -> Result<InstructionSet, Fault> {
-        Self::named(&std::env::var_os("SISPIPE_SIMD").unwrap_or_default().to_string_lossy())
-    }
-
-    pub(super) fn named(name: &str) -> Result<InstructionSet, Fault> {
-        match name {
+        let name = std::env::var_os("SISPIPE_SIMD").unwrap_or_default();
+        let name = name.to_string_lossy();
+        match &*name {
             "scalar" => Ok(Self::Scalar),
             "neon" => Ok(Self::Neon),
             "avx2" => Ok(Self::Avx2),

@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
+use crate::simulate::direct::InstructionSet::{Avx2, Avx512, Neon, Scalar};
 use crate::simulate::direct::lanes::{CELLS, ROUND};
 use crate::simulate::random::{seed, uniform};
 use crate::testing::{seeded, sis_full};
@@ -120,7 +121,7 @@ fn lanes_follow_the_law_of_the_reference_closely() {
 fn a_realization_depends_on_neither_instruction_set_nor_neighbours() {
     for (name, experiment) in zoo() {
         let expected = sample(&experiment, 100);
-        for set in InstructionSet::ALL {
+        for set in [Scalar, Neon, Avx2, Avx512] {
             let direct = Direct::capped(&experiment, set);
             let pieces = [0..1, 1..20, 20..100].map(|numbers| sample_with(&direct, numbers));
             assert!(pieces.concat() == expected, "{name} differs on {set:?}");

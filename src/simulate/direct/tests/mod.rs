@@ -269,9 +269,3 @@ fn a_request_to_stop_ends_endless_realizations() {
         });
     }
 }
-
-#[test]
-fn an_unknown_instruction_set_is_refused() {
-    assert_eq!(InstructionSet::named("avx2"), Ok(InstructionSet::Avx2));
-    assert!(InstructionSet::named("sse").unwrap_err().0.contains("SISPIPE_SIMD is `sse`"));
-}
