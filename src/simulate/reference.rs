@@ -115,6 +115,7 @@ fn alarms(process: &Process) -> Result<Vec<f64>, Fault> {
             }
         }
     }
+    times.retain(|time| time.is_finite());
     times.sort_by(f64::total_cmp);
     times.dedup();
     Ok(times)

@@ -236,6 +236,7 @@ fn triggers_fire_once_as_their_conditions_turn_true() {
     let states =
         |triggers| sample(&at(&[0.0, 1.0, 2.0], triggered("0", triggers)), 1).remove(0).states;
     assert_eq!(states(&[("time >= 1", "X + 5")]), [0, 5, 5]);
+    assert_eq!(states(&[("time >= 1 / nu", "X + 5")]), [0, 0, 0]);
     assert_eq!(states(&[("time > 1", "X + 5")]), [0, 0, 5]);
     assert_eq!(states(&[("time == 0.5 or 1.5 <= time", "X + 1")]), [0, 1, 2]);
     assert_eq!(states(&[("X < 3", "1"), ("time >= 2", "7"), ("X == 7", "9")]), [1, 1, 9]);
