@@ -63,13 +63,27 @@ pub struct Sources {
     texts: Vec<(String, String)>,
     files: Vec<Arc<SourceFile>>,
     diagnostics: Vec<Diagnostic>,
+    /// If set, no file outside this folder is read.
+    fence: Option<PathBuf>,
 }
 
 impl Sources {
+    /// Sources that must all lie in the folder `fence`, whose path has no links.
+    pub fn within(fence: Option<PathBuf>) -> Sources {
+        Sources { fence, ..Sources::default() }
+    }
+
     /// Reads a file of at most `limit` bytes, once; `span` is where it was asked for.
     pub fn read(&mut self, path: &Path, limit: u64, span: Span) -> Option<Arc<SourceFile>> {
         if let Some(file) = self.files.iter().find(|file| file.path == path) {
             return Some(file.clone());
+        }
+        let escapes = |fence: &PathBuf| path.canonicalize().is_ok_and(|p| !p.starts_with(fence));
+        if self.fence.as_ref().is_some_and(escapes) {
+            let message = format!("{} is outside the project", path.display());
+            let help = "a pipeline from an archive reads only files in its own project";
+            self.report(Diagnostic::new(span, message).help(help));
+            return None;
         }
         match read_limited(path, limit) {
             Ok(bytes) => {

@@ -1,5 +1,6 @@
 //! A declarative, cached pipeline runner for experiments on stochastic extinction.
 
+mod archive;
 mod cancel;
 mod cli;
 mod diagnostic;
@@ -14,6 +15,7 @@ mod master;
 mod model;
 mod path;
 mod pipeline;
+mod report;
 mod runner;
 mod sbml;
 mod simulate;

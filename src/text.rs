@@ -52,3 +52,20 @@ pub fn quoted<S: AsRef<str>>(names: &[S]) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// A word as it is typed in a POSIX shell. Control characters are shown as escapes.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "_-+=./,:@".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        return word.to_owned();
+    }
+    format!("'{}'", printable(word).replace('\'', r"'\''"))
+}
+
+/// Another's text, without the control characters by which it could steer a terminal.
+pub fn printable(text: &str) -> String {
+    let is_safe = |c: char| !c.is_control() || c == '\n';
+    text.chars()
+        .map(|c| if is_safe(c) { c.into() } else { c.escape_default().to_string() })
+        .collect()
+}

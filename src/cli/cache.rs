@@ -131,7 +131,7 @@ fn parse_age(text: &str) -> Result<Duration, &'static str> {
     seconds.ok_or("write a number and one of s, m, h, d or w, as in 30d")
 }
 
-fn parse_size(text: &str) -> Result<u64, &'static str> {
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
     let decimal = [("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9), ("t", 1e12)];
     let binary = [("ki", 1024.0), ("mi", 1048576.0), ("gi", 1073741824.0)];
     let bytes = quantity(text.trim_end_matches(['b', 'B']), &[&decimal[..], &binary].concat());

@@ -1,8 +1,10 @@
 //! The command line.
 
+mod archive;
 mod cache;
 mod graph;
 mod init;
+mod report;
 mod run;
 mod show;
 mod terminal;
@@ -49,6 +51,14 @@ enum Command {
     Init(init::InitArgs),
     /// Look after the cache
     Cache(cache::CacheArgs),
+    /// Write the results as one HTML page
+    Report(report::ReportArgs),
+    /// Write the pipelines, their inputs and their results as one file to deposit
+    Archive(archive::ArchiveArgs),
+    /// Check an archive against its hashes, and optionally recompute it
+    Verify(archive::VerifyArgs),
+    /// Unpack an archive as a working project
+    Restore(archive::RestoreArgs),
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -108,6 +118,10 @@ pub fn main() -> ExitCode {
         Command::Show(args) => show::show(&args),
         Command::Init(args) => init::init(&args),
         Command::Cache(args) => cache::cache(&args),
+        Command::Report(args) => report::report(&args),
+        Command::Archive(args) => archive::archive(&args),
+        Command::Verify(args) => archive::verify(&args, &terminal),
+        Command::Restore(args) => archive::restore(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "sispipe", &mut script);

@@ -47,6 +47,9 @@ pub struct RunArgs {
     /// Compare with the published results, and leave them as they are
     #[arg(long, conflicts_with = "dry_run")]
     check: bool,
+    /// In a project restored from an archive, let `command` stages run their programs
+    #[arg(long)]
+    allow_commands: bool,
     /// The number of threads [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     jobs: Option<u16>,
@@ -67,6 +70,7 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
     let started = Instant::now();
     let options = Run {
         check: args.check,
+        allow_commands: args.allow_commands,
         jobs: args.jobs.map_or(0, usize::from),
         cancel: stop_on_interrupt(),
         ..args.status.to_run()
@@ -128,7 +132,8 @@ pub fn status(args: &StatusArgs) -> Verdict {
     let pipelines = options.plan()?;
     let graph = Graph::new(&pipelines, &options.only, &options.force)?;
     let locks = runner::read_locks(&pipelines, &options.out)?;
-    let predictions = runner::predict(&graph, &Store::open(&options.cache)?, &locks);
+    let predictions =
+        runner::predict(&graph, &Store::open(&options.cache_for(&pipelines))?, &locks);
     let mut text = String::new();
     for (index, prediction) in predictions.iter().enumerate() {
         let node = graph.node(index);

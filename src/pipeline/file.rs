@@ -30,6 +30,15 @@ pub struct About {
     pub license: Option<String>,
 }
 
+impl About {
+    pub fn authors(&self) -> impl Iterator<Item = Author> {
+        self.authors.iter().map(|author| match author.clone() {
+            ShortOrLong::Short(name) => Author { name, orcid: None, affiliation: None },
+            ShortOrLong::Long(author) => author,
+        })
+    }
+}
+
 #[derive(Clone, Debug, Deserialize, serde::Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Author {

@@ -6,6 +6,7 @@ mod order;
 mod overrides;
 mod parameters;
 mod plan;
+mod restored;
 mod schema;
 mod scope;
 mod sweep;
@@ -15,9 +16,10 @@ mod tests;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use file::About;
+pub use file::{About, Author};
 pub use model::BUILT_IN_MODELS;
 pub use overrides::Overrides;
+pub use restored::{MARKER, Restored};
 pub use schema::schemas;
 pub use sweep::Sweep;
 
@@ -41,6 +43,12 @@ pub struct Pipeline {
     pub profiles: Vec<String>,
     /// All that it was read from, the pipeline first.
     pub files: Vec<Arc<SourceFile>>,
+    /// The overrides that it was planned with, those of a restored project included.
+    pub overrides: Overrides,
+    /// The project that it lies in, if that came from an archive.
+    pub restored: Option<Restored>,
+    /// Whether its `command` stages may run.
+    pub may_start_programs: bool,
 }
 
 pub struct PlannedStage {
@@ -80,16 +88,25 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, E
     let files = pipeline_files(paths)?;
     let (mut pipelines, mut errors) = (Vec::new(), Vec::new());
     let mut unmatched = overrides.set.clone();
+    let restored = common_project(&files)?;
+    let applied = restored.as_ref().map_or(overrides.clone(), |project| project.beneath(overrides));
+    // An archived setting may be meant for a pipeline that is not run now.
+    let several = files.len() > 1 || applied.set.len() > overrides.set.len();
     for path in &files {
-        let mut sources = Sources::default();
+        let mut sources = Sources::within(restored.as_ref().map(|project| project.root.clone()));
         let pipeline = sources.read_text(path, MAX_FILE, Span::default()).and_then(|source| {
             let mut root = yaml::parse(&mut sources, source)?;
             file::check_version(&root, &mut sources)?;
-            let matched = overrides.apply(&mut root, files.len() > 1, &mut sources);
+            let matched = applied.apply(&mut root, several, &mut sources);
             unmatched.retain(|setting| !matched.contains(&setting));
             plan::plan(path, &root, &mut sources)
         });
-        pipelines.extend(pipeline);
+        pipelines.extend(pipeline.map(|pipeline| Pipeline {
+            overrides: applied.clone(),
+            restored: restored.clone(),
+            may_start_programs: restored.is_none(),
+            ..pipeline
+        }));
         errors.extend(sources.render());
     }
     if !errors.is_empty() {
@@ -120,6 +137,22 @@ pub fn load_profiles(pipelines: &[Pipeline]) -> Result<Vec<Pipeline>, Error> {
         }
     }
     Ok(variants)
+}
+
+/// Pipelines that run together share a cache, so an archive's must run apart from all others.
+fn common_project(files: &[PathBuf]) -> Result<Option<Restored>, Error> {
+    let Some((first, others)) = files.split_first() else { return Ok(None) };
+    let project = Restored::around(first)?;
+    for other in others {
+        if Restored::around(other)? != project {
+            return Err(Error::usage(format!(
+                "{} and {} cannot share a cache, as one is from a restored archive: run them apart",
+                first.display(),
+                other.display()
+            )));
+        }
+    }
+    Ok(project)
 }
 
 fn name_of(path: &Path) -> String {

@@ -1,9 +1,13 @@
 //! Profiles and `--set`: edits to a pipeline's tree before it is read.
 
+use serde::{Deserialize, Serialize};
+
 use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::text::shell_word;
 use crate::yaml::{self, Node, Value};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
 pub struct Overrides {
     pub profile: Option<String>,
     /// Each is `PATH=VALUE`. They apply after the profile.
@@ -11,6 +15,12 @@ pub struct Overrides {
 }
 
 impl Overrides {
+    /// As they are typed, each after a space: ` --profile quick --set params.N=100`.
+    pub fn flags(&self) -> String {
+        let profile = self.profile.iter().map(|name| format!(" --profile {}", shell_word(name)));
+        profile.chain(self.set.iter().map(|set| format!(" --set {}", shell_word(set)))).collect()
+    }
+
     /// Edits `root`, and gives the settings that applied. Among `several` pipelines, one that
     /// lacks the stage of a setting is left alone.
     pub(super) fn apply(

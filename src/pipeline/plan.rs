@@ -71,6 +71,9 @@ pub fn plan(path: &Path, root: &Node, sources: &mut Sources) -> Option<Pipeline>
         stages: order.into_iter().map(|index| stages[index].take()).collect::<Option<_>>()?,
         profiles,
         files: sources.files().to_vec(),
+        overrides: Default::default(),
+        restored: None,
+        may_start_programs: false,
     })
 }
 

@@ -141,10 +141,10 @@ impl<'a, 'b> Execution<'a, 'b> {
     }
 }
 
-type Executed = (usize, Result<Arc<Record>, Failure>);
+pub type Executed = (usize, Result<Arc<Record>, Failure>);
 
 /// Points are taken in order, so that neighbours share a pack and tables are read back in one pass.
-fn execute_locally(shop: &Workshop, points: &[usize]) -> Vec<Executed> {
+pub(super) fn execute_locally(shop: &Workshop, points: &[usize]) -> Vec<Executed> {
     let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(points.len())));
     let work = || {
         while let Some(&point) = points.get(next.fetch_add(1, Ordering::Relaxed)) {

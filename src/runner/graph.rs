@@ -19,6 +19,11 @@ pub struct Node<'a> {
 }
 
 impl Node<'_> {
+    /// Whether it would start a program that the user has not agreed to.
+    pub fn is_barred(&self) -> bool {
+        self.planned.kind.name == "command" && !self.pipeline.may_start_programs
+    }
+
     /// `fig3/monte_carlo`.
     pub fn name(&self) -> String {
         format!("{}/{}", self.pipeline.name, self.planned.name)
@@ -125,6 +130,11 @@ impl<'a> Graph<'a> {
             }
         }
         if missing.is_empty() { Ok(inputs) } else { Err(missing) }
+    }
+
+    /// A key for what a stage does, whatever the tables that it reads hold.
+    pub fn own_key(&self, node: usize) -> blake3::Hash {
+        Recipe::new(self.node(node).planned, &|input| blake3::hash(input.as_bytes())).stage_key()
     }
 
     pub fn recipe(&self, node: usize, inputs: &Inputs<'a, '_>) -> Recipe<'a> {

@@ -1,6 +1,7 @@
 //! Runs planned pipelines: looks tasks up, executes the rest, and publishes the results.
 
 mod check;
+mod current;
 mod execute;
 mod graph;
 mod lock;
@@ -11,6 +12,7 @@ mod product;
 mod progress;
 mod publish;
 mod recipe;
+mod repeat;
 mod summary;
 mod task;
 
@@ -21,11 +23,16 @@ use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-pub use graph::Graph;
-pub use lock::Lock;
+pub use check::tolerance;
+pub use current::{Current, current};
+pub use graph::{Graph, Inputs};
+pub use lock::{LOCK, Lock, LockedStage, stem};
 pub use options::Run;
 pub use predict::{Prediction, predict, summarise};
+pub use product::{FILE, Product, file_table};
 pub use progress::{Progress, Silent, Tracker};
+pub use publish::published;
+pub use repeat::Repetition;
 pub use summary::{Counts, Summary};
 
 use self::check::Checker;
@@ -43,19 +50,24 @@ pub fn read_locks<'a>(pipelines: &'a [Pipeline], out: &Path) -> Result<Locks<'a>
     pipelines.iter().map(|p| Ok((p.name.as_str(), Lock::read(&out.join(&p.name))?))).collect()
 }
 
+/// A pool of `jobs` threads; 0 is one for each core.
+pub fn threads(jobs: usize) -> Result<rayon::ThreadPool, Error> {
+    // Expressions and models are walked by recursion, to a depth that the limits bound.
+    let threads = rayon::ThreadPoolBuilder::new().num_threads(jobs).stack_size(16 << 20);
+    threads.build().map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))
+}
+
 pub fn run(
     pipelines: &[Pipeline],
     options: &Run,
     progress: &dyn Progress,
 ) -> Result<Summary, Error> {
     let graph = Graph::new(pipelines, &options.only, &options.force)?;
-    // Expressions and models are walked by recursion, to a depth that the limits bound.
-    let threads = rayon::ThreadPoolBuilder::new().num_threads(options.jobs).stack_size(16 << 20);
-    let threads =
-        threads.build().map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?;
+    let threads = threads(options.jobs)?;
     let mut retries = 0..3;
     loop {
-        let (locks, store) = (read_locks(pipelines, &options.out)?, Store::open(&options.cache)?);
+        let (locks, store) =
+            (read_locks(pipelines, &options.out)?, Store::open(&options.cache_for(pipelines))?);
         let attempt =
             Attempt { graph: &graph, options, locks, store: &store, stop: Cancel::default() };
         let result = std::thread::scope(|scope| {

@@ -1,11 +1,15 @@
 //! `sispipe run` as a library call.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{Silent, Summary};
 use crate::cancel::Cancel;
 use crate::error::Error;
-use crate::pipeline::{self, Overrides};
+use crate::pipeline::{self, Overrides, Pipeline, Restored};
+use crate::text::shell_word;
+
+const OUT: &str = "results";
+const CACHE: &str = ".sispipe";
 
 /// A run of pipelines. The fields are the flags of `sispipe run`.
 ///
@@ -37,6 +41,8 @@ pub struct Run {
     pub cache: PathBuf,
     /// The number of threads; 0 is one for each core.
     pub jobs: usize,
+    /// Let the `command` stages of a project that was restored from an archive run.
+    pub allow_commands: bool,
     /// Stops the run from another thread.
     pub cancel: Cancel,
 }
@@ -51,9 +57,10 @@ impl Run {
             only: Vec::new(),
             force: Vec::new(),
             check: false,
-            out: "results".into(),
-            cache: ".sispipe".into(),
+            out: OUT.into(),
+            cache: CACHE.into(),
             jobs: 0,
+            allow_commands: false,
             cancel: Cancel::default(),
         }
     }
@@ -63,10 +70,42 @@ impl Run {
         super::run(&self.plan()?, self, &Silent)
     }
 
-    pub(crate) fn plan(&self) -> Result<Vec<pipeline::Pipeline>, Error> {
-        pipeline::load(
-            &self.paths,
-            &Overrides { profile: self.profile.clone(), set: self.set.clone() },
-        )
+    pub(crate) fn plan(&self) -> Result<Vec<Pipeline>, Error> {
+        let mut pipelines = pipeline::load(&self.paths, &self.overrides())?;
+        pipelines.iter_mut().for_each(|p| p.may_start_programs |= self.allow_commands);
+        if let Some(first) = pipelines.first().filter(|p| p.overrides != self.overrides()) {
+            tracing::info!("using{}, after {}", first.overrides.flags(), pipeline::MARKER);
+        }
+        Ok(pipelines)
+    }
+
+    fn overrides(&self) -> Overrides {
+        Overrides { profile: self.profile.clone(), set: self.set.clone() }
+    }
+
+    /// Whether the cache is the one that a run gets without `--cache`.
+    fn has_usual_cache(&self) -> bool {
+        self.cache == Path::new(CACHE)
+            || std::env::var_os("SISPIPE_CACHE").is_some_and(|cache| cache == self.cache)
+    }
+
+    /// The folder of the cache: a restored project has its own in place of the usual one.
+    pub(crate) fn cache_for(&self, pipelines: &[Pipeline]) -> PathBuf {
+        let restored = pipelines.first().and_then(|pipeline| pipeline.restored.as_ref());
+        restored.filter(|_| self.has_usual_cache()).map_or(self.cache.clone(), Restored::cache)
+    }
+
+    /// What to type to publish the results of this run.
+    pub(crate) fn command_line(&self) -> String {
+        let word = |path: &PathBuf| shell_word(&path.to_string_lossy());
+        let paths: Vec<_> = self.paths.iter().map(word).collect();
+        let mut line = format!("sispipe run {}{}", paths.join(" "), self.overrides().flags());
+        if self.out != Path::new(OUT) {
+            line += &format!(" --out {}", word(&self.out));
+        }
+        if !self.has_usual_cache() {
+            line += &format!(" --cache {}", word(&self.cache));
+        }
+        line
     }
 }

@@ -58,7 +58,7 @@ impl Product<'_> {
     }
 
     /// The columns that say which point a row of the table belongs to.
-    fn parameters(&self, table: &str) -> Table {
+    pub fn parameters(&self, table: &str) -> Table {
         let Some(sweep) = &self.planned.sweep else { return Table::new() };
         sweep
             .points

@@ -36,6 +36,11 @@ struct Running<'a, 'b> {
 
 impl Workshop<'_, '_> {
     pub fn execute(&self, point: usize) -> Result<Arc<Record>, Failure> {
+        if self.node.is_barred() {
+            let message = "it would run a program from an archive: read what it runs, \
+                           and if you trust it, pass --allow-commands";
+            return Err(Failure(message.into()));
+        }
         let running = self.begin(point);
         let output = running.perform(|task| self.node.planned.stage.run(task));
         running.advance(1.0);

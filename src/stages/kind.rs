@@ -41,6 +41,12 @@ pub trait Stage: Send + Sync {
     fn run_batch(&self, _task: &Task, _batch: Range<u64>) -> Result<(), Failure> {
         Ok(())
     }
+
+    /// A stage that makes only as many realizations as `window` has, and those if it can. Where
+    /// its tables have the column `realization`, their rows are among this stage's own.
+    fn sampled(&self, _window: Range<u64>) -> Option<Box<dyn Configured>> {
+        None
+    }
 }
 
 /// The options of a kind of stage.

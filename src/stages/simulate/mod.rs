@@ -1,6 +1,7 @@
 //! `simulate`: exact sample paths, and the statistics of their extinction times.
 
 mod moments;
+mod sample;
 mod statistics;
 mod work;
 
@@ -28,7 +29,7 @@ const MAX_REALIZATIONS: u64 = 1_000_000_000;
 const Z_95: f64 = 1.959963984540054;
 
 /// Simulates the model, exactly in distribution.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Simulate {
     /// How many independent runs to make at each point.
@@ -45,6 +46,9 @@ pub struct Simulate {
     times: Option<Spanned<Numbers>>,
     /// With `times`, how many runs to publish whole: 10 if left out.
     trajectories: Option<Spanned<u64>>,
+    /// Set only in a spot check, which makes these realizations and no statistics.
+    #[serde(skip)]
+    window: Option<Range<u64>>,
 }
 
 fn default_realizations() -> Spanned<u64> {
@@ -153,7 +157,14 @@ impl Stage for Simulate {
             .detail("trajectories", Shape::named(columns))
     }
 
+    fn sampled(&self, window: Range<u64>) -> Option<Box<dyn super::Configured>> {
+        Some(Box::new(self.restricted(window)))
+    }
+
     fn run(&self, task: &Task) -> Result<Output, Failure> {
+        if let Some(window) = &self.window {
+            return self.run_window(task, window.clone());
+        }
         let Some(experiment) = self.experiment(task)? else {
             return Ok(Output::row(MAIN, NO_ENDEMIC_STATE, &[]));
         };

@@ -96,6 +96,15 @@ impl<'a> Work<'a> {
         })
     }
 
+    /// The `wanted` realizations in order, once they are complete.
+    pub fn among(&self, wanted: Range<u64>) -> Result<Vec<Realization>, Failure> {
+        let mut found = Vec::new();
+        for block in wanted.start / self.block..wanted.end.div_ceil(self.block) {
+            found.extend(self.saved(block)?.into_iter().filter(|r| wanted.contains(&r.number)));
+        }
+        Ok(found)
+    }
+
     fn saved(&self, block: u64) -> Result<Vec<Realization>, Failure> {
         let mut realizations = Vec::new();
         for table in self.task.host.saved(block)? {

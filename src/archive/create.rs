@@ -1,0 +1,65 @@
+//! Putting an archive together. Its bytes follow from the sources and the results alone.
+
+use std::path::Path;
+
+use super::bag::{self, Content, Payload};
+use super::sources::{self, Sources};
+use super::{
+    DESCRIPTION, Date, METADATA, REPORT, RESULTS, SCHEMAS, names, ro_crate, tasks, unpack,
+};
+use crate::error::Error;
+use crate::files::Draft;
+use crate::pipeline::{self, Pipeline};
+use crate::report;
+use crate::runner::{Current, LOCK};
+use crate::store::Store;
+
+/// Writes the archive `target` of the `results`, which are published under `out`.
+/// Gives the number of files in its payload.
+pub fn create(
+    pipelines: &[Pipeline],
+    results: &[Current],
+    store: &Store,
+    out: &Path,
+    date: Date,
+    target: &Path,
+) -> Result<usize, Error> {
+    let variants = sources::variants(pipelines);
+    let sources = Sources::gather(pipelines, &variants)?;
+    let mut payload = Payload::new();
+    for (name, bytes) in &sources.files {
+        payload.insert(name.clone(), Content::Bytes(bytes[..].into()));
+    }
+    for (name, text) in pipeline::schemas() {
+        payload.insert(format!("{SCHEMAS}/{name}"), text.into());
+    }
+    for result in results {
+        let name = &result.pipeline.name;
+        payload.insert(format!("{RESULTS}/{name}/{LOCK}"), result.lock.text().into());
+        payload.insert(tasks::place(name), tasks::describe(&result.products).into());
+        for (file, hash) in result.lock.stages.values().flat_map(|stage| &stage.files) {
+            let path = out.join(name).join(file);
+            payload.insert(format!("{RESULTS}/{name}/{file}"), Content::Published { path, hash });
+        }
+    }
+    let description = serde_json::to_string_pretty(&sources.description).map_err(Error::failed)?;
+    payload.insert(DESCRIPTION.into(), (description + "\n").into());
+    payload.insert(
+        REPORT.into(),
+        report::page(results, &sources.description.overrides, store)?.into(),
+    );
+    payload.insert(METADATA.into(), ro_crate::metadata(results, &sources, &payload, date)?.into());
+    names::check(payload.keys().map(String::as_str)).map_err(misnamed)?;
+    Draft::write(target, |file| bag::write(&payload, date, file))?.place()?;
+
+    let unpacked = payload.values().map(Content::size).sum::<Result<u64, _>>()?;
+    if unpacked > unpack::usual_limit(target.metadata()?.len()) {
+        let size = unpacked.div_ceil(1_000_000_000) + 1;
+        tracing::warn!("it unpacks to so much that its readers need --max-size {size}GB");
+    }
+    Ok(payload.len())
+}
+
+pub fn misnamed(cause: String) -> Error {
+    Error::usage(format!("{cause}, which an archive does not allow: rename the file"))
+}

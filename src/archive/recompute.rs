@@ -1,0 +1,317 @@
+//! Computing an archive's results again, and holding them against what it says.
+//!
+//! Each stage is given the archived tables as its inputs. So a difference is laid at the stage
+//! where it arises, and if every stage comes out the same, so does a run from nothing.
+
+use std::collections::{BTreeSet, HashSet};
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+use super::contents::{Archive, change_since};
+use super::tasks::Importer;
+use crate::cancel::Cancel;
+use crate::error::Error;
+use crate::expr::format_number;
+use crate::pipeline::PlannedStage;
+use crate::runner::{self, FILE, Graph, Inputs, Product, Progress, Repetition, stem};
+use crate::store::{Record, Store};
+use crate::table::{Agreement, Table, Values, compare_tables};
+use crate::text::{counted, printable};
+
+const LINES_SHOWN: usize = 6;
+
+/// What became of a stage, from best to worst.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    #[default]
+    Identical,
+    WithinTolerance,
+    NotRecomputed,
+    Different,
+}
+
+impl std::fmt::Display for Verdict {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(match self {
+            Verdict::Identical => "identical",
+            Verdict::WithinTolerance => "within tolerance",
+            Verdict::NotRecomputed => "not recomputed",
+            Verdict::Different => "different",
+        })
+    }
+}
+
+#[derive(Default, serde::Serialize)]
+pub struct Finding {
+    #[serde(serialize_with = "as_text")]
+    pub verdict: Verdict,
+    /// How much was recomputed, and what else bears on the verdict.
+    pub notes: Vec<String>,
+    /// The first of the differences.
+    pub differences: Vec<String>,
+}
+
+fn as_text<S: serde::Serializer>(verdict: &Verdict, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(verdict)
+}
+
+impl Finding {
+    fn note(&mut self, verdict: Verdict, note: impl Into<String>) {
+        self.verdict = self.verdict.max(verdict);
+        self.notes.push(note.into());
+    }
+
+    fn differ(&mut self, difference: String) {
+        self.verdict = Verdict::Different;
+        if self.differences.len() < LINES_SHOWN {
+            self.differences.push(printable(&difference));
+        }
+    }
+}
+
+pub struct Recomputation<'a> {
+    /// The share of the work to repeat; all of it if none.
+    pub share: Option<f64>,
+    pub allow_commands: bool,
+    pub jobs: usize,
+    pub progress: &'a dyn Progress,
+    pub cancel: &'a Cancel,
+}
+
+impl Recomputation<'_> {
+    /// Goes through the stages of an archive that was unpacked in `folder`, and `tell`s of each.
+    pub fn run(
+        &self,
+        archive: &Archive,
+        folder: &Path,
+        tell: &mut dyn FnMut(String, Finding) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut pipelines = archive.description.plan(folder)?;
+        pipelines.iter_mut().for_each(|p| p.may_start_programs = self.allow_commands);
+        let (graph, threads) = (&Graph::new(&pipelines, &[], &[])?, runner::threads(self.jobs)?);
+        // No archive may hold this name, so the cache is empty.
+        let store = &Store::open(&folder.join(".sispipe"))?;
+        let repetition = Repetition { graph, store, progress: self.progress, cancel: self.cancel };
+        let mut importer = Importer::new(archive, folder, store, false);
+        let mut products: Vec<Option<Product>> = Vec::new();
+        for index in graph.nodes() {
+            let (node, mut finding) = (graph.node(index), Finding::default());
+            let product = match graph.inputs(index, |source| products[source].as_ref()) {
+                Err(unread) => {
+                    finding.note(Verdict::NotRecomputed, format!("it reads {}", unread.join(", ")));
+                    None
+                }
+                Ok(inputs) => match importer.import(graph, index, &inputs) {
+                    Ok((product, _)) => {
+                        let stage = Stage { index, inputs: &inputs, archived: &product };
+                        finding = threads.install(|| self.stage(&repetition, &stage))?;
+                        Some(product)
+                    }
+                    Err(cause) => {
+                        finding.differ(cause.to_string());
+                        None
+                    }
+                },
+            };
+            if self.cancel.is_requested() {
+                return Err(Error::interrupted());
+            }
+            finding
+                .notes
+                .extend(archive.locked(node.pipeline, &node.planned.name).and_then(change_since));
+            tell(node.name(), finding)?;
+            products.push(product);
+        }
+        for pipeline in &pipelines {
+            let stages =
+                archive.locks.get(&pipeline.name).into_iter().flat_map(|l| l.stages.keys());
+            for name in stages.filter(|name| pipeline.position(name).is_none()) {
+                let mut finding = Finding::default();
+                finding.differ("it has results, but is no stage of the pipeline".into());
+                tell(printable(&format!("{}/{name}", pipeline.name)), finding)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn stage<'a>(
+        &self,
+        repetition: &Repetition<'a, '_>,
+        stage: &Stage<'a, '_>,
+    ) -> io::Result<Finding> {
+        let (planned, mut finding) = (stage.archived.planned, Finding::default());
+        if repetition.graph.node(stage.index).is_barred() {
+            let note = "it runs a program from the archive; if you trust it, pass --allow-commands";
+            finding.note(Verdict::NotRecomputed, note);
+            return Ok(finding);
+        }
+        let (mut share, mut stand_in) = (self.share.unwrap_or(1.0), None);
+        if let Some(all) = planned.stage.realizations() {
+            let some = window(share, all);
+            if some != (0..all) {
+                finding.notes.push(format!("{} of {all} realizations", some.end - some.start));
+                stand_in = planned.stage.sampled(some);
+            }
+            // Less than one realization a point becomes a share of the points.
+            share = (share * all as f64).min(1.0);
+        }
+        let points = Vec::from_iter(window(share, planned.tasks() as u64).map(|p| p as usize));
+        if points.len() < planned.tasks() {
+            finding.notes.push(format!("{} of {} points", points.len(), planned.tasks()));
+        }
+        let is_sample = stand_in.is_some();
+        for (point, result) in repetition.execute(stage.index, stage.inputs, &points, stand_in) {
+            let at = planned.sweep.as_ref().map(|sweep| sweep.describe(point));
+            let at = at.filter(|at| !at.is_empty()).map_or(String::new(), |at| format!(" at {at}"));
+            let archived = &stage.archived.records[point];
+            match result {
+                Ok(fresh) => {
+                    let pair =
+                        Pair { planned, at, archived, fresh: &fresh, store: repetition.store };
+                    if is_sample {
+                        pair.compare_sample(&mut finding)
+                    } else {
+                        pair.compare(&mut finding)
+                    }?
+                }
+                Err(failure) => finding.differ(format!("it fails{at}: {}", failure.0)),
+            }
+        }
+        Ok(finding)
+    }
+}
+
+/// A share of `count` numbered things, and at least one: consecutive ones, from a random place.
+/// An author who could foresee the sample would need to compute only that.
+fn window(share: f64, count: u64) -> Range<u64> {
+    // 7% of 100 is 7, although 0.07 × 100 is a little more.
+    let length = ((share * count as f64 - 1e-9).ceil() as u64).max(1).min(count);
+    let start = RandomState::new().hash_one(0) % (count - length + 1);
+    start..start + length
+}
+
+struct Stage<'a, 'b> {
+    index: usize,
+    inputs: &'b Inputs<'a, 'b>,
+    archived: &'b Product<'a>,
+}
+
+/// Two results of one task.
+struct Pair<'a> {
+    planned: &'a PlannedStage,
+    /// The point, for messages: ` at g = 0.1`.
+    at: String,
+    archived: &'a Record,
+    fresh: &'a Record,
+    store: &'a Store,
+}
+
+impl Pair<'_> {
+    fn table(&self, record: &Record, name: &str) -> io::Result<Table> {
+        let mut table = Table::new();
+        let mut pieces = record.pieces.iter().filter(|piece| piece.name == name);
+        pieces.try_for_each(|piece| self.store.read_into(piece, &mut table)).map(|()| table)
+    }
+
+    fn names(&self) -> BTreeSet<&str> {
+        self.archived.pieces.iter().chain(&self.fresh.pieces).map(|piece| &*piece.name).collect()
+    }
+
+    fn compare_table(&self, name: &str, [old, new]: [&Table; 2], finding: &mut Finding) -> bool {
+        let labels = ["realization".to_owned()];
+        match compare_tables(old, new, runner::tolerance(self.planned.kind), &labels) {
+            Agreement::Identical => return true,
+            Agreement::Close => finding.verdict = finding.verdict.max(Verdict::WithinTolerance),
+            Agreement::Different(lines) => {
+                let line = |line| format!("{}{}: {line}", stem(self.planned, name), self.at);
+                lines.iter().take(2).for_each(|text| finding.differ(line(text)));
+            }
+        }
+        false
+    }
+
+    fn compare(&self, finding: &mut Finding) -> io::Result<()> {
+        let hashes = |record: &Record, name: &str| {
+            Vec::from_iter(record.pieces.iter().filter(|p| p.name == name).map(|p| p.content))
+        };
+        let (mut files, mut has_same_tables) = (Vec::new(), true);
+        for name in self.names() {
+            let [old, new] = [self.archived, self.fresh].map(|record| hashes(record, name));
+            match name.strip_prefix(FILE) {
+                _ if old == new => {}
+                Some(suffix) => files.push(suffix),
+                None => {
+                    let (old, new) =
+                        (self.table(self.archived, name)?, self.table(self.fresh, name)?);
+                    has_same_tables &= self.compare_table(name, [&old, &new], finding);
+                }
+            }
+        }
+        // A figure's SVG follows from its data. Pixels and compression may vary between builds.
+        let is_figure = self.planned.kind.name == "plot";
+        for suffix in files.into_iter().filter(|_| has_same_tables || !is_figure) {
+            let file = stem(self.planned, suffix);
+            if is_figure && suffix != "svg" {
+                finding.note(Verdict::WithinTolerance, format!("{file} has other bytes"));
+            } else {
+                finding.differ(format!("{file} has other bytes than the stage makes"));
+            }
+        }
+        if self.archived.unmet.len() != self.fresh.unmet.len() {
+            let (old, new) = (self.archived.unmet.len(), self.fresh.unmet.len());
+            finding.differ(format!("{} was unmet, and now {new}", counted(old, "expectation")));
+        }
+        Ok(())
+    }
+
+    /// The fresh result holds only some of the realizations.
+    fn compare_sample(&self, finding: &mut Finding) -> io::Result<()> {
+        for name in self.names() {
+            let new = self.table(self.fresh, name)?;
+            let Some(Values::Int(numbers)) = new.column("realization") else { continue };
+            let (numbers, mut old): (HashSet<_>, _) = (numbers.iter().collect(), Table::new());
+            for piece in self.archived.pieces.iter().filter(|piece| piece.name == name) {
+                let rows = self.store.read(piece)?;
+                if let Some(Values::Int(all)) = rows.column("realization") {
+                    let kept = rows.take((0..all.len()).filter(|row| numbers.contains(&all[*row])));
+                    old.append(&kept, 0..kept.rows());
+                }
+            }
+            self.compare_table(name, [&old, &new], finding);
+        }
+        self.check_statistics(finding)
+    }
+
+    /// Sound samples vouch for the main table only if it follows from them.
+    fn check_statistics(&self, finding: &mut Finding) -> io::Result<()> {
+        // Welford's running mean and sum of squares.
+        let (mut count, mut mean, mut squares) = (0.0, 0.0, 0.0);
+        for piece in self.archived.pieces.iter().filter(|piece| piece.name == "samples") {
+            let rows = self.store.read(piece)?;
+            for time in
+                rows.column("time").into_iter().flat_map(Values::cells).filter_map(|c| c.number())
+            {
+                count += 1.0;
+                let step = time - mean;
+                mean += step / count;
+                squares += step * (time - mean);
+            }
+        }
+        let (main, error) =
+            (self.table(self.archived, "")?, (squares / (count * (count - 1.0))).sqrt());
+        for (column, value) in [("mean_time", mean), ("std_error", error)] {
+            let stated = main.column(column).and_then(|values| values.cells().next()?.number());
+            let agrees = |stated: &f64| (stated - value).abs() <= 1e-9 * mean.abs();
+            if let Some(stated) = stated.filter(|stated| !agrees(stated)) {
+                let [stated, value] = [stated, value].map(format_number);
+                finding.differ(format!(
+                    "{column}{} is {stated}, but its samples give {value}",
+                    self.at
+                ));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! The models that a pipeline's stages ran, as tables of events.
+
+use std::collections::BTreeMap;
+
+use super::Section;
+use super::html::{Html, html, term};
+use crate::expr::Expr;
+use crate::model::{Model, StartRule};
+
+/// A model as one stage saw it, with that stage's position.
+type Use<'a> = (usize, &'a Model);
+
+impl Section<'_> {
+    /// Stages that differ only in where they start or end share one model.
+    pub(super) fn models(&self) -> Html {
+        let mut groups: Vec<Vec<Use>> = Vec::new();
+        for (position, planned) in self.result.pipeline.stages.iter().enumerate() {
+            let Some(model) = planned.sweep.as_ref().map(|sweep| &*sweep.model) else { continue };
+            let is_alike =
+                |other: &Model| other.events == model.events && other.triggers == model.triggers;
+            match groups.iter_mut().find(|group| is_alike(group[0].1)) {
+                Some(group) => group.push((position, model)),
+                None => groups.push(vec![(position, model)]),
+            }
+        }
+        groups.iter().map(|group| self.model(group)).collect()
+    }
+
+    fn model(&self, uses: &[Use]) -> Html {
+        let model = uses[0].1;
+        let row = |name, rate: String, change| {
+            html!(
+                "<tr><td>{}</td><td><code>{}</code></td><td><code>{}</code></td></tr>\n",
+                name,
+                rate,
+                change
+            )
+        };
+        let events = (model.events.iter())
+            .map(|(name, event)| row(name, event.rate.to_string(), list(&event.change, ": ")));
+        let triggers = (model.triggers.iter()).map(|(name, rule)| {
+            row(name, format!("when {}", rule.when), list(&rule.set, " becomes "))
+        });
+        let start = |model: &Model| {
+            let counts = list(&model.species, " = ");
+            Some(match model.start {
+                StartRule::Counts => counts,
+                StartRule::Endemic => format!("the endemic state reached from {counts}"),
+                StartRule::QuasiStationary => "the quasi-stationary distribution".into(),
+                StartRule::Wkb => "the WKB distribution".into(),
+            })
+        };
+        let facts = [
+            term("Used by", self.links(uses.iter().map(|(stage, _)| *stage))),
+            self.fact("Starts at", uses, start),
+            self.fact("Extinct when", uses, |model| model.extinct.as_ref().map(Expr::to_string)),
+            self.fact("Observables", uses, |m| {
+                Some(list(&m.observables, " = ")).filter(|l| !l.is_empty())
+            }),
+        ];
+        html!(
+            "<div class=\"card\"><div class=\"scroll\"><table class=\"events\">\n\
+             <tr><th>Event</th><th>Rate</th><th>Change</th></tr>\n{}</table></div>\n<dl>\n{}</dl></div>\n",
+            Html::from_iter(events.chain(triggers)),
+            Html::from_iter(facts),
+        )
+    }
+
+    /// A fact of a model. If stages differ in it, each value says which have it.
+    fn fact(&self, name: &str, uses: &[Use], of: impl Fn(&Model) -> Option<String>) -> Html {
+        let mut values: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+        for (stage, value) in uses.iter().filter_map(|(stage, model)| Some((*stage, of(model)?))) {
+            values.entry(value).or_default().push(stage);
+        }
+        let entry = |(value, stages): (&String, &Vec<usize>)| match values.len() {
+            1 => term(name, value),
+            _ => term(name, html!("{} ({})", value, self.links(stages.iter().copied()))),
+        };
+        values.iter().map(entry).collect()
+    }
+
+    pub(super) fn links(&self, stages: impl Iterator<Item = usize>) -> Html {
+        let link =
+            |(index, stage)| html!("{}{}", if index == 0 { "" } else { ", " }, self.link(stage));
+        stages.enumerate().map(link).collect()
+    }
+}
+
+fn list(map: &BTreeMap<String, Expr>, between: &str) -> String {
+    Vec::from_iter(map.iter().map(|(name, value)| format!("{name}{between}{value}"))).join(", ")
+}
