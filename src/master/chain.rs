@@ -50,11 +50,13 @@ impl Chain {
         self.targets.len()
     }
 
+    #[inline]
     pub fn targets(&self, state: usize) -> &[u32] {
         &self.targets[self.starts[state] as usize..self.starts[state + 1] as usize]
     }
 
     /// The target and rate of each jump from a state.
+    #[inline]
     pub fn jumps(&self, state: usize) -> impl Iterator<Item = (usize, f64)> {
         let rates = &self.rates[self.starts[state] as usize..];
         self.targets(state).iter().zip(rates).map(|(&target, &rate)| (target as usize, rate))

@@ -56,7 +56,12 @@ impl<'a> Course<'a> {
         let mut leak_rates = vec![0.0; region.len()];
         let random = region.leaks.iter().filter(|leak| !problem.periodic.contains(&leak.event));
         random.for_each(|leak| leak_rates[leak.state] += leak.rate);
-        Course { region, propagator: Propagator::new(&region.chain, problem.cancel), leak_rates }
+        let pace = problem.frequencies().iter().sum();
+        Course {
+            region,
+            propagator: Propagator::new(&region.chain, pace, problem.cancel),
+            leak_rates,
+        }
     }
 
     /// Moves `p` from one time to another. A pulse at the very end has fired.
@@ -114,8 +119,9 @@ impl<'a> Course<'a> {
     }
 }
 
+/// Values that rounding has taken below zero become zero.
 pub fn to_wide(values: &[f64]) -> Vec<Wide> {
-    values.iter().map(|&value| value.into()).collect()
+    values.iter().map(|&value| value.max(0.0).into()).collect()
 }
 
 pub fn to_f64(values: &[Wide]) -> Vec<f64> {

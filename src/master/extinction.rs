@@ -7,7 +7,7 @@ use super::multilevel::Accuracy;
 use super::problem::Problem;
 use super::region::{Demand, Region};
 use super::solver::{Mode, Solver};
-use super::truncation::{Balance, LOOSEST, Truncation, settle};
+use super::truncation::{Balance, HEAVY_TAIL, LOOSEST, Truncation, settle};
 use super::wide::{Wide, dot, total};
 use super::{Decay, Distribution, Error, Extinction, periodic};
 
@@ -22,8 +22,18 @@ pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Err
     if !problem.periodic.is_empty() {
         return periodic::solve(problem, first);
     }
-    let truncation = settle(problem, first, |region, guess, leverage| {
-        balance(problem, region, guess, leverage)
+    solve_from(problem, first, None)
+}
+
+/// `doubted` is the occupancy of a region that rough solutions took for wide enough, but is not.
+fn solve_from(
+    problem: &Problem,
+    region: Region,
+    doubted: Option<Vec<Wide>>,
+) -> Result<Option<Extinction>, Error> {
+    let is_careful = doubted.is_some();
+    let truncation = settle(problem, region, doubted, |region, guess, leverage| {
+        balance(problem, region, guess, leverage, is_careful)
     })?;
     let Some(Truncation { region, occupancy, leverage }) = truncation else { return Ok(None) };
     let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
@@ -35,12 +45,17 @@ pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Err
     let share = leaked / (leaked + dot(&occupancy, &region.extinction));
     // A process that leaks would have gone on for about as long again as it has lived.
     let error = (share * leverage).max(region.leaked(&aged) / mean).to_f64();
+    if !is_careful && error > (10.0 * aim(&region, &solver)).max(1e-11) {
+        drop(solver);
+        return solve_from(problem, region, Some(occupancy));
+    }
     if error > 100.0 * LOOSEST {
-        return Err(Error::NoConvergence("the mean time, which may be infinite,"));
+        return Err(HEAVY_TAIL);
     }
     let solution = Extinction::new(mean, square, region.len(), error);
 
     let mode = solver.slowest_mode(&aged, accuracy)?;
+    let limit = if solver.is_direct() { 4 * LARGE } else { LARGE / 2 };
     drop(solver);
     // Where the time is close to exponential, the start and the survivors need the same states.
     let is_covered = |mode: &Mode| {
@@ -50,7 +65,7 @@ pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Err
     };
     let decay = match mode {
         Some(mode) if is_covered(&mode) => Some(Decay::new(&region, &mode)),
-        Some(mode) => confirm(problem, region, mode)?,
+        Some(mode) => confirm(problem, region, mode, limit)?,
         None => None,
     };
     Ok(Some(Extinction { decay, ..solution }))
@@ -68,22 +83,37 @@ fn rough(region: &Region, leverage: Wide) -> Accuracy {
     Accuracy { tolerance: 0.3, visits: (Wide::from(visits) / (leverage * leverage)).to_f64() }
 }
 
+/// The leak that is worth reaching, at what a solution costs.
+fn aim(region: &Region, solver: &Solver) -> f64 {
+    match (solver.is_direct(), region.len() < LARGE) {
+        (true, true) if region.states.species() == 1 => 1e-24,
+        (true, _) => 1e-13,
+        (false, true) => 1e-10,
+        (false, false) => LOOSEST,
+    }
+}
+
+/// A careful balance is solved in full, and weighs each leak by the time lived before it.
 fn balance(
     problem: &Problem,
     region: &Region,
     guess: &[Wide],
     leverage: Wide,
+    is_careful: bool,
 ) -> Result<Option<Balance>, Error> {
     let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
-    let occupancy = solver.occupancy(&region.start(problem), guess, rough(region, leverage))?;
-    let aim = match (solver.is_direct(), region.len() < LARGE) {
-        (true, true) if region.states.species() == 1 => 1e-24,
-        (true, _) => 1e-13,
-        (false, true) => 1e-10,
-        (false, false) => LOOSEST,
-    };
+    let mut accuracy = rough(region, leverage);
+    if is_careful {
+        accuracy.tolerance = 1e-4;
+    }
+    let mut occupancy = solver.occupancy(&region.start(problem), guess, accuracy)?;
+    if is_careful {
+        let aged = solver.occupancy(&occupancy, &occupancy, accuracy)?;
+        let mean = total(&occupancy);
+        occupancy.iter_mut().zip(aged).for_each(|(time, aged)| *time += aged / mean);
+    }
     let (leaked, extinct) = (region.leaked(&occupancy), dot(&occupancy, &region.extinction));
-    Ok(Some(Balance { occupancy, leaked, extinct, aim }))
+    Ok(Some(Balance { occupancy, leaked, extinct, aim: aim(region, &solver) }))
 }
 
 /// The share of the decay rate that is leakage.
@@ -93,8 +123,12 @@ fn leak_share(region: &Region, mode: &Mode) -> Wide {
 
 /// Widens the region for the sake of the survivors until their decay rate stands. They can live
 /// far from where the start mostly leads, and a small leak does not show that they do not.
-fn confirm(problem: &Problem, mut region: Region, mut mode: Mode) -> Result<Option<Decay>, Error> {
-    let limit = if region.states.species() == 1 { 4 * LARGE } else { LARGE / 2 };
+fn confirm(
+    problem: &Problem,
+    mut region: Region,
+    mut mode: Mode,
+    mut limit: usize,
+) -> Result<Option<Decay>, Error> {
     let demand = Demand { leak: Wide::ZERO, negligible: Wide::ZERO };
     let (mut change, one) = (Wide::ZERO, Wide::from(1.0));
     while region.len() < limit.min(problem.max_states() / 2) {
@@ -105,10 +139,13 @@ fn confirm(problem: &Problem, mut region: Region, mut mode: Mode) -> Result<Opti
         let Some(wider) = solver.slowest_mode(&occupancy, fine(&region, one))? else {
             return Ok(None);
         };
+        if !solver.is_direct() {
+            limit = LARGE / 2;
+        }
         // A larger region can only decay more slowly.
         change = (mode.rate - wider.rate) / wider.rate;
         mode = wider;
-        if leak_share(&region, &mode) == Wide::ZERO || change < Wide::from(1e-9) {
+        if leak_share(&region, &mode) == Wide::ZERO || change < Wide::from(1e-7) {
             change = Wide::ZERO;
             break;
         }

@@ -12,6 +12,7 @@ mod problem;
 mod propagator;
 mod region;
 mod solver;
+mod span;
 mod states;
 #[cfg(test)]
 mod tests;

@@ -56,9 +56,10 @@ struct Level {
     /// Where exits restart, summing to 1; empty if among the survivors.
     source: Vec<f64>,
     x: Vec<f64>,
-    /// On the next level, the lump of each state and the slot of each jump (`NONE` inside a lump).
+    /// The state of the next level that each is lumped into.
     lumps: Vec<u32>,
-    slots: Vec<u32>,
+    /// Each jump between lumps, with the jump of the next level that it adds to.
+    crossings: Vec<(u32, u32)>,
 }
 
 impl Hierarchy {
@@ -179,7 +180,15 @@ impl Level {
     fn new(inflow: Chain) -> Level {
         let ones = || vec![1.0; inflow.len()];
         let (holding, mass, x) = (ones(), ones(), ones());
-        Level { inflow, holding, mass, source: Vec::new(), x, lumps: Vec::new(), slots: Vec::new() }
+        Level {
+            inflow,
+            holding,
+            mass,
+            source: Vec::new(),
+            x,
+            lumps: Vec::new(),
+            crossings: Vec::new(),
+        }
     }
 
     fn sum_rates(&mut self) {
@@ -211,10 +220,8 @@ impl Level {
         let fluxes = coarse.inflow.rates_mut();
         fluxes.fill(0.0);
         let (origins, rates) = self.inflow.all_jumps();
-        for ((&from, rate), &slot) in origins.iter().zip(rates).zip(&self.slots) {
-            if let Some(flux) = fluxes.get_mut(slot as usize) {
-                *flux += self.x[from as usize] * rate;
-            }
+        for &(jump, slot) in &self.crossings {
+            fluxes[slot as usize] += self.x[origins[jump as usize] as usize] * rates[jump as usize];
         }
         coarse.inflow.exit.fill(0.0);
         coarse.mass.fill(0.0);
@@ -287,14 +294,14 @@ impl Level {
     fn coarsen(&mut self, count: usize, lumps: Vec<u32>) -> Level {
         let groups = Groups::new(count, &lumps);
         let mut inflow = Chain::with_capacity(count, self.inflow.jump_count() / 2);
-        self.slots = vec![NONE; self.inflow.jump_count()];
+        self.crossings.clear();
         // The latest slot of a jump from each lump.
         let mut latest = vec![NONE; count];
         for lump in 0..count {
             let first = inflow.jump_count() as u32;
             for &state in groups.members(lump) {
-                let slots = &mut self.slots[self.inflow.first_jump(state as usize)..];
-                for (slot, &from) in slots.iter_mut().zip(self.inflow.targets(state as usize)) {
+                let jumps = self.inflow.first_jump(state as usize) as u32..;
+                for (jump, &from) in jumps.zip(self.inflow.targets(state as usize)) {
                     let from = lumps[from as usize] as usize;
                     if from == lump {
                         continue;
@@ -303,7 +310,7 @@ impl Level {
                         latest[from] = inflow.jump_count() as u32;
                         inflow.add_jump(from, 0.0);
                     }
-                    *slot = latest[from];
+                    self.crossings.push((jump, latest[from]));
                 }
             }
             inflow.finish_state(0.0);

@@ -4,8 +4,7 @@
 
 use super::problem::Problem;
 use crate::linalg::Matrix;
-use crate::model::Process;
-use crate::model::mean_field::{Continuum, resting_state};
+use crate::model::mean_field::{Continuum, Fate, destination};
 
 /// The largest count at which to look for another stable state.
 const HORIZON: f64 = 1e9;
@@ -17,13 +16,18 @@ pub enum Beyond {
     Infinity,
 }
 
-/// Where the flow from a state comes to rest, extinct or not.
-fn destination(problem: &Problem, from: &[f64]) -> Beyond {
-    match resting_state(&Process { extinct: None, ..problem.process.clone() }, from) {
-        Ok(Some(end)) => Beyond::Refuge(end),
-        Err(fault) if fault.0.contains("without bound") => Beyond::Infinity,
-        _ => Beyond::Nothing,
-    }
+/// Whether the flow from a state leads to infinity, with no catastrophe that ends it at a stroke.
+pub fn escapes(problem: &Problem, from: &[f64]) -> bool {
+    let mut is_at_risk = false;
+    let jumps =
+        problem.jumps(from, &mut from.to_vec(), |_, _, next| is_at_risk |= problem.is_over(next));
+    jumps.is_ok() && !is_at_risk && runs_away(problem, &destination(problem.process, from))
+}
+
+/// Growth that passes a threshold, or leaves the disease behind, is no escape.
+fn runs_away(problem: &Problem, (fate, end): &(Fate, Vec<f64>)) -> bool {
+    let whole: Vec<f64> = end.iter().map(|count| count.round()).collect();
+    matches!(fate, Fate::Grows) && !problem.is_over(&whole)
 }
 
 /// Where the flow leads from the farthest valid state on the ray from `centre` through `edge`.
@@ -44,19 +48,22 @@ pub fn look_beyond(problem: &Problem, centre: &[f64], edge: &[f64]) -> Beyond {
         step /= 2.0;
         reach += if is_valid(&at(reach + step)) { step } else { 0.0 };
     }
-    match destination(problem, &at(reach)) {
-        Beyond::Refuge(end) => {
+    match destination(problem.process, &at(reach)) {
+        (Fate::Rests, end) => {
+            let continuum = Continuum::through(problem.process, &end);
+            let is_stable = covariance(&continuum, &continuum.coordinates(&end)).is_some();
             let end: Vec<f64> = end.iter().map(|count| count.round().max(0.0) + 0.0).collect();
-            if is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
+            if is_stable && is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
         }
-        other => other,
+        other if runs_away(problem, &other) => Beyond::Infinity,
+        _ => Beyond::Nothing,
     }
 }
 
 /// A low estimate of the states needed by a process that gets to `from`: those along its way to
 /// rest, or those that it fluctuates over there.
 pub fn least_states(problem: &Problem, from: &[f64]) -> f64 {
-    let Beyond::Refuge(end) = destination(problem, from) else { return 0.0 };
+    let (Fate::Rests, end) = destination(problem.process, from) else { return 0.0 };
     let continuum = Continuum::through(problem.process, from);
     let (from, rest) = (continuum.coordinates(from), continuum.coordinates(&end));
     // A threshold may end the way early.

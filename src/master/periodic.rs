@@ -10,6 +10,7 @@ use super::multilevel::Accuracy;
 use super::problem::Problem;
 use super::region::Region;
 use super::solver::{Mode, Solver};
+use super::span::Span;
 use super::truncation::{Balance, Truncation, settle};
 use super::wide::Wide;
 use super::{Decay, Error, Extinction};
@@ -25,7 +26,7 @@ const MAX_DENSE: usize = 2000;
 /// `None` if extinction is not certain. `first` is the region around the start.
 pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Error> {
     let period = common_period(problem)?;
-    let truncation = settle(problem, first, |region, _, _| {
+    let truncation = settle(problem, first, None, |region, _, _| {
         let life = Cycles::new(problem, region, period).life(ROUGH)?;
         Ok(life.map(|Life { occupancy, leaked, extinct, .. }| {
             let aim = if region.len() < 20_000 { 1e-10 } else { 1e-7 };
@@ -104,6 +105,27 @@ impl<'a> Cycles<'a> {
         self.course.run(p, &mut Schedule::new(self.problem), (0.0, self.period))
     }
 
+    /// The same, from earlier cycles where they suffice.
+    fn recall(
+        &mut self,
+        p: &mut Vec<f64>,
+        span: &mut Span,
+        tolerance: f64,
+    ) -> Result<Account, Error> {
+        let (size, floor) = (p.len(), self.course.propagator.floor);
+        self.course.propagator.work += (8 * size * (span.len() + 8)) as f64;
+        self.course.propagator.check_work(0.0)?;
+        *p = span.apply(p, (tolerance, 10.0 * floor), |mut p| {
+            let Account { extinct, leaked, survival, aged_survival, occupancy } =
+                self.run(&mut p)?;
+            Ok([&p[..], &occupancy, &[extinct, leaked, survival, aged_survival]].concat())
+        })?;
+        let [extinct, leaked, survival, aged_survival] =
+            [0, 1, 2, 3].map(|k| p[2 * size + k].max(0.0));
+        let occupancy = p.drain(size..).take(size).map(|time| time.max(0.0)).collect();
+        Ok(Account { extinct, leaked, survival, aged_survival, occupancy })
+    }
+
     /// `None` if the region holds a trap.
     fn life(&mut self, tolerance: f64) -> Result<Option<Life>, Error> {
         let mut at_random = self.problem.clone();
@@ -113,7 +135,7 @@ impl<'a> Cycles<'a> {
         }
         self.course.propagator.check_work(8.0 * self.period)?;
         let size = self.region.len();
-        let patience = if size <= MAX_DENSE { 1000 + 4 * size } else { usize::MAX };
+        let patience = if size <= MAX_DENSE { 1000 + 40 * size } else { usize::MAX };
         let start = to_f64(&self.region.start(self.problem));
         let mut life = self.follow(start, tolerance, patience)?;
         // Two stable states that trade probability very rarely seem settled in any proportion.
@@ -144,21 +166,26 @@ impl<'a> Cycles<'a> {
         let mut life = Life::new(p.len());
         let mut alive = Wide::from(rescale(&mut p));
         let (mut changes, mut is_spent) = (Vec::new(), false);
+        let mut span = Span::default();
         self.course.propagator.floor = 1e-30;
         while changes.len() < patience {
             let (before, now) = (p.clone(), changes.len() as f64 * self.period);
-            let account = self.run(&mut p)?;
+            let account = self.recall(&mut p, &mut span, (0.01 * tolerance).max(1e-10))?;
             let (lost, kept) = (account.extinct + account.leaked, rescale(&mut p));
             let floor = self.course.propagator.floor;
-            self.course.propagator.floor = (1e-14 * lost.min(kept)).max(1e-300);
+            let wanted = (1e-14 * lost.min(kept)).max(1e-300);
+            let is_resolved = floor <= 10.0 * wanted;
+            if !is_resolved || floor < 1e-2 * wanted {
+                (self.course.propagator.floor, span) = (wanted, Span::default());
+            }
             life.add(&account, alive, alive * now);
             alive = alive * kept;
             if kept < 1e-250 {
                 return Ok(Some(life));
             }
-            let change = |(old, new): (&f64, &f64)| (new - old).abs() / (new + old + 1e11 * floor);
+            let change =
+                |(old, new): (&f64, &f64)| (new - old).abs() / ((new + old).abs() + 1e11 * floor);
             changes.push(2.0 * before.iter().zip(&p).map(change).fold(0.0, f64::max));
-            let is_resolved = floor <= (1e-13 * lost.min(kept)).max(1e-300);
             // Looking at every cycle would take quadratic time.
             let is_due = changes.len() % (1 + changes.len() / 64) == 0;
             if is_resolved && is_due && has_settled(&changes, tolerance) {
@@ -239,6 +266,6 @@ fn has_settled(changes: &[f64], tolerance: f64) -> bool {
     };
     let (earlier, latest) = (earlier.iter().sum::<f64>(), latest.iter().sum::<f64>());
     let shrinkage = latest / earlier;
-    latest <= 1e-11 * span as f64
+    latest <= 1e-10 * span as f64
         || latest < 0.5 && shrinkage < 1.0 && latest * shrinkage / (1.0 - shrinkage) <= tolerance
 }

@@ -67,9 +67,10 @@ struct Run {
 }
 
 impl<'a> Propagator<'a> {
-    pub fn new(chain: &'a Chain, cancel: &'a Cancel) -> Propagator<'a> {
+    /// `pace` is a rate on the scale of the problem, for a chain that has none as high.
+    pub fn new(chain: &'a Chain, pace: f64, cancel: &'a Cancel) -> Propagator<'a> {
         let totals = (0..chain.len()).map(|state| chain.total_rate(state));
-        let rate = 1.02 * totals.clone().fold(1e-300, f64::max);
+        let rate = 1.02 * totals.clone().fold(pace.max(1e-300), f64::max);
         let (mut runs, mut latest) = (Vec::<Run>::new(), BTreeMap::new());
         for from in 0..chain.len() {
             for (to, jump_rate) in chain.jumps(from) {
@@ -141,11 +142,13 @@ impl<'a> Propagator<'a> {
             // After the states come the integrals of the edge states, of S, and of that of S.
             let mut start = p.to_vec();
             start.resize(size + self.edge.len() + 2, 0.0);
-            let (step, end) = self.step(start, left, shortest);
+            let (step, mut end) = self.step(start, left, shortest);
+            let unit = self.unit(step);
+            end[size..].iter_mut().for_each(|integral| *integral *= unit);
             let (edge_time, integrals) = end[size..].split_at(self.edge.len());
             passage.edge_time.iter_mut().zip(edge_time).for_each(|(sum, time)| *sum += time);
             passage.survival += integrals[0];
-            passage.aged_survival += (elapsed + step) * integrals[0] - integrals[1];
+            passage.aged_survival += (elapsed + step) * integrals[0] - unit * integrals[1];
             (elapsed, left) = (elapsed + step, left - step);
 
             // What has not left is still there: this keeps rounding from adding up.
@@ -157,6 +160,11 @@ impl<'a> Propagator<'a> {
             p.iter_mut().zip(&end).for_each(|(p, end)| *p = end * scale);
         }
         Ok(passage)
+    }
+
+    /// The unit of time of a step's integrals, which keeps them in range.
+    fn unit(&self, step: f64) -> f64 {
+        step.max(1.0 / self.rate)
     }
 
     /// One step by whichever method is cheaper: its length, and where it ends.
@@ -195,13 +203,16 @@ impl<'a> Propagator<'a> {
                 weights += chance;
                 sum.iter_mut().zip(&term).for_each(|(sum, term)| *sum += chance * term);
             }
-            let is_small = |(term, sum): (&f64, &f64)| chance * term <= 1e-17 * sum + self.floor;
+            let is_small =
+                |(term, sum): (&f64, &f64)| chance * term.abs() <= 1e-17 * sum.abs() + self.floor;
             let is_in_tail = f64::from(jumps) > mean + 3.0 && chance < 1e-17;
-            if is_in_tail && jumps % 4 == 0 && term.iter().zip(&sum).all(is_small) {
+            if is_in_tail
+                && (chance == 0.0 || jumps % 4 == 0 && term.iter().zip(&sum).all(is_small))
+            {
                 self.work += f64::from(jumps) * self.jump_work();
                 break;
             }
-            self.jump(&term, &mut next, &mut mass);
+            self.jump(&term, &mut next, &mut mass, 1.0 / mean.max(1.0));
             std::mem::swap(&mut term, &mut next);
             weight = weight * (mean / f64::from(jumps));
         }
@@ -209,38 +220,38 @@ impl<'a> Propagator<'a> {
         sum
     }
 
-    fn jump(&self, p: &[f64], next: &mut [f64], mass: &mut f64) {
+    fn jump(&self, p: &[f64], next: &mut [f64], mass: &mut f64, tick: f64) {
         for ((next, p), stay) in next.iter_mut().zip(p).zip(&self.stay) {
             // Subnormal numbers are slow.
-            *next = if *p < TINY { 0.0 } else { *p } * stay;
+            *next = if p.abs() < TINY { 0.0 } else { *p } * stay;
         }
         for Run { from, to, chances } in &self.runs {
             let pairs = next[*to..].iter_mut().zip(&p[*from..]);
             pairs.zip(chances).for_each(|((next, p), chance)| *next += p * chance);
         }
-        let (size, last, tick) = (self.chain.len(), p.len() - 1, 1.0 / self.rate);
+        let (size, last) = (self.chain.len(), p.len() - 1);
         next[last] = p[last] + tick * p[last - 1];
         next[last - 1] = p[last - 1] + tick * *mass;
         for (place, &state) in self.edge.iter().enumerate() {
             next[size + place] = p[size + place] + tick * p[state];
-            *mass -= tick * p[state] * self.chain.exit[state];
+            *mass -= p[state] * self.chain.exit[state] / self.rate;
         }
         *mass = mass.max(0.0);
     }
 
     /// The end of a step and the number of terms that it took, if the series converges.
     fn resolvent_series(&mut self, start: &[f64], step: f64) -> Option<(Vec<f64>, usize)> {
-        let (size, last, tick) = (self.chain.len(), start.len() - 1, step / POLE);
+        let (size, last, shift) = (self.chain.len(), start.len() - 1, POLE / step);
         let cached = self.factor(step)?;
         let (factors, work) = (&self.factors[cached].1, self.solve_work(self.envelope.as_ref()?));
         let resolve = |v: &mut [f64]| {
             factors.solve(&mut v[..size]);
-            v[last - 1] += v[..size].iter().sum::<f64>();
-            v[last] += tick * v[last - 1];
-            self.edge.iter().enumerate().for_each(|(place, &state)| v[size + place] += v[state]);
             v[..size]
                 .iter_mut()
-                .for_each(|v| *v = if v.abs() < TINY * tick { 0.0 } else { *v / tick });
+                .for_each(|v| *v = if (*v * shift).abs() < TINY { 0.0 } else { *v * shift });
+            v[last - 1] += v[..size].iter().sum::<f64>() / POLE;
+            v[last] += v[last - 1] / POLE;
+            self.edge.iter().enumerate().for_each(|(place, &s)| v[size + place] += v[s] / POLE);
         };
         let mut term = start.to_vec();
         resolve(&mut term);
@@ -259,10 +270,11 @@ impl<'a> Propagator<'a> {
             }
             // From the tenth on, no Lₙ(8) exceeds 10 by much.
             let is_within = |tolerance: f64| {
-                term.iter().zip(&sum).all(|(t, sum)| 10.0 * t.abs() <= tolerance * sum + self.floor)
+                term.iter()
+                    .zip(&sum)
+                    .all(|(t, sum)| 10.0 * t.abs() <= tolerance * sum.abs() + self.floor)
             };
             if n >= 10 && is_within(TOLERANCE) {
-                sum.iter_mut().for_each(|sum| *sum = sum.max(0.0));
                 return Some((sum, n));
             }
             if n == MAX_TERMS / 3 && !is_within(1e-2) {

@@ -96,10 +96,11 @@ impl Region {
         let stay = |_| (0..size as u32).map(Landing::Inside).collect::<Vec<_>>();
         let mut pulses: Vec<_> = problem.periodic.iter().map(stay).collect();
         let mut next = vec![0.0; problem.process.species.len()];
+        let mut targets = vec![0; problem.process.events.len()];
         for (state, counts) in states.iter().enumerate() {
             let mut exit = 0.0;
             problem.jumps(counts, &mut next, |event, rate, next| {
-                let landing = match states.find(next) {
+                let landing = match states.find_after(&mut targets[event], next) {
                     Some(target) => Landing::Inside(target as u32),
                     None if problem.is_over(next) => Landing::Extinct,
                     None => {

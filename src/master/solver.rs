@@ -172,9 +172,7 @@ impl<'a> Solver<'a> {
         }
         let Some((class, Mode { rate, distribution })) = slowest else { return Ok(None) };
         let values = if is_tied {
-            // The start decides how equally slow classes share: inverse iteration finds out.
-            let shift = rate * (1.0 - 10.0 * TIE);
-            (0..3).try_fold(occupancy.to_vec(), |values, _| self.shifted(0, shift, values))
+            self.share_out(rate, occupancy)
         } else {
             let mut values = vec![Wide::ZERO; occupancy.len()];
             self.scatter(class, &distribution, &mut values);
@@ -184,6 +182,26 @@ impl<'a> Solver<'a> {
             normalize(&mut distribution);
             Mode { rate, distribution }
         }))
+    }
+
+    /// Among classes that are equally slow, the start decides: inverse iteration finds out how.
+    fn share_out(&self, rate: Wide, occupancy: &[Wide]) -> Option<Vec<Wide>> {
+        let shift = rate * (1.0 - 10.0 * TIE);
+        let mut values = occupancy.to_vec();
+        for _ in 0..3 {
+            values = self.shifted(0, shift, values)?;
+            normalize(&mut values);
+            // What is left on the classes that lose is of the order of the shift's distance.
+            for class in 0..self.classes.len() {
+                if total(&self.gather(class, &values)) < Wide::from(100.0 * TIE) {
+                    self.classes
+                        .members(class)
+                        .iter()
+                        .for_each(|&s| values[s as usize] = Wide::ZERO);
+                }
+            }
+        }
+        self.shifted(0, shift, values)
     }
 
     /// Solves with `A - shift` on the classes from `first` on.

@@ -51,6 +51,13 @@ impl States {
         (number != EMPTY).then_some(number as usize)
     }
 
+    /// The same, quicker if the state is the one after `previous`, which it then becomes.
+    pub fn find_after(&self, previous: &mut usize, state: &[f64]) -> Option<usize> {
+        let is_next = *previous + 1 < self.len && self.get(*previous + 1) == state;
+        *previous = if is_next { *previous + 1 } else { self.find(state)? };
+        Some(*previous)
+    }
+
     /// Gives a state the next number, unless it has one. Says whether it was new.
     pub fn insert(&mut self, state: &[f64]) -> bool {
         if 2 * self.len >= self.table.len() {

@@ -12,11 +12,12 @@ use super::{Distribution, Error, Evolution};
 /// The most pulses to follow one by one.
 const MAX_PULSES: f64 = 1e7;
 
-/// The leak allowed in a stretch. A small region can afford to keep the tiniest probabilities.
-fn allowance(states: usize) -> f64 {
-    match states {
-        ..3000 => 1e-280,
-        3000..30_000 => 1e-30,
+/// The leak allowed in a stretch: the tiniest probabilities are kept for as long as that is cheap.
+fn allowance(region: &Region, work: f64) -> f64 {
+    let size = region.len() * if region.states.species() == 1 { 1 } else { 6 };
+    match (size, work) {
+        (..20_000, ..4e9) => 1e-280,
+        (..40_000, ..6e9) => 1e-30,
         _ => 1e-13,
     }
 }
@@ -35,12 +36,13 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
     let mut allowed = 0.0_f64;
     loop {
         evolution.states = evolution.states.max(region.len());
-        allowed = allowed.max(allowance(region.len()));
+        allowed = allowed.max(allowance(&region, work));
         let mut course = Course::new(problem, &region);
         course.propagator.work = work;
         if !region.leaks.is_empty() {
             course.propagator.floor = 1e-12 * allowed;
         }
+        // Runs until the region must change, and keeps the account of the last stretch.
         let account = loop {
             let Some(&time) = times.get(evolution.distributions.len()) else {
                 return Ok(evolution);
@@ -61,6 +63,10 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
                 evolution.distributions.push(Distribution::of(&region.states, &moved, least));
             }
             (now, p, schedule) = (end, moved, fired);
+            if !region.leaks.is_empty() && allowance(&region, course.propagator.work) > allowed {
+                allowed = allowance(&region, course.propagator.work);
+                break account;
+            }
         };
         work = course.propagator.work;
         // A stretch that outruns the region by far would make it span the whole way.

@@ -1,6 +1,6 @@
 //! Widens a region until the process is all but sure to die out before it leaves.
 
-use super::outlook::{Beyond, least_states, look_beyond};
+use super::outlook::{Beyond, escapes, least_states, look_beyond};
 use super::problem::Problem;
 use super::region::{Demand, Region};
 use super::wide::{Wide, largest, total};
@@ -11,6 +11,7 @@ const LOOK_AHEAD: usize = 4000;
 /// The leak that is accepted when the memory allows no better.
 pub const LOOSEST: f64 = 1e-6;
 const MAX_ROUNDS: usize = 200;
+pub const HEAVY_TAIL: Error = Error::NoConvergence("the mean time, which may be infinite,");
 
 /// A rough solution on a region.
 pub struct Balance {
@@ -36,11 +37,13 @@ pub struct Truncation {
 pub fn settle(
     problem: &Problem,
     mut region: Region,
+    guess: Option<Vec<Wide>>,
     mut balance: impl FnMut(&Region, &[Wide], Wide) -> Result<Option<Balance>, Error>,
 ) -> Result<Option<Truncation>, Error> {
     let one = Wide::from(1.0);
-    let (mut guess, mut leverage) = (vec![one; region.len()], one);
-    let (mut lifetime_beyond, mut is_sized, mut last_share) = (None, false, Wide::ZERO);
+    let (mut guess, mut leverage) = (guess.unwrap_or_else(|| vec![one; region.len()]), one);
+    let (mut lifetime_beyond, mut is_sized, mut last_share) = (None, false, one * 1e3);
+    let mut slow_rounds = 0;
     for _ in 0..MAX_ROUNDS {
         if region.leaks.is_empty() {
             return Ok(Some(Truncation { region, occupancy: guess, leverage }));
@@ -53,20 +56,25 @@ pub fn settle(
         let is_full = region.len() + region.len() / 8 > problem.max_states();
         let aim = Wide::from(if is_full { LOOSEST } else { aim });
         let edge = region.main_leak(&occupancy);
-        let beyond = || look_beyond(problem, region.states.get(largest(&occupancy)), edge);
+        let progress = (share / last_share).to_f64();
         // A leak that widening does not lessen is an escape, if the flow leads away for good.
-        let is_stalled = share > last_share * 0.999 && share < last_share * 1.001;
-        if is_stalled && matches!(beyond(), Beyond::Infinity) {
+        if (0.999..1.001).contains(&progress) && escapes(problem, edge) {
             return Ok(None);
         }
+        // A leak that falls only as a power of the size cannot be made small enough.
+        slow_rounds = if (0.05..0.95).contains(&progress) { slow_rounds + 1 } else { 0 };
+        if slow_rounds >= 6 && region.len() > 500_000 {
+            return Err(HEAVY_TAIL);
+        }
         if share <= aim && lifetime_beyond.is_none() {
-            lifetime_beyond = Some(lifetime(problem, &region, &occupancy, beyond())?);
+            let beyond = look_beyond(problem, region.states.get(largest(&occupancy)), edge);
+            lifetime_beyond = Some(lifetime(problem, &region, &occupancy, beyond)?);
         }
         leverage = (lifetime_beyond.unwrap_or(Wide::ZERO) / total(&occupancy)).max(one);
         // Squared, for the sake of the second moment.
         let aim = aim / (leverage * leverage);
         let leak = aim * extinct * 0.1;
-        let negligible = negligible(problem, &region, leak, leaked);
+        let negligible = negligible(problem, &region, &occupancy, leak, leaked);
         if share <= aim {
             let (region, occupancy) = region.trimmed(problem, occupancy, negligible)?;
             return Ok(Some(Truncation { region, occupancy, leverage }));
@@ -75,6 +83,12 @@ pub fn settle(
             is_sized = true;
             check_size(problem, edge)?;
         }
+        // The less the last widening achieved, the less this one trusts its forecast.
+        let leak = match progress {
+            0.2.. => Wide::ZERO,
+            _ if last_share < Wide::from(0.01) => leak * 1e-4,
+            _ => leak,
+        };
         (region, guess) = region.widened(problem, &occupancy, &Demand { leak, negligible })?;
         last_share = share;
     }
@@ -92,12 +106,21 @@ fn check_size(problem: &Problem, from: &[f64]) -> Result<(), Error> {
 }
 
 /// The number of visits below which a state only costs time.
-fn negligible(problem: &Problem, region: &Region, aim: Wide, leaked: Wide) -> Wide {
+fn negligible(
+    problem: &Problem,
+    region: &Region,
+    occupancy: &[Wide],
+    aim: Wide,
+    leaked: Wide,
+) -> Wide {
     // The occupancy under pulses is only sampled, so a busy state could seem idle.
     if !problem.periodic.is_empty() {
         return Wide::ZERO;
     }
-    aim.max(leaked * 1e-30) * (1.0 / region.leaks.len() as f64)
+    // Far from the aim, room is left for the next region to be twice as deep as this one.
+    let mode = largest(occupancy);
+    let depth = (occupancy[mode] * region.chain.total_rate(mode) / leaked).max(Wide::from(1e5));
+    aim.max(leaked / depth) * (1.0 / region.leaks.len() as f64)
 }
 
 /// How long a process may live on after a leak, if that is longer than from the start. A chance of

@@ -14,6 +14,7 @@ mod output;
 mod plot;
 mod rowwise;
 mod simulate;
+mod solve_master;
 mod solve_path;
 mod task;
 
@@ -25,6 +26,7 @@ pub use task::{Host, Point, Task};
 
 pub const KINDS: &[Kind] = &[
     Kind::of::<simulate::Simulate>(),
+    Kind::of::<solve_master::SolveMaster>(),
     Kind::of::<solve_path::SolvePath>(),
     Kind::of::<fit_prefactor::FitPrefactor>(),
     Kind::of::<compare::Compare>(),

@@ -15,6 +15,7 @@ mod pinned;
 mod direct;
 mod plot;
 mod project;
+mod solve_master;
 mod sbml;
 mod simulate;
 mod triggers;

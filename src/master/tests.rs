@@ -1,1 +1,0 @@
-//! The solvers against closed forms, reference values and one another.

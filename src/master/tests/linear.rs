@@ -1,0 +1,99 @@
+//! The linear algebra against plain dense algebra, and one method against the other.
+
+use proptest::prelude::*;
+
+use super::super::chain::Chain;
+use super::super::multilevel::Accuracy;
+use super::super::solver::Solver;
+use super::*;
+use crate::linalg::Matrix;
+use crate::testing::{seeded, sis_full};
+
+/// Up to 12 states, often in several classes. The first state can always be left.
+fn chains() -> impl Strategy<Value = Chain> {
+    let state = (prop::collection::vec((0..12_usize, 0.1..10.0), 0..3), prop::option::of(0.1..2.0));
+    prop::collection::vec(state, 1..12).prop_map(|states| {
+        let mut chain = Chain::with_capacity(0, 0);
+        for (from, (jumps, exit)) in states.iter().enumerate() {
+            let jumps = jumps.iter().map(|&(to, rate)| (to % states.len(), rate));
+            jumps.filter(|jump| jump.0 != from).for_each(|(to, rate)| chain.add_jump(to, rate));
+            chain.finish_state(exit.unwrap_or(f64::from(from == 0)));
+        }
+        chain
+    })
+}
+
+/// The transpose of `A`.
+fn dense(chain: &Chain) -> Matrix {
+    Matrix::from_fn(chain.len(), |to, from| match to == from {
+        true => chain.total_rate(from),
+        false => -chain.jumps(from).filter(|jump| jump.0 == to).map(|jump| jump.1).sum::<f64>(),
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(500))]
+
+    #[test]
+    fn any_chain_is_solved_as_dense_algebra_solves_it(chain in chains()) {
+        let (cancel, matrix) = (Cancel::default(), dense(&chain));
+        let slowest = -matrix.shifted(0.0, -1.0).growth_rate();
+        let solver = Solver::new(&chain, &cancel);
+        prop_assert_eq!(solver.is_none(), slowest < 1e-10);
+        prop_assert_eq!(solver.is_none(), chain.has_trap());
+        let Some(mut solver) = solver else { return Ok(()) };
+
+        let mut expected = vec![1.0; chain.len()];
+        let source = course::to_wide(&expected);
+        matrix.clone().factor().unwrap().solve(&mut expected);
+        let occupancy = solver.occupancy(&source, &[], Accuracy::default()).unwrap();
+        occupancy.iter().zip(expected).for_each(|(&time, expected)| assert_close(time, expected, 1e-9));
+
+        let mode = solver.slowest_mode(&occupancy, Accuracy::default()).unwrap().unwrap();
+        assert_close(mode.rate, slowest, 1e-7);
+        let shares = course::to_f64(&mode.distribution);
+        for (state, share) in shares.iter().enumerate() {
+            let outflow = crate::linalg::dot(matrix.row(state), &shares);
+            prop_assert!((outflow - slowest * share).abs() < 1e-7);
+        }
+    }
+
+    #[test]
+    fn wide_numbers_round_as_f64_does(a in -1e9..1e9_f64, b in 1e-9..1e9_f64, scale in -3000..3000) {
+        let unit = (0..i32::abs(scale)).fold(Wide::from(1.0), |x, _| x * if scale < 0 { 0.5 } else { 2.0 });
+        let (x, y) = (unit * a, unit * b);
+        prop_assert_eq!(((x + y) / unit).to_f64(), a + b);
+        prop_assert_eq!(((x - y) / unit).to_f64(), a - b);
+        prop_assert_eq!((x * y / (unit * unit)).to_f64(), a * b);
+        prop_assert_eq!(((y * unit).sqrt() / unit).to_f64(), b.sqrt());
+        prop_assert_eq!(x < y, a < b);
+        assert_close(Wide::exp(y.ln()), y, 1e-11);
+    }
+}
+
+#[test]
+fn multilevel_cycles_match_elimination_in_every_component() {
+    let mut model = sis_full();
+    model.events.get_mut("birth").unwrap().rate = "20 * N * (S + I < 90)".parse().unwrap();
+    let values = [("N", 70.0), ("beta", 2500.0), ("mu", 20.0), ("nu", 4.0), ("g", 0.3)];
+    let process = bind(&model, &values);
+    with(&process, &Start::State(process.initial.clone()), &[], |equation| {
+        let problem = Problem::new(&equation, true).unwrap();
+        let mut states = States::with_capacity(2, 0);
+        for (i, s) in (1..=90).flat_map(|i| (0..=90 - i).map(move |s| (i, s))) {
+            states.insert(&[i.into(), s.into()]);
+        }
+        let region = region::Region::new(&problem, states).unwrap();
+        let (start, guess) = (region.start(&problem), vec![Wide::from(1.0); region.len()]);
+        let accuracy = Accuracy { tolerance: 1e-11, visits: 0.0 };
+        let [iterated, eliminated] = [Solver::new, Solver::exact].map(|make| {
+            let mut solver = make(&region.chain, equation.cancel).unwrap();
+            let occupancy = solver.occupancy(&start, &guess, accuracy).unwrap();
+            let mode = solver.slowest_mode(&occupancy, accuracy).unwrap().unwrap();
+            (solver.is_direct(), [occupancy, mode.distribution, vec![mode.rate]].concat())
+        });
+        assert!(!iterated.0 && eliminated.0);
+        assert!(eliminated.1[2 * region.len()] < 1e-15.into());
+        iterated.1.iter().zip(eliminated.1).for_each(|(&a, b)| assert_close(a, b, 1e-9));
+    });
+}
