@@ -29,8 +29,9 @@ stages:
     x: { value: x_S, label: Susceptible $x_1$ }
     y: { value: x_I, label: Infected $x_2$ }
     group: g
+    view: { azimuth: -118, elevation: 26 }
     series:
       - { from: path.path, mark: path, arrow: true, shadow: true }
     panels:
-      - z: { value: p_S, label: Momentum $p_1$ }
-      - z: { value: p_I, label: Momentum $p_2$ }
+      - z: { value: p_S, label: Momentum $p_1$, min: -0.03 }
+      - z: { value: p_I, label: Momentum $p_2$, min: -0.06 }
