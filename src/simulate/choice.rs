@@ -38,6 +38,14 @@ impl Choice {
         }
     }
 
+    /// What an event of the process costs on a nominal machine.
+    pub fn seconds_per_event(&self) -> f64 {
+        match self {
+            Choice::Direct => DIRECT_EVENT,
+            Choice::Tabulated(plan) => plan.seconds / plan.events.max(1.0),
+        }
+    }
+
     /// Prepares the method, which is where tables are built. `None` if that is cancelled.
     pub fn sampler(
         &self,

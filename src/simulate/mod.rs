@@ -2,13 +2,16 @@
 
 mod choice;
 pub mod direct;
+mod forecast;
 mod pick;
 mod random;
 mod reference;
+pub mod splitting;
 mod survey;
 mod tabulated;
 
 pub use choice::Choice;
+pub use forecast::{Forecast, forecast};
 pub use random::Streams;
 
 use crate::cancel::Cancel;

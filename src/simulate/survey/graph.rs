@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::simulate::pick::pick;
+
 pub type State = Vec<i64>;
 
 /// The number of a state.
@@ -69,6 +71,13 @@ impl<'a> Graph<'a> {
     /// The total rate of leaving a state.
     pub fn rate(&mut self, node: Node) -> f64 {
         self.edges(node).iter().map(|(_, rate)| rate).sum()
+    }
+
+    /// The move from a node, which is not an end, that a `uniform` number chooses.
+    pub fn step(&mut self, node: Node, uniform: f64) -> Node {
+        let point = uniform * self.rate(node);
+        let edges = self.edges(node);
+        edges[pick(edges.iter().map(|(_, rate)| *rate), point)].0
     }
 
     /// The rate of moving to an end.

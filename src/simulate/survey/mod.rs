@@ -16,8 +16,8 @@ pub use graph::{Graph, Moves, Node, State, counts, reals};
 
 use crate::cancel::Cancel;
 
-/// The region can double in each round, so few are needed.
-const ROUNDS: usize = 24;
+/// The region can grow by half in each round, so few are needed.
+const ROUNDS: usize = 40;
 
 pub struct Scope {
     /// The rate at which the chain is stopped in every state, which keeps all visits finite.
@@ -25,10 +25,12 @@ pub struct Scope {
     /// States with fewer expected visits than this are of no interest.
     pub least_visits: f64,
     pub max_states: usize,
+    /// The multiplications that one solution may take.
+    pub max_work: f64,
 }
 
 pub struct Survey {
-    /// In the order of their states.
+    /// In an order that is good for elimination.
     pub region: Vec<Node>,
     /// The expected time spent in each state of the region.
     pub times: Vec<f64>,
@@ -52,8 +54,10 @@ impl Survey {
         let mut region: Vec<Node> = start.keys().copied().collect();
         let mut last = None;
         for _ in 0..ROUNDS {
-            graph.sort(&mut region);
-            let Some(elimination) = Elimination::of(graph, &region, scope.stop_rate, cancel) else {
+            elimination::arrange(graph, &mut region);
+            let Some(elimination) =
+                Elimination::of(graph, &region, scope.stop_rate, scope.max_work, cancel)
+            else {
                 break;
             };
             let weights = region.iter().map(|node| start.get(node).copied().unwrap_or(0.0));
@@ -81,7 +85,7 @@ impl Survey {
             if complete || kept.len() > scope.max_states - scope.max_states / 16 {
                 break;
             }
-            let size = (2 * kept.len() + 64).min(scope.max_states);
+            let size = (kept.len() + kept.len() / 2 + 64).min(scope.max_states);
             region = widen(graph, kept, wanted, size);
         }
         last.filter(|_| !cancel.is_requested())
@@ -129,7 +133,7 @@ mod tests {
             moves.into_iter().filter(|(_, rate)| *rate > 0.0).collect()
         });
         let start = BTreeMap::from([(graph.node(&[50]), 1.0)]);
-        let scope = Scope { stop_rate: 1e-12, least_visits: 1.0, max_states: 1000 };
+        let scope = Scope { stop_rate: 1e-12, least_visits: 1.0, max_states: 1000, max_work: 1e9 };
         let survey = Survey::of(&mut graph, &start, &scope, &Cancel::default()).unwrap();
         assert!(survey.complete && survey.escapes < 2.0 && survey.region.len() < 300);
         for count in [20.0, 50.0, 80.0] {

@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 
 use super::chain::{mark, moves};
 use crate::cancel::Cancel;
-use crate::simulate::pick::pick;
 use crate::simulate::random::{Starts, exponential, uniform};
 use crate::simulate::survey::{Graph, Node, Scope, State, Survey, reals};
 use crate::simulate::{Experiment, Streams};
@@ -66,10 +65,9 @@ pub struct Plan {
     pub(super) doublings: usize,
     /// The periodic event, and its rate, whose period is the longest stride.
     pub(super) cycle: Option<(usize, f64)>,
-    /// Roughly, the events, the pulses or records, and the simulated time of a realization.
+    /// Roughly, the events, and the pulses or records, of a realization.
     pub events: f64,
     pub deadlines: f64,
-    pub duration: f64,
     /// The nominal seconds for a realization, with its share of the building of the tables.
     pub seconds: f64,
 }
@@ -153,7 +151,6 @@ impl Plan {
             cycle: cycle_at(doublings),
             events: usage.events(),
             deadlines: duration / gap,
-            duration,
             seconds: seconds(doublings),
         })
     }
@@ -191,8 +188,7 @@ fn pilot(experiment: &Experiment, graph: &mut Graph) -> (Usage, bool) {
             visits[node] += 1;
             events += 1;
             time += exponential(&mut rng) / rate;
-            let edges = graph.edges(node);
-            node = edges[pick(edges.iter().map(|edge| edge.1), uniform(&mut rng) * rate)].0;
+            node = graph.step(node, uniform(&mut rng));
         }
         realizations += 1;
         longest = longest.max(events - before);
@@ -220,7 +216,8 @@ fn extend(
     let total: f64 = start.values().sum();
     start.values_mut().for_each(|weight| *weight /= total);
     let stop_rate = 1.0 / horizon.min(1e15 * usage.duration);
-    let scope = Scope { stop_rate, least_visits: LEAST_VISITS, max_states: 2 * MAX_CORE };
+    let scope =
+        Scope { stop_rate, least_visits: LEAST_VISITS, max_states: 2 * MAX_CORE, max_work: 1e9 };
     let survey = Survey::of(graph, &start, &scope, cancel).ok_or(Untabulable::TooManyStates)?;
     for (node, visits) in survey.region.iter().zip(&survey.visits) {
         let seen = usage.visits.entry(*node).or_insert(0.0);

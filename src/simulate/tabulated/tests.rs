@@ -1,9 +1,9 @@
 use std::ops::Range;
 
 use super::*;
-use crate::model::{Process, Start};
+use crate::model::Start;
 use crate::simulate::Choice;
-use crate::testing::{bind, model, sis_constrained, sis_full};
+use crate::testing::{bind, experiment, one_species, sis_constrained, sis_full};
 
 struct Collected {
     numbers: Range<u64>,
@@ -31,21 +31,12 @@ fn collect(sampler: &dyn Sampler, key: u8, numbers: Range<u64>) -> Collected {
     queue
 }
 
-fn from(process: Process, start: &[i64]) -> Experiment {
-    let start = Start::State(start.to_vec());
-    Experiment { process, start, periodic: vec![], max_time: None, times: vec![] }
-}
-
 fn sis(values: &[(&str, f64)], start: i64) -> Experiment {
-    from(bind(&sis_constrained(), values), &[start])
+    experiment(bind(&sis_constrained(), values), &[start])
 }
 
 fn small_sis() -> Experiment {
     sis(&[("N", 60.0), ("beta", 14.0), ("kappa", 10.0), ("nu", 3.0), ("g", 0.3)], 20)
-}
-
-fn one_species(events: &[(&str, &str, &str)], extinct: &str, start: i64) -> Experiment {
-    from(bind(&model(&[("X", "0")], events, extinct), &[]), &[start])
 }
 
 fn plan(experiment: &Experiment) -> Plan {
@@ -145,7 +136,7 @@ fn several_periods_records_and_censoring_interleave() {
 #[test]
 fn two_unbounded_species_go_on_through_extinction() {
     let values = [("N", 15.0), ("beta", 8.0), ("kappa", 4.0), ("mu", 1.0), ("nu", 2.0), ("g", 0.3)];
-    let experiment = from(bind(&sis_full(), &values), &[5, 10]);
+    let experiment = experiment(bind(&sis_full(), &values), &[5, 10]);
     assert_matches_reference(&experiment, 3000);
     assert_matches_reference(&Experiment { times: vec![1.0, 2.0, 3.0], ..experiment }, 2000);
 }
@@ -217,7 +208,7 @@ fn auto_tabulates_long_paths_on_few_states() {
     assert_eq!(Choice::auto(&sis(&[], 366), &cancel).name(), "tabulated");
     assert_eq!(Choice::auto(&sis(&[], 1), &cancel).name(), "tabulated");
     assert_eq!(Choice::auto(&sis(&[("beta", 50.0)], 10), &cancel), Choice::Direct);
-    let wide = from(bind(&sis_full(), &[("N", 12000.0)]), &[549, 11451]);
+    let wide = experiment(bind(&sis_full(), &[("N", 12000.0)]), &[549, 11451]);
     assert_eq!(Choice::auto(&wide, &cancel), Choice::Direct);
     assert_eq!(Choice::tabulated(&wide, &cancel), Err(Untabulable::TooManyStates));
 }

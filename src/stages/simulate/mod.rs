@@ -1,7 +1,9 @@
 //! `simulate`: exact sample paths, and the statistics of their extinction times.
 
+mod forecast;
 mod moments;
 mod sample;
+mod splitting;
 mod statistics;
 mod work;
 
@@ -23,6 +25,7 @@ use crate::table::Type::{Float, Int, Text};
 use crate::table::{Cell, Table};
 use crate::yaml::{Numbers, Spanned};
 
+const DEFAULT_REALIZATIONS: u64 = 1000;
 const MAX_REALIZATIONS: u64 = 1_000_000_000;
 
 /// The standard normal quantile of 0.975.
@@ -32,9 +35,8 @@ const Z_95: f64 = 1.959963984540054;
 #[derive(Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Simulate {
-    /// How many independent runs to make at each point.
-    #[serde(default = "default_realizations")]
-    realizations: Spanned<u64>,
+    /// How many independent runs to make at each point: 1000 if left out, or 300 with `splitting`.
+    realizations: Option<Spanned<u64>>,
     #[serde(default)]
     method: Method,
     /// Events that fire at 1/rate, 2/rate, … and not at random.
@@ -51,10 +53,6 @@ pub struct Simulate {
     window: Option<Range<u64>>,
 }
 
-fn default_realizations() -> Spanned<u64> {
-    Spanned { value: 1000, ..Spanned::default() }
-}
-
 /// How to sample.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -66,6 +64,8 @@ enum Method {
     Direct,
     /// Thousands of events at a stride, for models that visit few states.
     Tabulated,
+    /// An estimate of the mean time alone, for times far too long to simulate.
+    Splitting,
 }
 
 const MAIN: &[ColumnSpec] = &[
@@ -79,8 +79,8 @@ const MAIN: &[ColumnSpec] = &[
     ColumnSpec::new("mean_time", Float, "The mean time to extinction."),
     ColumnSpec::new("log_mean_time", Float, "Its natural logarithm."),
     ColumnSpec::new("std_error", Float, "The standard error of the mean."),
-    ColumnSpec::new("ci_low", Float, "The mean less 1.96 standard errors: a 95% interval."),
-    ColumnSpec::new("ci_high", Float, "The mean plus 1.96 standard errors."),
+    ColumnSpec::new("ci_low", Float, "The lower end of a 95% interval for the mean."),
+    ColumnSpec::new("ci_high", Float, "Its upper end."),
     ColumnSpec::new("median_time", Float, "The median time to extinction."),
     ColumnSpec::new("events", Int, "The events of all runs; null unless the method is `direct`."),
 ];
@@ -100,6 +100,7 @@ impl Options for Simulate {
         TableSpec { name: "samples", columns: SAMPLES },
         TableSpec { name: "moments", columns: moments::MOMENTS },
         TableSpec { name: "trajectories", columns: moments::TRAJECTORIES },
+        TableSpec { name: "estimate", columns: splitting::ESTIMATE },
     ];
 }
 
@@ -114,13 +115,19 @@ impl Stage for Simulate {
         if let Err(fault) = InstructionSet::from_env() {
             check.sources.report(Diagnostic::new(Span::default(), fault.0));
         }
-        if !(1..=MAX_REALIZATIONS).contains(&self.realizations) {
-            let message = format!("{} realizations are out of range", *self.realizations);
-            check.error(
-                self.realizations.span,
-                message,
-                "ask for at least 1, and at most the limit of 1e9",
-            );
+        let (default, most) = match self.method {
+            Method::Splitting => (splitting::DEFAULT_RUNS, splitting::MAX_RUNS),
+            _ => (DEFAULT_REALIZATIONS, MAX_REALIZATIONS),
+        };
+        let count =
+            self.realizations.get_or_insert(Spanned { value: default, ..Spanned::default() });
+        if !(1..=most).contains(&count.value) {
+            let message = format!("{} realizations are out of range", count.value);
+            let help = format!("ask for at least 1, and at most the limit of {most:e}");
+            check.error(count.span, message, help);
+        }
+        if self.method == Method::Splitting {
+            return splitting::check(self, check);
         }
         if let Some(limit) = self.max_time.as_ref().filter(|limit| limit.value <= 0.0) {
             check.error(limit.span, "`max_time` is not positive", "leave it out for no limit");
@@ -168,24 +175,30 @@ impl Stage for Simulate {
         let Some(experiment) = self.experiment(task)? else {
             return Ok(Output::row(MAIN, NO_ENDEMIC_STATE, &[]));
         };
+        if self.method == Method::Splitting {
+            return splitting::run(task, &experiment, self.count());
+        }
         let choice = self.choose(task, &experiment)?;
-        let work = Work::new(task, &experiment, *self.realizations);
-        work.complete(&choice, 0..*self.realizations)?;
+        let work = Work::new(task, &experiment, self.count());
+        work.complete(&choice, 0..self.count())?;
         self.summarise(task, &experiment, &work, choice.name())
     }
 
     fn realizations(&self) -> Option<u64> {
-        Some(*self.realizations)
+        (self.method != Method::Splitting).then(|| self.count())
     }
 
     fn run_batch(&self, task: &Task, batch: Range<u64>) -> Result<(), Failure> {
         let Some(experiment) = self.experiment(task)? else { return Ok(()) };
-        Work::new(task, &experiment, *self.realizations)
-            .complete(&self.choose(task, &experiment)?, batch)
+        Work::new(task, &experiment, self.count()).complete(&self.choose(task, &experiment)?, batch)
     }
 }
 
 impl Simulate {
+    fn count(&self) -> u64 {
+        self.realizations.as_deref().copied().unwrap_or(DEFAULT_REALIZATIONS)
+    }
+
     fn experiment(&self, task: &Task) -> Result<Option<Experiment>, Failure> {
         let process = task.process()?;
         Ok(dynamics::start(task, &process)?.map(|start| Experiment {
@@ -197,12 +210,15 @@ impl Simulate {
         }))
     }
 
+    /// The exact method to use, unless it could never finish.
     fn choose(&self, task: &Task, experiment: &Experiment) -> Result<Choice, Failure> {
-        Ok(match self.method {
-            Method::Auto => Choice::auto(experiment, task.cancel),
+        let choice = match self.method {
+            Method::Auto | Method::Splitting => Choice::auto(experiment, task.cancel),
             Method::Direct => Choice::Direct,
             Method::Tabulated => Choice::tabulated(experiment, task.cancel)?,
-        })
+        };
+        forecast::check(task, experiment, &choice, self.count())?;
+        Ok(choice)
     }
 
     /// Goes through the realizations in order, so that sums are the same bits however they were made.
@@ -233,7 +249,7 @@ impl Simulate {
         }
         let mut cells: Vec<(&str, Cell)> = vec![
             ("method", method.into()),
-            ("realizations", (*self.realizations as i64).into()),
+            ("realizations", (self.count() as i64).into()),
             ("censored", can_end.then_some(times.censored as i64).into()),
             ("events", (method == "direct").then_some(events).into()),
         ];

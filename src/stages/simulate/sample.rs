@@ -13,7 +13,9 @@ impl Simulate {
         let mut stage = self.clone();
         match self.times {
             // Only the first realizations are published as trajectories.
-            Some(_) => stage.realizations.value = window.end - window.start,
+            Some(_) => {
+                stage.realizations.iter_mut().for_each(|n| n.value = window.end - window.start)
+            }
             None => stage.window = Some(window),
         }
         stage
@@ -22,7 +24,7 @@ impl Simulate {
     /// The rows of `samples` for the realizations in `window`.
     pub(super) fn run_window(&self, task: &Task, window: Range<u64>) -> Result<Output, Failure> {
         let Some(experiment) = self.experiment(task)? else { return Ok(Output::default()) };
-        let work = Work::new(task, &experiment, *self.realizations);
+        let work = Work::new(task, &experiment, self.count());
         work.complete(&self.choose(task, &experiment)?, window.clone())?;
         let realizations = work.among(window)?;
         let samples = Table::new()
