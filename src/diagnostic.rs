@@ -94,6 +94,11 @@ impl Sources {
         }
     }
 
+    /// Stands in for the file at its path.
+    pub fn preload(&mut self, file: SourceFile) {
+        self.files.push(Arc::new(file));
+    }
+
     /// Reads and decodes a text file, and gives its number for spans.
     pub fn read_text(&mut self, path: &Path, limit: u64, span: Span) -> Option<u32> {
         match text::decode(&self.read(path, limit, span)?.bytes) {

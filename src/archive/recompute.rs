@@ -90,10 +90,12 @@ impl Recomputation<'_> {
     ) -> Result<(), Error> {
         let mut pipelines = archive.description.plan(folder)?;
         pipelines.iter_mut().for_each(|p| p.may_start_programs = self.allow_commands);
-        let (graph, threads) = (&Graph::new(&pipelines, &[], &[])?, runner::threads(self.jobs)?);
+        let (graph, threads) =
+            (&Graph::new(&pipelines, &[], &[])?, &runner::thread_pool(self.jobs)?);
         // No archive may hold this name, so the cache is empty.
         let store = &Store::open(&folder.join(".sispipe"))?;
-        let repetition = Repetition { graph, store, progress: self.progress, cancel: self.cancel };
+        let repetition =
+            Repetition { graph, store, threads, progress: self.progress, cancel: self.cancel };
         let mut importer = Importer::new(archive, folder, store, false);
         let mut products: Vec<Option<Product>> = Vec::new();
         for index in graph.nodes() {

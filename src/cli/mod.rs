@@ -38,7 +38,7 @@ const EXIT_CODES: &str = "Exit codes: 0 done; 1 a task, an expectation or a chec
 #[derive(Subcommand)]
 enum Command {
     /// Run pipelines, and publish their results
-    Run(run::RunArgs),
+    Run(Box<run::RunArgs>),
     /// Say what would run, and why
     Status(run::StatusArgs),
     /// Check pipelines and their profiles without running them
@@ -61,6 +61,9 @@ enum Command {
     Restore(archive::RestoreArgs),
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
+    /// Do one job of a Slurm array
+    #[command(hide = true)]
+    Worker(run::WorkerArgs),
 }
 
 /// Which pipelines, and with what changes.
@@ -112,6 +115,7 @@ pub fn main() -> ExitCode {
     let terminal = terminal::Terminal::install(cli.quiet, cli.verbose);
     let verdict = match cli.command {
         Command::Run(args) => run::run(&args, &terminal),
+        Command::Worker(args) => run::work(&args),
         Command::Status(args) => run::status(&args),
         Command::Validate(args) => run::validate(&args),
         Command::Graph(args) => graph::graph(&args),

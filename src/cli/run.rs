@@ -2,18 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
 use super::terminal::{Terminal, duration};
 use super::{CacheArg, OutArg, PlanArgs, Verdict, print, print_json};
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::pipeline;
-use crate::runner::{self, Graph, Run, Summary};
-use crate::simulate::direct::InstructionSet;
-use crate::store::Store;
+use crate::runner::{self, Graph, Run, Summary, slurm};
 use crate::text::counted;
 
 pub const INTERRUPTED: u8 = 130;
@@ -32,6 +31,12 @@ pub struct StatusArgs {
     out: OutArg,
     #[command(flatten)]
     cache: CacheArg,
+    /// A shared cache to read through and upload to: file:///FOLDER or s3://BUCKET/PREFIX
+    #[arg(long, value_name = "URL", env = "SISPIPE_REMOTE", hide_env_values = true)]
+    remote: Option<String>,
+    /// Upload nothing to the remote
+    #[arg(long, env = "SISPIPE_REMOTE_READ_ONLY", value_parser = clap::builder::FalseyValueParser::new())]
+    remote_read_only: bool,
     /// Print the counts of tasks as one JSON object
     #[arg(long)]
     json: bool,
@@ -53,12 +58,53 @@ pub struct RunArgs {
     /// The number of threads [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     jobs: Option<u16>,
+    /// Where tasks run
+    #[arg(long, value_enum, default_value_t = Executor::Local)]
+    executor: Executor,
+    /// A file with defaults for the Slurm flags [default: .sispipe.yaml, if there is one]
+    #[arg(long, value_name = "FILE", env = "SISPIPE_CONFIG")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    slurm: slurm::Settings,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Executor {
+    Local,
+    Slurm,
+}
+
+#[derive(Args)]
+pub struct WorkerArgs {
+    manifest: PathBuf,
+    job: usize,
+}
+
+impl RunArgs {
+    fn slurm_settings(&self) -> Result<slurm::Settings, Error> {
+        match self
+            .config
+            .as_deref()
+            .or(Some(Path::new(".sispipe.yaml")).filter(|path| path.exists()))
+        {
+            Some(path) => self.slurm.clone().or_file(path),
+            None => Ok(self.slurm.clone()),
+        }
+    }
 }
 
 impl StatusArgs {
     fn to_run(&self) -> Run {
         let (out, cache) = (self.out.out.clone(), self.cache.cache.clone());
-        Run { only: self.only.clone(), force: self.force.clone(), out, cache, ..self.plan.to_run() }
+        Run {
+            only: self.only.clone(),
+            force: self.force.clone(),
+            remote: self.remote.clone().filter(|url| !url.is_empty()),
+            remote_read_only: self.remote_read_only,
+            out,
+            cache,
+            ..self.plan.to_run()
+        }
     }
 }
 
@@ -66,13 +112,13 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
     if args.dry_run {
         return status(&args.status);
     }
-    InstructionSet::from_env().map_err(crate::Error::usage)?;
     let started = Instant::now();
     let options = Run {
         check: args.check,
         allow_commands: args.allow_commands,
         jobs: args.jobs.map_or(0, usize::from),
         cancel: stop_on_interrupt(),
+        slurm: (args.executor == Executor::Slurm).then(|| args.slurm_settings()).transpose()?,
         ..args.status.to_run()
     };
     let summary = runner::run(&options.plan()?, &options, terminal)?;
@@ -81,6 +127,10 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
         print_json(&summary)?;
     }
     Ok(summary.is_success())
+}
+
+pub fn work(args: &WorkerArgs) -> Verdict {
+    slurm::work(&args.manifest, args.job, &stop_on_interrupt()).map(|()| true)
 }
 
 /// On Ctrl-C, tasks get a moment to save their work. A solver that does not look up is not waited for.
@@ -132,8 +182,7 @@ pub fn status(args: &StatusArgs) -> Verdict {
     let pipelines = options.plan()?;
     let graph = Graph::new(&pipelines, &options.only, &options.force)?;
     let locks = runner::read_locks(&pipelines, &options.out)?;
-    let predictions =
-        runner::predict(&graph, &Store::open(&options.cache_for(&pipelines))?, &locks);
+    let predictions = runner::predict(&graph, &options.open_store(&pipelines, true)?, &locks);
     let mut text = String::new();
     for (index, prediction) in predictions.iter().enumerate() {
         let node = graph.node(index);

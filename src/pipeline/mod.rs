@@ -9,6 +9,7 @@ mod plan;
 mod restored;
 mod schema;
 mod scope;
+mod snapshot;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -94,13 +95,8 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, E
     let several = files.len() > 1 || applied.set.len() > overrides.set.len();
     for path in &files {
         let mut sources = Sources::within(restored.as_ref().map(|project| project.root.clone()));
-        let pipeline = sources.read_text(path, MAX_FILE, Span::default()).and_then(|source| {
-            let mut root = yaml::parse(&mut sources, source)?;
-            file::check_version(&root, &mut sources)?;
-            let matched = applied.apply(&mut root, several, &mut sources);
-            unmatched.retain(|setting| !matched.contains(&setting));
-            plan::plan(path, &root, &mut sources)
-        });
+        let pipeline = plan_file(path, &applied, several, &mut sources);
+        unmatched.retain(|setting| !pipeline.iter().any(|p| p.overrides.set.contains(setting)));
         pipelines.extend(pipeline.map(|pipeline| Pipeline {
             overrides: applied.clone(),
             restored: restored.clone(),
@@ -125,6 +121,19 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, E
         }
         _ => Ok(pipelines),
     }
+}
+
+fn plan_file(
+    path: &Path,
+    overrides: &Overrides,
+    several: bool,
+    sources: &mut Sources,
+) -> Option<Pipeline> {
+    let source = sources.read_text(path, MAX_FILE, Span::default())?;
+    let mut root = yaml::parse(sources, source)?;
+    file::check_version(&root, sources)?;
+    let applied = overrides.apply(&mut root, several, sources);
+    plan::plan(path, &root, applied, sources)
 }
 
 /// Plans each pipeline again under each of its profiles.

@@ -21,14 +21,9 @@ impl Overrides {
         profile.chain(self.set.iter().map(|set| format!(" --set {}", shell_word(set)))).collect()
     }
 
-    /// Edits `root`, and gives the settings that applied. Among `several` pipelines, one that
+    /// Edits `root`, and gives those that applied. Among `several` pipelines, one that
     /// lacks the stage of a setting is left alone.
-    pub(super) fn apply(
-        &self,
-        root: &mut Node,
-        several: bool,
-        sources: &mut Sources,
-    ) -> Vec<&String> {
+    pub(super) fn apply(&self, root: &mut Node, several: bool, sources: &mut Sources) -> Overrides {
         let profile =
             self.profile.as_ref().and_then(|name| root.get("profiles")?.get(name)).cloned();
         for (path, value) in profile.iter().flat_map(Node::entries) {
@@ -39,7 +34,7 @@ impl Overrides {
             let Some((path, span, value)) = parse_setting(setting, sources) else { continue };
             if !(several && missing_stage(root, path).is_some()) {
                 edit(root, path, span, &value, sources);
-                applied.push(setting);
+                applied.push(setting.clone());
             }
             let swept = |name| root.get("sweep").is_some_and(|sweep| sweep.get(name).is_some());
             if let Some(name) = path.strip_prefix("params.").filter(|name| swept(name)) {
@@ -48,7 +43,7 @@ impl Overrides {
                 );
             }
         }
-        applied
+        Overrides { profile: self.profile.clone().filter(|_| profile.is_some()), set: applied }
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::file::{About, Amendments, Setting};
 use super::order::after_needs;
 use super::scope::{Scope, StageParts};
-use super::{Pipeline, PlannedStage, Sweep, name_of};
+use super::{Overrides, Pipeline, PlannedStage, Sweep, name_of};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape};
 use crate::yaml::{self, Node, Value};
@@ -25,7 +25,12 @@ struct Draft<'a> {
     layout: Option<Layout>,
 }
 
-pub fn plan(path: &Path, root: &Node, sources: &mut Sources) -> Option<Pipeline> {
+pub fn plan(
+    path: &Path,
+    root: &Node,
+    overrides: Overrides,
+    sources: &mut Sources,
+) -> Option<Pipeline> {
     if root.get("species").is_some() && root.get("stages").is_none() {
         return sources.reject(
             root.span,
@@ -70,6 +75,7 @@ pub fn plan(path: &Path, root: &Node, sources: &mut Sources) -> Option<Pipeline>
         about: about?,
         stages: order.into_iter().map(|index| stages[index].take()).collect::<Option<_>>()?,
         profiles,
+        overrides,
         files: sources.files().to_vec(),
         overrides: Default::default(),
         restored: None,

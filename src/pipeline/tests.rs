@@ -16,15 +16,9 @@ const SCRAPS: &[&str] = &[
 
 fn plan_text(text: &str) -> (Option<Pipeline>, Vec<String>) {
     let mut sources = Sources::default();
-    let source = sources.add("p.yaml", text.to_owned());
-    let pipeline = yaml::parse(&mut sources, source).and_then(|mut root| {
-        Overrides { profile: Some("quick".into()), set: Vec::new() }.apply(
-            &mut root,
-            false,
-            &mut sources,
-        );
-        plan::plan(Path::new("p.yaml"), &root, &mut sources)
-    });
+    sources.preload(SourceFile { path: "p.yaml".into(), bytes: text.into() });
+    let overrides = Overrides { profile: Some("quick".into()), set: Vec::new() };
+    let pipeline = plan_file(Path::new("p.yaml"), &overrides, false, &mut sources);
     (pipeline, sources.render())
 }
 

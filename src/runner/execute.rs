@@ -1,20 +1,23 @@
 //! The execution loop: each stage starts when those before it are done, and all share the cores.
 
 use std::collections::HashMap;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::Scope;
 
 use petgraph::Direction;
+use rayon::ThreadPool;
 
 use super::graph::Graph;
 use super::lookup::Lookup;
 use super::product::Product;
 use super::progress::Progress;
+use super::slurm::Slurm;
 use super::summary::Counts;
 use super::task::Workshop;
 use crate::cancel::Cancel;
 use crate::stages::Failure;
-use crate::store::{Record, Store};
+use crate::store::Store;
 
 /// How a stage ended.
 #[derive(Default)]
@@ -26,60 +29,64 @@ pub struct Outcome<'a> {
     pub failures: Vec<(usize, Failure)>,
 }
 
+/// What all stages share.
+#[derive(Clone, Copy)]
+pub struct Context<'b> {
+    pub store: &'b Store,
+    pub threads: &'b ThreadPool,
+    pub slurm: Option<&'b Slurm>,
+    pub progress: &'b dyn Progress,
+    pub cancel: &'b Cancel,
+}
+
 pub struct Execution<'a, 'b> {
     graph: &'b Graph<'a>,
-    store: &'b Store,
-    progress: &'b dyn Progress,
-    cancel: &'b Cancel,
+    context: Context<'b>,
     /// For each stage, how many of those before it are not done.
     waiting: Vec<AtomicUsize>,
     outcomes: Vec<OnceLock<Outcome<'a>>>,
 }
 
+type Done<'s> = &'s (dyn Fn(usize) + Sync);
+
 impl<'a, 'b> Execution<'a, 'b> {
-    pub fn new(
-        graph: &'b Graph<'a>,
-        store: &'b Store,
-        progress: &'b dyn Progress,
-        cancel: &'b Cancel,
-    ) -> Self {
+    pub fn new(graph: &'b Graph<'a>, context: Context<'b>) -> Self {
         let waiting = graph
             .nodes()
             .map(|node| graph.neighbours(node, Direction::Incoming).count().into())
             .collect();
         Execution {
             graph,
-            store,
-            progress,
-            cancel,
+            context,
             waiting,
             outcomes: graph.nodes().map(|_| OnceLock::new()).collect(),
         }
     }
 
     /// Runs every stage, and calls `done` after each.
-    pub fn run(&self, done: &(dyn Fn(usize) + Sync)) {
+    pub fn run(&self, done: Done) {
         let ready: Vec<_> = self
             .graph
             .nodes()
             .filter(|&node| self.waiting[node].load(Ordering::Relaxed) == 0)
             .collect();
-        rayon::scope_fifo(|scope| ready.into_iter().for_each(|node| self.spawn(node, scope, done)));
+        std::thread::scope(|scope| {
+            ready.into_iter().for_each(|node| self.spawn(node, scope, done))
+        });
     }
 
     pub fn outcome(&self, node: usize) -> Option<&Outcome<'a>> {
         self.outcomes[node].get()
     }
 
-    fn spawn<'s>(
-        &'s self,
-        node: usize,
-        scope: &rayon::ScopeFifo<'s>,
-        done: &'s (dyn Fn(usize) + Sync),
-    ) {
-        scope.spawn_fifo(move |scope| {
-            let outcome = self.stage(node);
-            if self.cancel.is_requested() {
+    /// Each stage has a thread to wait on, so that waiting for Slurm takes none from the pool.
+    fn spawn<'s>(&'s self, node: usize, scope: &'s Scope<'s, '_>, done: Done<'s>) {
+        scope.spawn(move || {
+            let outcome = match self.context.slurm {
+                Some(_) => self.stage(node),
+                None => self.context.threads.install(|| self.stage(node)),
+            };
+            if self.context.cancel.is_requested() {
                 return;
             }
             self.outcomes[node].get_or_init(|| outcome);
@@ -93,6 +100,7 @@ impl<'a, 'b> Execution<'a, 'b> {
     }
 
     fn stage(&self, index: usize) -> Outcome<'a> {
+        let Context { store, threads, slurm, progress, cancel } = self.context;
         let node = self.graph.node(index);
         let total = node.planned.tasks();
         let Ok(inputs) = self.graph.inputs(index, |source| self.outcome(source)?.product.as_ref())
@@ -103,19 +111,24 @@ impl<'a, 'b> Execution<'a, 'b> {
             };
         };
         let recipe = self.graph.recipe(index, &inputs);
-        let lookup = Lookup::new(node, &recipe, self.store);
+        let lookup = Lookup::new(node, &recipe, store);
         let (mut fresh, mut failures) = (HashMap::new(), Vec::new());
-        if !lookup.missing.is_empty() && !self.cancel.is_requested() {
-            let tracker = self.progress.start(&node.name(), lookup.missing.len(), total);
+        if !lookup.missing.is_empty() && !cancel.is_requested() {
+            let tracker = progress.start(&node.name(), lookup.missing.len(), total);
             let shop = Workshop {
                 node,
                 recipe: &recipe,
                 inputs: &inputs,
-                store: self.store,
+                store,
+                threads,
                 tracker: &*tracker,
-                cancel: self.cancel,
+                cancel,
             };
-            for (point, result) in execute_locally(&shop, &lookup.missing) {
+            let executed = match slurm.filter(|_| node.planned.sweep.is_some()) {
+                Some(slurm) => slurm.execute(&shop, &lookup.keys, &lookup.missing),
+                None => shop.execute_all(&lookup.missing),
+            };
+            for (point, result) in executed {
                 match result {
                     Ok(record) => drop(fresh.insert(record.key, record)),
                     Err(failure) => failures.push((point, failure)),
@@ -139,25 +152,4 @@ impl<'a, 'b> Execution<'a, 'b> {
         }
         Outcome { product, counts, failures }
     }
-}
-
-pub type Executed = (usize, Result<Arc<Record>, Failure>);
-
-/// Points are taken in order, so that neighbours share a pack and tables are read back in one pass.
-pub(super) fn execute_locally(shop: &Workshop, points: &[usize]) -> Vec<Executed> {
-    let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(points.len())));
-    let work = || {
-        while let Some(&point) = points.get(next.fetch_add(1, Ordering::Relaxed)) {
-            if shop.cancel.is_requested() {
-                return;
-            }
-            let result = shop.execute(point);
-            results.lock().unwrap().push((point, result));
-        }
-    };
-    rayon::in_place_scope(|scope| {
-        (1..rayon::current_num_threads().min(points.len())).for_each(|_| scope.spawn(|_| work()));
-        work();
-    });
-    results.into_inner().unwrap()
 }

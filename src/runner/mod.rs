@@ -13,15 +13,15 @@ mod progress;
 mod publish;
 mod recipe;
 mod repeat;
+pub mod slurm;
 mod summary;
 mod task;
+mod threads;
 
 use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant};
 
 pub use check::tolerance;
 pub use current::{Current, current};
@@ -34,10 +34,13 @@ pub use progress::{Progress, Silent, Tracker};
 pub use publish::published;
 pub use repeat::Repetition;
 pub use summary::{Counts, Summary};
+pub use threads::thread_pool;
 
 use self::check::Checker;
-use self::execute::Execution;
+use self::execute::{Context, Execution};
 use self::publish::Publisher;
+use self::slurm::Slurm;
+use self::threads::committing;
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::pipeline::Pipeline;
@@ -50,37 +53,29 @@ pub fn read_locks<'a>(pipelines: &'a [Pipeline], out: &Path) -> Result<Locks<'a>
     pipelines.iter().map(|p| Ok((p.name.as_str(), Lock::read(&out.join(&p.name))?))).collect()
 }
 
-/// A pool of `jobs` threads; 0 is one for each core.
-pub fn threads(jobs: usize) -> Result<rayon::ThreadPool, Error> {
-    // Expressions and models are walked by recursion, to a depth that the limits bound.
-    let threads = rayon::ThreadPoolBuilder::new().num_threads(jobs).stack_size(16 << 20);
-    threads.build().map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))
-}
-
 pub fn run(
     pipelines: &[Pipeline],
     options: &Run,
     progress: &dyn Progress,
 ) -> Result<Summary, Error> {
     let graph = Graph::new(pipelines, &options.only, &options.force)?;
-    let threads = threads(options.jobs)?;
+    let threads = thread_pool(options.jobs)?;
+    let slurm = options
+        .slurm
+        .as_ref()
+        .map(|settings| Slurm::new(settings, &options.cache_for(pipelines)))
+        .transpose()?;
     let mut retries = 0..3;
     loop {
         let (locks, store) =
-            (read_locks(pipelines, &options.out)?, Store::open(&options.cache_for(pipelines))?);
-        let attempt =
-            Attempt { graph: &graph, options, locks, store: &store, stop: Cancel::default() };
-        let result = std::thread::scope(|scope| {
-            let (_alive, ended) = mpsc::channel();
-            let attempt = &attempt;
-            scope.spawn(move || attempt.watch(&ended));
-            threads.install(|| attempt.run(progress))
-        });
-        store.commit()?;
-        if options.cancel.is_requested() {
-            return Err(Error::interrupted());
-        }
+            (&read_locks(pipelines, &options.out)?, &options.open_store(pipelines, false)?);
+        let result = committing(store, &options.cancel, |stop| {
+            let context =
+                Context { store, threads: &threads, slurm: slurm.as_ref(), progress, cancel: stop };
+            Attempt { graph: &graph, options, locks, store, stop }.run(context)
+        })?;
         if !store.lost_a_pack() || retries.next().is_none() {
+            store.upload();
             store.tidy();
             return result;
         }
@@ -90,35 +85,18 @@ pub fn run(
 struct Attempt<'a, 'b> {
     graph: &'b Graph<'a>,
     options: &'b Run,
-    locks: Locks<'a>,
+    locks: &'b Locks<'a>,
     store: &'b Store,
     /// Set when the user asks to stop, or the cache cannot be written.
-    stop: Cancel,
+    stop: &'b Cancel,
 }
 
 /// The files that were written, and the differences that a check found.
 type Delivery = (Vec<PathBuf>, Vec<String>);
 
 impl<'a> Attempt<'a, '_> {
-    /// Commits finished work from time to time, more seldom as the run gets longer, and at once
-    /// on a stop: the process may be ended without waiting for its tasks.
-    fn watch(&self, ended: &Receiver<()>) {
-        let (started, mut committed) = (Instant::now(), Instant::now());
-        while ended.recv_timeout(Duration::from_millis(25)) == Err(RecvTimeoutError::Timeout) {
-            if self.options.cancel.is_requested() {
-                self.stop.request();
-            }
-            let interval =
-                (started.elapsed() / 10).clamp(Duration::from_millis(500), Duration::from_secs(10));
-            if self.stop.is_requested() || committed.elapsed() > interval {
-                self.store.commit().unwrap_or_else(|_| self.stop.request());
-                committed = Instant::now();
-            }
-        }
-    }
-
-    fn run(&self, progress: &dyn Progress) -> Result<Summary, Error> {
-        let execution = Execution::new(self.graph, self.store, progress, &self.stop);
+    fn run(&self, context: Context) -> Result<Summary, Error> {
+        let execution = Execution::new(self.graph, context);
         let name = |node| self.graph.node(node).pipeline.name.as_str();
         let mut remaining: HashMap<&str, usize> = HashMap::new();
         self.graph.nodes().for_each(|node| *remaining.entry(name(node)).or_default() += 1);
@@ -173,7 +151,7 @@ impl<'a> Attempt<'a, '_> {
         Ok(match self.options.check {
             true => (Vec::new(), Checker { pipeline, folder, old, store }.check(&stages)?),
             false => (
-                Publisher { pipeline, folder, old, store, cancel: &self.stop }.publish(&stages)?,
+                Publisher { pipeline, folder, old, store, cancel: self.stop }.publish(&stages)?,
                 Vec::new(),
             ),
         })

@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Silent, Summary};
+use super::{Silent, Summary, slurm};
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
+use crate::store::{Access, Store};
 use crate::text::shell_word;
 
 const OUT: &str = "results";
@@ -45,6 +46,12 @@ pub struct Run {
     pub allow_commands: bool,
     /// Stops the run from another thread.
     pub cancel: Cancel,
+    /// A shared cache: `file:///FOLDER` or `s3://BUCKET/PREFIX`.
+    pub remote: Option<String>,
+    /// Upload nothing to the remote.
+    pub remote_read_only: bool,
+    /// Workers run this very program, so only the command line can offer Slurm.
+    pub(crate) slurm: Option<slurm::Settings>,
 }
 
 impl Run {
@@ -62,12 +69,37 @@ impl Run {
             jobs: 0,
             allow_commands: false,
             cancel: Cancel::default(),
+            remote: None,
+            remote_read_only: false,
+            slurm: None,
         }
     }
 
     /// Runs what is not cached and publishes the results. Warnings go to `tracing`.
     pub fn execute(&self) -> Result<Summary, Error> {
         super::run(&self.plan()?, self, &Silent)
+    }
+
+    /// The cache, joined to the remote. A `prediction` downloads no results.
+    pub(crate) fn open_store(
+        &self,
+        pipelines: &[Pipeline],
+        prediction: bool,
+    ) -> Result<Store, Error> {
+        let cache = self.cache_for(pipelines);
+        let mut store = Store::open(&cache)?;
+        let Some(url) = &self.remote else { return Ok(store) };
+        let access = match (prediction, self.remote_read_only) {
+            (true, _) => Access::Look,
+            (_, true) => Access::Read,
+            // What came from an archive is not to be trusted by others.
+            _ if Restored::around(&cache)?.is_some() => {
+                tracing::warn!("nothing is uploaded from the cache of a restored project");
+                Access::Read
+            }
+            _ => Access::ReadWrite,
+        };
+        store.connect(url, access).map(|()| store)
     }
 
     pub(crate) fn plan(&self) -> Result<Vec<Pipeline>, Error> {

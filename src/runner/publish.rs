@@ -98,7 +98,9 @@ impl Publisher<'_> {
         };
         let old = self.old.stages.get(&product.planned.name).filter(is_same);
         for (name, content) in published(product) {
-            let path = self.folder.join(&name);
+            let path = self
+                .path(&name)
+                .ok_or_else(|| io::Error::other(format!("`{name}` cannot name a file")))?;
             let expected = match content {
                 Content::File(suffix) => {
                     Some(blake3::hash(&product.file(suffix, self.store)?).to_string())
@@ -160,18 +162,19 @@ impl Publisher<'_> {
         writer.map_or(Ok(()), |writer| writer.finish().map(drop))
     }
 
+    /// Names also come from locks and remotes, which others can edit: none may lead elsewhere.
+    fn path(&self, name: &str) -> Option<PathBuf> {
+        (Path::new(name).file_name() == Some(name.as_ref())).then(|| self.folder.join(name))
+    }
+
     fn remove_outdated(&self, lock: &Lock) -> io::Result<()> {
         let is_current =
             |name: &String| lock.stages.values().any(|stage| stage.files.contains_key(name));
         for (name, hash) in self.old.stages.values().flat_map(|stage| &stage.files) {
-            let path = self.folder.join(name);
-            // A lock is only text: a name in it may point anywhere.
-            if is_current(name)
-                || Path::new(name).file_name() != Some(name.as_ref())
-                || !path.exists()
-            {
+            let Some(path) = self.path(name).filter(|path| !is_current(name) && path.exists())
+            else {
                 continue;
-            }
+            };
             if has_hash(&path, hash) {
                 files::remove(&path)?;
                 tracing::info!("removed {}, which the pipeline no longer makes", path.display());
@@ -186,11 +189,8 @@ impl Publisher<'_> {
     }
 
     fn remove_abandoned_drafts(&self) {
-        let processes = Path::new("/proc");
-        let has_ended =
-            |id: u32| processes.join("self").exists() && !processes.join(id.to_string()).exists();
         for (path, _) in files::drafts(self.folder)
-            .filter(|(path, id)| has_ended(*id) || files::age(path) > ABANDONED)
+            .filter(|(path, id)| files::has_ended(*id) || files::age(path) > ABANDONED)
         {
             files::remove(&path).ok();
         }

@@ -93,6 +93,11 @@ impl<'a> Recipe<'a> {
         self.at(&self.whole, point)
     }
 
+    /// The hash of what all tasks share.
+    pub fn shared_key(&self) -> Hash {
+        self.whole
+    }
+
     /// Where a task keeps finished realizations, for any number of them.
     pub fn work_key(&self, point: usize) -> Key {
         self.at(&self.work, point)

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::execute::{Executed, execute_locally};
 use super::graph::{Graph, Inputs, Node};
 use super::progress::Progress;
-use super::task::Workshop;
+use super::task::{Executed, Workshop};
 use crate::cancel::Cancel;
 use crate::pipeline::PlannedStage;
 use crate::stages::Configured;
@@ -16,6 +15,7 @@ pub struct Repetition<'a, 'b> {
     /// It holds the inputs, and no result that this process did not compute.
     pub store: &'b Store,
     pub progress: &'b dyn Progress,
+    pub threads: &'b rayon::ThreadPool,
     pub cancel: &'b Cancel,
 }
 
@@ -55,8 +55,16 @@ impl<'a> Repetition<'a, '_> {
             let node =
                 &Node { pipeline, planned: stand_in.as_ref().unwrap_or(planned), forced: false };
             let tracker = &*self.progress.start(&node.name(), missing.len(), planned.tasks());
-            let shop = Workshop { node, recipe: &recipe, inputs, store, tracker, cancel };
-            results.extend(execute_locally(&shop, &missing));
+            let shop = Workshop {
+                node,
+                recipe: &recipe,
+                inputs,
+                store,
+                threads: self.threads,
+                tracker,
+                cancel,
+            };
+            results.extend(shop.execute_all(&missing));
         }
         results.sort_by_key(|(point, _)| *point);
         results

@@ -3,7 +3,10 @@
 use std::collections::HashMap;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
+
+use rayon::ThreadPool;
 
 use super::graph::{Inputs, Node, product_of};
 use super::product::{FILE, file_table};
@@ -20,6 +23,7 @@ pub struct Workshop<'a, 'b> {
     pub recipe: &'b Recipe<'a>,
     pub inputs: &'b Inputs<'a, 'b>,
     pub store: &'b Store,
+    pub threads: &'b ThreadPool,
     pub tracker: &'b dyn Tracker,
     pub cancel: &'b Cancel,
 }
@@ -34,7 +38,30 @@ struct Running<'a, 'b> {
     share_done: Mutex<f64>,
 }
 
+/// A point and its result.
+pub type Executed = (usize, Result<Arc<Record>, Failure>);
+
 impl Workshop<'_, '_> {
+    /// Points are taken in order, so that neighbours share a pack and tables are read back in one pass.
+    pub fn execute_all(&self, points: &[usize]) -> Vec<Executed> {
+        let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(points.len())));
+        let work = || {
+            while let Some(&point) = points.get(next.fetch_add(1, Ordering::Relaxed)) {
+                if self.cancel.is_requested() {
+                    return;
+                }
+                let result = self.execute(point);
+                results.lock().unwrap().push((point, result));
+            }
+        };
+        self.threads.scope(|scope| {
+            (1..self.threads.current_num_threads().min(points.len()))
+                .for_each(|_| scope.spawn(|_| work()));
+            work();
+        });
+        results.into_inner().unwrap()
+    }
+
     pub fn execute(&self, point: usize) -> Result<Arc<Record>, Failure> {
         if self.node.is_barred() {
             let message = "it would run a program from an archive: read what it runs, \
@@ -49,13 +76,15 @@ impl Workshop<'_, '_> {
 
     /// Makes and saves some of a task's realizations.
     pub fn execute_batch(&self, point: usize, batch: Range<u64>) -> Result<(), Failure> {
-        self.begin(point).perform(|task| self.node.planned.stage.run_batch(task, batch))
+        self.threads.install(|| {
+            self.begin(point).perform(|task| self.node.planned.stage.run_batch(task, batch))
+        })
     }
 
     fn begin(&self, point: usize) -> Running<'_, '_> {
         let resumes = self.node.planned.kind.seeded && !self.node.forced;
         let saved =
-            if resumes { self.store.find_all(&self.recipe.work_key(point)) } else { Vec::new() };
+            if resumes { self.store.fetch_all(&self.recipe.work_key(point)) } else { Vec::new() };
         let work = Mutex::new(saved.iter().flat_map(|record| record.pieces.clone()).collect());
         let (tables, streamed, share_done) = Default::default();
         Running { shop: self, point, tables, streamed, work, share_done }

@@ -111,7 +111,7 @@ impl Store {
     }
 
     /// A new cache folder keeps itself out of git.
-    fn create(&self) -> io::Result<()> {
+    pub fn create(&self) -> io::Result<()> {
         if self.root.exists() {
             return Ok(());
         }

@@ -88,7 +88,7 @@ impl Index {
         Index::decode(&bytes, packs).ok_or_else(|| io::Error::other("it is not an index"))
     }
 
-    fn decode(bytes: &[u8], packs: &Packs) -> Option<Index> {
+    pub fn decode(bytes: &[u8], packs: &Packs) -> Option<Index> {
         let stored: StoredIndex = postcard::from_bytes(bytes.strip_prefix(HEADER)?).ok()?;
         let packs: Vec<_> = stored.packs.into_iter().map(|hash| packs.get(hash.into())).collect();
         let piece = |StoredPiece { name, content, pack, start, rows }| {

@@ -221,8 +221,7 @@ impl Store {
             let Ok(table) = self.read(piece) else { return Ok(()) };
             pieces.push(self.add(&piece.name, table)?);
         }
-        let (warnings, unmet) = (record.warnings.clone(), record.unmet.clone());
-        self.enqueue(Record { pieces, warnings, unmet, used: true.into(), ..*record });
+        self.enqueue(record.with_pieces(pieces));
         Ok(())
     }
 

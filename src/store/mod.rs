@@ -9,6 +9,7 @@ mod index;
 mod maintenance;
 mod pack;
 mod record;
+mod remote;
 
 use std::collections::HashMap;
 use std::io;
@@ -18,6 +19,7 @@ use std::sync::{Arc, Mutex, RwLock};
 use blake3::Hash;
 pub use maintenance::{Eviction, Usage};
 pub use record::{Piece, Record};
+pub use remote::Access;
 
 use self::commit::Pending;
 use self::index::Index;
@@ -35,6 +37,7 @@ pub const FORMAT: u32 = 1;
 pub struct Store {
     root: PathBuf,
     packs: Packs,
+    remote: Option<remote::Remote>,
     /// The indexes that were read or written, by their hash.
     indexes: Mutex<HashMap<Hash, Index>>,
     /// Index files that do not match their names.
@@ -53,6 +56,7 @@ impl Store {
         let store = Store {
             root: root.to_owned(),
             packs: Packs::new(root.join(format!("v{FORMAT}/packs"))),
+            remote: None,
             indexes: Mutex::default(),
             garbled: Mutex::default(),
             records: RwLock::default(),
@@ -110,14 +114,24 @@ impl Store {
         }
     }
 
-    /// The newest record of a key whose packs match their hashes.
+    /// The newest record of a key whose packs match their hashes, here or else on the remote.
     pub fn find(&self, key: &Key) -> Option<Arc<Record>> {
-        self.candidates(key).into_iter().rev().find(|record| record.claim())
+        self.candidates(key)
+            .into_iter()
+            .rev()
+            .find(|record| record.claim())
+            .or_else(|| self.fetch(key, &[]).next())
     }
 
-    /// All such records, oldest first.
+    /// All sound records of a key that are here.
     pub fn find_all(&self, key: &Key) -> Vec<Arc<Record>> {
         self.candidates(key).into_iter().filter(|record| record.claim()).collect()
+    }
+
+    /// All of them, with those of the remote.
+    pub fn fetch_all(&self, key: &Key) -> Vec<Arc<Record>> {
+        let here = self.find_all(key);
+        self.fetch(key, &here).chain(here.iter().cloned()).collect()
     }
 
     fn candidates(&self, key: &Key) -> Vec<Arc<Record>> {

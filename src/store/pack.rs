@@ -53,6 +53,15 @@ impl Pack {
         !matches!(*state, State::Damaged)
     }
 
+    /// Writes the file, which also mends a damaged one. The bytes must have the pack's hash.
+    pub fn fill(&self, bytes: Vec<u8>) -> io::Result<()> {
+        files::write_atomically(&self.path, &bytes)?;
+        let is_small = bytes.len() as u64 <= SMALL;
+        *self.state.lock().unwrap() =
+            if is_small { State::Loaded(bytes) } else { self.check().unwrap_or(State::Closed) };
+        Ok(())
+    }
+
     pub fn condemn(&self, cause: &io::Error) {
         report_damage(&self.path, cause);
         *self.state.lock().unwrap() = State::Damaged;
@@ -124,12 +133,7 @@ impl Packs {
         let metadata = [("sispipe.cache_format".to_owned(), FORMAT.to_string())];
         let bytes = ParquetWriter::new(Vec::new(), table, &metadata)?.finish()?;
         let pack = self.get(blake3::hash(&bytes));
-        files::write_atomically(&pack.path, &bytes)?;
-        // This also mends a damaged pack of the same name.
-        let is_small = bytes.len() as u64 <= SMALL;
-        *pack.state.lock().unwrap() =
-            if is_small { State::Loaded(bytes) } else { pack.check().unwrap_or(State::Closed) };
-        Ok(pack)
+        pack.fill(bytes).map(|()| pack)
     }
 
     pub fn table(&self, pack: &Pack) -> io::Result<Arc<Table>> {

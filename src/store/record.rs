@@ -48,6 +48,12 @@ impl Piece {
 }
 
 impl Record {
+    /// The same record, with its tables in another place.
+    pub(super) fn with_pieces(&self, pieces: Vec<Arc<Piece>>) -> Record {
+        let (warnings, unmet) = (self.warnings.clone(), self.unmet.clone());
+        Record { pieces, warnings, unmet, used: true.into(), ..*self }
+    }
+
     pub(super) fn packs(&self) -> impl Iterator<Item = Arc<Pack>> {
         self.pieces.iter().filter_map(|piece| piece.pack())
     }

@@ -19,4 +19,9 @@ mod solve_master;
 mod sbml;
 mod simulate;
 mod splitting;
+mod remote;
+mod sbml;
+mod simulate;
+#[cfg(unix)]
+mod slurm;
 mod triggers;

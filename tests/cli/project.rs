@@ -69,7 +69,12 @@ impl Project {
 
     pub fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_sispipe"));
-        command.args(args).current_dir(self.0.path()).env_remove("SISPIPE_CACHE");
+        command
+            .args(args)
+            .current_dir(self.0.path())
+            .env_remove("SISPIPE_CACHE")
+            .env_remove("SISPIPE_REMOTE")
+            .env_remove("SISPIPE_CONFIG");
         command
     }
 

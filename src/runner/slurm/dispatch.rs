@@ -1,0 +1,290 @@
+//! Seeing one stage's work through the cluster: adopting, submitting, waiting and retrying.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::Slurm;
+use super::submission::{Item, Manifest, Submission, VERSION, this_process};
+use crate::files;
+use crate::runner::task::Workshop;
+use crate::stages::Failure;
+use crate::store::Key;
+use crate::text::counted;
+
+/// A controller that is silent for this long is given up. Its jobs are left for a rerun to adopt.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+/// An item as it is known across runs, whose sweeps may differ.
+type Work = (Key, Option<Range<u64>>);
+
+struct Array {
+    submission: Submission,
+    jobs: Vec<Vec<Item>>,
+    /// The jobs that have not been seen to end.
+    open: Vec<usize>,
+    submitted: Instant,
+    /// False if another run, which may still live, submitted it.
+    is_ours: bool,
+}
+
+pub struct Dispatch<'a, 'b> {
+    slurm: &'b Slurm,
+    shop: &'b Workshop<'a, 'b>,
+    folder: PathBuf,
+    /// What is still to do, with its point and the attempts that this run has lost.
+    wanted: HashMap<Work, (usize, u32)>,
+    /// The fewest items in a job.
+    group: usize,
+    /// The share of a task that an item is.
+    share: f64,
+    arrays: Vec<Array>,
+    failures: HashMap<usize, Failure>,
+}
+
+fn work(item: &Item) -> Work {
+    (item.key, item.batch.clone())
+}
+
+impl<'a, 'b> Dispatch<'a, 'b> {
+    pub fn new(
+        slurm: &'b Slurm,
+        shop: &'b Workshop<'a, 'b>,
+        items: Vec<Item>,
+        group: usize,
+        share: f64,
+    ) -> Self {
+        let folder = slurm.cache.join("slurm").join(&shop.recipe.shared_key().to_hex()[..16]);
+        let wanted = items.iter().map(|item| (work(item), (item.point, 0))).collect();
+        Dispatch {
+            slurm,
+            shop,
+            folder,
+            wanted,
+            group,
+            share,
+            arrays: Vec::new(),
+            failures: HashMap::new(),
+        }
+    }
+
+    /// Returns when all is done, with the failure of each point that could not be.
+    pub fn run(mut self) -> HashMap<usize, Failure> {
+        self.adopt();
+        let ended = self.supervise();
+        let ours = self.arrays.iter().filter(|array| array.is_ours);
+        if self.shop.cancel.is_requested() {
+            // Receipts stay for the next run. There is little time, so all are cancelled at once.
+            std::thread::scope(|scope| {
+                for array in ours.filter(|array| !array.open.is_empty()) {
+                    scope.spawn(|| self.slurm.scheduler.cancel(&array.submission.name));
+                }
+            });
+        } else {
+            let keep_logs = !self.failures.is_empty();
+            ours.filter(|array| array.open.is_empty())
+                .for_each(|array| array.submission.remove(keep_logs));
+        }
+        if let Err(failure) = ended {
+            self.failures.extend(self.wanted.values().map(|(point, _)| (*point, failure.clone())));
+        }
+        self.failures
+    }
+
+    /// Takes on the jobs of earlier runs that do any of the wanted work.
+    fn adopt(&mut self) {
+        for submission in files::list(&self.folder)
+            .unwrap_or_default()
+            .iter()
+            .filter_map(|path| Submission::of_manifest(path))
+        {
+            let manifest = submission
+                .read(".json")
+                .ok()
+                .and_then(|bytes| serde_json::from_slice::<Manifest>(&bytes).ok());
+            let usable = |manifest: &Manifest| {
+                manifest.version == VERSION && (manifest.forced || !self.shop.node.forced)
+            };
+            let Some(Manifest { submitter: (host, id), jobs, .. }) = manifest.filter(usable) else {
+                continue;
+            };
+            let is_wanted =
+                |job: &usize| jobs[*job].iter().any(|item| self.wanted.contains_key(&work(item)));
+            let open: Vec<_> = (0..jobs.len()).filter(is_wanted).collect();
+            if !open.is_empty() {
+                tracing::info!(
+                    "{}: taking over {} of an earlier run",
+                    self.shop.node.name(),
+                    counted(open.len(), "job")
+                );
+                let is_ours = host == this_process().0 && files::has_ended(id);
+                self.arrays.push(Array {
+                    submission,
+                    jobs,
+                    open,
+                    submitted: Instant::now(),
+                    is_ours,
+                });
+            }
+        }
+    }
+
+    fn supervise(&mut self) -> Result<(), Failure> {
+        let (started, mut answered, adopted) = (Instant::now(), Instant::now(), self.arrays.len());
+        while !self.wanted.is_empty() {
+            if self.shop.cancel.is_requested() {
+                return Err(Failure("interrupted".into()));
+            }
+            self.submit()?;
+            let pause = Instant::now()
+                + (started.elapsed() / 50)
+                    .clamp(Duration::from_millis(100), Duration::from_secs(5));
+            while Instant::now() < pause && !self.shop.cancel.is_requested() {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            match self.slurm.scheduler.queue() {
+                _ if self.shop.cancel.is_requested() => {}
+                Ok(queue) => {
+                    answered = Instant::now();
+                    let is_gone = |array: &Array, job| {
+                        queue.taken > array.submitted
+                            && !queue.live.contains(&(array.submission.name.clone(), job))
+                    };
+                    self.collect(adopted, is_gone)?;
+                }
+                Err(cause) if answered.elapsed() > PATIENCE => return Err(Failure(cause)),
+                Err(_) => self.collect(adopted, |_, _| false)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Submits the wanted work that no open job covers.
+    fn submit(&mut self) -> Result<(), Failure> {
+        let open =
+            self.arrays.iter().flat_map(|array| array.open.iter().map(|&job| &array.jobs[job]));
+        let room = self.slurm.settings.max_jobs().saturating_sub(open.clone().count()).max(1);
+        let covered: HashSet<Work> = open.flatten().map(work).collect();
+        let uncovered = self.wanted.iter().filter(|(work, _)| !covered.contains(*work));
+        let mut items: Vec<_> = uncovered
+            .map(|((key, batch), (point, _))| Item {
+                point: *point,
+                key: *key,
+                batch: batch.clone(),
+            })
+            .collect();
+        items.sort_by_key(|item| (item.point, item.batch.as_ref().map(|batch| batch.start)));
+        let jobs: Vec<Vec<Item>> = items
+            .chunks(items.len().div_ceil(room).max(self.group))
+            .map(<[Item]>::to_vec)
+            .collect();
+        for jobs in jobs
+            .chunks(self.slurm.scheduler.max_array_size)
+            .take_while(|_| !self.shop.cancel.is_requested())
+        {
+            let (node, submission) = (self.shop.node, Submission::new(&self.folder));
+            let manifest = Manifest {
+                version: VERSION.into(),
+                submitter: this_process(),
+                cache: self.slurm.cache.clone(),
+                stage: node.planned.name.clone(),
+                forced: node.forced,
+                cores: self.slurm.settings.cores(),
+                jobs: jobs.to_vec(),
+            };
+            self.shop.store.create()?;
+            // The manifest comes first, so that no job exists that a rerun cannot find.
+            submission.write(&manifest, &node.pipeline.snapshot())?;
+            let (script, log, arguments) =
+                (submission.file(".sh"), submission.file(""), self.slurm.settings.arguments());
+            let submitted = self.slurm.scheduler.submit(
+                &submission.name,
+                jobs.len(),
+                &script,
+                &log,
+                &arguments,
+            );
+            let number = submitted.inspect_err(|_| submission.remove(false)).map_err(Failure)?;
+            tracing::info!(
+                "{}: submitted {} as Slurm array {number}",
+                node.name(),
+                counted(jobs.len(), "job")
+            );
+            let open = (0..jobs.len()).collect();
+            self.arrays.push(Array {
+                submission,
+                jobs: manifest.jobs,
+                open,
+                submitted: Instant::now(),
+                is_ours: true,
+            });
+        }
+        Ok(())
+    }
+
+    /// Deals with the jobs that have left a receipt, or are gone without one. A job of the first
+    /// `adopted` arrays costs no attempt: it may have been cancelled by an earlier Ctrl-C.
+    fn collect(
+        &mut self,
+        adopted: usize,
+        is_gone: impl Fn(&Array, usize) -> bool,
+    ) -> Result<(), Failure> {
+        let present: HashSet<PathBuf> = files::list(&self.folder)?.into_iter().collect();
+        let has_ended = |array: &Array, job| {
+            present.contains(&array.submission.receipt_path(job)) || is_gone(array, job)
+        };
+        let mut ended = Vec::new();
+        for (index, array) in self.arrays.iter().enumerate() {
+            ended.extend(
+                array
+                    .open
+                    .iter()
+                    .filter(|&&job| has_ended(array, job))
+                    .map(|&job| (index, job, array.submission.receipt(job))),
+            );
+        }
+        if !ended.is_empty() {
+            self.shop.store.refresh()?;
+        }
+        for (index, job, receipt) in ended {
+            let array = &mut self.arrays[index];
+            array.open.retain(|open| *open != job);
+            let mut will_retry = false;
+            for item in &array.jobs[job] {
+                let Some((point, attempts)) = self.wanted.get_mut(&work(item)) else { continue };
+                let is_stored =
+                    || !self.shop.node.forced && self.shop.store.find(&item.key).is_some();
+                let failure = match &receipt {
+                    Some(failures) => failures
+                        .iter()
+                        .find(|(key, _)| *key == item.key)
+                        .map(|(_, message)| message.clone()),
+                    None if is_stored() => None,
+                    None if index < adopted => continue,
+                    None if *attempts < self.slurm.settings.retries() => {
+                        (*attempts, will_retry) = (*attempts + 1, true);
+                        continue;
+                    }
+                    None => Some(format!(
+                        "its Slurm job did not finish in {}; {}",
+                        counted(*attempts as usize + 1, "attempt"),
+                        array.submission.log(job)
+                    )),
+                };
+                if let Some(message) = failure {
+                    self.failures.entry(*point).or_insert(Failure(message));
+                }
+                self.wanted.remove(&work(item));
+                self.shop.tracker.advance(self.share);
+            }
+            if will_retry {
+                tracing::warn!(
+                    "{}: a Slurm job ended before its work did, and is submitted again",
+                    self.shop.node.name()
+                );
+            }
+        }
+        Ok(())
+    }
+}

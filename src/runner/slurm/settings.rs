@@ -1,0 +1,110 @@
+//! What jobs ask of the cluster. None of it enters a key.
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use crate::diagnostic::{Sources, Span};
+use crate::error::Error;
+use crate::yaml;
+
+/// Each is a flag, and a key under `slurm` in the configuration file.
+#[derive(Clone, Debug, Default, Deserialize, clap::Args)]
+#[serde(deny_unknown_fields, default)]
+#[command(next_help_heading = "Slurm")]
+pub struct Settings {
+    /// The partition of the jobs
+    #[arg(long, value_name = "NAME")]
+    partition: Option<String>,
+    /// The account that they are charged to
+    #[arg(long, value_name = "NAME")]
+    account: Option<String>,
+    /// The time limit of a job, as sbatch takes it: 30, 2:00:00
+    #[arg(long, value_name = "TIME")]
+    time: Option<String>,
+    /// The memory of a job: 500M, 4G
+    #[arg(long, value_name = "SIZE", visible_alias = "mem")]
+    #[serde(alias = "mem")]
+    memory: Option<String>,
+    /// The cores of a job [default: 1]
+    #[arg(long, value_name = "N", visible_alias = "cpus")]
+    #[serde(alias = "cpus")]
+    cores: Option<u32>,
+    /// The most jobs of one stage at a time [default: 1000]
+    #[arg(long, value_name = "N")]
+    max_jobs: Option<usize>,
+    /// Split a simulation into jobs of this many realizations [default: 1000]
+    #[arg(long, value_name = "N")]
+    batch_size: Option<u64>,
+    /// How often to resubmit a job that fails, times out or is cancelled [default: 2]
+    #[arg(long, value_name = "N")]
+    retries: Option<u32>,
+    /// Another argument for sbatch: --sbatch=--qos=long
+    #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
+    sbatch: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Configuration {
+    #[serde(default)]
+    slurm: Settings,
+}
+
+impl Settings {
+    /// These settings, with those of a configuration file where they leave a gap.
+    pub fn or_file(self, path: &Path) -> Result<Settings, Error> {
+        let mut sources = Sources::default();
+        let root = sources
+            .read_text(path, 1 << 20, Span::default())
+            .and_then(|source| yaml::parse(&mut sources, source));
+        let read = root.and_then(|root| yaml::read::<Configuration>(&root, &mut sources));
+        let file = read
+            .filter(|_| !sources.has_errors())
+            .ok_or_else(|| Error::input(sources.render()))?
+            .slurm;
+        Ok(Settings {
+            partition: self.partition.or(file.partition),
+            account: self.account.or(file.account),
+            time: self.time.or(file.time),
+            memory: self.memory.or(file.memory),
+            cores: self.cores.or(file.cores),
+            max_jobs: self.max_jobs.or(file.max_jobs),
+            batch_size: self.batch_size.or(file.batch_size),
+            retries: self.retries.or(file.retries),
+            sbatch: [file.sbatch, self.sbatch].concat(),
+        })
+    }
+
+    pub(super) fn cores(&self) -> usize {
+        self.cores.unwrap_or(1).max(1) as usize
+    }
+
+    pub(super) fn max_jobs(&self) -> usize {
+        self.max_jobs.unwrap_or(1000).max(1)
+    }
+
+    pub(super) fn batch_size(&self) -> u64 {
+        self.batch_size.unwrap_or(1000).max(1)
+    }
+
+    pub(super) fn retries(&self) -> u32 {
+        self.retries.unwrap_or(2)
+    }
+
+    /// They go to sbatch as arguments, so no value ever passes through a shell.
+    pub(super) fn arguments(&self) -> Vec<String> {
+        let cores = Some(self.cores().to_string());
+        let options = [
+            ("partition", &self.partition),
+            ("account", &self.account),
+            ("time", &self.time),
+            ("mem", &self.memory),
+            ("cpus-per-task", &cores),
+        ];
+        let given = options
+            .into_iter()
+            .filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?)));
+        given.chain(self.sbatch.iter().cloned()).collect()
+    }
+}

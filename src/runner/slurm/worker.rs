@@ -1,0 +1,76 @@
+//! What a Slurm job runs.
+
+use std::path::Path;
+
+use super::submission::{Manifest, Receipt, Submission, VERSION};
+use crate::cancel::Cancel;
+use crate::error::Error;
+use crate::files;
+use crate::pipeline::Pipeline;
+use crate::runner::graph::Node;
+use crate::runner::progress::Silent;
+use crate::runner::recipe::Recipe;
+use crate::runner::task::Workshop;
+use crate::runner::threads::{committing, thread_pool};
+use crate::store::Store;
+
+/// Does one job of the array that the manifest at `path` describes.
+pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<(), Error> {
+    let refuse = |why: String| Error::usage(format!("this worker refuses the job: {why}"));
+    let submission =
+        Submission::of_manifest(path).ok_or_else(|| refuse("it has no manifest".into()))?;
+    let json: serde_json::Value =
+        serde_json::from_slice(&submission.read(".json")?).map_err(Error::usage)?;
+    if json["version"] != VERSION {
+        let theirs = json["version"].as_str().unwrap_or("unknown");
+        return Err(refuse(format!(
+            "it is sispipe {VERSION}, and the submitter is version {theirs}: use one installation"
+        )));
+    }
+    let manifest: Manifest = serde_json::from_value(json).map_err(Error::usage)?;
+    let pipeline = &Pipeline::from_snapshot(&submission.read(".pipeline")?)?;
+    let planned = pipeline
+        .position(&manifest.stage)
+        .map(|stage| &pipeline.stages[stage])
+        .filter(|planned| planned.sweep.is_some());
+    let (Some(planned), Some(items)) = (planned, manifest.jobs.get(job)) else {
+        return Err(refuse(format!("the manifest has no job {job}")));
+    };
+    let recipe = &Recipe::new(planned, &|_| unreachable!("a stage with points reads no table"));
+    if items.iter().any(|item| item.point >= planned.tasks() || recipe.key(item.point) != item.key)
+    {
+        return Err(refuse(
+            "its keys differ from the submitter's, so it is another version of sispipe".into(),
+        ));
+    }
+    let (store, threads) = (&Store::open(&manifest.cache)?, &thread_pool(manifest.cores)?);
+    let node = &Node { pipeline, planned, forced: manifest.forced };
+    let receipt: Receipt = committing(store, cancel, |cancel| {
+        let shop = Workshop {
+            node,
+            recipe,
+            inputs: &Vec::new(),
+            store,
+            threads,
+            tracker: &Silent,
+            cancel,
+        };
+        // An earlier attempt may have got some way.
+        let to_do = items.iter().filter(|item| node.forced || store.find(&item.key).is_none());
+        let whole: Vec<_> =
+            to_do.clone().filter(|item| item.batch.is_none()).map(|item| item.point).collect();
+        let tasks =
+            shop.execute_all(&whole).into_iter().map(|(point, result)| (point, result.err()));
+        let batches = to_do.filter_map(|item| {
+            Some((item.point, shop.execute_batch(item.point, item.batch.clone()?).err()))
+        });
+        tasks
+            .chain(batches)
+            .filter_map(|(point, failure)| Some((recipe.key(point), failure?.0)))
+            .collect()
+    })?;
+    Ok(files::write_atomically(
+        &submission.receipt_path(job),
+        &serde_json::to_vec(&receipt).map_err(Error::failed)?,
+    )?)
+}
