@@ -25,7 +25,8 @@ impl InstructionSet {
             "avx2" => Ok(Self::Avx2),
             "avx512" | "" => Ok(Self::Avx512),
             _ => Err(Fault(format!(
-                "SISPIPE_SIMD is `{name}`: set it to `scalar`, `neon`, `avx2` or `avx512`, or unset it"
+                "SISPIPE_SIMD is `{name}`: \
+                 set it to `scalar`, `neon`, `avx2` or `avx512`, or unset it"
             ))),
         }
     }

@@ -47,95 +47,97 @@ macro_rules! intrinsics {
     )*};
 }
 
-#[derive(Clone, Copy)]
-struct Avx2(__m256i);
+/// Implements [`Vector`] from the names of the intrinsics, and the items that differ in shape.
+macro_rules! vector {
+    (
+        $type:ident($register:ty; $width:literal),
+        memory: [$splat:ident, $load:ident, $store:ident],
+        casts: [$as_floats:ident, $as_words:ident],
+        shifts: [$left:ident, $right:ident, $signed:ident],
+        words: { $($word:ident: $word_intrinsic:ident),* },
+        floats: { $($float:ident($($operand:ident),*): $float_intrinsic:ident),* },
+        to_float: $convert:ident,
+        $($other:tt)*
+    ) => {
+        #[derive(Clone, Copy)]
+        struct $type($register);
 
-impl Avx2 {
-    intrinsics! {
-        fn floats(self) -> __m256 { _mm256_castsi256_ps(self.0) }
-        fn of(floats: __m256) -> Self { Self(_mm256_castps_si256(floats)) }
-    }
+        impl Vector for $type {
+            const WIDTH: usize = $width;
+            $($other)*
+            intrinsics! {
+                fn splat(word: u32) -> Self { Self($splat(word as i32)) }
+                fn load(row: &Row, index: usize) -> Self {
+                    Self($load(row.0.as_chunks::<$width>().0[index].as_ptr().cast()))
+                }
+                fn store(self, row: &mut Row, index: usize) {
+                    $store(row.0.as_chunks_mut::<$width>().0[index].as_mut_ptr().cast(), self.0)
+                }
+                fn shift_left(self, bits: i32) -> Self { Self($left(self.0, $splat(bits))) }
+                fn shift_right(self, bits: i32) -> Self { Self($right(self.0, $splat(bits))) }
+                fn spread_sign(self) -> Self { Self($signed::<31>(self.0)) }
+                fn to_float(self) -> Self { Self($as_words($convert(self.0))) }
+                $(fn $word(self, other: Self) -> Self { Self($word_intrinsic(self.0, other.0)) })*
+                $(fn $float(self, $($operand: Self),*) -> Self {
+                    let result = $float_intrinsic($as_floats(self.0), $($as_floats($operand.0)),*);
+                    Self($as_words(result))
+                })*
+            }
+        }
+    };
 }
 
-impl Vector for Avx2 {
-    const WIDTH: usize = 8;
-    const TABLE: usize = 8;
+vector! {
+    Avx2(__m256i; 8),
+    memory: [_mm256_set1_epi32, _mm256_loadu_si256, _mm256_storeu_si256],
+    casts: [_mm256_castsi256_ps, _mm256_castps_si256],
+    shifts: [_mm256_sllv_epi32, _mm256_srlv_epi32, _mm256_srai_epi32],
+    words: {
+        add: _mm256_add_epi32, sub: _mm256_sub_epi32, min_unsigned: _mm256_min_epu32,
+        and: _mm256_and_si256, or: _mm256_or_si256, xor: _mm256_xor_si256
+    },
+    floats: {
+        float_sub(b): _mm256_sub_ps, float_mul(b): _mm256_mul_ps, float_div(b): _mm256_div_ps,
+        float_mul_add(b, c): _mm256_fmadd_ps
+    },
+    to_float: _mm256_cvtepi32_ps,
 
+    const TABLE: usize = 8;
     intrinsics! {
-        fn splat(word: u32) -> Self { Self(_mm256_set1_epi32(word as i32)) }
-        fn load(row: &Row, index: usize) -> Self {
-            Self(_mm256_loadu_si256(row.0[8 * index..][..8].as_ptr().cast()))
-        }
-        fn store(self, row: &mut Row, index: usize) {
-            _mm256_storeu_si256(row.0[8 * index..][..8].as_mut_ptr().cast(), self.0)
-        }
         fn permute(self, table: &[i32]) -> Self {
-            Self(_mm256_permutevar8x32_epi32(_mm256_loadu_si256(table[..8].as_ptr().cast()), self.0))
-        }
-        fn add(self, other: Self) -> Self { Self(_mm256_add_epi32(self.0, other.0)) }
-        fn sub(self, other: Self) -> Self { Self(_mm256_sub_epi32(self.0, other.0)) }
-        fn and(self, other: Self) -> Self { Self(_mm256_and_si256(self.0, other.0)) }
-        fn or(self, other: Self) -> Self { Self(_mm256_or_si256(self.0, other.0)) }
-        fn xor(self, other: Self) -> Self { Self(_mm256_xor_si256(self.0, other.0)) }
-        fn shift_left(self, bits: i32) -> Self { Self(_mm256_sllv_epi32(self.0, _mm256_set1_epi32(bits))) }
-        fn shift_right(self, bits: i32) -> Self { Self(_mm256_srlv_epi32(self.0, _mm256_set1_epi32(bits))) }
-        fn min_unsigned(self, other: Self) -> Self { Self(_mm256_min_epu32(self.0, other.0)) }
-        fn spread_sign(self) -> Self { Self(_mm256_srai_epi32::<31>(self.0)) }
-        fn to_float(self) -> Self { Self::of(_mm256_cvtepi32_ps(self.0)) }
-        fn float_sub(self, other: Self) -> Self { Self::of(_mm256_sub_ps(self.floats(), other.floats())) }
-        fn float_mul(self, other: Self) -> Self { Self::of(_mm256_mul_ps(self.floats(), other.floats())) }
-        fn float_div(self, other: Self) -> Self { Self::of(_mm256_div_ps(self.floats(), other.floats())) }
-        fn float_mul_add(self, factor: Self, term: Self) -> Self {
-            Self::of(_mm256_fmadd_ps(self.floats(), factor.floats(), term.floats()))
+            let table = _mm256_loadu_si256(table[..8].as_ptr().cast());
+            Self(_mm256_permutevar8x32_epi32(table, self.0))
         }
         fn select_by_sign(self, negative: Self, other: Self) -> Self {
-            Self::of(_mm256_blendv_ps(other.floats(), negative.floats(), self.floats()))
+            let (yes, no) = (_mm256_castsi256_ps(negative.0), _mm256_castsi256_ps(other.0));
+            Self(_mm256_castps_si256(_mm256_blendv_ps(no, yes, _mm256_castsi256_ps(self.0))))
         }
     }
 }
 
-#[derive(Clone, Copy)]
-struct Avx512(__m512i);
+vector! {
+    Avx512(__m512i; 16),
+    memory: [_mm512_set1_epi32, _mm512_loadu_si512, _mm512_storeu_si512],
+    casts: [_mm512_castsi512_ps, _mm512_castps_si512],
+    shifts: [_mm512_sllv_epi32, _mm512_srlv_epi32, _mm512_srai_epi32],
+    words: {
+        add: _mm512_add_epi32, sub: _mm512_sub_epi32, min_unsigned: _mm512_min_epu32,
+        and: _mm512_and_si512, or: _mm512_or_si512, xor: _mm512_xor_si512
+    },
+    floats: {
+        float_sub(b): _mm512_sub_ps, float_mul(b): _mm512_mul_ps, float_div(b): _mm512_div_ps,
+        float_mul_add(b, c): _mm512_fmadd_ps
+    },
+    to_float: _mm512_cvtepi32_ps,
 
-impl Avx512 {
-    intrinsics! {
-        fn floats(self) -> __m512 { _mm512_castsi512_ps(self.0) }
-        fn of(floats: __m512) -> Self { Self(_mm512_castps_si512(floats)) }
-    }
-}
-
-impl Vector for Avx512 {
-    const WIDTH: usize = 16;
     const TABLE: usize = 32;
-
     intrinsics! {
-        fn splat(word: u32) -> Self { Self(_mm512_set1_epi32(word as i32)) }
-        fn load(row: &Row, index: usize) -> Self {
-            Self(_mm512_loadu_si512(row.0[16 * index..][..16].as_ptr().cast()))
-        }
-        fn store(self, row: &mut Row, index: usize) {
-            _mm512_storeu_si512(row.0[16 * index..][..16].as_mut_ptr().cast(), self.0)
-        }
         fn permute(self, table: &[i32]) -> Self {
-            let (low, high) = (table[..16].as_ptr(), table[16..32].as_ptr());
-            Self(_mm512_permutex2var_epi32(_mm512_loadu_epi32(low), self.0, _mm512_loadu_epi32(high)))
+            let low = _mm512_loadu_epi32(table[..16].as_ptr());
+            Self(_mm512_permutex2var_epi32(low, self.0, _mm512_loadu_epi32(table[16..32].as_ptr())))
         }
-        fn add(self, other: Self) -> Self { Self(_mm512_add_epi32(self.0, other.0)) }
-        fn sub(self, other: Self) -> Self { Self(_mm512_sub_epi32(self.0, other.0)) }
-        fn and(self, other: Self) -> Self { Self(_mm512_and_si512(self.0, other.0)) }
-        fn or(self, other: Self) -> Self { Self(_mm512_or_si512(self.0, other.0)) }
-        fn xor(self, other: Self) -> Self { Self(_mm512_xor_si512(self.0, other.0)) }
-        fn xor3(self, b: Self, c: Self) -> Self { Self(_mm512_ternarylogic_epi32::<0x96>(self.0, b.0, c.0)) }
-        fn shift_left(self, bits: i32) -> Self { Self(_mm512_sllv_epi32(self.0, _mm512_set1_epi32(bits))) }
-        fn shift_right(self, bits: i32) -> Self { Self(_mm512_srlv_epi32(self.0, _mm512_set1_epi32(bits))) }
-        fn min_unsigned(self, other: Self) -> Self { Self(_mm512_min_epu32(self.0, other.0)) }
-        fn spread_sign(self) -> Self { Self(_mm512_srai_epi32::<31>(self.0)) }
-        fn to_float(self) -> Self { Self::of(_mm512_cvtepi32_ps(self.0)) }
-        fn float_sub(self, other: Self) -> Self { Self::of(_mm512_sub_ps(self.floats(), other.floats())) }
-        fn float_mul(self, other: Self) -> Self { Self::of(_mm512_mul_ps(self.floats(), other.floats())) }
-        fn float_div(self, other: Self) -> Self { Self::of(_mm512_div_ps(self.floats(), other.floats())) }
-        fn float_mul_add(self, factor: Self, term: Self) -> Self {
-            Self::of(_mm512_fmadd_ps(self.floats(), factor.floats(), term.floats()))
+        fn xor3(self, b: Self, c: Self) -> Self {
+            Self(_mm512_ternarylogic_epi32::<0x96>(self.0, b.0, c.0))
         }
     }
 }

@@ -98,6 +98,17 @@ fn assert_law(mut values: Vec<f64>, law: impl Fn(f64) -> f64) {
 }
 
 #[test]
+fn cells_come_from_xoshiro128_plus_plus() {
+    let Direct { program, kernel, .. } = Direct::new(&triggered("1", &[])).unwrap();
+    let mut lanes = Lanes::new(&program);
+    lanes.start(&program, 0, 0.37, 0, 1 | 2 << 32 | 3 << 64 | 4 << 96);
+    (kernel.round)(&mut lanes, &program, 1);
+    let output = |index: u64| 65536.0 * lanes.cell(0, 2 * index) + lanes.cell(0, 2 * index + 1);
+    // What its authors' program gives from the state 1, 2, 3, 4.
+    assert_eq!([0, 1, 2, 3].map(output), [641.0, 1573767.0, 3222811527.0, 3517856514.0]);
+}
+
+#[test]
 fn pure_death_has_the_law_of_a_maximum_of_exponentials() {
     let death = experiment(&[("X", "5000")], &[("death", "2 * X", "X: -1")], "X == 0");
     let sample = sample(&death, 10_000);
