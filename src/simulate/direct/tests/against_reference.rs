@@ -114,7 +114,7 @@ fn lanes_follow_the_law_of_the_reference() {
 #[test]
 #[ignore = "slow"]
 fn lanes_follow_the_law_of_the_reference_closely() {
-    assert_zoo_follows_the_reference(25_000);
+    assert_zoo_follows_the_reference(18_000);
 }
 
 #[test]

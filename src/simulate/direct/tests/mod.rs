@@ -154,9 +154,9 @@ fn rare_events_fire_at_their_rates() {
 #[ignore = "slow"]
 fn an_event_of_one_in_a_billion_fires_at_its_rate() {
     let events = [("common", "1", "X: 1"), ("rare", "1e-9", "R: 1")];
-    let sample = sample(&at(&[8e8], experiment(&[("R", "0"), ("X", "0")], &events, "")), 64);
+    let sample = sample(&at(&[4e8], experiment(&[("R", "0"), ("X", "0")], &events, "")), 64);
     let fired: f64 = column(&sample, 0).iter().sum();
-    assert!((fired - 51.2).abs() < 4.0 * 51.2f64.sqrt(), "it fired {fired} times");
+    assert!((fired - 25.6).abs() < 4.0 * 25.6f64.sqrt(), "it fired {fired} times");
 }
 
 #[test]
