@@ -7,7 +7,7 @@ use super::multilevel::Accuracy;
 use super::problem::Problem;
 use super::region::{Demand, Region};
 use super::solver::{Mode, Solver};
-use super::truncation::{Balance, HEAVY_TAIL, LOOSEST, Truncation, settle};
+use super::truncation::{Balance, LOOSEST, Truncation, settle};
 use super::wide::{Wide, dot, total};
 use super::{Decay, Distribution, Error, Extinction, periodic};
 
@@ -50,7 +50,7 @@ fn solve_from(
         return solve_from(problem, region, Some(occupancy));
     }
     if error > 100.0 * LOOSEST {
-        return Err(HEAVY_TAIL);
+        return Err(Error::HeavyTail);
     }
     let solution = Extinction::new(mean, square, region.len(), error);
 

@@ -100,6 +100,11 @@ pub enum Error {
          make the population smaller, or use `solve_path`"
     )]
     OutOfRange,
+    #[error(
+        "the mean time goes on growing with the state space, so it may be infinite, as it is where \
+         births just balance deaths: add an event that limits the population, or give `times`"
+    )]
+    HeavyTail,
     #[error("stopped on request")]
     Cancelled,
 }

@@ -11,7 +11,6 @@ const LOOK_AHEAD: usize = 4000;
 /// The leak that is accepted when the memory allows no better.
 pub const LOOSEST: f64 = 1e-6;
 const MAX_ROUNDS: usize = 200;
-pub const HEAVY_TAIL: Error = Error::NoConvergence("the mean time, which may be infinite,");
 
 /// A rough solution on a region.
 pub struct Balance {
@@ -64,7 +63,7 @@ pub fn settle(
         // A leak that falls only as a power of the size cannot be made small enough.
         slow_rounds = if (0.05..0.95).contains(&progress) { slow_rounds + 1 } else { 0 };
         if slow_rounds >= 6 && region.len() > 500_000 {
-            return Err(HEAVY_TAIL);
+            return Err(Error::HeavyTail);
         }
         if share <= aim && lifetime_beyond.is_none() {
             let beyond = look_beyond(problem, region.states.get(largest(&occupancy)), edge);

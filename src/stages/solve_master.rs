@@ -120,7 +120,9 @@ impl Stage for SolveMaster {
             None => ("ok", None),
             Some(Ok(None)) => ("extinction_not_certain", None),
             // Short times can be within reach when the whole life of the process is not.
-            Some(Err(Error::TooLarge { .. })) if self.times.is_some() => ("too_large", None),
+            Some(Err(Error::TooLarge { .. } | Error::HeavyTail)) if self.times.is_some() => {
+                ("too_large", None)
+            }
             Some(extinction) => ("ok", extinction?),
         };
         let times = self.times.as_ref().map(|times| &times.value.0[..]);

@@ -148,7 +148,7 @@ fn extinction_is_not_certain_with_a_trap_or_an_escape() {
 #[ignore = "slow"]
 fn an_infinite_mean_is_a_failure() {
     let critical = population("1", &[("X", "X: 1"), ("X", "X: -1")]);
-    assert_eq!(extinction(&critical, &[]).unwrap_err(), truncation::HEAVY_TAIL);
+    assert_eq!(extinction(&critical, &[]).unwrap_err(), Error::HeavyTail);
 }
 
 #[test]
