@@ -1,5 +1,6 @@
 //! End-to-end tests, which drive the real binary.
 
+mod archive;
 mod cache;
 mod check;
 mod command;
@@ -16,6 +17,7 @@ mod pinned;
 mod plot;
 mod project;
 mod solve_master;
+mod report;
 mod sbml;
 mod simulate;
 mod splitting;
