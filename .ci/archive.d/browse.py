@@ -45,7 +45,7 @@ def visit(browser: Browser, report: Path, width: int, screenshot: Path) -> None:
     expect(page.locator(".expectation .badge")).to_have_text(["passed"] * 3)
     expect(page.locator("#p2 h2")).to_contain_text("<script>")
     page.evaluate("document.querySelectorAll('details').forEach((d) => { d.open = true; })")
-    expect(page.locator("#p1-monte_carlo").get_by_role("status")).to_have_text("1–30 of 4000")
+    expect(page.locator("#p1-monte_carlo").get_by_role("status")).to_have_text("1–30 of 800")
     assert page.evaluate(FIRST_PAGES_AGREE, report.read_text(encoding="utf-8"))
     use_long_table(page)
     assert page.evaluate("document.documentElement.scrollWidth") <= width

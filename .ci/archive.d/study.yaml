@@ -3,13 +3,13 @@ description: Simulated and exact times to extinction, beside the asymptotic theo
 authors: [{ name: The sispipe authors, affiliation: The sispipe project }]
 license: CC-BY-4.0
 model: sis-constrained
-params: { N: 100, beta: 130 }
+params: { N: 200, beta: 130 }
 sweep:
   nu: [2, 4]
   g: [0, 0.1, 0.2, 0.3]
 seed: 7
 stages:
-  monte_carlo: { kind: simulate, realizations: 500, method: direct }
+  monte_carlo: { kind: simulate, realizations: 100 }
   exact: { kind: solve_master }
   path: { kind: solve_path, method: asymptotic }
   theory: { kind: fit_prefactor, action: path, method: closed_form }

@@ -87,6 +87,7 @@ impl Archive {
             files: found.len(),
             faults: check_manifests(&mut packed, &found),
         };
+        archive.faults.extend(packed.contradiction());
         if archive.faults.is_empty() {
             archive.description = description.map_err(|cause| {
                 Error::usage(format!("{} is not a sispipe archive: {cause}", path.display()))

@@ -15,7 +15,6 @@ use crate::runner::{Current, LOCK};
 use crate::store::Store;
 
 /// Writes the archive `target` of the `results`, which are published under `out`.
-/// Gives the number of files in its payload.
 pub fn create(
     pipelines: &[Pipeline],
     results: &[Current],
@@ -23,7 +22,7 @@ pub fn create(
     out: &Path,
     date: Date,
     target: &Path,
-) -> Result<usize, Error> {
+) -> Result<(), Error> {
     let variants = sources::variants(pipelines);
     let sources = Sources::gather(pipelines, &variants)?;
     let mut payload = Payload::new();
@@ -57,7 +56,7 @@ pub fn create(
         let size = unpacked.div_ceil(1_000_000_000) + 1;
         tracing::warn!("it unpacks to so much that its readers need --max-size {size}GB");
     }
-    Ok(payload.len())
+    Ok(())
 }
 
 pub fn misnamed(cause: String) -> Error {

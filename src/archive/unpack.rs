@@ -95,6 +95,14 @@ impl Packed {
         }
     }
 
+    /// A ZIP describes each file twice. If the two disagree, another tool may unpack other files
+    /// than those that were checked.
+    pub fn contradiction(&mut self) -> Option<String> {
+        let Container::Zip(zip) = &mut self.container else { return None };
+        let cause = zip.validate_header_consistency().err()?;
+        Some(format!("changed: the ZIP's own headers ({cause})"))
+    }
+
     /// Copies a file to a `path` where there is none yet.
     pub fn extract(&mut self, name: &str, path: &Path) -> Result<Hashes, Fault> {
         let unwritable = |cause| Fault::Unwritable(cannot("write", path)(cause));

@@ -68,7 +68,7 @@ pub fn archive(args: &ArchiveArgs) -> Verdict {
     let (run, pipelines, store) = args.results.open()?;
     let results = runner::current(&pipelines, &run, &store)?;
     guard(&args.output, &results, &run)?;
-    let files = archive::create(&pipelines, &results, &store, &run.out, date, &args.output)?;
+    archive::create(&pipelines, &results, &store, &run.out, date, &args.output)?;
     for result in &results {
         let unmet =
             result.products.iter().filter(|p| p.records.iter().any(|r| !r.unmet.is_empty()));
@@ -86,7 +86,7 @@ pub fn archive(args: &ArchiveArgs) -> Verdict {
         tracing::info!("dated {}, as SOURCE_DATE_EPOCH is not set", date.day());
     }
     let size = DecimalBytes(args.output.metadata()?.len());
-    tracing::info!("wrote {}: {}, {size}", args.output.display(), counted(files, "file"));
+    tracing::info!("wrote {}: {size}", args.output.display());
     Ok(true)
 }
 

@@ -37,7 +37,7 @@ impl Section<'_> {
             )
         };
         let events = (model.events.iter())
-            .map(|(name, event)| row(name, event.rate.to_string(), list(&event.change, ": ")));
+            .map(|(name, event)| row(name, event.rate.to_string(), changes(&event.change)));
         let triggers = (model.triggers.iter()).map(|(name, rule)| {
             row(name, format!("when {}", rule.when), list(&rule.set, " becomes "))
         });
@@ -88,4 +88,11 @@ impl Section<'_> {
 
 fn list(map: &BTreeMap<String, Expr>, between: &str) -> String {
     Vec::from_iter(map.iter().map(|(name, value)| format!("{name}{between}{value}"))).join(", ")
+}
+
+/// `I: +1, S: -1`.
+fn changes(map: &BTreeMap<String, Expr>) -> String {
+    let sign = |step: &Expr| if step.as_number().is_some_and(|x| x > 0.0) { "+" } else { "" };
+    Vec::from_iter(map.iter().map(|(name, step)| format!("{name}: {}{step}", sign(step))))
+        .join(", ")
 }

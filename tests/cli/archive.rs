@@ -44,12 +44,12 @@ struct Bag(BTreeMap<String, Vec<u8>>);
 impl Bag {
     fn read(project: &Project) -> Bag {
         let mut zip = ZipArchive::new(fs::File::open(project.path("a.zip")).unwrap()).unwrap();
+        let count = zip.len();
         let file = |index| {
             let (mut entry, mut bytes) = (zip.by_index(index).unwrap(), Vec::new());
             entry.read_to_end(&mut bytes).unwrap();
             (entry.name().unwrap().into_owned(), bytes)
         };
-        let count = ZipArchive::new(fs::File::open(project.path("a.zip")).unwrap()).unwrap().len();
         Bag((0..count).map(file).collect())
     }
 
@@ -236,7 +236,10 @@ fn verify_names_what_is_changed_missing_or_extra() {
     let mut bytes = fs::read(project.path("a.zip")).unwrap();
     refused(&bytes[..bytes.len() / 2]).says("cut short");
     refused(b"kind,of\ncsv,file\n").says("not a ZIP file");
-    // This lies within the first file's data.
+    // The first file's own header names it from byte 30 on, and its data follow.
+    bytes[35] = b'q';
+    project.write("a.zip", &bytes);
+    project.sispipe(&["verify", "a.zip"]).exits(1).says("changed: the ZIP's own headers");
     bytes[100] ^= 1;
     project.write("a.zip", bytes);
     project.sispipe(&["verify", "a.zip"]).exits(1).says("changed: data/p.yaml");

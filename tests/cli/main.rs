@@ -16,14 +16,14 @@ mod load;
 mod pinned;
 mod plot;
 mod project;
-mod solve_master;
+mod remote;
 mod report;
 mod sbml;
-mod simulate;
-mod splitting;
-mod remote;
 mod sbml;
+mod simulate;
 mod simulate;
 #[cfg(unix)]
 mod slurm;
+mod solve_master;
+mod splitting;
 mod triggers;
