@@ -77,7 +77,6 @@ pub fn plan(
         profiles,
         overrides,
         files: sources.files().to_vec(),
-        overrides: Default::default(),
         restored: None,
         may_start_programs: false,
     })

@@ -13,6 +13,7 @@ use crate::error::Error;
 #[derive(Serialize, Deserialize)]
 struct Snapshot<'a> {
     overrides: Cow<'a, Overrides>,
+    may_start_programs: bool,
     /// The pipeline first.
     files: Vec<(Cow<'a, Path>, Cow<'a, [u8]>)>,
 }
@@ -26,13 +27,14 @@ impl Pipeline {
         // Only a path that is not Unicode fails, and the reader then says that it has no plan.
         postcard::to_stdvec(&Snapshot {
             overrides: Cow::Borrowed(&self.overrides),
+            may_start_programs: self.may_start_programs,
             files: files.collect(),
         })
         .unwrap_or_default()
     }
 
     pub fn from_snapshot(bytes: &[u8]) -> Result<Pipeline, Error> {
-        let Snapshot { overrides, files } = postcard::from_bytes(bytes)
+        let Snapshot { overrides, may_start_programs, files } = postcard::from_bytes(bytes)
             .map_err(|_| Error::usage("the copy of the pipeline cannot be read"))?;
         let path = files.first().map_or(PathBuf::new(), |(path, _)| path.to_path_buf());
         let mut sources = Sources::default();
@@ -40,6 +42,7 @@ impl Pipeline {
             sources.preload(SourceFile { path: path.into(), bytes: bytes.into() })
         });
         plan_file(&path, &overrides, true, &mut sources)
+            .map(|pipeline| Pipeline { may_start_programs, ..pipeline })
             .ok_or_else(|| Error::input(sources.render()))
     }
 }
