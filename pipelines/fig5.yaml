@@ -31,6 +31,7 @@ stages:
     panels:
       - y: { value: g, label: Treated fraction $g$ }
         z: { value: action, label: 'Action $S_\mathrm{opt}$', scale: log }
+        view: { azimuth: 150, elevation: 20 }
         series:
           - { from: constrained, mark: surface, color: blue, label: Model 1 (constrained) }
           - { from: full, mark: surface, color: red, label: Model 2 (full) }

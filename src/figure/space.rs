@@ -153,10 +153,17 @@ impl<'a> Space<'a> {
         for (_, points, _, style) in curves.iter().filter(|(_, _, curve, _)| curve.shadow) {
             self.shadow(canvas, points, style);
         }
-        facets.sort_by(|a, b| self.nearness(&a.0).total_cmp(&self.nearness(&b.0)));
+        // A facet can hide only those over a farther cell of the floor, and lower ones over its own.
+        let order = |facet: &[Point; 4]| {
+            (self.nearness(&facet.map(|corner| with(corner, 2, 0.0))), self.nearness(facet))
+        };
+        facets.sort_by(|(a, _), (b, _)| {
+            let (a, b) = (order(a), order(b));
+            a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
+        });
         for (facet, color) in facets {
             let corners = facet.map(|corner| self.project(corner));
-            canvas.polygon(&corners, color.blend(Color::WHITE, 0.5), 0.75, Some(color));
+            canvas.polygon(&corners, color.blend(Color::WHITE, 0.5), 0.4, Some(color));
         }
         curves.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, points, curve, style) in &curves {

@@ -26,4 +26,7 @@ mod simulate;
 mod slurm;
 mod solve_master;
 mod splitting;
+mod sbml;
+mod simulate;
+mod solve_master;
 mod triggers;
