@@ -4,7 +4,7 @@ description: >-
   The WKB distribution of the infected fraction beside the exact quasi-stationary one. Extinction
   lies far out in the tail at R0 = 2, but not at R0 = 1.1.
 model: sis-constrained
-params: { N: 200, beta: 105, kappa: beta / R0 - mu }
+params: { N: 200, beta: R0 * (mu + kappa) }
 sweep:
   R0: [1.1, 2]
 
