@@ -19,14 +19,9 @@ mod project;
 mod remote;
 mod report;
 mod sbml;
-mod sbml;
-mod simulate;
 mod simulate;
 #[cfg(unix)]
 mod slurm;
 mod solve_master;
 mod splitting;
-mod sbml;
-mod simulate;
-mod solve_master;
 mod triggers;
