@@ -1,6 +1,6 @@
 //! Follows the mean-field equations of several coordinates until they settle.
 //!
-//! The integrator is RODAS3 (Sandu et al. 1997), an L-stable Rosenbrock method, so stiffness
+//! The integrator is RODAS3, an L-stable Rosenbrock method, so stiffness
 //! costs nothing and the steps grow without bound as the flow comes to rest.
 
 use super::line::UNBOUNDED;

@@ -127,7 +127,7 @@ impl Curve {
 
     /// A mesh over the same times on which every interval has about the error `tolerance`.
     ///
-    /// The fifth derivative comes from the jumps of the fourth between intervals (de Boor 1973).
+    /// The fifth derivative comes from the jumps of the fourth between intervals.
     pub fn adapted_mesh(&self, tolerance: f64) -> Vec<f64> {
         let (intervals, scales) = (self.intervals(), Scales::of(self));
         let length = |i: usize| self.length(i);

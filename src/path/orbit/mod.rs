@@ -1,5 +1,5 @@
 //! Paths of several coordinates: heteroclinic orbits of Hamilton's equations, found by Newton's
-//! method on the whole discretised orbit (after Lindley and Schwartz 2013).
+//! method on the whole discretised orbit, as in Billings et al. (2013).
 //!
 //! [`target`] says where to go. In a [`search`], [`climb`] grows a path towards there and
 //! [`arrive`] completes it.
@@ -29,7 +29,7 @@ use crate::expr::{Formula, Term};
 use crate::model::mean_field::{Continuum, describe_roughly};
 use crate::model::{Fault, Process};
 
-/// A search that stalls is made again with more care. A path that spirals hundreds of times needs
+/// A search that stalls is made again with more care. A path that spirals dozens of times needs
 /// it, because its action hardly depends on the phase of the spiral.
 const CARE: [Care; 3] = [
     Care { mesh: 3e-5, start: 1e-2, corners: 0.2 },
@@ -38,6 +38,7 @@ const CARE: [Care; 3] = [
 ];
 /// How strongly a further search favours one of several species that must vanish.
 const BIAS: f64 = 6.0;
+const MAX_FAVOURED: usize = 3;
 
 /// The distinct paths that the searches find, over every way in which `extinct` can hold.
 pub fn paths(
@@ -80,7 +81,7 @@ pub fn paths(
 }
 
 fn is_same(a: &OptimalPath, b: &OptimalPath) -> bool {
-    (a.exponent - b.exponent).abs() <= 1e-6 * a.exponent
+    (a.exponent - b.exponent).abs() <= 1e-6 * a.exponent + a.error + b.error
 }
 
 /// The equations and the gauges with which to look for a state where all `comparisons` hold.
@@ -119,23 +120,28 @@ fn aim(
         }
         Some(Target::Unreachable) => Vec::new(),
         Some(Target::Cross(a, b)) => vec![Gauge::crossing(a, b, &field.home)],
-        Some(Target::Vanish(set)) => {
-            let mut weights: Vec<_> =
-                (0..field.dimension()).map(|k| f64::from(set.contains(&k))).collect();
-            let is_branching = target::is_branching(&field, &set);
-            if is_branching {
-                weights = target::weights(&field, &set);
-            }
-            let set: Vec<_> = set.into_iter().filter(|&k| weights[k] > 0.0).collect();
-            let mut gauges = vec![Gauge::emptying(&weights, &field.home)];
-            for &favoured in set.iter().filter(|_| set.len() > 1) {
-                let mut biased = weights.clone();
-                biased[favoured] *= BIAS;
-                gauges.push(Gauge::emptying(&biased, &field.home));
-            }
-            field.vanishing = if is_branching { set } else { Vec::new() };
-            gauges
-        }
+        Some(Target::Vanish(set)) => aim_at_vanishing(&mut field, &set),
     };
     Ok((field, gauges))
+}
+
+/// One gauge that treats the species alike, and some that favour one of the largest groups: a
+/// symmetric path need not be the cheapest.
+fn aim_at_vanishing(field: &mut Field, set: &[usize]) -> Vec<Gauge> {
+    let is_branching = target::is_branching(field, set);
+    let weights = match is_branching {
+        true => target::weights(field, set),
+        false => (0..field.dimension()).map(|k| f64::from(set.contains(&k))).collect(),
+    };
+    let mut set: Vec<_> = set.iter().copied().filter(|&k| weights[k] > 0.0).collect();
+    let stake = |k: usize| weights[k] * field.home[k];
+    set.sort_by(|&a, &b| stake(b).total_cmp(&stake(a)));
+    let mut gauges = vec![Gauge::emptying(&weights, &field.home)];
+    for &favoured in set.iter().take(if set.len() > 1 { MAX_FAVOURED } else { 0 }) {
+        let mut biased = weights.clone();
+        biased[favoured] *= BIAS;
+        gauges.push(Gauge::emptying(&biased, &field.home));
+    }
+    field.vanishing = if is_branching { set } else { Vec::new() };
+    gauges
 }

@@ -14,8 +14,8 @@ use crate::model::mean_field::{describe_roughly, resting_state};
 use crate::path::{Ending, OptimalPath};
 
 const MAX_STEPS: usize = 250;
-/// The intervals that one search may linearise: a few seconds' work.
-const ALLOWANCE: usize = 600_000;
+/// The intervals that one search may linearise, times the square of the dimension: some seconds.
+const ALLOWANCE: usize = 2_400_000;
 /// A curve is complete when the rest of the way costs less than this share of it.
 const NOTHING_LEFT: f64 = 1e-8;
 
@@ -45,7 +45,7 @@ impl Search<'_> {
             is_final: false,
         };
         let departure = field.manifold(&field.point(&field.home), 1.0).ok_or_else(unstarted)?;
-        let allowance = &Cell::new(ALLOWANCE);
+        let allowance = &Cell::new(ALLOWANCE / field.dimension().min(8).pow(2));
         let problem = Problem {
             field,
             gauge,
@@ -103,10 +103,10 @@ impl Search<'_> {
         let point = field.point(&x);
         let gap = max_abs((0..x.len()).map(|k| point[k] - last[k]));
         let distance = gap / max_abs(point.iter().copied()).min(2.0);
-        let counts = distance < within
+        let qualifies = distance < within
             && gauge.level(&x) > gauge.goal
             && has_one_way_down(&field.drift.jacobian(&x));
-        let forms = counts.then(|| field.manifold(&point, -1.0))??;
+        let forms = qualifies.then(|| field.manifold(&point, -1.0))??;
         Some((distance, End::Saddle { point, forms }))
     }
 

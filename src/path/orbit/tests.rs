@@ -173,6 +173,22 @@ fn hosts_and_vectors_alike_cost_twice_the_sis_action() {
     assert_close(path.points.last().unwrap().momenta[1], -libm::log(2.0), 1e-6);
 }
 
+/// For groups of susceptibility bᵢ the action is Σ ln(1 + bᵢ·D) − D, where the bᵢ / (1 + bᵢ·D)
+/// average 1. The values below make D = ½.
+#[test]
+fn groups_of_unequal_susceptibility_meet_their_closed_form() {
+    let events = [
+        ("a", "2 / 3 * (A + B + C) * (N - A) / (3 * N)", "A: 1"),
+        ("b", "2 * (A + B + C) * (N - B) / (3 * N)", "B: 1"),
+        ("c", "6 * (A + B + C) * (N - C) / (3 * N)", "C: 1"),
+        ("a_heals", "A", "A: -1"),
+        ("b_heals", "B", "B: -1"),
+        ("c_heals", "C", "C: -1"),
+    ];
+    let groups = model(&[("A", "1"), ("B", "0"), ("C", "0")], &events, "A + B + C == 0");
+    assert_close(action(&groups, &[]), libm::log(32.0 / 3.0) - 1.5, 1e-8);
+}
+
 #[test]
 fn a_conserved_total_is_taken_out_however_extinction_is_written() {
     let three = [
