@@ -168,7 +168,7 @@ impl WrittenModel {
                 for &&column in &read {
                     row[column] = columns[column].values.get(index).number().unwrap_or_default();
                 }
-                (index, formula.eval(&row))
+                (index, formula.eval_whole(&row).map_or_else(|x| x, |count| count as f64))
             };
             // A count that was saved as a concentration has lost its last digits.
             let is_count =
@@ -305,6 +305,10 @@ impl WrittenModel {
                     "use numbers and parameters",
                 ),
                 (TIME, _) | (_, true) => continue,
+                _ if self.shorthands.contains_key(name) && !self.is_declared(name) => (
+                    format!("`{name}` follows from the counts, so it has no value yet here"),
+                    "use numbers and parameters",
+                ),
                 _ => {
                     self.mentions.entry(name.clone()).or_insert(expr.span);
                     continue;
@@ -313,6 +317,10 @@ impl WrittenModel {
             sources.report(Diagnostic::new(expr.span, message).help(help));
         }
         expr.value.clone()
+    }
+
+    fn is_declared(&self, parameter: &str) -> bool {
+        self.open.contains(parameter) || self.defaults.keys().any(|name| name.value == parameter)
     }
 
     fn by_species(

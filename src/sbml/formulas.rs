@@ -11,7 +11,7 @@ use crate::expr::{Binary, Expr, Term, Unary};
 
 pub const MAX_DEPTH: usize = 400;
 const MAX_TERMS: usize = 50_000;
-const MAX_WORK: usize = 2_000_000;
+const MAX_WORK: usize = 4_000_000;
 
 /// How many terms have been built for a model.
 #[derive(Default)]
@@ -45,11 +45,16 @@ impl Budget {
         meanings: &BTreeMap<String, Expr>,
         span: Span,
     ) -> Result<Expr, Diagnostic> {
+        let before = self.0;
         let inlined = formula.substitute(&mut |name| match meanings.get(name) {
             Some(meaning) => self.admit(meaning.clone(), span),
             None => Ok(variable(name)),
         })?;
-        self.admit(inlined, span)
+        // The copies are part of the result, unless they were folded away: pay for them once.
+        let copied = std::mem::replace(&mut self.0, before);
+        let admitted = self.admit(inlined, span);
+        self.0 = self.0.max(copied);
+        admitted
     }
 }
 

@@ -209,6 +209,17 @@ fn a_parameter_of_the_pipeline_flows_through_initial_assignments_and_rules() {
 }
 
 #[test]
+fn an_amount_that_is_whole_but_for_rounding_is_a_count() {
+    let saved = "<species id='Y' compartment='cell' initialConcentration='49.9999999999999'/>";
+    let rest =
+        "<initialAssignment symbol='X'>{times 1000 {minus {minus 1 k} 0.3}}</initialAssignment>";
+    let project = project(3, &[CELL, X, saved, &K.replace("0.5", "0.7"), rest]);
+    assert_eq!(["X", "Y"].map(|name| means(&project, name)[0]), [0.0, 100.0]);
+    project.write("m.xml", project.read("m.xml").replace("49.9999999999999", "1e-20"));
+    validate(&project).exits(2).says("the initial amount of `Y` is 2e-20");
+}
+
+#[test]
 fn a_value_that_the_file_leaves_open_must_come_from_the_pipeline() {
     let y = "<species id='Y' compartment='cell' initialConcentration='3'/>";
     let project = project(3, &["<compartment id='cell'/>", "<compartment id='unread'/>", y]);
@@ -343,6 +354,18 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
 }
 
 #[test]
+fn rules_that_would_blow_up_meet_a_limit() {
+    let parameters = (1..60).map(|n| format!("<parameter id='X{n}'/>"));
+    let rule =
+        |n| format!("<assignmentRule variable='X{}'>{{plus X{n} X{n}}}</assignmentRule>", n + 1);
+    let parts: Vec<_> = parameters.chain((0..59).map(rule)).collect();
+    let first = X.replace("'X'", "'X0'");
+    let parts: Vec<_> =
+        [CELL, &first].into_iter().chain(parts.iter().map(String::as_str)).collect();
+    validate(&project(3, &parts)).exits(2).says("past the limit of 50000 terms");
+}
+
+#[test]
 fn files_that_are_not_core_sbml_are_refused() {
     let project = project(3, &[CELL, X]);
     let text = project.read("m.xml");
@@ -413,6 +436,8 @@ fn the_solvers_work_on_a_model_with_boundary_species() {
     });
     assert_close(project.table("exact").numbers("mean_time")[0], terms.sum(), 1e-8);
     assert_close(project.table("path").numbers("action")[0], 1.0 - 2f64.ln(), 1e-8);
+    project.edit("size: N", "size: k");
+    validate(&project).exits(2).says("`k` follows from the counts");
 }
 
 #[test]

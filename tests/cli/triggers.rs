@@ -25,6 +25,7 @@ fn an_event_fires_when_the_time_comes() {
         ("time >= 0", [20; 5]),
         ("time == 1 or time >= 2.5", [10, 20, 20, 40, 40]),
         ("time >= 1 and Y > 0", [10; 5]),
+        ("time >= 1 / (t0 - 1)", [10; 5]),
     ] {
         let found = runs(&format!("double: {{ when: {when}, set: {{ X: 2 * X }} }}"), "X");
         assert_eq!(found[0], expected.map(f64::from), "{when}");
