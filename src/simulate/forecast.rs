@@ -57,17 +57,18 @@ pub fn forecast(
     if max_time.is_none() && explodes(process, &walk.state) {
         return Some(Forecast::Explosive);
     }
-    match Chart::new(process, &[(counts(&walk.state), 1.0)], CHART_WORK, cancel) {
-        Ok(Some(chart)) => {
+    let trapped = max_time.is_none().then_some(Forecast::Trapped);
+    let state = counts(&walk.state);
+    let chart = match Chart::new(process, &[(state.clone(), 1.0)], CHART_WORK, cancel) {
+        Ok(Some(chart)) if chart.is_in_range() => {
             return intolerable(libm::log(chart.mean_time()), libm::log(chart.mean_events()));
         }
-        Err(Obstacle::Endless) => return max_time.is_none().then_some(Forecast::Trapped),
-        Err(_) => return None,
-        Ok(None) => {}
-    }
-
-    let (endemic, exponent) =
-        barrier(&Process { initial: counts(&walk.state), ..process.clone() })?;
+        Ok(chart) => chart,
+        Err(obstacle) => return trapped.filter(|_| obstacle == Obstacle::Endless),
+    };
+    let Some((endemic, exponent)) = barrier(&Process { initial: state, ..process.clone() }) else {
+        return chart.and(trapped);
+    };
     // An attempt at extinction takes at least the events that renew the scarcest species.
     let scarcest = endemic.iter().copied().fold(f64::INFINITY, f64::min).max(1.0);
     let log_events = exponent + libm::log(scarcest);

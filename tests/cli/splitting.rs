@@ -77,11 +77,11 @@ fn a_short_max_time_lets_it_run() {
 #[test]
 fn runs_that_would_never_end_are_refused_or_censored() {
     one_species("2 * X", "X", "method: auto").run_with(&[]).exits(1).says("grow without bound");
-    let trapped = |method| one_species("1", "X * (X > 3)", method);
-    trapped("method: direct").run_with(&[]).exits(1).says("never lead to extinction");
-    let bounded = |method| one_species("1 * (X < 30)", "X * (X > 3)", method);
-    for project in [trapped("method: auto"), bounded("method: auto"), trapped("method: splitting")]
-    {
+    let unbounded = one_species("1", "X * (X > 3)", "method: auto");
+    unbounded.run_with(&[]).exits(1).says("never lead to extinction");
+    let bounded = |method| one_species("10 * (X < 20)", "X * (X > 3)", method);
+    bounded("method: direct").run_with(&[]).exits(1).says("never lead to extinction");
+    for project in [bounded("method: auto"), bounded("method: splitting")] {
         project.run();
         assert_eq!(project.table("runs").column("status")[0], "censored");
     }

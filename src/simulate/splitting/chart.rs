@@ -1,6 +1,6 @@
 //! Guides from linear solves, for a process whose way to extinction crosses few enough states.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 
 use super::Obstacle;
 use super::guide::Guide;
@@ -11,6 +11,9 @@ use crate::simulate::survey::{Elimination, Graph, Node, Scope, State, Survey, re
 
 /// Stopping so seldom changes nothing but where the chance of extinction is out of f64's range.
 const STOP_RATE: f64 = 1e-280;
+
+/// The expected visits, before extinction, below which a state is left out.
+const LEAST_VISITS: f64 = 1e-3;
 
 /// A process, with all the states that it is at all likely to visit before extinction.
 pub struct Chart<'a> {
@@ -38,8 +41,41 @@ pub fn graph(process: &Process) -> Graph<'_> {
 }
 
 impl<'a> Chart<'a> {
-    /// `None` if that takes more than `max_work` multiplications a solve, or is cancelled.
+    /// The states that the process is likely to visit. `None` if they take more than `max_work`
+    /// multiplications a solve, or if that is cancelled.
     pub fn new(
+        process: &'a Process,
+        starts: &[(State, f64)],
+        max_work: f64,
+        cancel: &Cancel,
+    ) -> Result<Option<Chart<'a>>, Obstacle> {
+        let chart = Chart::down_to(LEAST_VISITS, process, starts, max_work, cancel)?;
+        Ok(chart.filter(|chart| chart.survey.complete))
+    }
+
+    /// The same, and the unlikely states too if they hold a share of the mean time: a population
+    /// that nearly always dies at once may last for ages when it does not.
+    pub fn thorough(
+        process: &'a Process,
+        starts: &[(State, f64)],
+        max_work: f64,
+        cancel: &Cancel,
+    ) -> Result<Option<Chart<'a>>, Obstacle> {
+        let chart =
+            |least_visits, work| Chart::down_to(least_visits, process, starts, work, cancel);
+        let deep = chart(STOP_RATE, max_work / 64.0)?.map_or(0.0, |deep| deep.mean_time());
+        let mut least_visits = LEAST_VISITS;
+        while let Some(chart) = chart(least_visits, max_work)?.filter(|c| c.survey.complete) {
+            if chart.mean_time() > 0.999 * deep || least_visits <= STOP_RATE {
+                return Ok(Some(chart));
+            }
+            least_visits = (least_visits * least_visits).max(STOP_RATE);
+        }
+        Ok(None)
+    }
+
+    fn down_to(
+        least_visits: f64,
         process: &'a Process,
         starts: &[(State, f64)],
         max_work: f64,
@@ -50,20 +86,22 @@ impl<'a> Chart<'a> {
             starts.iter().map(|(state, probability)| (graph.node(state), *probability)).collect();
         start.retain(|node, _| !graph.is_end(*node));
         if start.is_empty() {
-            return Err(moves(process, &starts[0].0).map_or_else(Into::into, |_| Obstacle::Endless));
+            moves(process, &starts[0].0)?;
+            return Err(Obstacle::Endless);
         }
         // Relative to the paths that get going, however few they are.
         let total: f64 = start.values().sum();
         start.values_mut().for_each(|weight| *weight /= total);
         let max_states = max_work.sqrt() as usize;
-        let scope = Scope { stop_rate: STOP_RATE, least_visits: 1e-3, max_states, max_work };
-        let survey = Survey::of(&mut graph, &start, &scope, cancel);
-        let Some(survey) = survey.filter(|survey| survey.complete) else { return Ok(None) };
+        let scope = Scope { stop_rate: STOP_RATE, least_visits, max_states, max_work };
+        let Some(survey) = Survey::of(&mut graph, &start, &scope, cancel) else { return Ok(None) };
         let mut chart = Chart { process, graph, survey };
-        if chart.mean_time() * STOP_RATE < 1e-12 {
-            return Ok(Some(chart));
-        }
-        if chart.is_closed(max_states) { Err(Obstacle::Endless) } else { Ok(None) }
+        if chart.is_closed(max_states) { Err(Obstacle::Endless) } else { Ok(Some(chart)) }
+    }
+
+    /// Whether extinction was reached. If not, it takes over 1e268 units of time, or for ever.
+    pub fn is_in_range(&self) -> bool {
+        self.mean_time() * STOP_RATE < 1e-12
     }
 
     pub fn mean_time(&self) -> f64 {
@@ -76,8 +114,8 @@ impl<'a> Chart<'a> {
 
     /// Whether the busiest state leads nowhere but to a finite set without an end.
     fn is_closed(&mut self, max_states: usize) -> bool {
-        let (mut reached, mut pending) = (HashSet::new(), vec![self.busiest_node()]);
-        while let Some(node) = pending.pop() {
+        let (mut reached, mut pending) = (HashSet::new(), VecDeque::from([self.busiest_node()]));
+        while let Some(node) = pending.pop_front() {
             if self.graph.is_end(node) || reached.len() > max_states {
                 return false;
             }

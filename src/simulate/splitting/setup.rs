@@ -61,7 +61,8 @@ impl Splitting {
         let (starts, living) = (Starts::new(start), likeliest_living(process, start));
         let mut splitting = Splitting { process: process.clone(), starts, course: None };
         if !living.is_empty() {
-            splitting.course = Some(match Chart::new(process, &living, chart_work, cancel)? {
+            let chart = Chart::thorough(process, &living, chart_work, cancel)?;
+            splitting.course = Some(match chart.filter(Chart::is_in_range) {
                 Some(chart) => Course::charted(process, &living, chart, cancel)?,
                 None if cancel.is_requested() => return Err(Obstacle::Cancelled),
                 None => {

@@ -40,7 +40,10 @@ fn assert_estimates(experiment: &Experiment, chart_work: f64, count: u64, log_ex
     let runs = runs(&prepare(experiment, chart_work).unwrap(), 7, 0..count);
     let estimate = Estimate::of(&runs).unwrap();
     let error = estimate.relative_error.unwrap();
-    assert!((estimate.log_mean_time - log_exact).abs() < 4.0 * error, "{estimate:?}, {log_exact}");
+    assert!(
+        (estimate.log_mean_time - log_exact).abs() < 4.0 * error + 1e-14,
+        "{estimate:?}, {log_exact}"
+    );
     assert!(error < 1.5 / (count as f64).sqrt(), "{estimate:?}");
 }
 

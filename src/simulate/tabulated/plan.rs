@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::chain::{mark, moves};
+use super::chain::{Chain, mark, moves};
 use crate::cancel::Cancel;
 use crate::simulate::random::{Starts, exponential, uniform};
 use crate::simulate::survey::{Graph, Node, Scope, State, Survey, reals};
@@ -103,6 +103,12 @@ impl Usage {
 }
 
 impl Plan {
+    /// Whether the core holds states that can never be left for good, in which paths are censored.
+    pub fn has_trap(&self, experiment: &Experiment) -> bool {
+        let chain = Chain::new(experiment, self.core.clone());
+        (0..self.core.len()).any(|row| chain.is_trapped(row))
+    }
+
     /// After a request to cancel, the result means nothing.
     pub fn new(experiment: &Experiment, cancel: &Cancel) -> Result<Plan, Untabulable> {
         if let Some(trigger) = experiment.process.triggers.first() {

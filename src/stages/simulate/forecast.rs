@@ -26,10 +26,10 @@ pub fn check(
         let path = optimal_path(process, task.cancel).ok()??;
         Some((path.endemic, path.exponent))
     };
+    let censors_trapped = || matches!(choice, Choice::Tabulated(plan) if plan.has_trap(experiment));
     let why = match forecast(experiment, libm::log(LIMIT) - log_cost, &barrier, task.cancel) {
         None => return Ok(()),
-        // Tables see such a trap, and censor the paths in it.
-        Some(Forecast::Trapped) if *choice != Choice::Direct => return Ok(()),
+        Some(Forecast::Trapped) if censors_trapped() => return Ok(()),
         Some(Forecast::Trapped) => {
             "some runs reach states that never lead to extinction; set `max_time` to censor them"
                 .into()
