@@ -25,3 +25,4 @@ mod slurm;
 mod solve_master;
 mod splitting;
 mod triggers;
+mod solve_path;

@@ -1,0 +1,126 @@
+//! `kind: solve_path`, and the examples that tie it to the other two methods.
+
+use crate::project::{Project, assert_close, repository};
+
+const MODEL_1: &str = "
+model: sis-constrained
+params: { nu: 12 }
+sweep: { g: [0.1, 0.3, 0.4] }
+stages:
+  path: { kind: solve_path }
+";
+
+#[test]
+fn it_publishes_actions_and_marks_the_threshold() {
+    let project = Project::new(MODEL_1);
+    project.run().says("too small for the WKB theory").says("no_endemic_state");
+    let table = project.table("path");
+    assert_eq!(table.column("status"), ["ok", "ok", "no_endemic_state"]);
+    assert_close(table.numbers("action")[0], 0.00057304908613, 1e-9);
+    assert_close(table.numbers("exponent")[1], 8000.0 * 5.8090111658e-05, 1e-9);
+    assert_close(table.numbers("endemic_I")[0], 8000.0 * 3.6 / 105.0, 1e-12);
+    assert!(table.column("action")[2].is_null() && table.column("endemic_I")[2].is_null());
+
+    let path = project.table("path.path");
+    let last = path.numbers("g").iter().rposition(|&g| g == 0.1).unwrap();
+    assert_eq!((path.numbers("p_I")[0], path.numbers("x_I")[last]), (0.0, 0.0));
+    assert_close(path.numbers("p_I")[last], -0.035093720925, 1e-9);
+}
+
+#[test]
+fn a_large_exponent_gives_no_warning() {
+    let project = Project::new(&MODEL_1.replace("[0.1, 0.3, 0.4]", "[0]"));
+    assert!(!project.run().stderr.contains("warning"));
+}
+
+#[test]
+fn the_asymptotic_method_is_for_model_1_alone() {
+    let project = Project::new(&MODEL_1.replace("solve_path", "solve_path, method: asymptotic"));
+    project.run();
+    assert_close(project.table("path").numbers("action")[0], 0.00060511848214, 1e-9);
+    project.edit("sis-constrained", "sis-full");
+    project.run_with(&[]).exits(2).says("constrained SIS model").says("method: numerical");
+}
+
+#[test]
+fn a_point_does_not_depend_on_the_rest_of_its_sweep() {
+    let action_at_last = |values: &str| {
+        let pipeline =
+            MODEL_1.replace("sis-constrained", "sis-full").replace("nu: 12", "nu: 4, N: 12000");
+        let project = Project::new(&pipeline.replace("[0.1, 0.3, 0.4]", values));
+        project.run();
+        project.table("path").numbers("action").pop().unwrap()
+    };
+    assert_eq!(action_at_last("[0.3]"), action_at_last("[0, 0.15, 0.3]"));
+    assert_close(action_at_last("[0.3]"), 0.0003017914, 1e-6);
+}
+
+#[test]
+fn details_can_be_chosen() {
+    let project = Project::new(
+        "
+model: sis-constrained
+params: { N: 200, beta: 200.4 }
+stages:
+  wkb: { kind: solve_path, details: [distribution] }
+",
+    );
+    project.run();
+    let distribution = project.table("wkb.distribution");
+    assert_close(distribution.numbers("probability")[0], 6.6763792176e-19, 1e-9);
+    assert_eq!((distribution.numbers("I")[50], distribution.numbers("x_I")[50]), (50.0, 0.25));
+    assert!(!project.path("results/p/wkb.path.parquet").exists());
+}
+
+#[test]
+fn what_a_path_needs_is_asked_for() {
+    let project = Project::new(
+        "
+model:
+  species: { X: 10 }
+  events:
+    birth: { rate: X * (100 - X), change: { X: +1 } }
+stages:
+  path: { kind: solve_path }
+",
+    );
+    project.run_with(&[]).exits(2).says("`size`").says("`extinct`");
+    project.edit("solve_path", "solve_path, size: 100, extinct: X == 0");
+    project.run_with(&[]).exits(1).says("the action is infinite");
+}
+
+/// The exact time is C·Nᵃ·exp(N·S) up to terms in 1/N. Three sizes in the ratio 1 : 2 : 4 give S.
+#[test]
+#[ignore = "slow"]
+fn the_exact_time_grows_with_the_size_as_the_action_says() {
+    for (model, size) in [("allee", 1000), ("host_vector", 30)] {
+        let model = repository(&format!("pipelines/examples/models/{model}.yaml"));
+        let project = Project::new(&format!(
+            "
+model: '{}'
+sweep: {{ N: [{size}, {}, {}] }}
+stages:
+  path: {{ kind: solve_path }}
+  exact: {{ kind: solve_master, details: [] }}
+",
+            model.display(),
+            2 * size,
+            4 * size
+        ));
+        project.run();
+        let time = project.table("exact").numbers("log_mean_time");
+        let exponent = project.table("path").numbers("exponent")[0];
+        assert_close(time[2] - 2.0 * time[1] + time[0], exponent, 0.02);
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_examples_meet_their_expectations() {
+    for name in ["sir", "host_vector", "allee", "pulse_vaccination"] {
+        let (project, file) =
+            (Project::empty(), repository(&format!("pipelines/examples/{name}.yaml")));
+        project.sispipe(&["run", file.to_str().unwrap()]).exits(0);
+        assert!(project.path(&format!("results/{name}/figure.png")).exists());
+    }
+}
