@@ -23,6 +23,6 @@ mod simulate;
 #[cfg(unix)]
 mod slurm;
 mod solve_master;
+mod solve_path;
 mod splitting;
 mod triggers;
-mod solve_path;
