@@ -62,8 +62,8 @@ stages:
     group: { value: nu, unit: 'year$^{-1}$' }
     series:
       - { from: monte_carlo, error: std_error, label: Monte Carlo }
-      - { from: theory_curve, mark: line, label: Asymptotic theory }
-      - { from: exact_curve, mark: line, dash: dotted, label: Master equation }
+      - { from: theory_curve, mark: line, label: Theory }
+      - { from: exact_curve, mark: line, dash: dotted, label: Exact }
 
 profiles:
   quick: { stages.monte_carlo.realizations: 100 }

@@ -61,7 +61,7 @@ stages:
     group: { value: nu, unit: 'year$^{-1}$' }
     series:
       - { from: monte_carlo, error: std_error, label: Monte Carlo }
-      - { from: theory, mark: line, label: 'Theory, fitted prefactor' }
+      - { from: theory, mark: line, label: Fitted theory }
 
 profiles:
-  quick: { params.N: 600, params.beta: 122, stages.monte_carlo.realizations: 200 }
+  quick: { params.N: 400, params.beta: 120, stages.monte_carlo.realizations: 500 }

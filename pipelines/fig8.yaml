@@ -55,6 +55,7 @@ stages:
 
   figure:
     kind: plot
+    height: 60
     x: { value: g, label: Treated fraction $g$ }
     y: { value: mean_time, label: 'Mean time to extinction $\tau_\mathrm{ext}$', unit: years, min: 0 }
     group: { value: supply, label: $\nu g$, unit: 'year$^{-1}$' }
