@@ -68,4 +68,4 @@ stages:
       - { title: Logarithmic in $g$, x: { scale: log } }
 
 profiles:
-  quick: { stages.monte_carlo.realizations: 100 }
+  quick: { stages.monte_carlo.realizations: 500 }
