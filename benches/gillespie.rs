@@ -3,13 +3,17 @@
 //! sispipe runs as a user runs it: the binary, a YAML file, an empty cache, and the clock on the
 //! whole process. rebop has each model compiled in. Each figure is the best of a few runs.
 
+mod measure;
+
 use std::error::Error;
-use std::process::Command;
 use std::time::Instant;
 
+use measure::{cost, project, sispipe};
 use rebop::define_system;
 
 const REPEATS: usize = 3;
+/// About what Figure 3 holds at full size.
+const FIGURE_3_EVENTS: f64 = 8e11;
 
 define_system! {
     infect recover;
@@ -114,20 +118,12 @@ struct Case {
 }
 
 impl Case {
-    fn speed(&self, simd: &str, jobs: &str) -> Result<f64, Box<dyn Error>> {
-        let folder = tempfile::tempdir()?;
+    fn speed(&self, simd: &str, jobs: usize) -> Result<f64, Box<dyn Error>> {
         let Case { model, stage, .. } = self;
-        let pipeline =
-            format!("{model}\nstages:\n  run: {{ kind: simulate, method: direct, {stage} }}\n");
-        std::fs::write(folder.path().join("bench.yaml"), pipeline)?;
-        let mut command = Command::new(env!("CARGO_BIN_EXE_sispipe"));
-        command.args(["run", "bench.yaml", "--cache", "cache", "--jobs", jobs]);
-        let clock = Instant::now();
-        let output = command.current_dir(&folder).env("SISPIPE_SIMD", simd).output()?;
-        let seconds = clock.elapsed().as_secs_f64();
-        if !output.status.success() {
-            return Err(String::from_utf8_lossy(&output.stderr).into());
-        }
+        let folder = project(&format!(
+            "{model}\nstages:\n  run: {{ kind: simulate, method: direct, {stage} }}\n"
+        ))?;
+        let (seconds, _) = cost(sispipe(&folder, jobs).env("SISPIPE_SIMD", simd))?;
         let mut table = csv::Reader::from_path(folder.path().join("results/bench/run.csv"))?;
         let column =
             table.headers()?.iter().position(|name| name == "events").ok_or("no events")?;
@@ -178,14 +174,14 @@ fn instruction_sets() -> Vec<&'static str> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let sets = instruction_sets();
-    let runs: Vec<_> = sets.iter().map(|&set| (set, "1")).chain([(sets[0], "2")]).collect();
+    let runs: Vec<_> = sets.iter().map(|&set| (set, 1)).chain([(sets[0], 2)]).collect();
     println!("Events a second, and their ratio to rebop's, on one core");
     for case in cases() {
         let (mut rebop, mut best) = (0f64, vec![0f64; runs.len()]);
         for _ in 0..REPEATS {
             rebop = rebop.max((case.rebop)());
             for (best, (set, jobs)) in best.iter_mut().zip(&runs) {
-                *best = best.max(case.speed(set, jobs)?);
+                *best = best.max(case.speed(set, *jobs)?);
             }
         }
         println!("\n{}\n  {:<10}{rebop:.2e}", case.name, "rebop");
@@ -195,5 +191,11 @@ fn main() -> Result<(), Box<dyn Error>> {
         let both = best[sets.len()];
         println!("  {:<10}{both:.2e}  {:>5.2} times one core", "two cores", both / best[0]);
     }
+    let rebop = FIGURE_3_EVENTS / (0..REPEATS).map(|_| rebop_constrained()).fold(0.0, f64::max);
+    let (seconds, _) = cost(&mut sispipe(&project(include_str!("../pipelines/fig3.yaml"))?, 1))?;
+    println!(
+        "\nFigure 3 on one core: {seconds:.1} s, 1/{:.0} of rebop's {rebop:.0} s",
+        rebop / seconds
+    );
     Ok(())
 }

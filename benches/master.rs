@@ -2,9 +2,11 @@
 //!
 //! Each case runs as a user runs it: the binary, a YAML file, an empty cache and one core.
 
+mod measure;
+
 use std::error::Error;
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+
+use measure::{Cost, cost, project, sispipe};
 
 /// A mean time to 1% takes 10,000 realizations, of which this many are run.
 const REALIZATIONS: u32 = 200;
@@ -37,32 +39,11 @@ const CASES: &[Case] = &[
     case("Model 2, N = 12,000", "model: sis-full\nparams: { N: 12000, nu: 4, g: 0.1 }", true),
 ];
 
-/// The most memory that a running process has held, in MB, where the system tells.
-fn peak_memory(process: u32) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(line.split_whitespace().next()?.parse::<f64>().ok()? / 1000.0)
-}
-
 impl Case {
     /// Seconds and megabytes for a stage with these keys.
-    fn measure(&self, keys: &str) -> Result<(f64, f64), Box<dyn Error>> {
-        let folder = tempfile::tempdir()?;
+    fn measure(&self, keys: &str) -> Cost {
         let pipeline = format!("{}\nstages:\n  run: {{ {keys}, {} }}\n", self.model, self.stage);
-        std::fs::write(folder.path().join("bench.yaml"), pipeline)?;
-        let mut command = Command::new(env!("CARGO_BIN_EXE_sispipe"));
-        command.args(["run", "bench.yaml", "--cache", "cache", "--jobs", "1"]);
-        let (clock, mut memory) = (Instant::now(), f64::NAN);
-        let mut child = command.current_dir(&folder).stderr(Stdio::null()).spawn()?;
-        loop {
-            match child.try_wait()? {
-                Some(status) if status.success() => break,
-                Some(status) => return Err(format!("{}: {status}", self.name).into()),
-                None => memory = peak_memory(child.id()).unwrap_or(memory),
-            }
-            std::thread::sleep(Duration::from_millis(1));
-        }
-        Ok((clock.elapsed().as_secs_f64(), memory))
+        cost(&mut sispipe(&project(&pipeline)?, 1))
     }
 }
 

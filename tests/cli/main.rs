@@ -18,6 +18,8 @@ mod plot;
 mod project;
 mod remote;
 mod report;
+mod released;
+mod remote;
 mod sbml;
 mod simulate;
 #[cfg(unix)]
@@ -26,3 +28,4 @@ mod solve_master;
 mod solve_path;
 mod splitting;
 mod triggers;
+mod tutorial;

@@ -1,0 +1,51 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  tests-and-figures:
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup update stable
+
+      - uses: actions/cache@v4
+        with:
+          path: |
+            ~/.cargo/registry
+            target
+          key: build-${{ hashFiles('Cargo.lock') }}
+      - run: cargo fmt --check
+      - run: cargo test --release
+
+      # Saved even after a failure, so that a run that timed out resumes.
+      - uses: actions/cache/restore@v4
+        with:
+          path: .sispipe
+          key: results-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: results-
+      - name: Check the committed results
+        run: target/release/sispipe run pipelines/ --check
+      - name: Regenerate the figures
+        if: ${{ !cancelled() }}
+        run: |
+          target/release/sispipe run pipelines/ --out figures
+          target/release/sispipe cache gc pipelines/
+      - uses: actions/cache/save@v4
+        if: ${{ always() }}
+        with:
+          path: .sispipe
+          key: results-${{ github.run_id }}-${{ github.run_attempt }}
+
+      - uses: actions/upload-artifact@v4
+        if: ${{ !cancelled() }}
+        with:
+          name: figures
+          path: figures/*/figure.*

@@ -1,0 +1,71 @@
+//! The runner's own cost, beside ninja's, on tasks that do next to no work.
+
+mod measure;
+
+use std::error::Error;
+use std::process::Command;
+
+use measure::{Cost, cost, project, sispipe};
+
+const JOBS: usize = 2;
+
+fn sweep(points: usize) -> String {
+    format!(
+        "model: sis-constrained\nparams: {{ N: 10 }}\n\
+         sweep: {{ beta: {{ from: 150, to: 250, count: {points} }} }}\n\
+         stages: {{ exact: {{ kind: solve_master }} }}"
+    )
+}
+
+fn realizations(count: usize) -> String {
+    format!(
+        "model: sis-constrained\nparams: {{ N: 10, beta: 150 }}\n\
+         stages: {{ runs: {{ kind: simulate, realizations: {count} }} }}"
+    )
+}
+
+/// The cost of the first run, and the least time of five more, which have nothing to do.
+fn cold_and_warm(mut run: impl FnMut() -> Cost) -> Result<[f64; 3], Box<dyn Error>> {
+    let ((cold, memory), mut warm) = (run()?, f64::INFINITY);
+    for _ in 0..5 {
+        warm = warm.min(run()?.0);
+    }
+    Ok([cold, warm, memory])
+}
+
+fn ninja(targets: usize) -> Result<[f64; 3], Box<dyn Error>> {
+    let folder = tempfile::tempdir()?;
+    let builds: String =
+        (0..targets).map(|target| format!("build out/{target}: touch\n")).collect();
+    std::fs::write(
+        folder.path().join("build.ninja"),
+        format!("rule touch\n  command = touch $out\n{builds}"),
+    )?;
+    cold_and_warm(|| cost(Command::new("ninja").arg(format!("-j{JOBS}")).current_dir(&folder)))
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let row = |name: &str, [cold, warm, memory]: [f64; 3]| {
+        println!("{name:<28}{cold:>9.3}{warm:>9.3}{memory:>7.0}")
+    };
+    println!("{:<28}{:>9}{:>9}{:>7}", "The runner", "cold, s", "no-op, s", "MB");
+    let peer = ninja(10_000).map_err(|cause| format!("the peer, ninja, did not run: {cause}"))?;
+    row("ninja, 10,000 targets", peer);
+    let mut own = Vec::new();
+    for (name, pipeline) in [
+        ("10,000 points", sweep(10_000)),
+        ("100,000 points", sweep(100_000)),
+        ("1e6 realizations", realizations(1_000_000)),
+        ("1e7 realizations", realizations(10_000_000)),
+    ] {
+        let folder = project(&pipeline)?;
+        own.push(cold_and_warm(|| cost(&mut sispipe(&folder, JOBS)))?);
+        row(name, own[own.len() - 1]);
+    }
+    println!(
+        "10,000 points take {:.3} of ninja's time cold, and {:.2} as a no-op",
+        own[0][0] / peer[0],
+        own[0][1] / peer[1]
+    );
+    Ok(())
+}
