@@ -16,10 +16,9 @@ mod load;
 mod pinned;
 mod plot;
 mod project;
-mod remote;
-mod report;
 mod released;
 mod remote;
+mod report;
 mod sbml;
 mod simulate;
 #[cfg(unix)]
