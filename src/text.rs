@@ -5,6 +5,9 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// Decodes UTF-8, UTF-16 or, failing those, Windows-1252, and ends every line with `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
+    if encoding == WINDOWS_1252 {
+        refuse_damaged_utf8(bytes)?;
+    }
     let text = encoding
         .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
         .ok_or_else(|| format!("it is not valid {}: save it as UTF-8", encoding.name()))?;
@@ -12,6 +15,21 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
         return Err("it is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8".into());
     }
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// One stray byte would make a UTF-8 file pass for Windows-1252, and garble all its accents.
+fn refuse_damaged_utf8(bytes: &[u8]) -> Result<(), String> {
+    let Err(error) = std::str::from_utf8(bytes) else { return Ok(()) };
+    let (mut accents, mut strays) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        accents += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        strays += usize::from(!chunk.invalid().is_empty());
+    }
+    if accents < strays {
+        return Ok(());
+    }
+    let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+    Err(format!("line {line} is not UTF-8, unlike the rest of the file: retype its odd character"))
 }
 
 fn unmarked(bytes: &[u8]) -> &'static Encoding {

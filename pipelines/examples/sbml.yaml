@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../../schemas/pipeline.schema.json
 title: A model read from SBML
 model: sbml.xml
 sweep:

@@ -42,27 +42,8 @@ pub fn read(bytes: &[u8], dialect: &Dialect) -> Result<Imported, String> {
             Err("it is a workbook or a zip archive: save the sheet as CSV".into())
         }
         [0x1f, 0x8b, ..] => Err("it is compressed with gzip: unpack it first".into()),
-        _ => {
-            refuse_damaged_utf8(bytes)?;
-            cells::typed(&delimited::split(&text::decode(bytes)?, dialect)?, dialect)
-        }
+        _ => cells::typed(&delimited::split(&text::decode(bytes)?, dialect)?, dialect),
     }
-}
-
-/// One stray byte would make a UTF-8 file pass for Windows-1252, and garble all its accents.
-fn refuse_damaged_utf8(bytes: &[u8]) -> Result<(), String> {
-    let Err(error) = std::str::from_utf8(bytes) else { return Ok(()) };
-    let (mut accents, mut strays) = (0, 0);
-    for chunk in bytes.utf8_chunks() {
-        accents += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        strays += usize::from(!chunk.invalid().is_empty());
-    }
-    // UTF-16 has zero bytes.
-    if accents < strays || bytes.contains(&0) {
-        return Ok(());
-    }
-    let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
-    Err(format!("line {line} is not UTF-8, unlike the rest of the file: retype its odd character"))
 }
 
 /// A header without its letter case and punctuation: `Mean time` and `mean_time` fold alike.

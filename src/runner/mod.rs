@@ -28,7 +28,7 @@ pub use current::{Current, current};
 pub use graph::{Graph, Inputs};
 pub use lock::{LOCK, Lock, LockedStage, stem};
 pub use options::Run;
-pub use predict::{Prediction, predict, summarise};
+pub use predict::{predict, summarise};
 pub use product::{FILE, Product, file_table};
 pub use progress::{Progress, Silent, Tracker};
 pub use publish::published;

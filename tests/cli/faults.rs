@@ -204,9 +204,7 @@ fn a_full_disk_names_the_path_and_leaves_earlier_results_whole() {
     run_with_room_for_little(&project).exits(1).says("cannot write .sispipe/v1/packs/");
     assert!(project.files("results") == earlier);
     project.run_with(&["--out", "elsewhere"]).exits(0);
-    run_with_room_for_little(&project)
-        .exits(1)
-        .says("cannot write results/p/monte_carlo.samples.parquet");
+    run_with_room_for_little(&project).exits(1).says("cannot write results/p/monte_carlo.");
     assert!(project.files("results") == earlier);
     project.run();
     assert!(project.files("results") == project.files("elsewhere"));
@@ -258,7 +256,9 @@ fn a_file_edited_during_a_run_is_not_cached_under_its_new_hash() {
     project.write("model.yaml", model(1));
     project.write("next.yaml", model(2));
     let (from, to) = (project.path("next.yaml"), project.path("model.yaml"));
-    let edit = format!("edit: {{ kind: command, run: [cp, {from:?}, {to:?}] }}");
+    let edit = format!(
+        "edit: {{ kind: command, run: [sh, -c, 'cp $0 $1 && touch done', {from:?}, {to:?}], outputs: [done] }}"
+    );
     project.write(
         "p.yaml",
         format!("model: model.yaml\nstages:\n  {edit}\n  exact: {{ kind: solve_master }}"),

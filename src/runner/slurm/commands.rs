@@ -114,9 +114,11 @@ impl Scheduler {
         // `--array` gives pending tasks a line each, in place of `9_[2-3]`. The SQUEUE_* variables of
         // a user's profile could hide jobs, which would then be taken for dead.
         let mut squeue = Command::new("squeue");
-        std::env::vars_os()
-            .filter(|(name, _)| name.to_string_lossy().starts_with("SQUEUE_"))
-            .for_each(|(name, _)| drop(squeue.env_remove(name)));
+        for (name, _) in std::env::vars_os() {
+            if name.to_string_lossy().starts_with("SQUEUE_") {
+                squeue.env_remove(name);
+            }
+        }
         for line in
             output(squeue.args(["--me", "--all", "--noheader", "--array", "--format=%K|%r|%j"]))?
                 .lines()

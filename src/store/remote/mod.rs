@@ -154,9 +154,8 @@ impl Store {
             offered.filter(|(_, record)| known.iter().all(|other| other.written != record.written));
         new.filter_map(|(remote, record)| match remote.access {
             Access::Look => Some(record.clone()),
-            _ => record
-                .packs()
-                .all(|pack| remote.fetch(&pack))
+            // No short cut, so that every corrupt pack is known, and replaced.
+            _ => (record.packs().filter(|pack| !remote.fetch(pack)).count() == 0)
                 .then(|| self.enqueue(record.with_pieces(record.pieces.clone()))),
         })
     }

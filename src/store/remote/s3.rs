@@ -50,6 +50,10 @@ pub fn open(place: &str) -> Result<Box<dyn Backend>, String> {
         return Err("the remote names no bucket: write s3://BUCKET/PREFIX".into());
     }
     // It fails only if a provider is installed already.
+    #[allow(
+        deprecated,
+        reason = "ring lacks only post-quantum key exchange, and builds far sooner"
+    )]
     rustls::crypto::ring::default_provider().install_default().ok();
     let retry = RetryConfig {
         max_retries: 2,
