@@ -26,8 +26,7 @@ pub fn read(bytes: &[u8]) -> Result<Imported, String> {
     result.unwrap_or_else(|_| Err("its pages are damaged".into())).map_err(|cause| {
         match cause.split_once("Disabled feature at compile time: ") {
             Some((_, codec)) => format!(
-                "its compression ({}) is not supported: write it with Snappy, or as CSV",
-                codec.replace("flate2", "gzip")
+                "its compression ({codec}) is not supported: write it with Snappy, or as CSV"
             ),
             None => format!("it is not a Parquet file that can be read: {cause}"),
         }
