@@ -101,7 +101,11 @@ impl Sources {
 
     /// Reads and decodes a text file, and gives its number for spans.
     pub fn read_text(&mut self, path: &Path, limit: u64, span: Span) -> Option<u32> {
-        match text::decode(&self.read(path, limit, span)?.bytes) {
+        let file = self.read(path, limit, span)?;
+        if text::is_guessed(&file.bytes) {
+            tracing::warn!("{} is not UTF-8, and is read as Windows-1252", path.display());
+        }
+        match text::decode(&file.bytes) {
             Ok(text) => Some(self.add(&path.display().to_string(), text)),
             Err(cause) => self.reject(span, format!("cannot read {}: {cause}", path.display())),
         }

@@ -32,6 +32,11 @@ fn refuse_damaged_utf8(bytes: &[u8]) -> Result<(), String> {
     Err(format!("line {line} is not UTF-8, unlike the rest of the file: retype its odd character"))
 }
 
+/// Whether [`decode`] must guess a code page, which may garble what is not ASCII.
+pub fn is_guessed(bytes: &[u8]) -> bool {
+    Encoding::for_bom(bytes).is_none() && unmarked(bytes) == WINDOWS_1252
+}
+
 fn unmarked(bytes: &[u8]) -> &'static Encoding {
     // In UTF-16, every other byte of ASCII text is zero.
     let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|b| **b == 0).count();

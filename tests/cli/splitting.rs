@@ -77,8 +77,10 @@ fn a_short_max_time_lets_it_run() {
 #[test]
 fn runs_that_would_never_end_are_refused_or_censored() {
     one_species("2 * X", "X", "method: auto").run_with(&[]).exits(1).says("grow without bound");
-    let unbounded = one_species("1", "X * (X > 3)", "method: auto");
-    unbounded.run_with(&[]).exits(1).says("never lead to extinction");
+    for method in ["method: auto", "method: direct"] {
+        let unbounded = one_species("1", "X * (X > 3)", method);
+        unbounded.run_with(&[]).exits(1).says("never lead to extinction");
+    }
     let bounded = |method| one_species("10 * (X < 20)", "X * (X > 3)", method);
     bounded("method: direct").run_with(&[]).exits(1).says("never lead to extinction");
     for project in [bounded("method: auto"), bounded("method: splitting")] {
