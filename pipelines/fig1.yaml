@@ -3,6 +3,7 @@ title: Numerical and asymptotic action
 description: >-
   The action of the constrained model against the treated fraction. The expansion to first order
   in g overestimates it, by an error that shrinks as g squared.
+license: MIT
 model: sis-constrained
 params: { N: 8000, beta: 105, nu: 4 }
 sweep:

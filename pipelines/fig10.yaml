@@ -3,6 +3,7 @@ title: The distribution over time
 description: >-
   The master equation, started from the WKB distribution. At R0 = 2 the distribution holds; at
   R0 = 1.1 it drains into extinction within a year.
+license: MIT
 model: sis-constrained
 params: { N: 200, beta: R0 * (mu + kappa) }
 sweep:

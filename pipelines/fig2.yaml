@@ -3,6 +3,7 @@ title: The threshold of quasi-stationarity
 description: >-
   The action of the constrained model over the contact rate and the treated fraction. Extinction is
   a rare event to the right of the line N S = 1. Nothing is endemic in the blank corner.
+license: MIT
 model: sis-constrained
 params: { N: 8000, nu: 4 }
 sweep:

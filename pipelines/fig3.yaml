@@ -3,6 +3,7 @@ title: Mean time to extinction under random treatment
 description: >-
   The constrained model, simulated, solved exactly and approximated by WKB theory. The time falls
   with both the size and the frequency of the pulses.
+license: MIT
 model: sis-constrained
 params: { N: 8000, beta: 105 }
 sweep:

@@ -3,6 +3,7 @@ title: Optimal paths of the full model
 description: >-
   The most likely ways from the endemic state to extinction, with their shadows on the plane of the
   susceptible and infected fractions. Treatment shortens the path and lowers its action.
+license: MIT
 model: sis-full
 params: { N: 12000, beta: 105, nu: 4 }
 sweep:

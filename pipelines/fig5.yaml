@@ -3,6 +3,7 @@ title: The actions of the two models
 description: >-
   The action over the reproduction number and the treated fraction. A population that may shrink
   has a cheaper way to extinction than one of fixed size.
+license: MIT
 params: { N: 120000, beta: 105, nu: 4, kappa: beta / R0 - mu }
 sweep:
   R0: [1.02, 1.03, 1.045, 1.06, 1.08, 1.1, 1.125, 1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.45, 1.5]

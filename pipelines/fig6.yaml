@@ -3,6 +3,7 @@ title: Mean time to extinction in the full model
 description: >-
   Simulation against the numerical action, with one constant prefactor fitted to the simulated
   times. The time falls with both the size and the frequency of the pulses.
+license: MIT
 model: sis-full
 params: { N: 12000, beta: 105 }
 sweep:

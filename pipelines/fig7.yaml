@@ -3,6 +3,7 @@ title: Random against periodic treatment
 description: >-
   Pulses at random times end the disease sooner than the same pulses at even intervals. The random
   schedule is that of Figure 3, whose results the cache supplies.
+license: MIT
 model: sis-constrained
 params: { N: 8000, beta: 105 }
 sweep:

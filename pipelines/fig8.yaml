@@ -3,6 +3,7 @@ title: A fixed supply of treatment
 description: >-
   With the product of the pulses' size and frequency fixed, a few large pulses beat many small ones.
   If the number treated is rounded up, very small pulses do well too.
+license: MIT
 model: sis-constrained
 params: { N: 8000, beta: 105, nu: supply / g }
 sweep:

@@ -3,6 +3,7 @@ title: Quasi-stationary distributions
 description: >-
   The WKB distribution of the infected fraction beside the exact quasi-stationary one. Extinction
   lies far out in the tail at R0 = 2, but not at R0 = 1.1.
+license: MIT
 model: sis-constrained
 params: { N: 200, beta: R0 * (mu + kappa) }
 sweep:

@@ -90,6 +90,7 @@ impl fmt::Display for Color {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[allow(clippy::enum_variant_names, reason = "dash-dotted is the usual name")]
 pub enum Dash {
     Solid,
     Dashed,

@@ -19,11 +19,13 @@ pub struct Queue {
     pub live: HashSet<(String, usize)>,
 }
 
+type Answer = Result<Arc<Queue>, String>;
+
 pub struct Scheduler {
     pub max_array_size: usize,
     started: Instant,
     /// The last answer, which all stages share.
-    queue: Mutex<Option<(Instant, Result<Arc<Queue>, String>)>>,
+    queue: Mutex<Option<(Instant, Answer)>>,
     reasons_shown: Mutex<HashSet<String>>,
 }
 
@@ -101,7 +103,7 @@ impl Scheduler {
     }
 
     /// Asks at most every 2 s at first, and every 30 s in a long run.
-    pub fn queue(&self) -> Result<Arc<Queue>, String> {
+    pub fn queue(&self) -> Answer {
         let interval =
             (self.started.elapsed() / 10).clamp(Duration::from_secs(2), Duration::from_secs(30));
         let mut last = self.queue.lock().unwrap();

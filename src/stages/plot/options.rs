@@ -206,6 +206,7 @@ macro_rules! choice {
         #[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
         #[serde(rename_all = "snake_case")]
         #[schemars(inline)]
+        #[allow(clippy::enum_variant_names, reason = "dash-dotted is the usual name")]
         pub enum $name { $($variant),+ }
 
         impl From<$name> for figure::$name {
