@@ -257,7 +257,7 @@ fn a_file_edited_during_a_run_is_not_cached_under_its_new_hash() {
     project.write("next.yaml", model(2));
     let (from, to) = (project.path("next.yaml"), project.path("model.yaml"));
     let edit = format!(
-        "edit: {{ kind: command, run: [sh, -c, 'cp $0 $1 && touch done', {from:?}, {to:?}], outputs: [done] }}"
+        "edit: {{ kind: command, run: [sh, -c, 'cp $0 $1 && touch done.txt', {from:?}, {to:?}], outputs: [done.txt] }}"
     );
     project.write(
         "p.yaml",
