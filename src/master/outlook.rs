@@ -4,6 +4,7 @@
 
 use super::problem::Problem;
 use crate::linalg::Matrix;
+use crate::model::lattice;
 use crate::model::mean_field::{Continuum, Fate, destination};
 
 /// The largest count at which to look for another stable state.
@@ -52,7 +53,7 @@ pub fn look_beyond(problem: &Problem, centre: &[f64], edge: &[f64]) -> Beyond {
         (Fate::Rests, end) => {
             let continuum = Continuum::through(problem.process, &end);
             let is_stable = covariance(&continuum, &continuum.coordinates(&end)).is_some();
-            let end: Vec<f64> = end.iter().map(|count| count.round().max(0.0) + 0.0).collect();
+            let end = lattice::nearest(problem.process, centre, &end);
             if is_stable && is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
         }
         other if runs_away(problem, &other) => Beyond::Infinity,

@@ -41,7 +41,11 @@ impl<'a> Line<'a> {
     /// The path to the nearest extinct count on each side that has one and can be reached.
     pub fn paths(&self) -> Result<Vec<OptimalPath>, Fault> {
         let exits = [self.bounds.0, self.bounds.1].map(|bound| self.exit(bound));
-        exits.into_iter().flatten().filter_map(|exit| self.path(exit).transpose()).collect()
+        exits
+            .into_iter()
+            .flatten()
+            .filter_map(|exit| self.path(self.short_of(exit)).transpose())
+            .collect()
     }
 
     /// The first whole count on the way to `bound` at which the model is extinct.
@@ -56,6 +60,16 @@ impl<'a> Line<'a> {
             .filter(|x| (self.bounds.0..=self.bounds.1).contains(x))
             .filter(|&x| self.process.is_extinct(&self.continuum.state(&[x])))
             .min_by(|a, b| (a - self.home).abs().total_cmp(&(b - self.home).abs()))
+    }
+
+    /// Where the path to `exit` ends. A step of several counts leaps the last stretch, over which
+    /// a rate such as X (X − 1) is zero or negative.
+    fn short_of(&self, exit: f64) -> f64 {
+        let back = (self.home - exit).signum();
+        let steps = self.continuum.events.iter().filter_map(|event| event.change[0].1.as_number());
+        let leap = steps.map(|step| -back * step).fold(0.0, f64::max).min((self.home - exit).abs());
+        let is_barred = |k: &u32| !self.momentum(exit + back * (f64::from(*k) - 0.5)).is_finite();
+        (1..leap.min(1e3) as u32).rev().find(is_barred).map_or(exit, |k| exit + back * f64::from(k))
     }
 
     /// The zeros of `f` strictly between two points, in order.

@@ -54,7 +54,6 @@ pub struct Setting {
     pub model: Option<Spanned<ShortOrLong<String, ModelFile>>>,
     /// Numbers, or expressions in other parameters. A stage's merge over those at the top.
     #[serde(default)]
-    #[schemars(!default)]
     pub params: Expressions,
     /// Axes that are crossed, or a list of such maps whose points are joined.
     pub sweep: Option<Spanned<OneOrMany<Named<Numbers>>>>,
@@ -109,7 +108,6 @@ pub struct ModelFile {
     _description: Option<String>,
     /// Default values: numbers, or expressions in other parameters.
     #[serde(default)]
-    #[schemars(!default)]
     pub params: Expressions,
     /// The large parameter of the WKB scaling; only `solve_path` needs it.
     pub size: Option<Spanned<Expr>>,
@@ -121,7 +119,6 @@ pub struct ModelFile {
     pub events: Named<EventFile>,
     /// Functions of the state whose moments are reported beside those of the species.
     #[serde(default)]
-    #[schemars(!default)]
     pub observables: Expressions,
     /// The condition on the state that ends a run, such as `I == 0`.
     pub extinct: Option<Spanned<Expr>>,

@@ -48,7 +48,8 @@ impl Overrides {
 }
 
 fn parse_setting<'a>(setting: &'a str, sources: &mut Sources) -> Option<(&'a str, Span, Node)> {
-    let Some((path, value)) = setting.split_once('=') else {
+    let Some((path, value)) = setting.split_once('=').filter(|(_, value)| !value.trim().is_empty())
+    else {
         return sources.reject(
             Span::default(),
             format!("`--set {setting}` has no value: write PATH=VALUE, as in params.N=4000"),

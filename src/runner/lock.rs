@@ -27,7 +27,7 @@ pub struct Lock {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LockedStage {
     pub key: String,
-    /// The last run could not make this stage: its files are from an earlier one.
+    /// The last run failed to make this stage, or changed its inputs without running it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale: bool,
     pub tasks: usize,

@@ -70,13 +70,10 @@ impl Publisher<'_> {
                     self.draft_stage(product, &lock.sispipe, &mut drafts)?,
                 );
             } else if let Some(earlier) = lock.stages.get_mut(name) {
-                tracing::warn!(
-                    "the files of `{name}` in {} are from an earlier run",
-                    self.folder.display()
-                );
-                earlier.stale = true;
+                self.mark_stale(name, earlier);
             }
         }
+        self.mark_left_behind(&mut lock, stages);
         let (path, text) = (self.folder.join(LOCK), lock.text());
         if !std::fs::read(&path).is_ok_and(|found| found == text.as_bytes()) {
             // It is placed first, so that a kill cannot leave a file that no lock lists.
@@ -84,6 +81,30 @@ impl Publisher<'_> {
         }
         self.remove_outdated(&lock)?;
         drafts.into_iter().map(|(draft, path)| draft.place().map(|()| path)).collect()
+    }
+
+    /// With `--only`, a stage that did not run may read a table that has now changed.
+    fn mark_left_behind(&self, lock: &mut Lock, run: &[(&str, Option<&Product>)]) {
+        for (index, planned) in self.pipeline.stages.iter().enumerate() {
+            let has_changed = |need: usize| {
+                let name = &self.pipeline.stages[need].name;
+                let old = self.old.stages.get(name).map(|old| &old.tables);
+                lock.stages.get(name).is_some_and(|new| new.stale || Some(&new.tables) != old)
+            };
+            let is_behind = run.iter().all(|(name, _)| *name != planned.name)
+                && self.pipeline.needs(index).into_iter().any(has_changed);
+            if let Some(earlier) = lock.stages.get_mut(&planned.name).filter(|_| is_behind) {
+                self.mark_stale(&planned.name, earlier);
+            }
+        }
+    }
+
+    fn mark_stale(&self, name: &str, earlier: &mut LockedStage) {
+        tracing::warn!(
+            "the files of `{name}` in {} are from an earlier run",
+            self.folder.display()
+        );
+        earlier.stale = true;
     }
 
     fn draft_stage(

@@ -4,7 +4,7 @@ use super::{Check, Failure, Task};
 use crate::diagnostic::Diagnostic;
 use crate::master::quasi_stationary;
 use crate::model::mean_field::endemic_state;
-use crate::model::{Process, Start, StartRule};
+use crate::model::{Process, Start, StartRule, lattice};
 use crate::path::wkb_distribution;
 use crate::yaml::{Numbers, OneOrMany, Spanned};
 
@@ -25,8 +25,8 @@ pub fn start(task: &Task, process: &Process) -> Result<Option<Start>, Failure> {
 
 /// The endemic state rounded to nearest, unless that is extinct.
 fn endemic_counts(process: &Process) -> Result<Option<Vec<i64>>, Failure> {
-    let rounded =
-        endemic_state(process)?.map(|state| state.into_iter().map(f64::round).collect::<Vec<_>>());
+    let initial: Vec<f64> = process.initial.iter().map(|&count| count as f64).collect();
+    let rounded = endemic_state(process)?.map(|state| lattice::nearest(process, &initial, &state));
     Ok(rounded
         .filter(|state| !process.is_extinct(state))
         .map(|state| state.into_iter().map(|n| n as i64).collect()))

@@ -118,8 +118,9 @@ impl<'a> Matching<'a> {
         Ok(pairs)
     }
 
-    /// Warns of a user's column that is named like a parameter, but holds another value.
-    pub fn disagreements(&self, pairs: &[[usize; 2]]) -> Vec<String> {
+    /// Warns of a user's column that is named like a parameter, but holds another value. If the
+    /// two tables must be of `one_system`, any parameter of both that differs is warned of.
+    pub fn disagreements(&self, pairs: &[[usize; 2]], one_system: bool) -> Vec<String> {
         let (from, to) = (self.from, self.to);
         let disagreement = |name: &&str| {
             let classes = classes(&[from.table, to.table], &[name]).ok()?;
@@ -130,7 +131,11 @@ impl<'a> Matching<'a> {
             Some(format!("a row of `{from}` at {a} is matched with a row of `{to}` at {b}"))
         };
         let is_swept = |name: &&str| from.swept().contains(name) || to.swept().contains(name);
-        self.narrowing.iter().filter(|name| !is_swept(name)).filter_map(disagreement).collect()
+        let is_suspect = |name: &&str| {
+            (self.narrowing.contains(name) && !is_swept(name))
+                || (one_system && from.has_parameter(name) && to.has_parameter(name))
+        };
+        from.table.names().filter(is_suspect).filter_map(|name| disagreement(&name)).collect()
     }
 
     fn unmatched(&self, row: usize, columns: &[&str]) -> Failure {

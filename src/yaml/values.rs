@@ -59,12 +59,26 @@ deserialize_by_preview!(ShortOrLong<S, L>);
 deserialize_by_preview!(OneOrMany<T>);
 
 /// A value and where it was written. The place is no part of its key, order or equality.
-#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[serde(transparent)]
 pub struct Spanned<T> {
     pub value: T,
     #[serde(skip)]
     pub span: Span,
+}
+
+impl<T: JsonSchema> JsonSchema for Spanned<T> {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        T::schema_name()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        generator.subschema_for::<T>()
+    }
 }
 
 impl<T> Deref for Spanned<T> {
@@ -100,7 +114,8 @@ impl<'de, T: Deserialize<'de>> Preview<'de> for Spanned<T> {
     }
 }
 
-/// A value in a short form (a scalar or a list) or a long one (a map).
+// A value in a short form (a scalar or a list) or a long one (a map). As a doc comment, this
+// would become the help that editors show.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
 #[schemars(inline)]

@@ -121,3 +121,17 @@ fn data_that_cannot_be_fitted_are_named() {
         fitting("{ N: [20, 40] }", data, keys).run_with(&[]).exits(1).says(message);
     }
 }
+
+#[test]
+fn data_of_other_parameters_than_the_action_give_a_warning() {
+    let project = Project::new(
+        "model: sis-constrained
+params: { beta: 150 }
+sweep: { N: [100, 200] }
+stages:
+  path: { kind: solve_path }
+  exact: { kind: solve_master, params: { beta: 160 } }
+  theory: { kind: fit_prefactor, action: path, data: exact }",
+    );
+    project.run().says("at beta = 160 is matched with a row of `action` at beta = 150");
+}

@@ -166,6 +166,10 @@ fn only_runs_a_stage_and_what_it_reads() {
         project.path("results/p/theory.csv").exists()
             && project.read("results/p/sispipe.lock").contains("theory.csv")
     );
+    project
+        .run_with(&["--only", "path", "--set", "params.N=40"])
+        .exits(0)
+        .says("the files of `theory`");
     project.run_with(&["--only", "theroy"]).exits(2).says("did you mean `theory`?");
 }
 

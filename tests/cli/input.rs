@@ -113,6 +113,7 @@ profiles: { fast: { params.k: 8, stages: { own: { params: { k: 3 } } } } }
     project.run_with(&["--profile", "fats"]).exits(2).says("did you mean `fast`?");
     project.run_with(&["--set", "stages.onw.params.k=1"]).exits(2).says("did you mean `own`?");
     project.run_with(&["--set", "params.k"]).exits(2).says("has no value");
+    project.run_with(&["--set", "params.k="]).exits(2).says("has no value");
 }
 
 #[test]

@@ -181,3 +181,48 @@ fn every_start_and_schedule_agrees_with_the_master_equation() {
         }
     }
 }
+
+#[test]
+fn the_standard_error_survives_any_unit_of_time() {
+    for rate in [1e-200, 1e200] {
+        let project = simulation(
+            &format!("{DEATH}params: {{ n: 1, k: {rate:e} }}\n"),
+            "method: direct, realizations: 10000",
+        );
+        project.run();
+        assert_close(project.table("runs").numbers("std_error")[0], 0.01 / rate, 0.07);
+    }
+}
+
+#[test]
+fn an_endemic_start_keeps_a_conserved_total() {
+    let model = "model:
+  species: { S: 30, I: 1 }
+  events:
+    infection: { rate: 2 * S * I / 31, change: { S: -1, I: 1 } }
+    recovery: { rate: I, change: { S: 1, I: -1 } }
+  extinct: I == 0
+";
+    let project = simulation(model, "start: endemic, times: 0, realizations: 2");
+    project.run();
+    assert_eq!(project.table("runs.moments").numbers("mean").iter().sum::<f64>(), 31.0);
+}
+
+#[test]
+fn pairs_whose_mean_field_count_is_odd_agree_with_the_master_equation() {
+    for (start, rate) in [(2, "X * (X - 1) / 8"), (32, "X + X * X / 33")] {
+        Project::new(&format!(
+            "model:
+  species: {{ X: {start} }}
+  events:
+    up: {{ rate: 2 * X, change: {{ X: 2 }} }}
+    down: {{ rate: {rate}, change: {{ X: -2 }} }}
+  extinct: X == 0
+stages:
+  runs: {{ kind: simulate }}
+  exact: {{ kind: solve_master }}
+  same: {{ kind: compare, reference: exact, candidate: runs, column: mean_time, expect: {{ within_sigma: 4.5 }} }}"
+        ))
+        .run();
+    }
+}

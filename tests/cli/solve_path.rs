@@ -124,3 +124,22 @@ fn the_examples_meet_their_expectations() {
         assert!(project.path(&format!("results/{name}/figure.png")).exists());
     }
 }
+
+#[test]
+fn pairs_that_annihilate_have_their_known_action() {
+    for pairs in ["X * (X - 1)", "max(0, X * (X - 1))"] {
+        let project = Project::new(&format!(
+            "model:
+  params: {{ N: 1e6 }}
+  size: N
+  species: {{ X: N }}
+  events:
+    birth: {{ rate: X, change: {{ X: 1 }} }}
+    annihilation: {{ rate: '{pairs} / (2 * N)', change: {{ X: -2 }} }}
+  extinct: X == 0
+stages: {{ path: {{ kind: solve_path }} }}"
+        ));
+        project.run();
+        assert_close(project.table("path").numbers("action")[0], 2.0 * (1.0 - 2f64.ln()), 1e-5);
+    }
+}

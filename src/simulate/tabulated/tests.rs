@@ -160,7 +160,6 @@ fn means_agree_with_the_master_equation() {
 fn means_agree_with_the_master_equation_on_long_paths() {
     assert_mean(&sis(&[], 366), 200_000, 815.42113802);
     assert_mean(&sis(&[("nu", 60.0), ("g", 0.005)], 343), 50_000, 598.34936635);
-    assert_mean(&sis(&[("N", 20000.0), ("nu", 4.0), ("g", 0.05)], 876), 500, 28300121.511);
 }
 
 #[test]

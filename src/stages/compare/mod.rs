@@ -204,7 +204,7 @@ impl Compare {
         };
         let matching = Matching::new(candidate, reference, &self.also())?;
         let pairs = matching.pairs(self.condition())?;
-        let warnings = matching.disagreements(&pairs);
+        let warnings = matching.disagreements(&pairs, false);
         Ok((pairs, warnings))
     }
 

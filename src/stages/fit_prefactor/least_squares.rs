@@ -98,7 +98,7 @@ impl FitPrefactor {
             &Vec::from_iter(self.also.iter().map(|name| name.as_str())),
         )?;
         let pairs = matching.pairs(self.condition.as_deref())?;
-        warnings.extend(matching.disagreements(&pairs));
+        warnings.extend(matching.disagreements(&pairs, true));
         let complete = |&[from, row]: &[usize; 2]| Some((row, times[from]?, exponents[row].ok()?));
         let usable: Vec<_> = pairs.iter().filter_map(complete).collect();
         if usable.len() < pairs.len() {

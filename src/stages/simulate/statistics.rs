@@ -7,7 +7,10 @@ use std::collections::BTreeMap;
 pub struct Sums {
     count: u64,
     pub mean: f64,
+    /// In units of `unit` squared.
     squares: f64,
+    /// 1, or the first sample that is not zero if its square is near the ends of f64.
+    unit: Option<f64>,
 }
 
 impl Sums {
@@ -15,12 +18,16 @@ impl Sums {
         self.count += 1;
         let deviation = x - self.mean;
         self.mean += deviation / self.count as f64;
-        self.squares += deviation * (x - self.mean);
+        if x != 0.0 && self.unit.is_none() {
+            self.unit = Some(if (1e-100..1e100).contains(&x.abs()) { 1.0 } else { x.abs() });
+        }
+        let unit = self.unit.unwrap_or(1.0);
+        self.squares += (deviation / unit) * ((x - self.mean) / unit);
     }
 
     /// With n − 1 in the denominator; NaN for one sample.
     pub fn standard_deviation(&self) -> f64 {
-        (self.squares / (self.count as f64 - 1.0)).sqrt()
+        (self.squares / (self.count as f64 - 1.0)).sqrt() * self.unit.unwrap_or(1.0)
     }
 
     pub fn standard_error(&self) -> f64 {
