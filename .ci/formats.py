@@ -24,7 +24,7 @@ def check_pipelines(repository: Path) -> int:
     return len(paths)
 
 
-def check_table(path: Path, documented: list[dict[str, str]]) -> None:
+def check_table(path: Path, documented: list[dict[str, str]], carries: bool) -> None:
     table = pyarrow.parquet.read_table(path)
     relation = duckdb.read_parquet(str(path))
     assert len(relation) == table.num_rows, path
@@ -32,8 +32,9 @@ def check_table(path: Path, documented: list[dict[str, str]]) -> None:
     # A name such as <species> stands for any number of columns.
     patterns = {kind for name, kind in types.items() if "<" in name}
     for field, duckdb_type in zip(table.schema, relation.types, strict=True):
+        carries = carries and field.name not in types
         allowed = {types[field.name]} if field.name in types else patterns
-        assert not documented or str(field.type) in allowed, f"{path}: {field}"
+        assert carries or str(field.type) in allowed, f"{path}: {field}"
         assert str(duckdb_type) == DUCKDB_TYPES[str(field.type)], f"{path}: {field}"
     if path.with_suffix(".csv").exists():
         assert len(duckdb.read_csv(str(path.with_suffix(".csv")), header=True)) == table.num_rows
@@ -45,8 +46,9 @@ def check_tables(repository: Path, results: Path) -> int:
     for path in paths:
         kind = pyarrow.parquet.read_metadata(path).metadata[b"sispipe.kind"].decode()
         name = path.stem.partition(".")[2] or "main"
-        # These two have the columns of the user's own files.
-        check_table(path, [] if kind in ("load", "command") else kinds[kind]["tables"][name])
+        # These kinds begin with the columns of what they read.
+        carries = kind in ("compare", "fit_prefactor", "load", "command")
+        check_table(path, kinds[kind]["tables"].get(name, []), carries)
     return len(paths)
 
 
