@@ -137,13 +137,13 @@ fn cases() -> [Case; 4] {
         Case {
             name: "Model 1, N = 8,000",
             model: "model: sis-constrained".into(),
-            stage: "realizations: 1024, times: [25]",
+            stage: "realizations: 1024, times: [60]",
             rebop: rebop_constrained,
         },
         Case {
             name: "Model 2, N = 12,000",
             model: "model: sis-full\nparams: { N: 12000 }".into(),
-            stage: "realizations: 1024, times: [15]",
+            stage: "realizations: 1024, times: [40]",
             rebop: rebop_full,
         },
         // rebop has no jumps that depend on the state, so it runs without the treatment.

@@ -12,7 +12,7 @@ use crate::files;
 use crate::table::Table;
 
 /// Past this weight, whoever adds to the pending tables commits them, which bounds memory.
-const PENDING_WEIGHT: usize = 16 << 20;
+const PENDING_WEIGHT: usize = 4 << 20;
 
 #[derive(Default)]
 pub struct Pending {

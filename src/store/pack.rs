@@ -19,7 +19,7 @@ use crate::table::{ParquetWriter, Table, read_parquet};
 const SMALL: u64 = 1 << 16;
 const MAX_OPEN: usize = 128;
 /// How much of the packs read last stays decoded.
-const DECODED_WEIGHT: usize = 48 << 20;
+const DECODED_WEIGHT: usize = 16 << 20;
 
 pub struct Pack {
     pub hash: Hash,

@@ -125,8 +125,12 @@ impl Values {
 
     pub(super) fn weight(&self) -> usize {
         match self {
-            Values::Text(values) => values.iter().flatten().map(|text| 40 + text.len()).sum(),
-            Values::Bytes(values) => values.iter().flatten().map(|bytes| 40 + bytes.len()).sum(),
+            Values::Text(values) => {
+                values.iter().map(|text| 32 + text.as_ref().map_or(0, String::len)).sum()
+            }
+            Values::Bytes(values) => {
+                values.iter().map(|bytes| 32 + bytes.as_ref().map_or(0, Vec::len)).sum()
+            }
             _ => 16 * self.len(),
         }
     }

@@ -15,8 +15,8 @@ use crate::stages::{Failure, Task};
 use crate::table::{Table, Values};
 
 /// Realizations are saved and read back by blocks of consecutive numbers, which bounds memory.
-const BLOCK: u64 = 1 << 16;
-const COUNTS_IN_BLOCK: u64 = 1 << 19;
+const BLOCK: u64 = 1 << 14;
+const COUNTS_IN_BLOCK: u64 = 1 << 17;
 const SAVE_INTERVAL: Duration = Duration::from_millis(250);
 
 pub struct Work<'a> {
@@ -56,7 +56,7 @@ impl<'a> Work<'a> {
             sampler.sample(&streams, &mut worker, self.task.cancel);
             worker.save();
         };
-        // The helpers start only on threads that have nothing else to do.
+        // The other samplers start only on threads that have nothing else to do.
         rayon::in_place_scope(|scope| {
             (1..total.min(rayon::current_num_threads() as u64))
                 .for_each(|_| scope.spawn(|_| sample()));
@@ -170,9 +170,9 @@ impl Queue for Worker<'_> {
 
     fn finish(&mut self, realization: Realization) {
         self.finished.push(realization);
-        if self.finished.len() as u64 >= self.shared.work.block
-            || self.saved.elapsed() > SAVE_INTERVAL
-        {
+        // Together the threads hold about a block, so that a block lies in few packs.
+        let held = (self.finished.len() * rayon::current_num_threads()) as u64;
+        if held >= self.shared.work.block || self.saved.elapsed() > SAVE_INTERVAL {
             self.save();
         }
     }
