@@ -70,8 +70,7 @@ pub fn archive(args: &ArchiveArgs) -> Verdict {
     guard(&args.output, &results, &run)?;
     archive::create(&pipelines, &results, &store, &run.out, date, &args.output)?;
     for result in &results {
-        let unmet =
-            result.products.iter().filter(|p| p.records.iter().any(|r| !r.unmet.is_empty()));
+        let unmet = result.products.iter().filter(|p| p.has_unmet_expectation());
         for stage in unmet.map(|product| &product.planned.name) {
             tracing::warn!(
                 "{}/{stage} is archived with an expectation unmet",

@@ -122,7 +122,7 @@ impl Section<'_> {
 
     fn node(&self, slot: &Slot, left: usize, width: usize) -> Html {
         let (product, middle) = (&self.result.products[slot.stage], left + width / 2);
-        let is_unmet = product.records.iter().any(|record| !record.unmet.is_empty());
+        let is_unmet = product.has_unmet_expectation();
         html!(
             "<a href=\"#{}\"><rect class=\"{}\" x=\"{}\" y=\"{}\" width=\"{}\" height=\"{}\" rx=\"7\"/>\
              <text x=\"{}\" y=\"{}\">{}</text><text class=\"kind\" x=\"{}\" y=\"{}\">{}</text></a>\n",

@@ -143,11 +143,7 @@ impl<'a, 'b> Execution<'a, 'b> {
             skipped: 0,
         };
         let product = lookup.product(node, recipe, |key| fresh.get(key).cloned());
-        if product
-            .iter()
-            .flat_map(|product| &product.records)
-            .any(|record| !record.unmet.is_empty())
-        {
+        if product.as_ref().is_some_and(Product::has_unmet_expectation) {
             counts = Counts { failed: total, ..Counts::default() };
         }
         Outcome { product, counts, failures }

@@ -58,11 +58,7 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
                 .map(|point| recipe.work_key(point)),
         );
         let product = lookup.product(node, recipe, |_| None);
-        let counts = match product
-            .iter()
-            .flat_map(|product| &product.records)
-            .any(|record| !record.unmet.is_empty())
-        {
+        let counts = match product.as_ref().is_some_and(Product::has_unmet_expectation) {
             true => Counts { failed: total, ..Counts::default() },
             false => Counts { executed, cached: total - executed, ..Counts::default() },
         };

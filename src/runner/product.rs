@@ -30,6 +30,11 @@ impl Product<'_> {
         records.flat_map(|(point, record)| record.pieces.iter().map(move |piece| (point, &**piece)))
     }
 
+    /// Whether an expectation failed, which fails the run although the tables stand.
+    pub fn has_unmet_expectation(&self) -> bool {
+        self.records.iter().any(|record| !record.unmet.is_empty())
+    }
+
     /// The names of its tables; that of the main table is empty.
     pub fn tables(&self) -> BTreeSet<&str> {
         let mut names: BTreeSet<&str> = self.planned.layout.0.keys().map(String::as_str).collect();

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use blake3::Hash;
 use serde::{Deserialize, Serialize};
 
-use super::pack::Packs;
+use super::pack::{Packs, mismatch};
 use super::record::{Piece, Place, Record};
 
 const HEADER: &[u8] = b"sispipe index 1\n";
@@ -83,7 +83,7 @@ impl Index {
     pub fn read(path: &Path, hash: &Hash, packs: &Packs) -> io::Result<Index> {
         let bytes = std::fs::read(path)?;
         if blake3::hash(&bytes) != *hash {
-            return Err(io::Error::other("its content does not match its hash"));
+            return Err(mismatch());
         }
         Index::decode(&bytes, packs).ok_or_else(|| io::Error::other("it is not an index"))
     }

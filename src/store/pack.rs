@@ -36,7 +36,7 @@ enum State {
     Closed,
 }
 
-fn mismatch() -> io::Error {
+pub fn mismatch() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, "its content does not match its hash")
 }
 
