@@ -75,3 +75,15 @@ fn a_url_with_a_password_is_refused_and_not_repeated() {
         );
     }
 }
+
+#[test]
+fn a_restored_project_uploads_nothing() {
+    let (author, shared) = (Project::new(STUDY), Project::empty());
+    author.run();
+    author.sispipe(&["archive", "p.yaml", "-o", "p.zip"]).exits(0);
+    author.sispipe(&["restore", "p.zip", "restored"]).exits(0);
+    let url = format!("file://{}", shared.path("").display());
+    let args = ["run", "restored/p.yaml", "--out", "restored/results", "--remote", &url];
+    author.sispipe(&args).exits(0).says("nothing is uploaded");
+    assert!(shared.files("").is_empty());
+}
