@@ -2,22 +2,22 @@
 
 mod archive;
 mod cancel;
+mod chain;
 mod cli;
 mod diagnostic;
 mod error;
 mod expr;
 mod figure;
 mod files;
-mod fit;
-mod import;
-mod linalg;
+mod formats;
 mod master;
+mod mean_field;
 mod model;
+mod numeric;
 mod path;
 mod pipeline;
 mod report;
 mod runner;
-mod sbml;
 mod simulate;
 mod stages;
 mod store;
@@ -25,7 +25,6 @@ mod table;
 #[cfg(test)]
 mod testing;
 mod text;
-mod yaml;
 
 pub use cancel::Cancel;
 pub use cli::main;

@@ -4,7 +4,7 @@ use super::Error;
 use super::problem::Problem;
 use super::propagator::Propagator;
 use super::region::{Landing, Region};
-use super::wide::Wide;
+use crate::numeric::extended::Extended;
 
 /// Whether two times differ by more than the rounding of `k / frequency`.
 pub fn is_later(time: f64, than: f64) -> bool {
@@ -120,10 +120,10 @@ impl<'a> Course<'a> {
 }
 
 /// Values that rounding has taken below zero become zero.
-pub fn to_wide(values: &[f64]) -> Vec<Wide> {
+pub fn to_extended(values: &[f64]) -> Vec<Extended> {
     values.iter().map(|&value| value.max(0.0).into()).collect()
 }
 
-pub fn to_f64(values: &[Wide]) -> Vec<f64> {
+pub fn to_f64(values: &[Extended]) -> Vec<f64> {
     values.iter().map(|value| value.to_f64()).collect()
 }

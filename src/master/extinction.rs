@@ -3,13 +3,13 @@
 //! From the start `p`, the expected time in each state is `y = p A⁻¹`. Its sum is the mean time,
 //! and twice the sum of `y A⁻¹` is the second moment.
 
-use super::multilevel::Accuracy;
 use super::problem::Problem;
 use super::region::{Demand, Region};
 use super::solver::{Mode, Solver};
 use super::truncation::{Balance, LOOSEST, Truncation, settle};
-use super::wide::{Wide, dot, total};
 use super::{Decay, Distribution, Error, Extinction, periodic};
+use crate::chain::multilevel::Accuracy;
+use crate::numeric::extended::{Extended, dot, total};
 
 /// From this many states on, digits are traded for time.
 const LARGE: usize = 150_000;
@@ -17,7 +17,7 @@ const LARGE: usize = 150_000;
 /// `None` if extinction is not certain. `first` is the region around the start.
 pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Error> {
     if problem.start.is_empty() {
-        return Ok(Some(Extinction::new(Wide::ZERO, Wide::ZERO, 0, 0.0)));
+        return Ok(Some(Extinction::new(Extended::ZERO, Extended::ZERO, 0, 0.0)));
     }
     if !problem.periodic.is_empty() {
         return periodic::solve(problem, first);
@@ -29,7 +29,7 @@ pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Err
 fn solve_from(
     problem: &Problem,
     region: Region,
-    doubted: Option<Vec<Wide>>,
+    doubted: Option<Vec<Extended>>,
 ) -> Result<Option<Extinction>, Error> {
     let is_careful = doubted.is_some();
     let truncation = settle(problem, region, doubted, |region, guess, leverage| {
@@ -61,7 +61,7 @@ fn solve_from(
     let is_covered = |mode: &Mode| {
         let leak = leak_share(&region, mode);
         let exponential = (mode.rate * square / (mean * 2.0)).to_f64();
-        leak == Wide::ZERO || leak <= share * 1e3 && (0.7..1.3).contains(&exponential)
+        leak == Extended::ZERO || leak <= share * 1e3 && (0.7..1.3).contains(&exponential)
     };
     let decay = match mode {
         Some(mode) if is_covered(&mode) => Some(Decay::new(&region, &mode)),
@@ -72,21 +72,21 @@ fn solve_from(
 }
 
 /// The accuracy of the result.
-fn fine(region: &Region, leverage: Wide) -> Accuracy {
+fn fine(region: &Region, leverage: Extended) -> Accuracy {
     let (tolerance, visits) = if region.len() < LARGE { (1e-11, 1e-6) } else { (1e-6, 1.0) };
-    Accuracy { tolerance, visits: (Wide::from(visits) / leverage).to_f64() }
+    Accuracy { tolerance, visits: (Extended::from(visits) / leverage).to_f64() }
 }
 
 /// The accuracy that shows where a region must grow.
-fn rough(region: &Region, leverage: Wide) -> Accuracy {
+fn rough(region: &Region, leverage: Extended) -> Accuracy {
     let visits = if region.len() < LARGE { 1e-14 } else { 1e-10 };
-    Accuracy { tolerance: 0.3, visits: (Wide::from(visits) / (leverage * leverage)).to_f64() }
+    Accuracy { tolerance: 0.3, visits: (Extended::from(visits) / (leverage * leverage)).to_f64() }
 }
 
 /// The leak that is worth reaching, at what a solution costs.
 fn aim(region: &Region, solver: &Solver) -> f64 {
     match (solver.is_direct(), region.len() < LARGE) {
-        (true, true) if region.states.species() == 1 => 1e-24,
+        (true, true) if region.states.width() == 1 => 1e-24,
         (true, _) => 1e-13,
         (false, true) => 1e-10,
         (false, false) => LOOSEST,
@@ -97,8 +97,8 @@ fn aim(region: &Region, solver: &Solver) -> f64 {
 fn balance(
     problem: &Problem,
     region: &Region,
-    guess: &[Wide],
-    leverage: Wide,
+    guess: &[Extended],
+    leverage: Extended,
     is_careful: bool,
 ) -> Result<Option<Balance>, Error> {
     let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
@@ -117,7 +117,7 @@ fn balance(
 }
 
 /// The share of the decay rate that is leakage.
-fn leak_share(region: &Region, mode: &Mode) -> Wide {
+fn leak_share(region: &Region, mode: &Mode) -> Extended {
     region.leaked(&mode.distribution) / mode.rate
 }
 
@@ -129,8 +129,8 @@ fn confirm(
     mut mode: Mode,
     mut limit: usize,
 ) -> Result<Option<Decay>, Error> {
-    let demand = Demand { leak: Wide::ZERO, negligible: Wide::ZERO };
-    let (mut change, one) = (Wide::ZERO, Wide::from(1.0));
+    let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO };
+    let (mut change, one) = (Extended::ZERO, Extended::from(1.0));
     while region.len() < limit.min(problem.max_states() / 2) {
         (region, _) = region.widened(problem, &mode.distribution, &demand)?;
         let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
@@ -145,19 +145,24 @@ fn confirm(
         // A larger region can only decay more slowly.
         change = (mode.rate - wider.rate) / wider.rate;
         mode = wider;
-        if leak_share(&region, &mode) == Wide::ZERO || change < Wide::from(1e-7) {
-            change = Wide::ZERO;
+        if leak_share(&region, &mode) == Extended::ZERO || change < Extended::from(1e-7) {
+            change = Extended::ZERO;
             break;
         }
     }
-    let stands = change.max(leak_share(&region, &mode)) <= Wide::from(100.0 * LOOSEST);
+    let stands = change.max(leak_share(&region, &mode)) <= Extended::from(100.0 * LOOSEST);
     Ok(stands.then(|| Decay::new(&region, &mode)))
 }
 
 impl Extinction {
     /// From the mean of the time and of its square.
-    pub(super) fn new(mean: Wide, square: Wide, states: usize, truncation_error: f64) -> Self {
-        let deviation = (square - mean * mean).max(Wide::ZERO).sqrt();
+    pub(super) fn new(
+        mean: Extended,
+        square: Extended,
+        states: usize,
+        truncation_error: f64,
+    ) -> Self {
+        let deviation = (square - mean * mean).max(Extended::ZERO).sqrt();
         Extinction { mean, deviation, decay: None, states, truncation_error }
     }
 }

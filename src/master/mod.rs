@@ -1,11 +1,7 @@
 //! Numerical solution of the master equation of any [`Process`].
 
-mod anderson;
-mod chain;
 mod course;
-mod elimination;
 mod extinction;
-mod multilevel;
 mod outlook;
 mod periodic;
 mod problem;
@@ -13,19 +9,16 @@ mod propagator;
 mod region;
 mod solver;
 mod span;
-mod states;
 #[cfg(test)]
 mod tests;
 mod transient;
 mod truncation;
-mod wide;
-
-pub use wide::Wide;
 
 use crate::cancel::Cancel;
+use crate::chain::States;
 use crate::model::{Fault, Process, Start};
+use crate::numeric::extended::Extended;
 use problem::Problem;
-use states::States;
 
 /// The memory, in gigabytes, that one solution may take unless told otherwise.
 pub const DEFAULT_MEMORY: f64 = 4.0;
@@ -45,8 +38,8 @@ pub struct Equation<'a> {
 /// The law of the time to an extinction that is certain.
 #[derive(Debug)]
 pub struct Extinction {
-    pub mean: Wide,
-    pub deviation: Wide,
+    pub mean: Extended,
+    pub deviation: Extended,
     /// `None` if nothing is left to survive, or the limit cannot be settled on a finite region.
     pub decay: Option<Decay>,
     pub states: usize,
@@ -57,7 +50,7 @@ pub struct Extinction {
 /// What becomes of the survivors in the long run.
 #[derive(Debug)]
 pub struct Decay {
-    pub rate: Wide,
+    pub rate: Extended,
     pub quasi_stationary: Distribution,
 }
 
@@ -172,7 +165,7 @@ impl Distribution {
         rows.sort_unstable_by(|a, b| order(a, b).expect("counts are numbers"));
         let column = |species| rows.iter().map(|&row| states.get(row)[species] as i64).collect();
         Distribution {
-            counts: (0..states.species()).map(|species| Some(column(species))).collect(),
+            counts: (0..states.width()).map(|species| Some(column(species))).collect(),
             probabilities: rows.iter().map(|&row| probabilities[row]).collect(),
         }
     }

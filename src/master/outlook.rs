@@ -3,9 +3,9 @@
 //! They only decide where to look and when to give up. No reported number comes from them.
 
 use super::problem::Problem;
-use crate::linalg::Matrix;
+use crate::mean_field::{Continuum, Fate, destination};
 use crate::model::lattice;
-use crate::model::mean_field::{Continuum, Fate, destination};
+use crate::numeric::dense::Matrix;
 
 /// The largest count at which to look for another stable state.
 const HORIZON: f64 = 1e9;

@@ -4,17 +4,17 @@
 //! each cycle loses the same share, and the rest is a geometric series. That share is summed from
 //! the flux into extinction and never taken from 1, so it may be as small as 1e-250.
 
-use super::chain::Chain;
-use super::course::{Account, Course, Schedule, to_f64, to_wide};
-use super::multilevel::Accuracy;
+use super::course::{Account, Course, Schedule, to_extended, to_f64};
 use super::problem::Problem;
 use super::region::Region;
 use super::solver::{Mode, Solver};
 use super::span::Span;
 use super::truncation::{Balance, Truncation, settle};
-use super::wide::Wide;
 use super::{Decay, Error, Extinction};
+use crate::chain::Generator;
+use crate::chain::multilevel::Accuracy;
 use crate::model::Fault;
+use crate::numeric::extended::Extended;
 
 const TOLERANCE: f64 = 1e-9;
 const ROUGH: f64 = 0.05;
@@ -37,7 +37,7 @@ pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Err
     let Some(life) = Cycles::new(problem, &region, period).life(TOLERANCE)? else {
         return Ok(None);
     };
-    if life.extinct < life.leaked || life.mean > Wide::from(1e270 * period) {
+    if life.extinct < life.leaked || life.mean > Extended::from(1e270 * period) {
         return Err(Error::OutOfRange);
     }
     let error = life.leaked / (life.leaked + life.extinct) * leverage;
@@ -54,7 +54,7 @@ fn common_period(problem: &Problem) -> Result<f64, Fault> {
     let is_whole = |x: f64| (x - x.round()).abs() <= 4e-15 * x;
     let mut periods = (1..=MAX_PERIODS).map(|count| f64::from(count) / slowest);
     periods.find(|period| frequencies.iter().all(|f| is_whole(f * period))).ok_or_else(|| {
-        Fault(format!(
+        Fault::Other(format!(
             "the periodic events share no cycle within {MAX_PERIODS} periods of the slowest: \
              give them rates in a simple ratio, or use `simulate`"
         ))
@@ -63,11 +63,11 @@ fn common_period(problem: &Problem) -> Result<f64, Fault> {
 
 /// Sums over the whole life of the process.
 struct Life {
-    mean: Wide,
-    square: Wide,
-    extinct: Wide,
-    leaked: Wide,
-    occupancy: Vec<Wide>,
+    mean: Extended,
+    square: Extended,
+    extinct: Extended,
+    leaked: Extended,
+    occupancy: Vec<Extended>,
     /// The survivors just after the last pulse of a cycle.
     mode: Option<Mode>,
 }
@@ -81,13 +81,13 @@ struct Cycles<'a> {
 
 impl Life {
     fn new(states: usize) -> Life {
-        let zero = Wide::ZERO;
+        let zero = Extended::ZERO;
         let occupancy = vec![zero; states];
         Life { mean: zero, square: zero, extinct: zero, leaked: zero, occupancy, mode: None }
     }
 
     /// Counts `repeats` cycles like `account`, whose starting times sum to `starts`.
-    fn add(&mut self, account: &Account, repeats: Wide, starts: Wide) {
+    fn add(&mut self, account: &Account, repeats: Extended, starts: Extended) {
         self.mean += repeats * account.survival;
         self.square += (repeats * account.aged_survival + starts * account.survival) * 2.0;
         self.extinct += repeats * account.extinct;
@@ -164,7 +164,7 @@ impl<'a> Cycles<'a> {
         mut patience: usize,
     ) -> Result<Option<Life>, Error> {
         let mut life = Life::new(p.len());
-        let mut alive = Wide::from(rescale(&mut p));
+        let mut alive = Extended::from(rescale(&mut p));
         let (mut changes, mut is_spent) = (Vec::new(), false);
         let mut span = Span::default();
         self.course.propagator.floor = 1e-30;
@@ -195,9 +195,9 @@ impl<'a> Cycles<'a> {
                 // Σ keptᵏ = 1/lost and Σ k keptᵏ = kept/lost².
                 let repeats = alive / lost.into();
                 life.add(&account, repeats, repeats * (now + self.period * (1.0 + kept / lost)));
-                let rate = Wide::from(decay_rate(lost, kept) / self.period);
+                let rate = Extended::from(decay_rate(lost, kept) / self.period);
                 return Ok(Some(Life {
-                    mode: Some(Mode { rate, distribution: to_wide(&p) }),
+                    mode: Some(Mode { rate, distribution: to_extended(&p) }),
                     ..life
                 }));
             }
@@ -213,7 +213,7 @@ impl<'a> Cycles<'a> {
     /// Solves the chain that the process forms from one cycle to the next, however slowly it mixes.
     fn by_matrix(&mut self) -> Result<Life, Error> {
         let size = self.region.len();
-        let (mut chain, mut accounts) = (Chain::with_capacity(size, size), Vec::new());
+        let (mut chain, mut accounts) = (Generator::with_capacity(size, size), Vec::new());
         self.course.propagator.floor = 1e-300;
         for state in 0..size {
             let mut p = vec![0.0; size];

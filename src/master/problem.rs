@@ -1,11 +1,11 @@
 //! An [`Equation`] in the form that the solvers read: its start, its jumps and its limits.
 
 use super::region::Region;
-use super::states::States;
 use super::{Equation, Error};
 use crate::cancel::Cancel;
+use crate::chain::States;
 use crate::expr::{Formula, Term};
-use crate::model::mean_field::compose;
+use crate::mean_field::compose;
 use crate::model::{Event, Fault, Process, Start};
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ impl<'a> Problem<'a> {
     pub fn new(equation: &Equation<'a>, stops_at_extinction: bool) -> Result<Problem<'a>, Error> {
         let Equation { process, cancel, max_memory, .. } = *equation;
         if let Some(trigger) = process.triggers.first() {
-            return Err(Error::Fault(Fault(format!(
+            return Err(Error::Fault(Fault::Other(format!(
                 "event `{}` fires on a condition, and the master equation takes only events \
                  with a rate: use `simulate`",
                 trigger.name
@@ -145,7 +145,8 @@ impl<'a> Problem<'a> {
         }
         // A bystander that follows from a conserved total costs nothing, so it stays.
         let mut seen = States::with_capacity(kept.len(), first.len());
-        if first.states.iter().all(|state| seen.insert(&select(state, &kept))) {
+        if first.states.iter().enumerate().all(|(k, state)| seen.insert(&select(state, &kept)) == k)
+        {
             return None;
         }
         let place = |species: usize| kept.iter().position(|&s| s == species);

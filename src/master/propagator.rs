@@ -9,10 +9,10 @@
 use std::collections::BTreeMap;
 
 use super::Error;
-use super::chain::Chain;
-use super::elimination::{Envelope, Factors};
-use super::wide::Wide;
 use crate::cancel::Cancel;
+use crate::chain::Generator;
+use crate::chain::{Envelope, Factors};
+use crate::numeric::extended::Extended;
 
 /// Smaller probabilities are taken as zero.
 pub const TINY: f64 = 1e-305;
@@ -37,7 +37,7 @@ pub struct Passage {
 }
 
 pub struct Propagator<'a> {
-    chain: &'a Chain,
+    chain: &'a Generator,
     cancel: &'a Cancel,
     /// The states that have an exit.
     pub edge: Vec<usize>,
@@ -68,7 +68,7 @@ struct Run {
 
 impl<'a> Propagator<'a> {
     /// `pace` is a rate on the scale of the problem, for a chain that has none as high.
-    pub fn new(chain: &'a Chain, pace: f64, cancel: &'a Cancel) -> Propagator<'a> {
+    pub fn new(chain: &'a Generator, pace: f64, cancel: &'a Cancel) -> Propagator<'a> {
         let totals = (0..chain.len()).map(|state| chain.total_rate(state));
         let rate = 1.02 * totals.clone().fold(pace.max(1e-300), f64::max);
         let (mut runs, mut latest) = (Vec::<Run>::new(), BTreeMap::new());
@@ -196,7 +196,7 @@ impl<'a> Propagator<'a> {
         let (size, mean) = (self.chain.len(), self.rate * step);
         let (mut sum, mut next) = (vec![0.0; term.len()], term.clone());
         let mut mass: f64 = term[..size].iter().sum();
-        let (mut weight, mut weights) = (Wide::exp(-mean), 0.0);
+        let (mut weight, mut weights) = (Extended::exp(-mean), 0.0);
         for jumps in 1_u32.. {
             let chance = weight.to_f64();
             if chance > 1e-5 * self.floor {

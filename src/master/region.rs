@@ -7,11 +7,11 @@
 use std::collections::BinaryHeap;
 
 use super::Error;
-use super::chain::Chain;
 use super::problem::Problem;
-use super::states::States;
-use super::wide::{Wide, largest};
+use crate::chain::Generator;
+use crate::chain::States;
 use crate::model::Fault;
+use crate::numeric::extended::{Extended, largest};
 
 /// How many states the first region has, unless the whole space has fewer.
 const FIRST_SIZE: usize = 512;
@@ -36,7 +36,7 @@ pub struct Leak {
 pub struct Region {
     pub states: States,
     /// The random events. Its exits are extinction and leaks.
-    pub chain: Chain,
+    pub chain: Generator,
     /// The rate of extinction from each state.
     pub extinction: Vec<f64>,
     pub leaks: Vec<Leak>,
@@ -60,9 +60,9 @@ const KEY_SCALE: f64 = 1e9;
 /// What a wider region must achieve, in expected numbers of visits.
 pub struct Demand {
     /// The total leak to aim for.
-    pub leak: Wide,
+    pub leak: Extended,
     /// States that are visited less often are dropped.
-    pub negligible: Wide,
+    pub negligible: Extended,
 }
 
 impl Region {
@@ -91,7 +91,7 @@ impl Region {
 
     pub fn new(problem: &Problem, states: States) -> Result<Region, Error> {
         let size = states.len();
-        let mut chain = Chain::with_capacity(size, size * problem.process.events.len());
+        let mut chain = Generator::with_capacity(size, size * problem.process.events.len());
         let (mut extinction, mut leaks) = (vec![0.0; size], Vec::new());
         let stay = |_| (0..size as u32).map(Landing::Inside).collect::<Vec<_>>();
         let mut pulses: Vec<_> = problem.periodic.iter().map(stay).collect();
@@ -128,23 +128,23 @@ impl Region {
     }
 
     /// The probability of starting in each state.
-    pub fn start(&self, problem: &Problem) -> Vec<Wide> {
-        let mut start = vec![Wide::ZERO; self.len()];
+    pub fn start(&self, problem: &Problem) -> Vec<Extended> {
+        let mut start = vec![Extended::ZERO; self.len()];
         for (state, probability) in &problem.start {
             if let Some(number) = self.states.find(state) {
-                start[number] += Wide::from(*probability);
+                start[number] += Extended::from(*probability);
             }
         }
         start
     }
 
     /// The probability that leaks, given the time spent in each state.
-    pub fn leaked(&self, occupancy: &[Wide]) -> Wide {
+    pub fn leaked(&self, occupancy: &[Extended]) -> Extended {
         self.leaks.iter().map(|leak| occupancy[leak.state] * leak.rate).sum()
     }
 
     /// The state from which most probability leaks.
-    pub fn main_leak(&self, occupancy: &[Wide]) -> &[f64] {
+    pub fn main_leak(&self, occupancy: &[Extended]) -> &[f64] {
         let flux = |leak: &Leak| occupancy[leak.state] * leak.rate;
         let leak = self.leaks.iter().reduce(|a, b| if flux(b) > flux(a) { b } else { a });
         self.states.get(leak.map_or(0, |leak| leak.state))
@@ -158,9 +158,9 @@ impl Region {
     pub fn widened(
         &self,
         problem: &Problem,
-        occupancy: &[Wide],
+        occupancy: &[Extended],
         demand: &Demand,
-    ) -> Result<(Region, Vec<Wide>), Error> {
+    ) -> Result<(Region, Vec<Extended>), Error> {
         problem.check_cancel()?;
         let (mut states, mut guess) = self.visited(problem, occupancy, demand.negligible);
         if states.len() + states.len() / 16 >= problem.max_states() {
@@ -196,7 +196,7 @@ impl Region {
                     queue.push(Candidate { key: (log * KEY_SCALE) as i64, state, leak });
                 }
                 states.insert(next);
-                guess.push(Wide::exp(log) * (1.0 / source.rate));
+                guess.push(Extended::exp(log) * (1.0 / source.rate));
             }
         }
         Region::sorted(problem, states, &guess)
@@ -207,9 +207,9 @@ impl Region {
     pub fn trimmed(
         self,
         problem: &Problem,
-        occupancy: Vec<Wide>,
-        negligible: Wide,
-    ) -> Result<(Region, Vec<Wide>), Error> {
+        occupancy: Vec<Extended>,
+        negligible: Extended,
+    ) -> Result<(Region, Vec<Extended>), Error> {
         match self.visited(problem, &occupancy, negligible) {
             (states, kept) if 10 * states.len() < 9 * self.len() => {
                 drop(self);
@@ -222,20 +222,25 @@ impl Region {
     fn sorted(
         problem: &Problem,
         mut states: States,
-        values: &[Wide],
-    ) -> Result<(Region, Vec<Wide>), Error> {
+        values: &[Extended],
+    ) -> Result<(Region, Vec<Extended>), Error> {
         let values = states.sort().into_iter().map(|old| values[old as usize]).collect();
         Ok((Region::new(problem, states)?, values))
     }
 
     /// The start and the states that are visited often enough, with their occupancy.
-    fn visited(&self, problem: &Problem, occupancy: &[Wide], least: Wide) -> (States, Vec<Wide>) {
+    fn visited(
+        &self,
+        problem: &Problem,
+        occupancy: &[Extended],
+        least: Extended,
+    ) -> (States, Vec<Extended>) {
         let mut states = States::with_capacity(problem.process.species.len(), self.len());
         let mut kept = Vec::with_capacity(self.len());
         let start = self.start(problem);
         for (number, state) in self.states.iter().enumerate() {
             let rate = self.chain.total_rate(number);
-            if start[number] != Wide::ZERO || rate == 0.0 || occupancy[number] * rate >= least {
+            if start[number] != Extended::ZERO || rate == 0.0 || occupancy[number] * rate >= least {
                 states.insert(state);
                 kept.push(occupancy[number]);
             }
@@ -244,7 +249,7 @@ impl Region {
     }
 
     /// For each leak, the expected fall of log-probability with each jump beyond it.
-    fn slopes(&self, occupancy: &[Wide]) -> Vec<f64> {
+    fn slopes(&self, occupancy: &[Extended]) -> Vec<f64> {
         let mode = largest(occupancy);
         let distances = self.chain.distances(mode);
         let farthest = distances.iter().filter(|&&d| d != u32::MAX).fold(1, |a, &b| a.max(b));

@@ -6,11 +6,11 @@
 use std::borrow::Cow;
 
 use super::Error;
-use super::chain::{Chain, Groups};
-use super::elimination::{Envelope, Factors};
-use super::multilevel::{Accuracy, Hierarchy, Restart};
-use super::wide::{Wide, dot, normalize, total};
 use crate::cancel::Cancel;
+use crate::chain::multilevel::{Accuracy, Hierarchy, Restart};
+use crate::chain::{Envelope, Factors};
+use crate::chain::{Generator, Partition};
+use crate::numeric::extended::{Extended, dot, normalize, total};
 
 /// Elimination is the first choice up to this many multiplications for each state.
 const CHEAP_WORK: f64 = 3000.0;
@@ -22,8 +22,8 @@ const MAX_ENTRIES: usize = 40_000_000;
 const TIE: f64 = 1e-10;
 
 pub struct Solver<'a> {
-    chain: &'a Chain,
-    classes: Groups,
+    chain: &'a Generator,
+    classes: Partition,
     class_of: Vec<u32>,
     /// For each class of more than one state.
     blocks: Vec<Option<Box<Block<'a>>>>,
@@ -32,32 +32,32 @@ pub struct Solver<'a> {
 
 /// A class as a chain of its own, whose exits include the jumps to other classes.
 struct Block<'a> {
-    chain: Cow<'a, Chain>,
-    factors: Option<Factors<Wide>>,
+    chain: Cow<'a, Generator>,
+    factors: Option<Factors<Extended>>,
     hierarchy: Option<Hierarchy>,
 }
 
 /// The distribution that survivors approach, and the rate at which it decays.
 pub struct Mode {
-    pub rate: Wide,
-    pub distribution: Vec<Wide>,
+    pub rate: Extended,
+    pub distribution: Vec<Extended>,
 }
 
 impl<'a> Solver<'a> {
     /// `None` if the chain has a trap: a class that cannot be left.
-    pub fn new(chain: &'a Chain, cancel: &'a Cancel) -> Option<Solver<'a>> {
+    pub fn new(chain: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
         Solver::eliminating(chain, cancel, CHEAP_WORK)
     }
 
     /// The same for a small chain, which is eliminated however dense it is.
-    pub fn exact(chain: &'a Chain, cancel: &'a Cancel) -> Option<Solver<'a>> {
+    pub fn exact(chain: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
         Solver::eliminating(chain, cancel, f64::INFINITY)
     }
 
-    fn eliminating(chain: &'a Chain, cancel: &'a Cancel, work: f64) -> Option<Solver<'a>> {
+    fn eliminating(chain: &'a Generator, cancel: &'a Cancel, work: f64) -> Option<Solver<'a>> {
         let block = |class| Block::new(class, work, (MAX_ENTRIES / chain.len()).max(8));
         let (count, class_of) = chain.classes();
-        let classes = Groups::new(count, &class_of);
+        let classes = Partition::new(count, &class_of);
         let mut solver = Solver { chain, classes, class_of, blocks: Vec::new(), cancel };
         for class in 0..count {
             let block = match *solver.classes.members(class) {
@@ -70,9 +70,9 @@ impl<'a> Solver<'a> {
         Some(solver)
     }
 
-    fn subchain(&self, class: usize) -> Chain {
+    fn subchain(&self, class: usize) -> Generator {
         let members = self.classes.members(class);
-        let mut subchain = Chain::with_capacity(members.len(), 2 * members.len());
+        let mut subchain = Generator::with_capacity(members.len(), 2 * members.len());
         for &state in members {
             let mut exit = self.chain.exit[state as usize];
             for (target, rate) in self.chain.jumps(state as usize) {
@@ -91,12 +91,12 @@ impl<'a> Solver<'a> {
         self.blocks.iter().flatten().all(|block| block.factors.is_some())
     }
 
-    fn gather(&self, class: usize, values: &[Wide]) -> Vec<Wide> {
+    fn gather(&self, class: usize, values: &[Extended]) -> Vec<Extended> {
         self.classes.members(class).iter().map(|&state| values[state as usize]).collect()
     }
 
     /// Stores the solution on a class, and adds what flows out of it to the source of later ones.
-    fn scatter(&self, class: usize, solution: &[Wide], values: &mut [Wide]) {
+    fn scatter(&self, class: usize, solution: &[Extended], values: &mut [Extended]) {
         for (&state, &time) in self.classes.members(class).iter().zip(solution) {
             values[state as usize] = time;
             if class + 1 == self.classes.len() {
@@ -114,14 +114,14 @@ impl<'a> Solver<'a> {
     /// Iteration begins from the shape of `guess`.
     pub fn occupancy(
         &mut self,
-        source: &[Wide],
-        guess: &[Wide],
+        source: &[Extended],
+        guess: &[Extended],
         accuracy: Accuracy,
-    ) -> Result<Vec<Wide>, Error> {
+    ) -> Result<Vec<Extended>, Error> {
         let mut values = source.to_vec();
         for class in 0..self.classes.len() {
             let mut local = self.gather(class, &values);
-            if local.iter().all(|&value| value == Wide::ZERO) {
+            if local.iter().all(|&value| value == Extended::ZERO) {
                 continue;
             }
             let guess = match &self.blocks[class] {
@@ -137,7 +137,7 @@ impl<'a> Solver<'a> {
         Ok(values)
     }
 
-    fn lone_rate(&self, class: usize) -> Wide {
+    fn lone_rate(&self, class: usize) -> Extended {
         self.chain.total_rate(self.classes.members(class)[0] as usize).into()
     }
 
@@ -147,7 +147,7 @@ impl<'a> Solver<'a> {
     /// those is too large for elimination.
     pub fn slowest_mode(
         &mut self,
-        occupancy: &[Wide],
+        occupancy: &[Extended],
         accuracy: Accuracy,
     ) -> Result<Option<Mode>, Error> {
         let mut slowest: Option<(usize, Mode)> = None;
@@ -155,10 +155,10 @@ impl<'a> Solver<'a> {
         // Late classes tend to be slow, and a slow class found early rules out most others.
         for class in (0..self.classes.len()).rev() {
             let mut distribution = self.gather(class, occupancy);
-            if distribution[0] == Wide::ZERO {
+            if distribution[0] == Extended::ZERO {
                 continue;
             }
-            let best = slowest.as_ref().map_or(Wide::from(f64::MAX), |(_, mode)| mode.rate);
+            let best = slowest.as_ref().map_or(Extended::from(f64::MAX), |(_, mode)| mode.rate);
             let rate = match &mut self.blocks[class] {
                 None => self.lone_rate(class),
                 Some(block) if block.chain.exit.iter().all(|&e| best * 2.0 < e.into()) => continue,
@@ -174,7 +174,7 @@ impl<'a> Solver<'a> {
         let values = if is_tied {
             self.share_out(rate, occupancy)
         } else {
-            let mut values = vec![Wide::ZERO; occupancy.len()];
+            let mut values = vec![Extended::ZERO; occupancy.len()];
             self.scatter(class, &distribution, &mut values);
             self.shifted(class + 1, rate, values)
         };
@@ -185,7 +185,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Among classes that are equally slow, the start decides: inverse iteration finds out how.
-    fn share_out(&self, rate: Wide, occupancy: &[Wide]) -> Option<Vec<Wide>> {
+    fn share_out(&self, rate: Extended, occupancy: &[Extended]) -> Option<Vec<Extended>> {
         let shift = rate * (1.0 - 10.0 * TIE);
         let mut values = occupancy.to_vec();
         for _ in 0..3 {
@@ -193,11 +193,11 @@ impl<'a> Solver<'a> {
             normalize(&mut values);
             // What is left on the classes that lose is of the order of the shift's distance.
             for class in 0..self.classes.len() {
-                if total(&self.gather(class, &values)) < Wide::from(100.0 * TIE) {
+                if total(&self.gather(class, &values)) < Extended::from(100.0 * TIE) {
                     self.classes
                         .members(class)
                         .iter()
-                        .for_each(|&s| values[s as usize] = Wide::ZERO);
+                        .for_each(|&s| values[s as usize] = Extended::ZERO);
                 }
             }
         }
@@ -205,10 +205,15 @@ impl<'a> Solver<'a> {
     }
 
     /// Solves with `A - shift` on the classes from `first` on.
-    fn shifted(&self, first: usize, shift: Wide, mut values: Vec<Wide>) -> Option<Vec<Wide>> {
+    fn shifted(
+        &self,
+        first: usize,
+        shift: Extended,
+        mut values: Vec<Extended>,
+    ) -> Option<Vec<Extended>> {
         for class in first..self.classes.len() {
             let mut local = self.gather(class, &values);
-            if local.iter().all(|&value| value == Wide::ZERO) {
+            if local.iter().all(|&value| value == Extended::ZERO) {
                 continue;
             }
             match &self.blocks[class] {
@@ -223,15 +228,15 @@ impl<'a> Solver<'a> {
 
 impl<'a> Block<'a> {
     /// `None` if it has no exit. It is factored if that takes at most so much for each state.
-    fn new(chain: Cow<'a, Chain>, work: f64, entries: usize) -> Option<Block<'a>> {
+    fn new(chain: Cow<'a, Generator>, work: f64, entries: usize) -> Option<Block<'a>> {
         chain.exit.iter().find(|&&rate| rate > 0.0)?;
         let (envelope, size) = (Envelope::of(&chain), chain.len());
         let is_cheap = envelope.work <= work * size as f64 && envelope.entries <= entries * size;
-        let factors = if is_cheap { Factors::new(&chain, envelope, Wide::ZERO) } else { None };
+        let factors = if is_cheap { Factors::new(&chain, envelope, Extended::ZERO) } else { None };
         Some(Block { chain, factors, hierarchy: None })
     }
 
-    fn factor_if_possible(&self, shift: Wide) -> Option<Factors<Wide>> {
+    fn factor_if_possible(&self, shift: Extended) -> Option<Factors<Extended>> {
         let envelope = Envelope::of(&self.chain);
         (envelope.work <= MAX_WORK && envelope.entries <= 2 * MAX_ENTRIES)
             .then(|| Factors::new(&self.chain, envelope, shift))?
@@ -241,7 +246,7 @@ impl<'a> Block<'a> {
     fn iterate(
         &mut self,
         restart: Restart,
-        shape: &mut [Wide],
+        shape: &mut [Extended],
         accuracy: Accuracy,
         cancel: &Cancel,
     ) -> Result<(), Error> {
@@ -249,7 +254,7 @@ impl<'a> Block<'a> {
         match hierarchy.solve(restart, shape, accuracy, cancel) {
             Err(error @ (Error::NoConvergence(_) | Error::OutOfRange)) => {
                 self.hierarchy = None;
-                self.factors = Some(self.factor_if_possible(Wide::ZERO).ok_or(error)?);
+                self.factors = Some(self.factor_if_possible(Extended::ZERO).ok_or(error)?);
                 Ok(())
             }
             result => result,
@@ -258,8 +263,8 @@ impl<'a> Block<'a> {
 
     fn solve(
         &mut self,
-        source: &mut [Wide],
-        mut shape: Vec<Wide>,
+        source: &mut [Extended],
+        mut shape: Vec<Extended>,
         accuracy: Accuracy,
         cancel: &Cancel,
     ) -> Result<(), Error> {
@@ -279,10 +284,10 @@ impl<'a> Block<'a> {
 
     fn slowest_mode(
         &mut self,
-        guess: &mut [Wide],
+        guess: &mut [Extended],
         accuracy: Accuracy,
         cancel: &Cancel,
-    ) -> Result<Wide, Error> {
+    ) -> Result<Extended, Error> {
         if self.factors.is_none() {
             self.iterate(Restart::AmongSurvivors, guess, accuracy, cancel)?;
         }

@@ -3,18 +3,18 @@
 //! Time is covered in stretches. One that leaks more than its share is done again on a wider
 //! region, from which the states that the distribution has left behind are dropped.
 
-use super::course::{Course, Schedule, to_f64, to_wide};
+use super::course::{Course, Schedule, to_extended, to_f64};
 use super::problem::Problem;
 use super::region::{Demand, Region};
-use super::wide::Wide;
 use super::{Distribution, Error, Evolution};
+use crate::numeric::extended::Extended;
 
 /// The most pulses to follow one by one.
 const MAX_PULSES: f64 = 1e7;
 
 /// The leak allowed in a stretch: the tiniest probabilities are kept for as long as that is cheap.
 fn allowance(region: &Region, work: f64) -> f64 {
-    let size = region.len() * if region.states.species() == 1 { 1 } else { 6 };
+    let size = region.len() * if region.states.width() == 1 { 1 } else { 6 };
     match (size, work) {
         (..20_000, ..4e9) => 1e-280,
         (..40_000, ..6e9) => 1e-30,
@@ -73,11 +73,11 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
         if account.leaked > 1e-3 && stretch * fastest > 64.0 {
             stretch /= 2.0;
         }
-        let mut occupancy = to_wide(&account.occupancy);
+        let mut occupancy = to_extended(&account.occupancy);
         for (state, (time, &p)) in occupancy.iter_mut().zip(&p).enumerate() {
-            *time += Wide::from(p / region.chain.total_rate(state).max(1.0 / stretch));
+            *time += Extended::from(p / region.chain.total_rate(state).max(1.0 / stretch));
         }
-        let leak = Wide::from(1e-6 * allowed);
+        let leak = Extended::from(1e-6 * allowed);
         let demand = Demand { leak, negligible: leak * (1e-3 / region.len() as f64) };
         let (wider, _) = region.widened(problem, &occupancy, &demand)?;
         let mut moved = vec![0.0; wider.len()];

@@ -3,8 +3,8 @@
 use super::outlook::{Beyond, escapes, least_states, look_beyond};
 use super::problem::Problem;
 use super::region::{Demand, Region};
-use super::wide::{Wide, largest, total};
 use super::{Error, extinction};
+use crate::numeric::extended::{Extended, largest, total};
 
 /// From this size on, the size of the whole problem is estimated before more work is done.
 const LOOK_AHEAD: usize = 4000;
@@ -15,10 +15,10 @@ const MAX_ROUNDS: usize = 200;
 /// A rough solution on a region.
 pub struct Balance {
     /// The expected time in each state.
-    pub occupancy: Vec<Wide>,
+    pub occupancy: Vec<Extended>,
     /// The probabilities of the two ways in which the process ends.
-    pub leaked: Wide,
-    pub extinct: Wide,
+    pub leaked: Extended,
+    pub extinct: Extended,
     /// The share of leaks that is worth reaching at the cost of a solution of this kind and size.
     pub aim: f64,
 }
@@ -26,9 +26,9 @@ pub struct Balance {
 pub struct Truncation {
     pub region: Region,
     /// A guess at the expected time in each state.
-    pub occupancy: Vec<Wide>,
+    pub occupancy: Vec<Extended>,
     /// How many times longer than the mean a process that leaks may go on for.
-    pub leverage: Wide,
+    pub leverage: Extended,
 }
 
 /// `balance` solves on a region from a guess and the leverage so far, and gives `None` if it finds a trap. The result is
@@ -36,10 +36,10 @@ pub struct Truncation {
 pub fn settle(
     problem: &Problem,
     mut region: Region,
-    guess: Option<Vec<Wide>>,
-    mut balance: impl FnMut(&Region, &[Wide], Wide) -> Result<Option<Balance>, Error>,
+    guess: Option<Vec<Extended>>,
+    mut balance: impl FnMut(&Region, &[Extended], Extended) -> Result<Option<Balance>, Error>,
 ) -> Result<Option<Truncation>, Error> {
-    let one = Wide::from(1.0);
+    let one = Extended::from(1.0);
     let (mut guess, mut leverage) = (guess.unwrap_or_else(|| vec![one; region.len()]), one);
     let (mut lifetime_beyond, mut is_sized, mut last_share) = (None, false, one * 1e3);
     let mut slow_rounds = 0;
@@ -53,7 +53,7 @@ pub fn settle(
         };
         let share = leaked / (leaked + extinct);
         let is_full = region.len() + region.len() / 8 > problem.max_states();
-        let aim = Wide::from(if is_full { LOOSEST } else { aim });
+        let aim = Extended::from(if is_full { LOOSEST } else { aim });
         let edge = region.main_leak(&occupancy);
         let progress = (share / last_share).to_f64();
         // A leak that widening does not lessen is an escape, if the flow leads away for good.
@@ -69,7 +69,7 @@ pub fn settle(
             let beyond = look_beyond(problem, region.states.get(largest(&occupancy)), edge);
             lifetime_beyond = Some(lifetime(problem, &region, &occupancy, beyond)?);
         }
-        leverage = (lifetime_beyond.unwrap_or(Wide::ZERO) / total(&occupancy)).max(one);
+        leverage = (lifetime_beyond.unwrap_or(Extended::ZERO) / total(&occupancy)).max(one);
         // Squared, for the sake of the second moment.
         let aim = aim / (leverage * leverage);
         let leak = aim * extinct * 0.1;
@@ -78,14 +78,14 @@ pub fn settle(
             let (region, occupancy) = region.trimmed(problem, occupancy, negligible)?;
             return Ok(Some(Truncation { region, occupancy, leverage }));
         }
-        if !is_sized && region.len() >= LOOK_AHEAD && share > Wide::from(1e-3) {
+        if !is_sized && region.len() >= LOOK_AHEAD && share > Extended::from(1e-3) {
             is_sized = true;
             check_size(problem, edge)?;
         }
         // The less the last widening achieved, the less this one trusts its forecast.
         let leak = match progress {
-            0.2.. => Wide::ZERO,
-            _ if last_share < Wide::from(0.01) => leak * 1e-4,
+            0.2.. => Extended::ZERO,
+            _ if last_share < Extended::from(0.01) => leak * 1e-4,
             _ => leak,
         };
         (region, guess) = region.widened(problem, &occupancy, &Demand { leak, negligible })?;
@@ -108,17 +108,17 @@ fn check_size(problem: &Problem, from: &[f64]) -> Result<(), Error> {
 fn negligible(
     problem: &Problem,
     region: &Region,
-    occupancy: &[Wide],
-    aim: Wide,
-    leaked: Wide,
-) -> Wide {
+    occupancy: &[Extended],
+    aim: Extended,
+    leaked: Extended,
+) -> Extended {
     // The occupancy under pulses is only sampled, so a busy state could seem idle.
     if !problem.periodic.is_empty() {
-        return Wide::ZERO;
+        return Extended::ZERO;
     }
     // Far from the aim, room is left for the next region to be twice as deep as this one.
     let mode = largest(occupancy);
-    let depth = (occupancy[mode] * region.chain.total_rate(mode) / leaked).max(Wide::from(1e5));
+    let depth = (occupancy[mode] * region.chain.total_rate(mode) / leaked).max(Extended::from(1e5));
     aim.max(leaked / depth) * (1.0 / region.leaks.len() as f64)
 }
 
@@ -127,19 +127,19 @@ fn negligible(
 fn lifetime(
     problem: &Problem,
     region: &Region,
-    occupancy: &[Wide],
+    occupancy: &[Extended],
     beyond: Beyond,
-) -> Result<Wide, Error> {
+) -> Result<Extended, Error> {
     let endless = total(occupancy) * 1e150;
     let refuge = match beyond {
-        Beyond::Nothing => return Ok(Wide::ZERO),
+        Beyond::Nothing => return Ok(Extended::ZERO),
         Beyond::Infinity => return Ok(endless),
         Beyond::Refuge(state) => state,
     };
     let usual = occupancy[largest(occupancy)] * 1e-3;
     let is_known = region.states.find(&refuge).is_some_and(|state| occupancy[state] >= usual);
     if is_known || !problem.looks_for_refuges {
-        return Ok(Wide::ZERO);
+        return Ok(Extended::ZERO);
     }
     let mut from_refuge = problem.clone();
     (from_refuge.start, from_refuge.looks_for_refuges) = (vec![(refuge, 1.0)], false);

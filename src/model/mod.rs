@@ -4,7 +4,6 @@
 //! [`Process`] that every engine works from.
 
 pub mod lattice;
-pub mod mean_field;
 mod process;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -123,7 +122,7 @@ struct Binder<P> {
 }
 
 fn unknown(name: String) -> Fault {
-    Fault(format!("`{name}` is neither a parameter nor a species"))
+    Fault::Other(format!("`{name}` is neither a parameter nor a species"))
 }
 
 impl<P: Fn(&str) -> Option<f64>> Binder<P> {
@@ -151,7 +150,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<P> {
             return Ok(value.round() as i64);
         }
         let value = format_number(value);
-        Err(Fault(format!(
+        Err(Fault::Other(format!(
             "the initial count of `{species}` is {value}: it must be between 0 and 9e15"
         )))
     }
@@ -159,7 +158,9 @@ impl<P: Fn(&str) -> Option<f64>> Binder<P> {
     fn size(&self, expr: &Expr) -> Result<f64, Fault> {
         match expr.value(&self.parameter).map_err(unknown)? {
             size if size > 0.0 && size.is_finite() => Ok(size),
-            size => Err(Fault(format!("`size` is {}: it must be positive", format_number(size)))),
+            size => {
+                Err(Fault::Other(format!("`size` is {}: it must be positive", format_number(size))))
+            }
         }
     }
 }

@@ -45,8 +45,10 @@ pub enum Start {
 
 /// The model is not a valid jump process at some state or parameter values.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{0}")]
-pub struct Fault(pub String);
+pub enum Fault {
+    #[error("{0}")]
+    Other(String),
+}
 
 impl Process {
     pub fn is_extinct(&self, state: &[f64]) -> bool {
@@ -58,7 +60,7 @@ impl Process {
         let Event { name, rate, .. } = &self.events[event];
         match rate.eval(state) {
             rate if rate >= 0.0 && rate.is_finite() => Ok(rate),
-            rate => Err(Fault(format!(
+            rate => Err(Fault::Other(format!(
                 "event `{name}` has rate {} at {}: a rate must be finite and not negative",
                 format_number(rate),
                 self.describe(state)
@@ -73,7 +75,7 @@ impl Process {
         for (index, step) in change {
             let species = &self.species[*index];
             let step = step.eval_whole(state).map_err(|step| {
-                Fault(format!(
+                Fault::Other(format!(
                     "event `{name}` changes `{species}` by {} at {}: \
                      counts are whole, so round with `floor` or `ceil`",
                     format_number(step),
@@ -82,7 +84,7 @@ impl Process {
             })?;
             next[*index] += step as f64;
             if next[*index] < 0.0 {
-                return Err(Fault(format!(
+                return Err(Fault::Other(format!(
                     "event `{name}` takes `{species}` below zero, to {}, at {}: \
                      make its rate zero there, or its change smaller",
                     format_number(next[*index]),

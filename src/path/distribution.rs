@@ -1,9 +1,9 @@
 //! The WKB approximation to the quasi-stationary distribution of one coordinate.
 
 use super::line::Line;
-use super::quadrature::integrate;
-use crate::model::mean_field::{Continuum, endemic_state};
+use crate::mean_field::{Continuum, endemic_state};
 use crate::model::{Fault, Process};
+use crate::numeric::quadrature::integrate;
 
 /// exp(−745) is the least positive f64.
 const UNDERFLOW: f64 = 745.0;
@@ -20,7 +20,7 @@ pub fn wkb_distribution(process: &Process) -> Result<Option<Distribution>, Fault
     let Some(endemic) = endemic_state(process)? else { return Ok(None) };
     let continuum = Continuum::through(process, &endemic);
     if continuum.dimension() != 1 {
-        return Err(Fault(format!(
+        return Err(Fault::Other(format!(
             "the WKB distribution is for models with one independent count, and this has {}: \
              use the quasi-stationary distribution of `solve_master`",
             continuum.dimension()
@@ -58,7 +58,7 @@ fn side(line: &Line, first: f64, direction: f64) -> Result<Vec<(f64, f64)>, Faul
             break;
         }
         if costs.len() == MAX_STATES {
-            return Err(Fault(format!(
+            return Err(Fault::Other(format!(
                 "the WKB distribution spreads over more than {MAX_STATES} states: \
                  use a smaller population, or start at the endemic state"
             )));

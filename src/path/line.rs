@@ -2,12 +2,12 @@
 
 use std::cell::RefCell;
 
-use super::quadrature::{Integral, integrate};
 use super::{Ending, OptimalPath, PhasePoint, switches};
-use crate::linalg::max_abs;
-use crate::model::mean_field::line::first_zero;
-use crate::model::mean_field::{Continuum, describe_roughly, negligible};
+use crate::mean_field::line::first_zero;
+use crate::mean_field::{Continuum, describe_roughly, negligible};
 use crate::model::{Fault, Process};
+use crate::numeric::dense::max_abs;
+use crate::numeric::quadrature::{Integral, integrate};
 
 /// Rows in the table of a path.
 const POINTS: usize = 41;
@@ -131,7 +131,7 @@ impl<'a> Line<'a> {
         }
         let (from, to, Integral { value, error }) = greatest;
         if error > 1e-4 * value {
-            return Err(Fault(format!(
+            return Err(Fault::Other(format!(
                 "the integral of the momentum does not converge between {}: \
                  look for a rate that is singular or vanishes there",
                 self.between(from, to)
@@ -241,7 +241,7 @@ impl<'a> Line<'a> {
             (0..self.process.events.len()).filter_map(move |e| self.process.rate(e, &state).err())
         });
         faults.next().unwrap_or_else(|| {
-            Fault(format!(
+            Fault::Other(format!(
                 "a rate is negative or not finite between {}: the path treats counts as \
                  continuous, so rates must be valid between whole counts too",
                 self.between(from, to)

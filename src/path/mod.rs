@@ -7,7 +7,6 @@
 mod distribution;
 mod line;
 mod orbit;
-mod quadrature;
 mod sis;
 #[cfg(test)]
 mod tests;
@@ -17,7 +16,7 @@ pub use sis::Sis;
 
 use crate::cancel::Cancel;
 use crate::expr::{Binary, Formula, Term, Unary};
-use crate::model::mean_field::{Continuum, describe_roughly, endemic_state};
+use crate::mean_field::{Continuum, describe_roughly, endemic_state};
 use crate::model::{Fault, Process};
 
 #[derive(Clone, Debug)]
@@ -67,7 +66,7 @@ impl PhasePoint {
 pub fn optimal_path(process: &Process, cancel: &Cancel) -> Result<Option<OptimalPath>, Fault> {
     refuse_triggers(process)?;
     let Some(extinct) = &process.extinct else {
-        return Err(Fault("a path needs somewhere to go: give the model `extinct`".into()));
+        return Err(Fault::Other("a path needs somewhere to go: give the model `extinct`".into()));
     };
     let Some(endemic) = endemic_state(process)? else { return Ok(None) };
     let continuum = Continuum::through(process, &endemic);
@@ -80,7 +79,7 @@ pub fn optimal_path(process: &Process, cancel: &Cancel) -> Result<Option<Optimal
     let paths = found.len();
     match found.into_iter().next() {
         Some(least) => Ok(Some(OptimalPath { paths, ..least })),
-        None => Err(Fault(format!(
+        None => Err(Fault::Other(format!(
             "no sequence of events leads from the endemic state ({}) to one where `extinct` \
              holds, so the action is infinite: check `extinct` and the events' changes",
             describe_roughly(process, &endemic)
@@ -91,7 +90,7 @@ pub fn optimal_path(process: &Process, cancel: &Cancel) -> Result<Option<Optimal
 fn refuse_triggers(process: &Process) -> Result<(), Fault> {
     match process.triggers.first() {
         None => Ok(()),
-        Some(trigger) => Err(Fault(format!(
+        Some(trigger) => Err(Fault::Other(format!(
             "event `{}` fires on a condition, and the WKB theory covers only events with a rate: \
              give it a rate, or use `simulate`",
             trigger.name

@@ -4,12 +4,12 @@
 use std::f64::consts::TAU;
 
 use super::line::{Line, exprel};
-use super::quadrature::{Integral, integrate};
 use super::{Ending, OptimalPath, refuse_triggers};
 use crate::expr::{Binary, Formula, Term, Unary};
-use crate::model::mean_field::line::bracketed_zero;
-use crate::model::mean_field::{Continuum, negligible};
+use crate::mean_field::line::bracketed_zero;
+use crate::mean_field::{Continuum, negligible};
 use crate::model::{Event, Fault, Process};
+use crate::numeric::quadrature::{Integral, integrate};
 
 /// Infection at rate β·I·(N − I)/N, recovery at γ·I, and pulses at rate ν that remove g·I.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,7 +27,7 @@ impl Sis {
     pub fn recognise(process: &Process) -> Result<Sis, Fault> {
         refuse_triggers(process)?;
         let refuse = |reason: String| {
-            Fault(format!(
+            Fault::Other(format!(
                 "the closed forms hold only for the constrained SIS model (`sis-constrained`), \
                  but {reason}: use `method: numerical` for the path and fit the prefactor"
             ))

@@ -29,7 +29,7 @@ pub fn solve(process: &Process) -> OptimalPath {
 }
 
 pub fn complaint(model: &Model) -> String {
-    optimal_path(&bind(model, &[]), &Cancel::default()).unwrap_err().0
+    optimal_path(&bind(model, &[]), &Cancel::default()).unwrap_err().to_string()
 }
 
 #[track_caller]
@@ -75,10 +75,12 @@ fn the_sis_model_is_recognised_by_its_form() {
     let copy = recognise(&events, "Y < 1").unwrap();
     assert_close(copy.action(), expected.action(), 1e-12);
     assert_close(copy.prefactor(), expected.prefactor(), 1e-12);
-    assert!(recognise(&events, "Y <= 5").unwrap_err().0.contains("`extinct`"));
+    assert!(recognise(&events, "Y <= 5").unwrap_err().to_string().contains("`extinct`"));
     events.push(("import", "0.01 * Z", "Y: 1; Z: -1"));
-    assert!(recognise(&events, "Y == 0").unwrap_err().0.contains("`import`"));
-    assert!(Sis::recognise(&bind(&sis_full(), &[])).unwrap_err().0.contains("2 independent"));
+    assert!(recognise(&events, "Y == 0").unwrap_err().to_string().contains("`import`"));
+    assert!(
+        Sis::recognise(&bind(&sis_full(), &[])).unwrap_err().to_string().contains("2 independent")
+    );
     let threshold = bind(&sis_constrained(), &[("nu", 12.0), ("g", 0.4)]);
     assert!(!Sis::recognise(&threshold).unwrap().is_endemic());
 }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::FORMAT;
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::expr::Expr;
-use crate::yaml::{self, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
+use crate::formats::yaml::{self, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
 
 pub type Named<T> = BTreeMap<Spanned<String>, T>;
 pub type Expressions = Named<Spanned<Expr>>;

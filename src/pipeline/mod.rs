@@ -26,9 +26,9 @@ pub use sweep::Sweep;
 
 use crate::diagnostic::{SourceFile, Sources, Span};
 use crate::error::Error;
+use crate::formats::yaml;
 use crate::stages::{Configured, Kind, Layout};
 use crate::text::suggest;
-use crate::yaml;
 
 /// The version of the pipeline and model language.
 const FORMAT: u64 = 1;

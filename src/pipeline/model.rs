@@ -8,11 +8,11 @@ use super::file::{self, Amendments, EventFile, Expressions, ModelFile, StartKey,
 use super::{MAX_FILE, Sweep};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::{Expr, Term, format_number, is_name};
+use crate::formats::sbml::{self, Count, Imported};
+use crate::formats::yaml::{self, ShortOrLong, Spanned};
 use crate::model::{EventRule, Model, StartRule, TIME, TriggerRule};
-use crate::sbml::{self, Count, Imported};
 use crate::stages::KINDS;
 use crate::text::suggest;
-use crate::yaml::{self, ShortOrLong, Spanned};
 
 pub const BUILT_IN_MODELS: [(&str, &str); 2] = [
     ("sis-constrained", include_str!("../../pipelines/models/sis-constrained.yaml")),

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::formats::yaml::{self, Node, Value};
 use crate::text::shell_word;
-use crate::yaml::{self, Node, Value};
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default)]

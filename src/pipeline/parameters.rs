@@ -7,8 +7,8 @@ use super::model::WrittenModel;
 use super::order::after_needs;
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::{Expr, format_number};
+use crate::formats::yaml::{Numbers, Spanned};
 use crate::table::Table;
-use crate::yaml::{Numbers, Spanned};
 
 const MAX_POINTS: f64 = 1e6;
 const MAX_VALUES: f64 = 5e7;

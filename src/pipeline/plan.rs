@@ -8,8 +8,8 @@ use super::order::after_needs;
 use super::scope::{Scope, StageParts};
 use super::{Overrides, Pipeline, PlannedStage, Sweep, name_of};
 use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::formats::yaml::{self, Node, Value};
 use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape};
-use crate::yaml::{self, Node, Value};
 
 const MAX_STAGES: usize = 1000;
 

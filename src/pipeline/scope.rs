@@ -8,9 +8,9 @@ use super::file::{Amendments, Named, Setting};
 use super::model::{self, WrittenModel, check_name};
 use super::parameters::Parameters;
 use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::formats::yaml::{self, Node, Numbers, Spanned};
 use crate::stages::Configured;
 use crate::text::suggest;
-use crate::yaml::{self, Node, Numbers, Spanned};
 
 /// The `model`, `params`, `sweep` and `seed` of the top or of one stage.
 pub struct Scope {

@@ -9,8 +9,8 @@ use super::splitting::{Chart, Obstacle, is_near};
 use super::survey::counts;
 use super::{Experiment, Streams};
 use crate::cancel::Cancel;
+use crate::mean_field::{Fate, destination};
 use crate::model::Process;
-use crate::model::mean_field::{Fate, destination};
 
 /// A path that is still going after this many events is a survivor.
 const SURVIVAL: u64 = 1 << 16;

@@ -106,7 +106,7 @@ fn alarms(process: &Process) -> Result<Vec<f64>, Fault> {
                 },
                 Term::Unary(_, a) => pending.push(a),
                 _ if *term == clock => {
-                    return Err(Fault(format!(
+                    return Err(Fault::Other(format!(
                         "event `{name}` computes with `time`: \
                          only compare it with a constant, as in `time >= 25`"
                     )));
@@ -224,7 +224,7 @@ impl Walk<'_> {
 
     fn fault(&self, event: usize, what: &str) -> Fault {
         let (name, state) = (&self.process.events[event].name, self.process.describe(&self.state));
-        Fault(format!("event `{name}` {what}, at {state}"))
+        Fault::Other(format!("event `{name}` {what}, at {state}"))
     }
 
     /// Whether the state is extinct for the first time.
@@ -311,7 +311,7 @@ impl Walk<'_> {
             let Some(name) = fired else { return Ok(()) };
             rounds += 1;
             if rounds == CASCADE_LIMIT {
-                return Err(Fault(format!(
+                return Err(Fault::Other(format!(
                     "event `{name}` is triggered again and again at time {}, at {}: \
                      break the cycle of events that set each other off",
                     format_number(self.time),
@@ -332,7 +332,7 @@ fn assign(
         after[*species] = match count.eval_whole(before) {
             Ok(count) if count >= 0 => count as f64,
             other => {
-                return Err(Fault(format!(
+                return Err(Fault::Other(format!(
                     "event `{}` sets `{}` to {} at {}: a count must be whole and not negative",
                     trigger.name,
                     process.species[*species],

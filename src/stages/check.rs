@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::{ColumnSpec, Input};
 use crate::diagnostic::{Diagnostic, SourceFile, Sources, Span};
 use crate::expr::Expr;
+use crate::formats::yaml::Spanned;
 use crate::model::Model;
 use crate::table::Table;
-use crate::yaml::Spanned;
 
 const MAX_DATA_FILE: u64 = 1 << 30;
 

@@ -2,11 +2,11 @@
 
 use super::{Check, Failure, Task};
 use crate::diagnostic::Diagnostic;
+use crate::formats::yaml::{Numbers, OneOrMany, Spanned};
 use crate::master::quasi_stationary;
-use crate::model::mean_field::endemic_state;
+use crate::mean_field::endemic_state;
 use crate::model::{Process, Start, StartRule, lattice};
 use crate::path::wkb_distribution;
-use crate::yaml::{Numbers, OneOrMany, Spanned};
 
 /// The status of a point that should start from an endemic state, and has none.
 pub const NO_ENDEMIC_STATE: &str = "no_endemic_state";

@@ -7,7 +7,7 @@ use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::diagnostic::Span;
-use crate::yaml::Spanned;
+use crate::formats::yaml::Spanned;
 
 /// The name of a stage, for its main table, or `stage.detail`.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]

@@ -8,8 +8,8 @@ use serde::de::DeserializeOwned;
 
 use super::{Check, Failure, Input, Layout, Output, TableSpec, Task};
 use crate::diagnostic::Sources;
+use crate::formats::yaml::{self, Node};
 use crate::model::{Model, StartRule};
-use crate::yaml::{self, Node};
 
 /// A stage, as its options describe it.
 pub trait Stage: Send + Sync {

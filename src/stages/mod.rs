@@ -1,5 +1,6 @@
 //! The kinds of stage. Each is a struct of options that implements [`Stage`] and [`Options`].
 
+mod advice;
 mod check;
 mod command;
 mod compare;

@@ -3,9 +3,9 @@
 use super::{Check, Failure, Shape};
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Binary, Expr, Formula, Term, Unary};
+use crate::formats::yaml::Spanned;
 use crate::table::{Cell, Table, Type, Values};
 use crate::text::suggest;
-use crate::yaml::Spanned;
 
 /// An expression bound to some tables. A name is a column of the first table that has it.
 ///

@@ -9,11 +9,11 @@ use super::dynamics::{
     EventNames, NO_ENDEMIC_STATE, check_extinct, check_periodic, check_times, periodic, start,
 };
 use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
+use crate::formats::yaml::{Numbers, Spanned};
 use crate::master::{DEFAULT_MEMORY, Distribution, Equation, Error, Evolution, Extinction};
 use crate::model::{Model, Process, StartRule};
 use crate::table::Type::{Float, Int};
 use crate::table::{Cell, Table};
-use crate::yaml::{Numbers, Spanned};
 
 /// The master equation, solved numerically: exact values without sampling error.
 #[derive(Deserialize, Serialize, JsonSchema)]

@@ -156,7 +156,8 @@ fn refuse_other_models(check: &mut Check) {
     let Some(points) = check.points.filter(|points| points.rows() > 0) else { return };
     let first = check.model().bind(|name| points.column(name)?.get(0).number());
     if let Ok(Err(fault)) = first.map(|process| Sis::recognise(&process)) {
-        let (message, help) = fault.0.rsplit_once(": use").unwrap_or((&fault.0, " `simulate`"));
+        let text = fault.to_string();
+        let (message, help) = text.rsplit_once(": use").unwrap_or((&text, " `simulate`"));
         check.error(check.span, message, format!("use{help}"));
     }
 }

@@ -3,8 +3,8 @@
 use super::*;
 
 /// The mean time of a birth and death chain on 1..=top, by the classical sums.
-fn ladder(start: u32, top: u32, up: impl Fn(f64) -> f64, down: impl Fn(f64) -> f64) -> Wide {
-    let (mut descent, mut time) = (Wide::ZERO, Wide::ZERO);
+fn ladder(start: u32, top: u32, up: impl Fn(f64) -> f64, down: impl Fn(f64) -> f64) -> Extended {
+    let (mut descent, mut time) = (Extended::ZERO, Extended::ZERO);
     for count in (1..=top).rev() {
         descent = (descent * up(count.into()) + 1.0.into()) / down(count.into()).into();
         if count <= start {
@@ -154,7 +154,7 @@ fn an_infinite_mean_is_a_failure() {
 #[test]
 fn an_extinct_start_takes_no_time() {
     let death = population("0", &[("X", "X: -1")]);
-    assert_eq!(solved(&death).mean, Wide::ZERO);
+    assert_eq!(solved(&death).mean, Extended::ZERO);
     let start = Start::Distribution(vec![(vec![0], 0.75), (vec![1], 0.25)]);
     let law = with(&death, &start, &[], |equation| equation.extinction()).unwrap().unwrap();
     assert_close(law.mean, 0.25, 1e-15);

@@ -2,18 +2,18 @@
 
 use proptest::prelude::*;
 
-use super::super::chain::Chain;
-use super::super::multilevel::Accuracy;
 use super::super::solver::Solver;
 use super::*;
-use crate::linalg::Matrix;
+use crate::chain::Generator;
+use crate::chain::multilevel::Accuracy;
+use crate::numeric::dense::Matrix;
 use crate::testing::{seeded, sis_full};
 
 /// Up to 12 states, often in several classes. The first state can always be left.
-fn chains() -> impl Strategy<Value = Chain> {
+fn chains() -> impl Strategy<Value = Generator> {
     let state = (prop::collection::vec((0..12_usize, 0.1..10.0), 0..3), prop::option::of(0.1..2.0));
     prop::collection::vec(state, 1..12).prop_map(|states| {
-        let mut chain = Chain::with_capacity(0, 0);
+        let mut chain = Generator::with_capacity(0, 0);
         for (from, (jumps, exit)) in states.iter().enumerate() {
             let jumps = jumps.iter().map(|&(to, rate)| (to % states.len(), rate));
             jumps.filter(|jump| jump.0 != from).for_each(|(to, rate)| chain.add_jump(to, rate));
@@ -24,7 +24,7 @@ fn chains() -> impl Strategy<Value = Chain> {
 }
 
 /// The transpose of `A`.
-fn dense(chain: &Chain) -> Matrix {
+fn dense(chain: &Generator) -> Matrix {
     Matrix::from_fn(chain.len(), |to, from| match to == from {
         true => chain.total_rate(from),
         false => -chain.jumps(from).filter(|jump| jump.0 == to).map(|jump| jump.1).sum::<f64>(),
@@ -44,7 +44,7 @@ proptest! {
         let Some(mut solver) = solver else { return Ok(()) };
 
         let mut expected = vec![1.0; chain.len()];
-        let source = course::to_wide(&expected);
+        let source = course::to_extended(&expected);
         matrix.clone().factor().unwrap().solve(&mut expected);
         let occupancy = solver.occupancy(&source, &[], Accuracy::default()).unwrap();
         occupancy.iter().zip(expected).for_each(|(&time, expected)| assert_close(time, expected, 1e-9));
@@ -53,21 +53,21 @@ proptest! {
         assert_close(mode.rate, slowest, 1e-7);
         let shares = course::to_f64(&mode.distribution);
         for (state, share) in shares.iter().enumerate() {
-            let outflow = crate::linalg::dot(matrix.row(state), &shares);
+            let outflow = crate::numeric::dense::dot(matrix.row(state), &shares);
             prop_assert!((outflow - slowest * share).abs() < 1e-7);
         }
     }
 
     #[test]
     fn wide_numbers_round_as_f64_does(a in -1e9..1e9_f64, b in 1e-9..1e9_f64, scale in -3000..3000) {
-        let unit = (0..i32::abs(scale)).fold(Wide::from(1.0), |x, _| x * if scale < 0 { 0.5 } else { 2.0 });
+        let unit = (0..i32::abs(scale)).fold(Extended::from(1.0), |x, _| x * if scale < 0 { 0.5 } else { 2.0 });
         let (x, y) = (unit * a, unit * b);
         prop_assert_eq!(((x + y) / unit).to_f64(), a + b);
         prop_assert_eq!(((x - y) / unit).to_f64(), a - b);
         prop_assert_eq!((x * y / (unit * unit)).to_f64(), a * b);
         prop_assert_eq!(((y * unit).sqrt() / unit).to_f64(), b.sqrt());
         prop_assert_eq!(x < y, a < b);
-        assert_close(Wide::exp(y.ln()), y, 1e-11);
+        assert_close(Extended::exp(y.ln()), y, 1e-11);
     }
 }
 
@@ -84,7 +84,7 @@ fn multilevel_cycles_match_elimination_in_every_component() {
             states.insert(&[i.into(), s.into()]);
         }
         let region = region::Region::new(&problem, states).unwrap();
-        let (start, guess) = (region.start(&problem), vec![Wide::from(1.0); region.len()]);
+        let (start, guess) = (region.start(&problem), vec![Extended::from(1.0); region.len()]);
         let accuracy = Accuracy { tolerance: 1e-11, visits: 0.0 };
         let [iterated, eliminated] = [Solver::new, Solver::exact].map(|make| {
             let mut solver = make(&region.chain, equation.cancel).unwrap();

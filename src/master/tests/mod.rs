@@ -46,7 +46,7 @@ fn probability(distribution: &Distribution, counts: &[i64]) -> f64 {
 }
 
 #[track_caller]
-fn assert_close(found: impl Into<Wide>, expected: impl Into<Wide>, tolerance: f64) {
+fn assert_close(found: impl Into<Extended>, expected: impl Into<Extended>, tolerance: f64) {
     let (found, expected) = (found.into(), expected.into());
     let error = (found / expected).to_f64() - 1.0;
     assert!(error.abs() <= tolerance, "{found:?} is not {expected:?}: off by {error:e}");

@@ -1,7 +1,7 @@
 //! The paper's two models against independent solutions.
 
 use super::*;
-use crate::model::mean_field::endemic_state;
+use crate::mean_field::endemic_state;
 use crate::testing::{sis_constrained, sis_full};
 
 /// ν, g, the start, and the mean time under random and under periodic treatment, at N = 8000.

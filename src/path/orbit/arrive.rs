@@ -4,7 +4,7 @@ use super::climb::{Climb, onto, remesh};
 use super::collocation::{Care, Effort, End, Problem};
 use super::curve::{Curve, DEGREE, Scales};
 use super::field::Field;
-use crate::linalg::max_abs;
+use crate::numeric::dense::max_abs;
 use crate::path::{Ending, OptimalPath, PhasePoint};
 
 const EXTEND: Effort = Effort { tolerance: 1e-4, iterations: 12, level_is_free: false };

@@ -6,7 +6,7 @@
 use super::collocation::{Care, Effort, End, Problem, Solution};
 use super::curve::{Curve, Scales};
 use super::warp::Warp;
-use crate::linalg::max_abs;
+use crate::numeric::dense::max_abs;
 
 const STEP: Effort = Effort { tolerance: 1e-3, iterations: 6, level_is_free: true };
 const LAND: Effort = Effort { tolerance: 1e-4, iterations: 8, level_is_free: false };

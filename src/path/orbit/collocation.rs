@@ -11,7 +11,7 @@ use super::staircase::Staircase;
 use super::target::Gauge;
 use super::warp::Warp;
 use crate::cancel::Cancel;
-use crate::linalg::dot;
+use crate::numeric::dense::dot;
 
 const MAX_INTERVALS: usize = 12_000;
 

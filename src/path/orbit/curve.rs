@@ -1,6 +1,6 @@
 //! A curve in phase space as a continuous piecewise polynomial of time, and the mesh that suits it.
 
-use crate::linalg::max_abs;
+use crate::numeric::dense::max_abs;
 
 pub const DEGREE: usize = 4;
 /// Gauss–Legendre nodes and weights on [0, 1].

@@ -2,8 +2,8 @@
 
 use super::curve::{Curve, GAUSS, basis};
 use super::hamiltonian::{Derivatives, Hamiltonian};
-use crate::linalg::{Matrix, max_abs};
-use crate::model::mean_field::{Continuum, Drift};
+use crate::mean_field::{Continuum, Drift};
+use crate::numeric::dense::{Matrix, max_abs};
 
 /// ln of the share of their endemic counts at which vanishing species are held in the rates.
 const LOG_FLOOR: f64 = -70.0;

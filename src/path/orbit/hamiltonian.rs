@@ -3,8 +3,8 @@
 
 use super::corners::rounded;
 use crate::expr::Formula;
-use crate::linalg::Matrix;
 use crate::model::Event;
+use crate::numeric::dense::Matrix;
 
 #[derive(PartialEq)]
 pub struct Hamiltonian {

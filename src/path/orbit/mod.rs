@@ -26,7 +26,7 @@ use target::{Gauge, Target};
 use super::OptimalPath;
 use crate::cancel::Cancel;
 use crate::expr::{Formula, Term};
-use crate::model::mean_field::{Continuum, describe_roughly};
+use crate::mean_field::{Continuum, describe_roughly};
 use crate::model::{Fault, Process};
 
 /// A search that stalls is made again with more care. A path that spirals dozens of times needs
@@ -72,7 +72,7 @@ pub fn paths(
     let least = found.iter().map(|path| path.exponent).fold(f64::INFINITY, f64::min);
     stalls.sort_by_key(|stall| !stall.is_final);
     match stalls.into_iter().find(|stall| stall.exponent < least) {
-        Some(Stall { reason, .. }) => Err(Fault(format!(
+        Some(Stall { reason, .. }) => Err(Fault::Other(format!(
             "no optimal path was found from the endemic state ({}): {reason}",
             describe_roughly(process, endemic)
         ))),
@@ -104,7 +104,7 @@ fn aim(
     };
     let mut field = Field::new(continuum, endemic);
     if let Some(k) = field.home.iter().position(|&count| count <= 0.0) {
-        return Err(Fault(format!(
+        return Err(Fault::Other(format!(
             "`{}` is 0 at the endemic state, yet events can make it, so the path has no regular \
              start: remove the species or the events",
             process.species[field.continuum.free[k]]
@@ -112,7 +112,7 @@ fn aim(
     }
     let gauges = match target {
         None => {
-            return Err(Fault(
+            return Err(Fault::Other(
                 "a path can end where species vanish together, or at one threshold, but `extinct` \
                  joins a threshold to another comparison with `and`: simplify it for this stage"
                     .into(),

@@ -8,9 +8,9 @@ use super::collocation::{Care, End, Problem};
 use super::field::Field;
 use super::target::Gauge;
 use crate::cancel::Cancel;
-use crate::linalg::{Matrix, max_abs};
+use crate::mean_field::{describe_roughly, resting_state};
 use crate::model::Process;
-use crate::model::mean_field::{describe_roughly, resting_state};
+use crate::numeric::dense::{Matrix, max_abs};
 use crate::path::{Ending, OptimalPath};
 
 const MAX_STEPS: usize = 250;

@@ -5,7 +5,7 @@
 //! linear in the number of intervals, and modes that grow or decay fast do no harm.
 
 use super::curve::DEGREE;
-use crate::linalg::dot;
+use crate::numeric::dense::dot;
 
 /// The number of right-hand sides.
 const SIDES: usize = 2;

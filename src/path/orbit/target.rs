@@ -3,8 +3,8 @@
 use super::field::Field;
 use super::hamiltonian::{Derivatives, gradient};
 use crate::expr::{Binary, Formula, Term, Unary};
-use crate::linalg::{Matrix, max_abs};
-use crate::model::mean_field::Continuum;
+use crate::mean_field::Continuum;
+use crate::numeric::dense::{Matrix, max_abs};
 
 /// The ways in which a condition can hold, each a list of comparisons that hold together.
 pub fn alternatives(condition: &Formula, negated: bool) -> Vec<Vec<Formula>> {

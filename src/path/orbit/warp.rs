@@ -5,7 +5,7 @@
 //! moving the mesh does it exactly. To first order the two are the same change.
 
 use super::curve::{Curve, DEGREE, Scales, basis};
-use crate::linalg::{dot, max_abs};
+use crate::numeric::dense::{dot, max_abs};
 
 /// Stretching an interval by its own length counts as a change of this size.
 const STIFFNESS: f64 = 1.5;

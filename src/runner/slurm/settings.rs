@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use crate::diagnostic::{Sources, Span};
 use crate::error::Error;
-use crate::yaml;
+use crate::formats::yaml;
 
 /// Each is a flag, and a key under `slurm` in the configuration file.
 #[derive(Clone, Debug, Default, Deserialize, clap::Args)]

@@ -24,7 +24,7 @@ impl InstructionSet {
             "neon" => Ok(Self::Neon),
             "avx2" => Ok(Self::Avx2),
             "avx512" | "" => Ok(Self::Avx512),
-            _ => Err(Fault(format!(
+            _ => Err(Fault::Other(format!(
                 "SISPIPE_SIMD is `{name}`: \
                  set it to `scalar`, `neon`, `avx2` or `avx512`, or unset it"
             ))),

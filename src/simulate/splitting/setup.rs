@@ -179,7 +179,7 @@ impl Course {
         path: &[PhasePoint],
         cancel: &Cancel,
     ) -> Result<Course, Obstacle> {
-        let nothing_endemic = || Obstacle::Unguided(Fault("nothing is endemic".into()));
+        let nothing_endemic = || Obstacle::Unguided(Fault::Other("nothing is endemic".into()));
         let guide = Guide::along(process, path).ok_or_else(nothing_endemic)?;
         let pilot = Pilot::new(process, &starts[0].0, 1 << 23, cancel)?;
         let home = pilot.home().filter(|home| is_near(&reals(home), &path[0].0));

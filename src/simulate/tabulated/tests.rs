@@ -192,12 +192,12 @@ fn a_fault_is_raised_only_by_a_path_that_gets_there() {
 
     let events = [("birth", "15.5 - X", "X: +1"), ("death", "X", "X: -1")];
     let bad_rate = one_species(&events, "X > 99", 10);
-    let Fault(message) = &run(&bad_rate, &plan(&bad_rate), 1).faults[0];
+    let Fault::Other(message) = &run(&bad_rate, &plan(&bad_rate), 1).faults[0];
     assert!(message.contains("`birth` has rate -0.5 at X = 16"), "{message}");
 
     let events = [("birth", "10 * (X < 9)", "X: +2"), ("death", "2 * X", "X: -2")];
     let below_zero = one_species(&events, "X == 0", 5);
-    let Fault(message) = &run(&below_zero, &plan(&below_zero), 1).faults[0];
+    let Fault::Other(message) = &run(&below_zero, &plan(&below_zero), 1).faults[0];
     assert!(message.contains("`death` takes `X` below zero, to -1, at X = 1"), "{message}");
 }
 

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::{Command, extension, file_name, table_name};
 use crate::diagnostic::Span;
+use crate::formats::yaml::ShortOrLong;
 use crate::stages::{Check, Layout, Shape};
-use crate::yaml::ShortOrLong;
 
 impl Command {
     pub(super) fn declare_inputs(&mut self, check: &mut Check) {

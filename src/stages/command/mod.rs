@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Input, Layout, Options, Output, Stage, TableSpec, Task};
 use crate::diagnostic::SourceFile;
-use crate::import::{self, Decimal, Dialect};
+use crate::formats::import::{self, Decimal, Dialect};
+use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
 use crate::table::{ParquetWriter, Table, write_csv};
 use crate::text::quoted;
-use crate::yaml::{OneOrMany, ShortOrLong, Spanned};
 
 /// The cache holds each output in one piece.
 const MAX_OUTPUT: u64 = 1 << 30;

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::COLUMNS;
 use crate::diagnostic::Span;
 use crate::expr::Expr;
+use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::stages::rowwise::{check_condition, check_names};
 use crate::stages::{Check, Input, Shape};
-use crate::yaml::{OneOrMany, Spanned};
 
 type Names = OneOrMany<Spanned<String>>;
 

@@ -18,8 +18,8 @@ use super::{
 };
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
+use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::{Table, Type};
-use crate::yaml::{OneOrMany, Spanned};
 
 /// Sets a column beside its reference, row by row, and tests what is expected of it.
 #[derive(Debug, Deserialize, Serialize, JsonSchema)]

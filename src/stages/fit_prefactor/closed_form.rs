@@ -33,7 +33,7 @@ impl KeyedModel {
         };
         let points = shape.points.as_deref()?;
         if let Some(fault) = (0..points.rows()).find_map(|row| model.at(points, row).err()) {
-            check.error(action.span(), fault.0, help);
+            check.error(action.span(), fault.to_string(), help);
         }
         Some(model)
     }

@@ -1,7 +1,7 @@
 //! The prefactor as a fit: ln τ − N·S is a constant, or a straight line in ln(variable).
 
 use super::{Estimate, FitPrefactor, Method, time_cells};
-use crate::fit::{Line, Observation};
+use crate::numeric::least_squares::{Line, Observation};
 use crate::stages::Failure;
 use crate::stages::matching::{Matching, Side, describe, groups};
 use crate::stages::measure::{Errors, measures};

@@ -15,9 +15,9 @@ use super::{
 };
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
+use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::{Cell, Table, Type, Values};
 use crate::text::counted;
-use crate::yaml::{OneOrMany, Spanned};
 
 /// Turns an action into a mean time, with a prefactor from a formula or fitted to data.
 #[derive(Debug, Deserialize, Serialize, JsonSchema)]

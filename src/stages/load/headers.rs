@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::diagnostic::Diagnostic;
 use crate::expr::Expr;
-use crate::import::fold;
+use crate::formats::import::fold;
+use crate::formats::yaml::{self, Node, Spanned, Value};
 use crate::stages::Check;
 use crate::stages::measure::{MEAN_TIME, STD_ERROR};
 use crate::table::Table;
-use crate::yaml::{self, Node, Spanned, Value};
 
 /// Keys under which no column is named.
 const OTHER_KEYS: [&str; 14] = [

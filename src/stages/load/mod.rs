@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
 use crate::diagnostic::Diagnostic;
-use crate::import::{self, Decimal, Dialect, Imported};
-use crate::yaml::{OneOrMany, Spanned};
+use crate::formats::import::{self, Decimal, Dialect, Imported};
+use crate::formats::yaml::{OneOrMany, Spanned};
 
 /// Reads a table from a CSV, TSV or Parquet file.
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
 use crate::figure::{self, Label};
+use crate::formats::yaml::{Numbers, ShortOrLong, Spanned};
 use crate::stages::Input;
 use crate::text::suggest;
-use crate::yaml::{Numbers, ShortOrLong, Spanned};
 
 pub type Value = Spanned<Expr>;
 

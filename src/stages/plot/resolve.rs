@@ -5,9 +5,9 @@ use serde::Serialize;
 use super::options::{Axis, Group, Mark, Panel, Plot, Scale, Series, Text, Value, View};
 use crate::diagnostic::Span;
 use crate::expr::{Binary, Expr, Term};
+use crate::formats::yaml::{ShortOrLong, Spanned};
 use crate::stages::rowwise::{check_condition, columns_read};
 use crate::stages::{Check, Input, Shape};
-use crate::yaml::{ShortOrLong, Spanned};
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 const MAX_PANELS: usize = 26;

@@ -18,12 +18,12 @@ use self::work::Work;
 use super::dynamics::{self, EventNames, NO_ENDEMIC_STATE};
 use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::formats::yaml::{Numbers, Spanned};
 use crate::model::{Model, StartRule};
 use crate::simulate::direct::InstructionSet;
 use crate::simulate::{Choice, Experiment};
 use crate::table::Type::{Float, Int, Text};
 use crate::table::{Cell, Table};
-use crate::yaml::{Numbers, Spanned};
 
 const DEFAULT_REALIZATIONS: u64 = 1000;
 const MAX_REALIZATIONS: u64 = 1_000_000_000;
@@ -113,7 +113,7 @@ impl Stage for Simulate {
     fn check(&mut self, check: &mut Check) -> Layout {
         dynamics::check_periodic(check, &mut self.periodic);
         if let Err(fault) = InstructionSet::from_env() {
-            check.sources.report(Diagnostic::new(Span::default(), fault.0));
+            check.sources.report(Diagnostic::new(Span::default(), fault.to_string()));
         }
         let (default, most) = match self.method {
             Method::Splitting => (splitting::DEFAULT_RUNS, splitting::MAX_RUNS),

@@ -48,7 +48,11 @@ fn sample(experiment: &Experiment, count: u64) -> Vec<Realization> {
 }
 
 fn fault(experiment: &Experiment) -> String {
-    run(&Direct::new(experiment).unwrap(), 0..100, &Cancel::default()).faults.remove(0).1.0
+    run(&Direct::new(experiment).unwrap(), 0..100, &Cancel::default())
+        .faults
+        .remove(0)
+        .1
+        .to_string()
 }
 
 fn of(process: Process) -> Experiment {

@@ -21,8 +21,8 @@ use std::collections::BTreeMap;
 
 use crate::diagnostic::{Diagnostic, SourceFile, Sources, Span};
 use crate::expr::Expr;
+use crate::formats::yaml::Spanned;
 use crate::model::Model;
-use crate::yaml::Spanned;
 
 /// An SBML model in our terms, and where its parts were written.
 #[derive(Default)]

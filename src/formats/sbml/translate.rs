@@ -17,8 +17,8 @@ use super::switched::Switching;
 use super::{Count, Imported, refuse, simultaneous};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::{Expr, Term};
+use crate::formats::yaml::Spanned;
 use crate::model::{EventRule, TIME, TriggerRule};
-use crate::yaml::Spanned;
 
 /// Formulas to put in place of names.
 type Meanings = BTreeMap<String, Expr>;

@@ -3,8 +3,8 @@
 use std::convert::Infallible;
 
 use crate::expr::{Formula, Term};
-use crate::linalg::{Matrix, max_abs};
 use crate::model::{Event, Process};
+use crate::numeric::dense::{Matrix, max_abs};
 
 /// The events with `floor` and `ceil` dropped, on as few coordinates as describe them.
 ///

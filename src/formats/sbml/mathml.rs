@@ -8,8 +8,8 @@ use super::refuse;
 use super::xml::Element;
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Binary, Expr, Term, Unary};
+use crate::formats::yaml::Spanned;
 use crate::model::TIME;
-use crate::yaml::Spanned;
 
 /// The value that SBML Level 3 fixes, which is that of CODATA 2006.
 const AVOGADRO: f64 = 6.02214179e23;

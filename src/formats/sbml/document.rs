@@ -12,7 +12,7 @@ use super::refuse;
 use super::xml::Element;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::{Expr, Term};
-use crate::yaml::Spanned;
+use crate::formats::yaml::Spanned;
 
 pub struct Document {
     pub span: Span,

@@ -10,7 +10,7 @@ fn assert_rests_at(process: &Process, expected: &[f64]) {
 }
 
 fn complaint(model: &Model) -> String {
-    endemic_state(&bind(model, &[])).unwrap_err().0
+    endemic_state(&bind(model, &[])).unwrap_err().to_string()
 }
 
 #[test]

@@ -5,12 +5,13 @@
 //! into a smaller chain, whose solution rescales them. No step subtracts, so a probability of 1e-100
 //! converges to as many digits as one of 0.1, and a rare exit is no harder than a frequent one.
 
-use super::Error;
-use super::anderson::Anderson;
-use super::chain::{Chain, Groups};
+use super::classes::Partition;
 use super::elimination::{Envelope, Factors};
-use super::wide::{Wide, dot, normalize, total};
+use super::generator::Generator;
 use crate::cancel::Cancel;
+use crate::master::Error;
+use crate::numeric::anderson::Anderson;
+use crate::numeric::extended::{Extended, dot, normalize, total};
 
 /// What the iterate sums to: more than 1, to use the upper half of the range of f64 too.
 const MASS: f64 = 1e200;
@@ -25,7 +26,7 @@ const NONE: u32 = u32::MAX;
 #[derive(Clone, Copy)]
 pub enum Restart<'a> {
     /// In proportion to a source, which gives the occupancy from it.
-    From(&'a [Wide]),
+    From(&'a [Extended]),
     /// In proportion to the solution itself, which gives the quasi-stationary distribution.
     AmongSurvivors,
 }
@@ -48,7 +49,7 @@ pub struct Hierarchy {
 
 struct Level {
     /// The jumps *into* each state, and the exit rates.
-    inflow: Chain,
+    inflow: Generator,
     /// The reciprocal of each state's total rate.
     holding: Vec<f64>,
     /// The probability that a unit of `x` stands for: 1 on the finest level.
@@ -63,7 +64,7 @@ struct Level {
 }
 
 impl Hierarchy {
-    pub fn new(chain: &Chain) -> Hierarchy {
+    pub fn new(chain: &Generator) -> Hierarchy {
         let mut finest = Level::new(chain.reversed());
         finest.sum_rates();
         Hierarchy { levels: vec![finest], is_settled: false }
@@ -73,12 +74,12 @@ impl Hierarchy {
     pub fn solve(
         &mut self,
         restart: Restart,
-        shape: &mut [Wide],
+        shape: &mut [Extended],
         accuracy: Accuracy,
         cancel: &Cancel,
     ) -> Result<(), Error> {
-        let scaled = |values: &[Wide], sum: f64, floor: f64| {
-            let scale = Wide::from(sum) / total(values);
+        let scaled = |values: &[Extended], sum: f64, floor: f64| {
+            let scale = Extended::from(sum) / total(values);
             values.iter().map(|&value| (value * scale).to_f64().max(floor)).collect()
         };
         self.levels[0].x = scaled(shape, MASS, FLOOR);
@@ -89,7 +90,7 @@ impl Hierarchy {
         self.iterate(accuracy, cancel)?;
         let Level { x, inflow, .. } = &self.levels[0];
         shape.iter_mut().zip(x).for_each(|(share, &x)| *share = x.into());
-        if dot(shape, &inflow.exit) < Wide::from(1e40 * FLOOR) {
+        if dot(shape, &inflow.exit) < Extended::from(1e40 * FLOOR) {
             return Err(Error::OutOfRange);
         }
         normalize(shape);
@@ -177,7 +178,7 @@ fn inner(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Level {
-    fn new(inflow: Chain) -> Level {
+    fn new(inflow: Generator) -> Level {
         let ones = || vec![1.0; inflow.len()];
         let (holding, mass, x) = (ones(), ones(), ones());
         Level {
@@ -240,8 +241,10 @@ impl Level {
 
     fn eliminate(&mut self) {
         let chain = self.inflow.reversed();
-        let Some(factors) = Factors::new(&chain, Envelope::of(&chain), Wide::ZERO) else { return };
-        let mut x: Vec<Wide> = self.x.iter().map(|&x| x.into()).collect();
+        let Some(factors) = Factors::<_>::new(&chain, Envelope::of(&chain), Extended::ZERO) else {
+            return;
+        };
+        let mut x: Vec<Extended> = self.x.iter().map(|&x| x.into()).collect();
         let mass = dot(&x, &self.mass);
         for _ in 0..if self.source.is_empty() { 8 } else { 1 } {
             for (state, x) in x.iter_mut().enumerate() {
@@ -292,8 +295,8 @@ impl Level {
 
     /// The chain whose states are the given lumps of this one.
     fn coarsen(&mut self, count: usize, lumps: Vec<u32>) -> Level {
-        let groups = Groups::new(count, &lumps);
-        let mut inflow = Chain::with_capacity(count, self.inflow.jump_count() / 2);
+        let groups = Partition::new(count, &lumps);
+        let mut inflow = Generator::with_capacity(count, self.inflow.jump_count() / 2);
         self.crossings.clear();
         // The latest slot of a jump from each lump.
         let mut latest = vec![NONE; count];

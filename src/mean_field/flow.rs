@@ -5,7 +5,7 @@
 
 use super::line::UNBOUNDED;
 use super::{Drift, Fate, negligible};
-use crate::linalg::{Matrix, max_abs};
+use crate::numeric::dense::{Matrix, max_abs};
 
 const TOLERANCE: f64 = 1e-4;
 const MAX_STEPS: usize = 60_000;

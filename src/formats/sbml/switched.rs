@@ -12,7 +12,7 @@ use super::names::Names;
 use super::refuse;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::{Binary, Expr, Term, Unary};
-use crate::yaml::Spanned;
+use crate::formats::yaml::Spanned;
 
 /// Each event that sets a parameter sets all of its counts, so their number is squared.
 const MAX_STEPS: usize = 100;

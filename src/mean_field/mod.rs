@@ -10,8 +10,8 @@ mod tests;
 
 pub use continuum::{Continuum, Drift, compose};
 
-use super::{Fault, Process};
-use crate::linalg::max_abs;
+use crate::model::{Fault, Process};
+use crate::numeric::dense::max_abs;
 
 /// How the flow from a state ends.
 pub enum Fate {
@@ -66,7 +66,7 @@ pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>
         Fate::Grows => ("grow without bound", "add an event that limits the growth"),
         Fate::Undefined => ("meet a rate that is not finite", "check the rates there"),
     };
-    Err(Fault(format!(
+    Err(Fault::Other(format!(
         "there is no endemic state: from {} the mean-field equations {problem} ({}); {advice}",
         describe_roughly(process, from),
         describe_roughly(process, &state)

@@ -1,12 +1,15 @@
 //! Gaussian elimination that never subtracts (Grassmann, Taksar and Heyman, 1985).
 //!
-//! Each pivot is the sum of the rates that remain in its row, not the updated diagonal. All other
-//! steps add and multiply positive numbers, so every component of a solution has a small relative
-//! error, however ill-conditioned the matrix. Rows are stored from their first to their last
-//! entry: a chain that steps up by one fills nothing above the diagonal, however far it drops.
+//! It factors the negated generator as A = (1 − L)(D − U), with L, D, U ≥ 0. Taking state k out
+//! adds rate(i → k) · rate(k → j) / D_k to rate(i → j), and likewise to the exit rate of i. The
+//! pivot D_i is then the sum of the rates that remain in row i, not the updated diagonal. So every
+//! component of a solution has a small relative error, however ill-conditioned the matrix.
+//!
+//! Rows are stored from their first to their last entry: a chain that steps up by one fills nothing
+//! above the diagonal, however far it drops.
 
-use super::chain::Chain;
-use super::wide::{Real, Wide, dot, normalize};
+use super::generator::Generator;
+use crate::numeric::extended::{Extended, Real, dot, normalize};
 
 /// Which entries elimination fills, and what that costs.
 #[derive(Clone)]
@@ -16,37 +19,46 @@ pub struct Envelope {
     pub entries: usize,
     /// Multiplications to factor.
     pub work: f64,
+    /// The part of them that updates entries off the diagonal.
+    pub updates: f64,
 }
 
 impl Envelope {
-    pub fn of(chain: &Chain) -> Envelope {
+    pub fn of(chain: &Generator) -> Envelope {
         let mut rows = Vec::with_capacity(chain.len());
         let mut work_before = Vec::with_capacity(chain.len() + 1);
         work_before.push(0.0);
-        let (mut entries, mut work, mut last) = (0, 0.0, 0);
+        let (mut entries, mut work, mut lower, mut last) = (0, 0.0, 0.0, 0);
         for row in 0..chain.len() {
             let columns = || chain.targets(row).iter().copied();
             let first = columns().fold(row as u32, u32::min);
             last = columns().fold(last.max(row as u32), u32::max);
             rows.push((first, last));
             entries += (last - first) as usize + 1;
+            lower += f64::from(row as u32 - first);
             work += work_before[row] - work_before[first as usize];
             work_before.push(work_before[row] + f64::from(last - row as u32 + 1));
         }
-        Envelope { rows, entries, work }
+        Envelope { rows, entries, work, updates: work - lower }
     }
 }
 
-/// `A - shift = LU`, with signs dropped and the reciprocal of each pivot on the diagonal.
-pub struct Factors<T> {
+/// L, D and U of `A - shift`. Unless it `DIVIDES`, D holds reciprocals, which solves faster but
+/// rounds otherwise: the bits of the samplers depend on division.
+pub struct Factors<T, const DIVIDES: bool = false> {
     envelope: Envelope,
     entries: Vec<T>,
 }
 
-impl<T: Real> Factors<T> {
+impl<T: Real, const DIVIDES: bool> Factors<T, DIVIDES> {
+    #[inline]
+    fn over(value: T, pivot: T) -> T {
+        if DIVIDES { value / pivot } else { value * pivot }
+    }
+
     /// `None` if a pivot is not positive, which shows that the chain decays no faster than `shift`.
     /// Only a positive shift brings in subtraction.
-    pub fn new(chain: &Chain, envelope: Envelope, shift: T) -> Option<Factors<T>> {
+    pub fn new(chain: &Generator, envelope: Envelope, shift: T) -> Option<Self> {
         let zero = T::from(0.0);
         let mut entries = vec![zero; envelope.entries];
         // For each finished row: where its diagonal is, and its exit rate.
@@ -63,15 +75,17 @@ impl<T: Real> Factors<T> {
                 if row[column] == zero {
                     continue;
                 }
-                let share = row[column] * above[diagonal];
+                let share = Self::over(row[column], above[diagonal]);
                 row[column] = share;
                 exit += share * earlier_exit;
                 let reach = envelope.rows[earlier].1 as usize - earlier;
                 add_scaled(&mut row[column + 1..], share, &above[diagonal + 1..][..reach]);
             }
-            let mut pivot = exit;
-            row[state - first + 1..].iter().for_each(|&rate| pivot += rate);
-            (pivot > zero).then(|| row[state - first] = T::from(1.0) / pivot)?;
+            let onward = row[state - first + 1..].iter();
+            let sum = |from: T| onward.fold(from, |sum, &rate| sum + rate);
+            let pivot = Some(if DIVIDES { exit + sum(zero) } else { sum(exit) });
+            let pivot = pivot.filter(|&pivot| pivot > zero)?;
+            row[state - first] = if DIVIDES { pivot } else { T::from(1.0) / pivot };
             finished.push((offset + state - first, exit));
             offset += width;
         }
@@ -84,7 +98,7 @@ impl<T: Real> Factors<T> {
         for (state, &(first, last)) in self.envelope.rows.iter().enumerate() {
             let end = offset + (last - first) as usize + 1;
             let upper = &self.entries[offset + state - first as usize..end];
-            let value = b[state] * upper[0];
+            let value = Self::over(b[state], upper[0]);
             b[state] = value;
             add_scaled(&mut b[state + 1..], value, &upper[1..]);
             offset = end;
@@ -95,6 +109,22 @@ impl<T: Real> Factors<T> {
             add_scaled(&mut b[first as usize..], value, lower);
         }
     }
+
+    /// Replaces the column vector `r` with `(A - shift)⁻¹ r`: from each state, the expected
+    /// integral over time of the reward `r`.
+    pub fn accumulate(&self, r: &mut [T]) {
+        let inner = |a: &[T], b: &[T]| a.iter().zip(b).fold(T::from(0.0), |s, (&a, &b)| s + a * b);
+        let mut offset = 0;
+        for (state, &(first, last)) in self.envelope.rows.iter().enumerate() {
+            r[state] += inner(&self.entries[offset..], &r[first as usize..state]);
+            offset += (last - first) as usize + 1;
+        }
+        for (state, &(first, last)) in self.envelope.rows.iter().enumerate().rev() {
+            let upper = &self.entries[offset - (last as usize - state) - 1..offset];
+            r[state] = Self::over(r[state] + inner(&upper[1..], &r[state + 1..]), upper[0]);
+            offset -= (last - first) as usize + 1;
+        }
+    }
 }
 
 #[inline]
@@ -102,22 +132,28 @@ fn add_scaled<T: Real>(sums: &mut [T], scale: T, terms: &[T]) {
     sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += scale * term);
 }
 
-impl Factors<Wide> {
+impl Factors<Extended> {
     /// Turns a positive `guess` into the quasi-stationary distribution of an irreducible chain, of
     /// which these are the unshifted factors, and returns its decay rate.
     ///
     /// Inverse iteration runs until no component changes by `tolerance` of itself. The least and
     /// greatest change bracket the decay rate (Collatz–Wielandt), and where convergence is slow the
     /// shift moves into that bracket (Noda), or bisects it.
-    pub fn slowest_mode(&self, chain: &Chain, guess: &mut [Wide], tolerance: f64) -> Option<Wide> {
+    pub fn slowest_mode(
+        &self,
+        chain: &Generator,
+        guess: &mut [Extended],
+        tolerance: f64,
+    ) -> Option<Extended> {
         let patience = 4 + (self.envelope.work / self.envelope.entries as f64) as usize;
-        let (mut shift, mut shifted) = (Wide::ZERO, None::<Factors<Wide>>);
-        let (mut low, mut high) = (Wide::ZERO, Wide::from(f64::MAX));
+        let (mut shift, mut shifted) = (Extended::ZERO, None::<Factors<Extended>>);
+        let (mut low, mut high) = (Extended::ZERO, Extended::from(f64::MAX));
         let mut next = guess.to_vec();
         for iteration in 1..200 * patience {
             shifted.as_ref().unwrap_or(self).solve(&mut next);
             let ratios = guess.iter().zip(&next).map(|(&old, &new)| old / new);
-            let (least, most) = ratios.fold((high, Wide::ZERO), |(a, b), r| (a.min(r), b.max(r)));
+            let (least, most) =
+                ratios.fold((high, Extended::ZERO), |(a, b), r| (a.min(r), b.max(r)));
             normalize(&mut next);
             guess.copy_from_slice(&next);
             if most - least <= least * tolerance {

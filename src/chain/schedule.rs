@@ -1,0 +1,76 @@
+//! When periodic events fire: the kth pulse of an event comes at k / rate.
+
+use crate::model::{Fault, Process};
+
+/// Instants that differ by a smaller share are one. 3 / 0.1 is not 30 in f64: the rate and the
+/// quotient are each rounded, and so are those of the other instant.
+const COINCIDENCE: f64 = 4.0 * f64::EPSILON;
+/// A rate that is written to 15 digits, as 0.333333333333333 is, may be off by this share.
+const WRITTEN_RATE: f64 = 4e-15;
+
+/// Whether what is scheduled for `time` has come by `now`.
+pub fn is_due(time: f64, now: f64) -> bool {
+    time <= now * (1.0 + COINCIDENCE)
+}
+
+/// The pulses that are still to come. Those that coincide fire in the order of their events here.
+#[derive(Clone, Default)]
+pub struct Schedule {
+    /// Each periodic event that does fire, with its rate.
+    pub events: Vec<(usize, f64)>,
+    fired: Vec<f64>,
+}
+
+impl Schedule {
+    /// The schedule at time 0 of these events, whose rates do not depend on the state.
+    pub fn new(process: &Process, periodic: &[usize], state: &[f64]) -> Result<Schedule, Fault> {
+        let with_rate = |&event: &usize| Ok((event, process.rate(event, state)?));
+        let mut events = periodic.iter().map(with_rate).collect::<Result<Vec<_>, Fault>>()?;
+        events.retain(|&(_, rate)| rate > 0.0);
+        Ok(Schedule { fired: vec![0.0; events.len()], events })
+    }
+
+    /// The place of an event among [`Schedule::events`].
+    pub fn position(&self, event: usize) -> Option<usize> {
+        self.events.iter().position(|&(periodic, _)| periodic == event)
+    }
+
+    /// The pulses of all events in a unit of time.
+    pub fn frequency(&self) -> f64 {
+        self.events.iter().map(|(_, rate)| rate).sum()
+    }
+
+    fn times(&self) -> impl Iterator<Item = f64> {
+        self.events.iter().zip(&self.fired).map(|((_, rate), fired)| (fired + 1.0) / rate)
+    }
+
+    /// When the next pulse comes; infinity if there is none.
+    pub fn next_time(&self) -> f64 {
+        self.times().fold(f64::INFINITY, f64::min)
+    }
+
+    /// Takes the next pulse, if it is due by `end`: its place among the events, and its time.
+    pub fn take(&mut self, end: f64) -> Option<(usize, f64)> {
+        let first = self.next_time();
+        let now = if is_due(end, first) { end } else { first };
+        let (place, time) = self.times().enumerate().find(|&(_, time)| is_due(time, now))?;
+        self.fired[place] += 1.0;
+        Some((place, if is_due(end, time) { end } else { time }))
+    }
+
+    /// The shortest time after which all pulses repeat, if that is within `max_periods` of the
+    /// slowest event. Rates that miss it by their last written digit are set to meet it.
+    pub fn close_cycle(&mut self, max_periods: u32) -> Option<f64> {
+        let slowest = self.events.iter().map(|event| event.1).fold(f64::INFINITY, f64::min);
+        let is_whole = |pulses: f64| (pulses - pulses.round()).abs() <= WRITTEN_RATE * pulses;
+        let fits = |period: &f64| self.events.iter().all(|(_, rate)| is_whole(rate * period));
+        let period = (1..=max_periods).map(|count| f64::from(count) / slowest).find(fits)?;
+        for (_, rate) in &mut self.events {
+            let pulses = (*rate * period).round();
+            if !(is_due(pulses / *rate, period) && is_due(period, pulses / *rate)) {
+                *rate = pulses / period;
+            }
+        }
+        Some(period)
+    }
+}

@@ -1,0 +1,12 @@
+//! Numerical methods that know nothing of models. Each gives the same bits on every machine.
+
+pub mod anderson;
+pub mod dense;
+pub mod extended;
+pub mod least_squares;
+pub mod quadrature;
+
+/// `x` rounded to so many significant decimal digits.
+pub fn significant(x: f64, digits: usize) -> f64 {
+    format!("{x:.*e}", digits.saturating_sub(1)).parse().unwrap_or(x)
+}

@@ -1,0 +1,17 @@
+//! What to try instead, when a method refuses. The numerics say only why: they know of no stages.
+
+mod master;
+mod path;
+mod simulate;
+
+use super::Failure;
+
+/// An error of a numerical method.
+pub trait Advice: std::error::Error + Sized {
+    /// The keys, methods or kinds of stage that get round this cause.
+    fn advice(&self) -> Option<&'static str>;
+
+    fn explained(self) -> Failure {
+        Failure(self.advice().map_or(self.to_string(), |advice| format!("{self}: {advice}")))
+    }
+}
