@@ -11,6 +11,15 @@
 use super::generator::Generator;
 use crate::numeric::extended::{Extended, Real, dot, normalize};
 
+/// Solves between two moves of the shift, beyond those that cost as much as a factorization.
+const LEAST_PATIENCE: usize = 4;
+/// Each move at least halves the bracket, so this many are ample.
+const MAX_SHIFTS: usize = 200;
+/// The shift stays this share short of the bracket, so that rounding cannot turn a pivot negative,
+/// and no longer moves once it is within ten times that.
+const SHIFT_MARGIN: f64 = 1e-12;
+const SHIFT_SETTLED: f64 = 1e-11;
+
 /// Which entries elimination fills, and what that costs.
 #[derive(Clone)]
 pub struct Envelope {
@@ -24,13 +33,13 @@ pub struct Envelope {
 }
 
 impl Envelope {
-    pub fn of(chain: &Generator) -> Envelope {
-        let mut rows = Vec::with_capacity(chain.len());
-        let mut work_before = Vec::with_capacity(chain.len() + 1);
+    pub fn of(generator: &Generator) -> Envelope {
+        let mut rows = Vec::with_capacity(generator.len());
+        let mut work_before = Vec::with_capacity(generator.len() + 1);
         work_before.push(0.0);
         let (mut entries, mut work, mut lower, mut last) = (0, 0.0, 0.0, 0);
-        for row in 0..chain.len() {
-            let columns = || chain.targets(row).iter().copied();
+        for row in 0..generator.len() {
+            let columns = || generator.targets(row).iter().copied();
             let first = columns().fold(row as u32, u32::min);
             last = columns().fold(last.max(row as u32), u32::max);
             rows.push((first, last));
@@ -58,18 +67,18 @@ impl<T: Real, const DIVIDES: bool> Factors<T, DIVIDES> {
 
     /// `None` if a pivot is not positive, which shows that the chain decays no faster than `shift`.
     /// Only a positive shift brings in subtraction.
-    pub fn new(chain: &Generator, envelope: Envelope, shift: T) -> Option<Self> {
+    pub fn new(generator: &Generator, envelope: Envelope, shift: T) -> Option<Self> {
         let zero = T::from(0.0);
         let mut entries = vec![zero; envelope.entries];
         // For each finished row: where its diagonal is, and its exit rate.
-        let mut finished: Vec<(usize, T)> = Vec::with_capacity(chain.len());
+        let mut finished: Vec<(usize, T)> = Vec::with_capacity(generator.len());
         let mut offset = 0;
         for (state, &(first, last)) in envelope.rows.iter().enumerate() {
             let (first, width) = (first as usize, (last - first) as usize + 1);
             let (above, rest) = entries.split_at_mut(offset);
             let row = &mut rest[..width];
-            chain.jumps(state).for_each(|(target, rate)| row[target - first] += T::from(rate));
-            let mut exit = T::from(chain.exit[state]) - shift;
+            generator.jumps(state).for_each(|(target, rate)| row[target - first] += T::from(rate));
+            let mut exit = T::from(generator.exit[state]) - shift;
             for (earlier, &(diagonal, earlier_exit)) in finished.iter().enumerate().skip(first) {
                 let column = earlier - first;
                 if row[column] == zero {
@@ -141,15 +150,16 @@ impl Factors<Extended> {
     /// shift moves into that bracket (Noda), or bisects it.
     pub fn slowest_mode(
         &self,
-        chain: &Generator,
+        generator: &Generator,
         guess: &mut [Extended],
         tolerance: f64,
     ) -> Option<Extended> {
-        let patience = 4 + (self.envelope.work / self.envelope.entries as f64) as usize;
+        let patience =
+            LEAST_PATIENCE + (self.envelope.work / self.envelope.entries as f64) as usize;
         let (mut shift, mut shifted) = (Extended::ZERO, None::<Factors<Extended>>);
         let (mut low, mut high) = (Extended::ZERO, Extended::from(f64::MAX));
         let mut next = guess.to_vec();
-        for iteration in 1..200 * patience {
+        for iteration in 1..MAX_SHIFTS * patience {
             shifted.as_ref().unwrap_or(self).solve(&mut next);
             let ratios = guess.iter().zip(&next).map(|(&old, &new)| old / new);
             let (least, most) =
@@ -157,15 +167,14 @@ impl Factors<Extended> {
             normalize(&mut next);
             guess.copy_from_slice(&next);
             if most - least <= least * tolerance {
-                return Some(dot(guess, &chain.exit));
+                return Some(dot(guess, &generator.exit));
             }
             (low, high) = (low.max(shift + least), high.min(shift + most));
-            if iteration % patience != 0 || high - shift < high * 1e-11 {
+            if iteration % patience != 0 || high - shift < high * SHIFT_SETTLED {
                 continue;
             }
-            // A little short of the bracket, so that rounding cannot turn a pivot negative.
-            for trial in [(low + high) * 0.5, low].map(|trial| trial * (1.0 - 1e-12)) {
-                match Factors::new(chain, self.envelope.clone(), trial) {
+            for trial in [(low + high) * 0.5, low].map(|trial| trial * (1.0 - SHIFT_MARGIN)) {
+                match Factors::new(generator, self.envelope.clone(), trial) {
                     None => high = trial,
                     factors => {
                         (low, shift, shifted) = (low.max(trial), trial, factors);

@@ -2,15 +2,25 @@
 
 mod classes;
 mod elimination;
+mod error;
 mod generator;
-pub mod multilevel;
+mod multilevel;
+mod projection;
 mod schedule;
+mod solver;
+mod space;
 mod states;
 mod transitions;
+mod widening;
 
-pub use classes::Partition;
 pub use elimination::{Envelope, Factors};
+pub use error::Unsolved;
 pub use generator::Generator;
+pub use multilevel::Accuracy;
+pub use projection::{Projection, Target};
 pub use schedule::{Schedule, is_due};
+pub use solver::{Mode, Solver};
+pub use space::StateSpace;
 pub use states::States;
 pub use transitions::Transitions;
+pub use widening::Demand;

@@ -4,22 +4,44 @@
 //! distribution. Gauss–Seidel sweeps balance neighbours; states joined by a strong flux are lumped
 //! into a smaller chain, whose solution rescales them. No step subtracts, so a probability of 1e-100
 //! converges to as many digits as one of 0.1, and a rare exit is no harder than a frequent one.
+//!
+//! A sweep sets x_j = (Σ_i x_i rate(i → j) + restarts into j) / (total rate of j). Lumps I and J are
+//! joined at the rate Σ x_i rate(i → j) over their members. The iteration stops on the size of its
+//! last change, which estimates the error and does not bound it.
 
 use super::classes::Partition;
 use super::elimination::{Envelope, Factors};
+use super::error::Unsolved;
 use super::generator::Generator;
 use crate::cancel::Cancel;
-use crate::master::Error;
 use crate::numeric::anderson::Anderson;
 use crate::numeric::extended::{Extended, dot, normalize, total};
 
 /// What the iterate sums to: more than 1, to use the upper half of the range of f64 too.
 const MASS: f64 = 1e200;
-/// Values stop falling here, and from a little above it no longer count towards convergence.
+/// Values stop falling here, which leaves room to multiply them by small rates.
 const FLOOR: f64 = 1e-270;
+/// Smaller values may have been raised by those on the floor, and do not count towards convergence.
+const NEAR_FLOOR: f64 = 1e20 * FLOOR;
+/// An exit flux must be this far above those for its digits to be its own.
+const LEAST_EXIT: f64 = 1e40 * FLOOR;
+/// A total rate is raised to this, and a correction capped at that, so that products stay finite.
+const LEAST_RATE: f64 = 1e-30 * FLOOR;
+const MAX_CORRECTION: f64 = 1e50;
 /// A chain this small is eliminated.
 const COARSEST: usize = 48;
 const MAX_CYCLES: usize = 400;
+/// After a change this small the fluxes are near enough to their limit to choose lumps for good.
+const SETTLED: f64 = 0.01;
+/// The cycles between two choices of lumps before that, and after it if convergence stalls.
+const RELUMP_EARLY: usize = 12;
+const RELUMP_LATE: usize = 100;
+/// A flux is strong from this share of the strongest into its state.
+const STRONG: f64 = 0.4;
+/// Over-correction adds at most these factors, since it assumes a correction near 1.
+const OVERCORRECTION: (f64, f64) = (0.7, 1.4);
+/// Steps of inverse iteration on the coarsest level; later cycles take it further.
+const INVERSE_STEPS: usize = 8;
 const NONE: u32 = u32::MAX;
 
 /// Where the probability that exits is put back.
@@ -77,7 +99,7 @@ impl Hierarchy {
         shape: &mut [Extended],
         accuracy: Accuracy,
         cancel: &Cancel,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Unsolved> {
         let scaled = |values: &[Extended], sum: f64, floor: f64| {
             let scale = Extended::from(sum) / total(values);
             values.iter().map(|&value| (value * scale).to_f64().max(floor)).collect()
@@ -90,25 +112,25 @@ impl Hierarchy {
         self.iterate(accuracy, cancel)?;
         let Level { x, inflow, .. } = &self.levels[0];
         shape.iter_mut().zip(x).for_each(|(share, &x)| *share = x.into());
-        if dot(shape, &inflow.exit) < Extended::from(1e40 * FLOOR) {
-            return Err(Error::OutOfRange);
+        if dot(shape, &inflow.exit) < Extended::from(LEAST_EXIT) {
+            return Err(Unsolved::OutOfRange);
         }
         normalize(shape);
         Ok(())
     }
 
-    fn iterate(&mut self, accuracy: Accuracy, cancel: &Cancel) -> Result<(), Error> {
+    fn iterate(&mut self, accuracy: Accuracy, cancel: &Cancel) -> Result<(), Unsolved> {
         let mut anderson = Anderson::default();
         let mut before = Vec::new();
         let mut change = f64::INFINITY;
         for count in 0..MAX_CYCLES {
             if cancel.is_requested() {
-                return Err(Error::Cancelled);
+                return Err(Unsolved::Cancelled);
             }
-            let is_due = !self.is_settled && (count % 12 == 0 || change < 0.01);
-            if is_due || count % 100 == 99 {
+            let is_due = !self.is_settled && (count % RELUMP_EARLY == 0 || change < SETTLED);
+            if is_due || (count + 1) % RELUMP_LATE == 0 {
                 self.lump();
-                self.is_settled = change < 0.01;
+                self.is_settled = change < SETTLED;
                 anderson.forget();
             }
             before.clone_from(&self.levels[0].x);
@@ -118,12 +140,12 @@ impl Hierarchy {
             let scale = MASS / x.iter().sum::<f64>();
             x.iter_mut().for_each(|x| *x *= scale);
             let least = accuracy.visits * inner(&inflow.exit, x);
-            change = anderson.accelerate(&before, x, |s| least * holding[s] + 1e20 * FLOOR);
+            change = anderson.accelerate(&before, x, |s| least * holding[s] + NEAR_FLOOR);
             if change <= accuracy.tolerance {
                 return Ok(());
             }
         }
-        Err(Error::NoConvergence("the multilevel iteration"))
+        Err(Unsolved::NoConvergence("the multilevel iteration"))
     }
 
     /// Chooses the lumps of every level anew, from the fluxes of the present iterate.
@@ -160,7 +182,7 @@ fn cycle(levels: &mut [Level], overcorrect: bool) {
         // Lumping doubles diffusion, so it corrects smooth errors by half. The power 3/2 makes up
         // for most of that, and still converges where the correction was right.
         if overcorrect {
-            *factor *= factor.sqrt().clamp(0.7, 1.4);
+            *factor *= factor.sqrt().clamp(OVERCORRECTION.0, OVERCORRECTION.1);
         }
     }
     for (x, &lump) in level.x.iter_mut().zip(&level.lumps) {
@@ -196,7 +218,7 @@ impl Level {
         self.holding.copy_from_slice(&self.inflow.exit);
         let (origins, rates) = self.inflow.all_jumps();
         origins.iter().zip(rates).for_each(|(&from, rate)| self.holding[from as usize] += rate);
-        self.holding.iter_mut().for_each(|rate| *rate = 1.0 / rate.max(1e-30 * FLOOR));
+        self.holding.iter_mut().for_each(|rate| *rate = 1.0 / rate.max(LEAST_RATE));
     }
 
     /// A Gauss–Seidel sweep: each state in turn takes the value that balances its inflow.
@@ -246,14 +268,14 @@ impl Level {
         };
         let mut x: Vec<Extended> = self.x.iter().map(|&x| x.into()).collect();
         let mass = dot(&x, &self.mass);
-        for _ in 0..if self.source.is_empty() { 8 } else { 1 } {
+        for _ in 0..if self.source.is_empty() { INVERSE_STEPS } else { 1 } {
             for (state, x) in x.iter_mut().enumerate() {
                 *x = self.source.get(state).map_or(*x * self.mass[state], |&share| share.into());
             }
             factors.solve(&mut x);
         }
         let scale = mass / dot(&x, &self.mass);
-        self.x = x.into_iter().map(|x| (x * scale).to_f64().clamp(FLOOR, 1e50)).collect();
+        self.x = x.into_iter().map(|x| (x * scale).to_f64().clamp(FLOOR, MAX_CORRECTION)).collect();
     }
 
     /// Pairs each state with the free one that feeds it most. A state whose strong feeders are all
@@ -268,7 +290,7 @@ impl Level {
                     best = (flux, Some(from));
                 }
             }
-            best.1.filter(|_| best.0 >= 0.4 * strongest)
+            best.1.filter(|_| best.0 >= STRONG * strongest)
         };
         let mut partner = vec![NONE; self.x.len()];
         for state in 0..self.x.len() {

@@ -30,6 +30,12 @@ impl Schedule {
         Ok(Schedule { fired: vec![0.0; events.len()], events })
     }
 
+    /// Drops events from a schedule that has not begun.
+    pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+        self.events.retain(|&(event, _)| keep(event));
+        self.fired.truncate(self.events.len());
+    }
+
     /// The place of an event among [`Schedule::events`].
     pub fn position(&self, event: usize) -> Option<usize> {
         self.events.iter().position(|&(periodic, _)| periodic == event)

@@ -1,94 +1,104 @@
 //! The time to extinction when every event is random.
 //!
 //! From the start `p`, the expected time in each state is `y = p A⁻¹`. Its sum is the mean time,
-//! and twice the sum of `y A⁻¹` is the second moment.
+//! and twice the sum of `y A⁻¹` is the second moment. On a projection both are lower bounds, and
+//! the error is estimated from the leak.
 
+use super::error::Error;
 use super::problem::Problem;
-use super::region::{Demand, Region};
-use super::solver::{Mode, Solver};
+use super::solution::{Decay, Extinction};
 use super::truncation::{Balance, LOOSEST, Truncation, settle};
-use super::{Decay, Distribution, Error, Extinction, periodic};
-use crate::chain::multilevel::Accuracy;
+use crate::chain::{Accuracy, Demand, Mode, Projection, Solver};
 use crate::numeric::extended::{Extended, dot, total};
 
 /// From this many states on, digits are traded for time.
 const LARGE: usize = 150_000;
+/// The tolerance of the result and the visits that count, below `LARGE` and from it on.
+const FINE: [(f64, f64); 2] = [(1e-11, 1e-6), (1e-6, 1.0)];
+/// The same to see where a projection must grow, which needs only orders of magnitude, but on its edge.
+const ROUGH: [(f64, f64); 2] = [(0.3, 1e-14), (0.3, 1e-10)];
+/// The tolerance for that once rough solutions have misled.
+const CAREFUL: f64 = 1e-4;
+/// The leaks worth reaching. With one species states are so cheap that the tails of the
+/// quasi-stationary distribution are kept too; otherwise the leak is matched to the solver's error.
+const AIM_ONE_SPECIES: f64 = 1e-24;
+const AIM_ELIMINATED: f64 = 1e-13;
+const AIM_ITERATED: f64 = 1e-10;
+/// A rough solution has misled if the error is this many times its aim, and above `FINE`'s tolerance.
+const MISLED: f64 = 10.0;
+/// A result that may be further off is not given.
+const WORST: f64 = 100.0 * LOOSEST;
+/// The survivors need no other states than the start did, if they leak at most so many times more
+/// and the second moment is within this range of that of an exponential time.
+const SURVIVORS_LEAK: f64 = 1e3;
+const EXPONENTIAL: std::ops::Range<f64> = 0.7..1.3;
+/// The decay rate stands once tripling the states changes it by less.
+const DECAY_STANDS: f64 = 1e-7;
 
-/// `None` if extinction is not certain. `first` is the region around the start.
-pub fn solve(problem: &Problem, first: Region) -> Result<Option<Extinction>, Error> {
-    if problem.start.is_empty() {
-        return Ok(Some(Extinction::new(Extended::ZERO, Extended::ZERO, 0, 0.0)));
-    }
-    if !problem.periodic.is_empty() {
-        return periodic::solve(problem, first);
-    }
-    solve_from(problem, first, None)
-}
-
-/// `doubted` is the occupancy of a region that rough solutions took for wide enough, but is not.
-fn solve_from(
+/// `None` if extinction is not certain.
+/// `doubted` is the occupancy of a projection that rough solutions took for wide enough, but is not.
+pub fn solve(
     problem: &Problem,
-    region: Region,
+    projection: Projection,
     doubted: Option<Vec<Extended>>,
 ) -> Result<Option<Extinction>, Error> {
     let is_careful = doubted.is_some();
-    let truncation = settle(problem, region, doubted, |region, guess, leverage| {
-        balance(problem, region, guess, leverage, is_careful)
+    let truncation = settle(problem, projection, doubted, |projection, guess, leverage| {
+        balance(problem, projection, guess, leverage, is_careful)
     })?;
-    let Some(Truncation { region, occupancy, leverage }) = truncation else { return Ok(None) };
-    let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
-    let accuracy = fine(&region, leverage);
-    let occupancy = solver.occupancy(&region.start(problem), &occupancy, accuracy)?;
+    let Some(Truncation { projection, occupancy, leverage }) = truncation else { return Ok(None) };
+    let Some(mut solver) = Solver::new(&projection.generator, problem.cancel) else {
+        return Ok(None);
+    };
+    let accuracy = fine(&projection, leverage);
+    let occupancy = solver.occupancy(&projection.start(&problem.space), &occupancy, accuracy)?;
     let aged = solver.occupancy(&occupancy, &occupancy, accuracy)?;
     let (mean, square) = (total(&occupancy), total(&aged) * 2.0);
-    let leaked = region.leaked(&occupancy);
-    let share = leaked / (leaked + dot(&occupancy, &region.extinction));
+    let leaked = projection.leaked(&occupancy);
+    let share = leaked / (leaked + dot(&occupancy, &projection.extinction));
     // A process that leaks would have gone on for about as long again as it has lived.
-    let error = (share * leverage).max(region.leaked(&aged) / mean).to_f64();
-    if !is_careful && error > (10.0 * aim(&region, &solver)).max(1e-11) {
+    let error = (share * leverage).max(projection.leaked(&aged) / mean).to_f64();
+    if !is_careful && error > (MISLED * aim(&projection, &solver)).max(FINE[0].0) {
         drop(solver);
-        return solve_from(problem, region, Some(occupancy));
+        return solve(problem, projection, Some(occupancy));
     }
-    if error > 100.0 * LOOSEST {
+    if error > WORST {
         return Err(Error::HeavyTail);
     }
-    let solution = Extinction::new(mean, square, region.len(), error);
+    let solution = Extinction::new(mean, square, projection.len(), error);
 
     let mode = solver.slowest_mode(&aged, accuracy)?;
     let limit = if solver.is_direct() { 4 * LARGE } else { LARGE / 2 };
     drop(solver);
-    // Where the time is close to exponential, the start and the survivors need the same states.
     let is_covered = |mode: &Mode| {
-        let leak = leak_share(&region, mode);
+        let leak = leak_share(&projection, mode);
         let exponential = (mode.rate * square / (mean * 2.0)).to_f64();
-        leak == Extended::ZERO || leak <= share * 1e3 && (0.7..1.3).contains(&exponential)
+        leak == Extended::ZERO
+            || leak <= share * SURVIVORS_LEAK && EXPONENTIAL.contains(&exponential)
     };
     let decay = match mode {
-        Some(mode) if is_covered(&mode) => Some(Decay::new(&region, &mode)),
-        Some(mode) => confirm(problem, region, mode, limit)?,
+        Some(mode) if is_covered(&mode) => Some(Decay::new(&projection, &mode)),
+        Some(mode) => confirm(problem, projection, mode, limit)?,
         None => None,
     };
     Ok(Some(Extinction { decay, ..solution }))
 }
 
-/// The accuracy of the result.
-fn fine(region: &Region, leverage: Extended) -> Accuracy {
-    let (tolerance, visits) = if region.len() < LARGE { (1e-11, 1e-6) } else { (1e-6, 1.0) };
+fn fine(projection: &Projection, leverage: Extended) -> Accuracy {
+    let (tolerance, visits) = FINE[usize::from(projection.len() >= LARGE)];
     Accuracy { tolerance, visits: (Extended::from(visits) / leverage).to_f64() }
 }
 
-/// The accuracy that shows where a region must grow.
-fn rough(region: &Region, leverage: Extended) -> Accuracy {
-    let visits = if region.len() < LARGE { 1e-14 } else { 1e-10 };
-    Accuracy { tolerance: 0.3, visits: (Extended::from(visits) / (leverage * leverage)).to_f64() }
+fn rough(projection: &Projection, leverage: Extended) -> Accuracy {
+    let (tolerance, visits) = ROUGH[usize::from(projection.len() >= LARGE)];
+    Accuracy { tolerance, visits: (Extended::from(visits) / (leverage * leverage)).to_f64() }
 }
 
-/// The leak that is worth reaching, at what a solution costs.
-fn aim(region: &Region, solver: &Solver) -> f64 {
-    match (solver.is_direct(), region.len() < LARGE) {
-        (true, true) if region.states.width() == 1 => 1e-24,
-        (true, _) => 1e-13,
-        (false, true) => 1e-10,
+fn aim(projection: &Projection, solver: &Solver) -> f64 {
+    match (solver.is_direct(), projection.len() < LARGE) {
+        (true, true) if projection.states.width() == 1 => AIM_ONE_SPECIES,
+        (true, _) => AIM_ELIMINATED,
+        (false, true) => AIM_ITERATED,
         (false, false) => LOOSEST,
     }
 }
@@ -96,84 +106,67 @@ fn aim(region: &Region, solver: &Solver) -> f64 {
 /// A careful balance is solved in full, and weighs each leak by the time lived before it.
 fn balance(
     problem: &Problem,
-    region: &Region,
+    projection: &Projection,
     guess: &[Extended],
     leverage: Extended,
     is_careful: bool,
 ) -> Result<Option<Balance>, Error> {
-    let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
-    let mut accuracy = rough(region, leverage);
+    let Some(mut solver) = Solver::new(&projection.generator, problem.cancel) else {
+        return Ok(None);
+    };
+    let mut accuracy = rough(projection, leverage);
     if is_careful {
-        accuracy.tolerance = 1e-4;
+        accuracy.tolerance = CAREFUL;
     }
-    let mut occupancy = solver.occupancy(&region.start(problem), guess, accuracy)?;
+    let mut occupancy = solver.occupancy(&projection.start(&problem.space), guess, accuracy)?;
     if is_careful {
         let aged = solver.occupancy(&occupancy, &occupancy, accuracy)?;
         let mean = total(&occupancy);
         occupancy.iter_mut().zip(aged).for_each(|(time, aged)| *time += aged / mean);
     }
-    let (leaked, extinct) = (region.leaked(&occupancy), dot(&occupancy, &region.extinction));
-    Ok(Some(Balance { occupancy, leaked, extinct, aim: aim(region, &solver) }))
+    let (leaked, extinct) =
+        (projection.leaked(&occupancy), dot(&occupancy, &projection.extinction));
+    Ok(Some(Balance { occupancy, leaked, extinct, aim: aim(projection, &solver) }))
 }
 
 /// The share of the decay rate that is leakage.
-fn leak_share(region: &Region, mode: &Mode) -> Extended {
-    region.leaked(&mode.distribution) / mode.rate
+fn leak_share(projection: &Projection, mode: &Mode) -> Extended {
+    projection.leaked(&mode.distribution) / mode.rate
 }
 
-/// Widens the region for the sake of the survivors until their decay rate stands. They can live
+/// Widens the projection for the sake of the survivors until their decay rate stands. They can live
 /// far from where the start mostly leads, and a small leak does not show that they do not.
 fn confirm(
     problem: &Problem,
-    mut region: Region,
+    mut projection: Projection,
     mut mode: Mode,
     mut limit: usize,
 ) -> Result<Option<Decay>, Error> {
     let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO };
     let (mut change, one) = (Extended::ZERO, Extended::from(1.0));
-    while region.len() < limit.min(problem.max_states() / 2) {
-        (region, _) = region.widened(problem, &mode.distribution, &demand)?;
-        let Some(mut solver) = Solver::new(&region.chain, problem.cancel) else { return Ok(None) };
-        let even = vec![one; region.len()];
-        let occupancy = solver.occupancy(&region.start(problem), &even, rough(&region, one))?;
-        let Some(wider) = solver.slowest_mode(&occupancy, fine(&region, one))? else {
+    while projection.len() < limit.min(problem.max_states() / 2) {
+        (projection, _) = problem.widen(&projection, &mode.distribution, &demand)?;
+        let Some(mut solver) = Solver::new(&projection.generator, problem.cancel) else {
+            return Ok(None);
+        };
+        let even = vec![one; projection.len()];
+        let occupancy =
+            solver.occupancy(&projection.start(&problem.space), &even, rough(&projection, one))?;
+        let Some(wider) = solver.slowest_mode(&occupancy, fine(&projection, one))? else {
             return Ok(None);
         };
         if !solver.is_direct() {
             limit = LARGE / 2;
         }
-        // A larger region can only decay more slowly.
+        // A larger projection can only decay more slowly.
         change = (mode.rate - wider.rate) / wider.rate;
         mode = wider;
-        if leak_share(&region, &mode) == Extended::ZERO || change < Extended::from(1e-7) {
+        if leak_share(&projection, &mode) == Extended::ZERO || change < Extended::from(DECAY_STANDS)
+        {
             change = Extended::ZERO;
             break;
         }
     }
-    let stands = change.max(leak_share(&region, &mode)) <= Extended::from(100.0 * LOOSEST);
-    Ok(stands.then(|| Decay::new(&region, &mode)))
-}
-
-impl Extinction {
-    /// From the mean of the time and of its square.
-    pub(super) fn new(
-        mean: Extended,
-        square: Extended,
-        states: usize,
-        truncation_error: f64,
-    ) -> Self {
-        let deviation = (square - mean * mean).max(Extended::ZERO).sqrt();
-        Extinction { mean, deviation, decay: None, states, truncation_error }
-    }
-}
-
-impl Decay {
-    pub(super) fn new(region: &Region, mode: &Mode) -> Decay {
-        let probabilities: Vec<f64> = mode.distribution.iter().map(|p| p.to_f64()).collect();
-        // The edge of the region drains the states near it, so their tiny values are too low.
-        let edge = region.leaks.iter().map(|leak| probabilities[leak.state]).fold(0.0, f64::max);
-        let least = (1e8 * edge).min(1e-15);
-        let quasi_stationary = Distribution::of(&region.states, &probabilities, least);
-        Decay { rate: mode.rate, quasi_stationary }
-    }
+    let stands = change.max(leak_share(&projection, &mode)) <= Extended::from(WORST);
+    Ok(stands.then(|| Decay::new(&projection, &mode)))
 }

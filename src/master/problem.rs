@@ -1,103 +1,72 @@
-//! An [`Equation`] in the form that the solvers read: its start, its jumps and its limits.
+//! A state space to solve on, within a limit of memory.
 
-use super::region::Region;
-use super::{Equation, Error};
+use super::error::Error;
+use super::solution::Extinction;
 use crate::cancel::Cancel;
-use crate::chain::States;
-use crate::expr::{Formula, Term};
-use crate::mean_field::compose;
-use crate::model::{Event, Fault, Process, Start};
+use crate::chain::{Demand, Projection, StateSpace, Unsolved};
+use crate::expr::format_number;
+use crate::numeric::extended::Extended;
+use crate::numeric::significant;
+
+/// The states of the first projection, beyond the start: few enough to solve in a millisecond.
+const FIRST_SIZE: usize = 512;
+/// A bound on the bytes that the solvers hold for a state, and for each of its species and events,
+/// measured on the multilevel one.
+const BYTES: (usize, usize, usize) = (320, 24, 48);
+
+type Solve = fn(&Problem) -> Result<Option<Extinction>, Error>;
 
 #[derive(Clone)]
 pub struct Problem<'a> {
-    pub process: &'a Process,
-    /// The states in which the process may start and not be over, with their probabilities.
-    pub start: Vec<(Vec<f64>, f64)>,
-    /// The periodic events that do fire.
-    pub periodic: Vec<usize>,
+    pub space: StateSpace<'a>,
     pub cancel: &'a Cancel,
-    /// Off in the solution from a refuge, which would otherwise find the first again.
-    pub looks_for_refuges: bool,
-    stops_at_extinction: bool,
+    /// Solves from a refuge. Not set in that solution, which would find the first again.
+    pub solve_refuge: Option<Solve>,
     max_memory: f64,
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(equation: &Equation<'a>, stops_at_extinction: bool) -> Result<Problem<'a>, Error> {
-        let Equation { process, cancel, max_memory, .. } = *equation;
-        if let Some(trigger) = process.triggers.first() {
-            return Err(Error::Fault(Fault::Other(format!(
-                "event `{}` fires on a condition, and the master equation takes only events \
-                 with a rate: use `simulate`",
-                trigger.name
-            ))));
+    pub fn new(
+        space: StateSpace<'a>,
+        max_memory: f64,
+        cancel: &'a Cancel,
+        solve: Solve,
+    ) -> Result<Problem<'a>, Error> {
+        let problem = Problem { space, cancel, solve_refuge: Some(solve), max_memory };
+        match problem.space.start.len() {
+            starts if starts > problem.max_states() => Err(problem.too_large(Some(starts as f64))),
+            _ => Ok(problem),
         }
-        let (start, periodic) = (Vec::new(), Vec::new());
-        let mut problem = Problem {
-            process,
-            start,
-            periodic,
-            cancel,
-            looks_for_refuges: true,
-            stops_at_extinction,
-            max_memory,
-        };
-        let real = |counts: &[i64]| counts.iter().map(|&count| count as f64).collect::<Vec<_>>();
-        let mut start = match equation.start {
-            Start::State(counts) => vec![(real(counts), 1.0)],
-            Start::Distribution(states) => states.iter().map(|(s, p)| (real(s), *p)).collect(),
-        };
-        start.retain(|(state, probability)| *probability > 0.0 && !problem.is_over(state));
-        for &event in equation.periodic {
-            if let Some((state, _)) = start.first()
-                && process.rate(event, state)? > 0.0
-            {
-                problem.periodic.push(event);
-            }
-        }
-        problem.start = start;
-        if problem.start.len() > problem.max_states() {
-            return Err(problem.too_large(Some(problem.start.len() as f64)));
-        }
-        Ok(problem)
     }
 
-    pub fn is_over(&self, state: &[f64]) -> bool {
-        self.stops_at_extinction && self.process.is_extinct(state)
+    pub fn first_projection(&self) -> Result<Projection, Error> {
+        let room = self.max_states() - self.space.start.len();
+        Ok(Projection::around_start(&self.space, FIRST_SIZE.min(room))?)
     }
 
-    /// Calls `visit` with the event, rate and outcome of each jump that can change `state`.
-    pub fn jumps(
+    /// See [`Projection::widened`].
+    pub fn widen(
         &self,
-        state: &[f64],
-        next: &mut [f64],
-        mut visit: impl FnMut(usize, f64, &[f64]),
-    ) -> Result<(), Fault> {
-        for event in 0..self.process.events.len() {
-            let rate = self.process.rate(event, state)?;
-            if rate > 0.0 {
-                self.process.jump(event, state, next)?;
-                if next != state {
-                    visit(event, rate, next);
-                }
-            }
+        projection: &Projection,
+        occupancy: &[Extended],
+        demand: &Demand,
+    ) -> Result<(Projection, Vec<Extended>), Error> {
+        if self.cancel.is_requested() {
+            return Err(Unsolved::Cancelled.into());
         }
-        Ok(())
+        projection
+            .widened(&self.space, occupancy, demand, self.max_states())?
+            .ok_or_else(|| self.too_large(None))
     }
 
-    /// How often each periodic event fires in a unit of time.
-    pub fn frequencies(&self) -> Vec<f64> {
-        let frequency = |&event: &usize| self.process.events[event].rate.eval(&self.start[0].0);
-        self.periodic.iter().map(frequency).collect()
-    }
-
-    /// A bound on what the solvers hold for each state, measured on the multilevel one.
     fn gigabytes_a_state(&self) -> f64 {
-        (320 + 24 * self.process.species.len() + 48 * self.process.events.len()) as f64 * 1e-9
+        let process = self.space.process;
+        (BYTES.0 + BYTES.1 * process.species.len() + BYTES.2 * process.events.len()) as f64 * 1e-9
     }
 
     pub fn max_states(&self) -> usize {
-        let numbered = u32::MAX as usize / (self.process.events.len() + 4);
+        // Jumps are numbered in 32 bits, with room to spare.
+        let numbered = u32::MAX as usize / (self.space.process.events.len() + 4);
         ((self.max_memory / self.gigabytes_a_state()) as usize).min(numbered)
     }
 
@@ -105,79 +74,11 @@ impl<'a> Problem<'a> {
     pub fn too_large(&self, states: Option<f64>) -> Error {
         let size = match states {
             Some(states) => {
-                let gigabytes: f64 =
-                    format!("{:.1e}", states * self.gigabytes_a_state()).parse().unwrap_or(0.0);
-                format!(
-                    "at least {states:.1e} states ({} GB)",
-                    crate::expr::format_number(gigabytes)
-                )
+                let gigabytes = format_number(significant(states * self.gigabytes_a_state(), 2));
+                format!("at least {states:.1e} states ({gigabytes} GB)")
             }
             None => format!("more than {} states", self.max_states()),
         };
         Error::TooLarge { size, limit: self.max_memory }
     }
-
-    pub fn check_cancel(&self) -> Result<(), Error> {
-        if self.cancel.is_requested() { Err(Error::Cancelled) } else { Ok(()) }
-    }
-
-    /// The process on the species that bear on extinction, and their indices, if that has fewer
-    /// states. The recovered of an SIR model, or a tally of cases, only multiply the work.
-    pub fn without_bystanders(&self, first: &Region) -> Option<(Process, Vec<usize>)> {
-        if first.leaks.is_empty() {
-            return None;
-        }
-        let process = self.process;
-        let mut kept: Vec<usize> = Vec::new();
-        let mut pending: Vec<_> = process.extinct.iter().flat_map(Term::variables).collect();
-        while let Some(species) = pending.pop() {
-            if !kept.contains(species) {
-                kept.push(*species);
-                for Event { rate, change, .. } in &process.events {
-                    let steps = change.iter().filter(|(moved, _)| moved == species);
-                    pending.extend(steps.flat_map(|(_, s)| [rate, s]).flat_map(Term::variables));
-                }
-            }
-        }
-        kept.sort_unstable();
-        if kept.len() == process.species.len() {
-            return None;
-        }
-        // A bystander that follows from a conserved total costs nothing, so it stays.
-        let mut seen = States::with_capacity(kept.len(), first.len());
-        if first.states.iter().enumerate().all(|(k, state)| seen.insert(&select(state, &kept)) == k)
-        {
-            return None;
-        }
-        let place = |species: usize| kept.iter().position(|&s| s == species);
-        let variable = |species| place(species).map_or(Term::Number(0.0), Term::Variable);
-        let variables: Vec<Formula> = (0..process.species.len()).map(variable).collect();
-        let event = |Event { name, rate, change }: &Event| {
-            let step =
-                |(species, step): &(usize, _)| Some((place(*species)?, compose(step, &variables)));
-            let change: Vec<_> = change.iter().filter_map(step).collect();
-            let rate = if change.is_empty() { &Term::Number(0.0) } else { rate };
-            Event { name: name.clone(), rate: compose(rate, &variables), change }
-        };
-        let reduced = Process {
-            species: select(&process.species, &kept),
-            initial: select(&process.initial, &kept),
-            events: process.events.iter().map(event).collect(),
-            extinct: process.extinct.as_ref().map(|extinct| compose(extinct, &variables)),
-            observables: Vec::new(),
-            ..process.clone()
-        };
-        Some((reduced, kept))
-    }
-
-    /// The same problem on what [`Problem::without_bystanders`] gave.
-    pub fn restricted(mut self, process: &'a Process, kept: &[usize]) -> Problem<'a> {
-        self.start.iter_mut().for_each(|(state, _)| *state = select(state, kept));
-        self.periodic.retain(|&event| !process.events[event].change.is_empty());
-        Problem { process, ..self }
-    }
-}
-
-fn select<T: Clone>(all: &[T], indices: &[usize]) -> Vec<T> {
-    indices.iter().map(|&index| all[index].clone()).collect()
 }

@@ -1,6 +1,6 @@
 //! Carries a distribution forward in time, keeping the relative accuracy of tiny probabilities.
 //!
-//! Uniformization does so by adding only positive terms, but takes a step for every jump of the
+//! Uniformization, `exp(-hA) = Σ Poisson(n; Λh) (1 - A/Λ)ⁿ`, adds only positive terms, but takes a step for every jump of the
 //! fastest state. Once the distribution changes slowly, a series in the resolvent takes over, whose
 //! steps can grow without limit. With `R = (1 + hA/x)⁻¹`, the generating function of the Laguerre
 //! polynomials gives `exp(-hA) = Σ Lₙ(x) R (1 - R)ⁿ`. Such a step counts only if the series has
@@ -8,10 +8,9 @@
 
 use std::collections::BTreeMap;
 
-use super::Error;
+use super::error::Error;
 use crate::cancel::Cancel;
-use crate::chain::Generator;
-use crate::chain::{Envelope, Factors};
+use crate::chain::{Envelope, Factors, Generator, Unsolved};
 use crate::numeric::extended::Extended;
 
 /// Smaller probabilities are taken as zero.
@@ -25,7 +24,32 @@ const MAX_TERMS: usize = 40;
 const MAX_JUMPS: f64 = 32768.0;
 /// The multiplications that a task may spend: some minutes' worth.
 const MAX_WORK: f64 = 1e12;
+/// The most entries, multiplications and lengths of step for which the resolvent is factored.
 const MAX_ENTRIES: usize = 60_000_000;
+const MAX_FACTORING: f64 = 1e10;
+const MAX_FACTORS: usize = 24;
+/// Λ exceeds the fastest rate by this factor, so that every state may stay and none alternates.
+const RATE_MARGIN: f64 = 1.02;
+/// A term of uniformization below this share of its sum does not change it.
+const ROUNDING: f64 = 1e-17;
+/// Flushing numbers to zero and dropping early terms each err by this many times less than the floor.
+const FLOOR_MARGIN: f64 = 1e5;
+/// From this term on, no Lₙ(`POLE`) exceeds this bound by much.
+const LAGUERRE_BOUND: (usize, f64) = (10, 10.0);
+/// A series that needs no more terms allows a step twice as long; one that is not within
+/// `PROMISING` after a third of `MAX_TERMS` is given up.
+const EASY_TERMS: usize = 24;
+const PROMISING: f64 = 1e-2;
+
+/// Nominal costs, in multiplications. They choose between the two series, and decide no value.
+mod cost {
+    pub const DIAGONAL: usize = 16;
+    pub const RESOLVED_STATE: usize = 50;
+    pub const TERMS_IN_STEP: f64 = 30.0;
+    pub const FACTORINGS_IN_STEP: f64 = 0.25;
+    /// In jumps of uniformization.
+    pub const LEAST_STEP: f64 = 64.0;
+}
 
 /// What happened over a stretch of time.
 pub struct Passage {
@@ -37,7 +61,7 @@ pub struct Passage {
 }
 
 pub struct Propagator<'a> {
-    chain: &'a Generator,
+    generator: &'a Generator,
     cancel: &'a Cancel,
     /// The states that have an exit.
     pub edge: Vec<usize>,
@@ -48,7 +72,7 @@ pub struct Propagator<'a> {
     /// The rate of the uniformized chain, its chances of staying, and its jumps.
     rate: f64,
     stay: Vec<f64>,
-    runs: Vec<Run>,
+    diagonals: Vec<Diagonal>,
     /// `None` if the resolvent is too large to factor.
     envelope: Option<Envelope>,
     factors: Vec<(f64, Factors<f64>)>,
@@ -60,7 +84,7 @@ pub struct Propagator<'a> {
 }
 
 /// Jumps from consecutive states to consecutive states, which vectorise.
-struct Run {
+struct Diagonal {
     from: usize,
     to: usize,
     chances: Vec<f64>,
@@ -68,31 +92,36 @@ struct Run {
 
 impl<'a> Propagator<'a> {
     /// `pace` is a rate on the scale of the problem, for a chain that has none as high.
-    pub fn new(chain: &'a Generator, pace: f64, cancel: &'a Cancel) -> Propagator<'a> {
-        let totals = (0..chain.len()).map(|state| chain.total_rate(state));
-        let rate = 1.02 * totals.clone().fold(pace.max(1e-300), f64::max);
-        let (mut runs, mut latest) = (Vec::<Run>::new(), BTreeMap::new());
-        for from in 0..chain.len() {
-            for (to, jump_rate) in chain.jumps(from) {
-                let run: &mut usize = latest.entry(to.wrapping_sub(from)).or_insert(usize::MAX);
-                if runs.get(*run).is_none_or(|run| run.from + run.chances.len() != from) {
-                    *run = runs.len();
-                    runs.push(Run { from, to, chances: Vec::new() });
+    pub fn new(generator: &'a Generator, pace: f64, cancel: &'a Cancel) -> Propagator<'a> {
+        let totals = (0..generator.len()).map(|state| generator.total_rate(state));
+        let rate = RATE_MARGIN * totals.clone().fold(pace.max(FLOOR_MARGIN * TINY), f64::max);
+        let (mut diagonals, mut latest) = (Vec::<Diagonal>::new(), BTreeMap::new());
+        for from in 0..generator.len() {
+            for (to, jump_rate) in generator.jumps(from) {
+                let diagonal: &mut usize =
+                    latest.entry(to.wrapping_sub(from)).or_insert(usize::MAX);
+                if diagonals
+                    .get(*diagonal)
+                    .is_none_or(|diagonal| diagonal.from + diagonal.chances.len() != from)
+                {
+                    *diagonal = diagonals.len();
+                    diagonals.push(Diagonal { from, to, chances: Vec::new() });
                 }
-                runs[*run].chances.push(jump_rate / rate);
+                diagonals[*diagonal].chances.push(jump_rate / rate);
             }
         }
         Propagator {
-            chain,
+            generator,
             cancel,
-            edge: (0..chain.len()).filter(|&state| chain.exit[state] > 0.0).collect(),
-            floor: 1e5 * TINY,
+            edge: (0..generator.len()).filter(|&state| generator.exit[state] > 0.0).collect(),
+            floor: FLOOR_MARGIN * TINY,
             work: 0.0,
             rate,
             stay: totals.map(|total| (rate - total) / rate).collect(),
-            runs,
-            envelope: Some(Envelope::of(chain))
-                .filter(|envelope| envelope.entries <= MAX_ENTRIES && envelope.work < 1e10),
+            diagonals,
+            envelope: Some(Envelope::of(generator)).filter(|envelope| {
+                envelope.entries <= MAX_ENTRIES && envelope.work < MAX_FACTORING
+            }),
             factors: Vec::new(),
             trial: 0.0,
             stretch: 0.0,
@@ -101,26 +130,30 @@ impl<'a> Propagator<'a> {
     }
 
     fn jump_work(&self) -> f64 {
-        (2 * self.chain.len() + self.chain.jump_count() + 16 * self.runs.len()) as f64
+        (2 * self.generator.len()
+            + self.generator.jump_count()
+            + cost::DIAGONAL * self.diagonals.len()) as f64
     }
 
     fn solve_work(&self, envelope: &Envelope) -> f64 {
-        (2 * envelope.entries + 50 * self.chain.len()) as f64
+        (2 * envelope.entries + cost::RESOLVED_STATE * self.generator.len()) as f64
     }
 
     /// The shortest step, a power of two, for which the resolvent is the cheaper way.
     fn break_even(&self) -> f64 {
         let Some(envelope) = &self.envelope else { return f64::INFINITY };
-        let jumps = (30.0 * self.solve_work(envelope) + 0.25 * envelope.work) / self.jump_work();
-        2.0 * power_of_two_below(jumps.max(64.0) / self.rate)
+        let jumps = (cost::TERMS_IN_STEP * self.solve_work(envelope)
+            + cost::FACTORINGS_IN_STEP * envelope.work)
+            / self.jump_work();
+        2.0 * power_of_two_below(jumps.max(cost::LEAST_STEP) / self.rate)
     }
 
     /// Fails at once if covering `duration` is sure to take too long.
     pub fn check_work(&self, duration: f64) -> Result<(), Error> {
         let jumps = if self.envelope.is_some() { 0.0 } else { duration * self.rate };
         match self.work + jumps * self.jump_work() {
-            _ if self.cancel.is_requested() => Err(Error::Cancelled),
-            work if work > MAX_WORK => Err(Error::TooSlow(self.chain.len())),
+            _ if self.cancel.is_requested() => Err(Unsolved::Cancelled.into()),
+            work if work > MAX_WORK => Err(Error::TooSlow(self.generator.len())),
             _ => Ok(()),
         }
     }
@@ -153,7 +186,7 @@ impl<'a> Propagator<'a> {
 
             // What has not left is still there: this keeps rounding from adding up.
             let exits = self.edge.iter().zip(edge_time);
-            let lost: f64 = exits.map(|(&state, time)| self.chain.exit[state] * time).sum();
+            let lost: f64 = exits.map(|(&state, time)| self.generator.exit[state] * time).sum();
             let found: f64 = end[..size].iter().sum();
             mass = if lost < 0.5 * mass { mass - lost } else { found };
             let scale = if found > 0.0 { mass / found } else { 0.0 };
@@ -173,7 +206,8 @@ impl<'a> Propagator<'a> {
             let step = self.trial.min(power_of_two_below(left));
             match self.resolvent_series(&start, step) {
                 Some((end, terms)) => {
-                    self.trial = self.trial.max(if terms <= 24 { 2.0 * step } else { step });
+                    self.trial =
+                        self.trial.max(if terms <= EASY_TERMS { 2.0 * step } else { step });
                     self.stretch = 0.0;
                     return (step, end);
                 }
@@ -193,19 +227,20 @@ impl<'a> Propagator<'a> {
 
     /// The sum over the number of jumps of the uniformized chain, with Poisson weights.
     fn uniformize(&mut self, mut term: Vec<f64>, step: f64) -> Vec<f64> {
-        let (size, mean) = (self.chain.len(), self.rate * step);
+        let (size, mean) = (self.generator.len(), self.rate * step);
         let (mut sum, mut next) = (vec![0.0; term.len()], term.clone());
         let mut mass: f64 = term[..size].iter().sum();
         let (mut weight, mut weights) = (Extended::exp(-mean), 0.0);
         for jumps in 1_u32.. {
             let chance = weight.to_f64();
-            if chance > 1e-5 * self.floor {
+            if chance > self.floor / FLOOR_MARGIN {
                 weights += chance;
                 sum.iter_mut().zip(&term).for_each(|(sum, term)| *sum += chance * term);
             }
-            let is_small =
-                |(term, sum): (&f64, &f64)| chance * term.abs() <= 1e-17 * sum.abs() + self.floor;
-            let is_in_tail = f64::from(jumps) > mean + 3.0 && chance < 1e-17;
+            let is_small = |(term, sum): (&f64, &f64)| {
+                chance * term.abs() <= ROUNDING * sum.abs() + self.floor
+            };
+            let is_in_tail = f64::from(jumps) > mean + 3.0 && chance < ROUNDING;
             if is_in_tail
                 && (chance == 0.0 || jumps % 4 == 0 && term.iter().zip(&sum).all(is_small))
             {
@@ -225,23 +260,23 @@ impl<'a> Propagator<'a> {
             // Subnormal numbers are slow.
             *next = if p.abs() < TINY { 0.0 } else { *p } * stay;
         }
-        for Run { from, to, chances } in &self.runs {
+        for Diagonal { from, to, chances } in &self.diagonals {
             let pairs = next[*to..].iter_mut().zip(&p[*from..]);
             pairs.zip(chances).for_each(|((next, p), chance)| *next += p * chance);
         }
-        let (size, last) = (self.chain.len(), p.len() - 1);
+        let (size, last) = (self.generator.len(), p.len() - 1);
         next[last] = p[last] + tick * p[last - 1];
         next[last - 1] = p[last - 1] + tick * *mass;
         for (place, &state) in self.edge.iter().enumerate() {
             next[size + place] = p[size + place] + tick * p[state];
-            *mass -= p[state] * self.chain.exit[state] / self.rate;
+            *mass -= p[state] * self.generator.exit[state] / self.rate;
         }
         *mass = mass.max(0.0);
     }
 
     /// The end of a step and the number of terms that it took, if the series converges.
     fn resolvent_series(&mut self, start: &[f64], step: f64) -> Option<(Vec<f64>, usize)> {
-        let (size, last, shift) = (self.chain.len(), start.len() - 1, POLE / step);
+        let (size, last, shift) = (self.generator.len(), start.len() - 1, POLE / step);
         let cached = self.factor(step)?;
         let (factors, work) = (&self.factors[cached].1, self.solve_work(self.envelope.as_ref()?));
         let resolve = |v: &mut [f64]| {
@@ -268,16 +303,15 @@ impl<'a> Propagator<'a> {
                 *term -= resolved;
                 *sum += laguerre * *term;
             }
-            // From the tenth on, no Lₙ(8) exceeds 10 by much.
             let is_within = |tolerance: f64| {
-                term.iter()
-                    .zip(&sum)
-                    .all(|(t, sum)| 10.0 * t.abs() <= tolerance * sum.abs() + self.floor)
+                term.iter().zip(&sum).all(|(t, sum)| {
+                    LAGUERRE_BOUND.1 * t.abs() <= tolerance * sum.abs() + self.floor
+                })
             };
-            if n >= 10 && is_within(TOLERANCE) {
+            if n >= LAGUERRE_BOUND.0 && is_within(TOLERANCE) {
                 return Some((sum, n));
             }
-            if n == MAX_TERMS / 3 && !is_within(1e-2) {
+            if n == MAX_TERMS / 3 && !is_within(PROMISING) {
                 break;
             }
         }
@@ -290,11 +324,11 @@ impl<'a> Propagator<'a> {
             return Some(known);
         }
         let envelope = self.envelope.clone()?;
-        if self.factors.len() >= (MAX_ENTRIES / envelope.entries).min(24) {
+        if self.factors.len() >= (MAX_ENTRIES / envelope.entries).min(MAX_FACTORS) {
             self.factors.remove(0);
         }
         self.work += envelope.work;
-        self.factors.push((step, Factors::new(self.chain, envelope, -POLE / step)?));
+        self.factors.push((step, Factors::new(self.generator, envelope, -POLE / step)?));
         Some(self.factors.len() - 1)
     }
 }

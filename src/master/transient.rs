@@ -1,58 +1,73 @@
-//! The distribution at given times, on a region that follows it.
+//! The distribution at given times, on a projection that follows it.
 //!
 //! Time is covered in stretches. One that leaks more than its share is done again on a wider
-//! region, from which the states that the distribution has left behind are dropped.
+//! projection, from which the states that the distribution has left behind are dropped. The sum of all
+//! leaks bounds the absolute error of every probability.
 
-use super::course::{Course, Schedule, to_extended, to_f64};
+use super::error::Error;
 use super::problem::Problem;
-use super::region::{Demand, Region};
-use super::{Distribution, Error, Evolution};
+use super::solution::{Distribution, Evolution};
+use super::time_stepping::{TimeStepper, to_extended, to_f64};
+use crate::chain::{Demand, Projection};
 use crate::numeric::extended::Extended;
 
 /// The most pulses to follow one by one.
 const MAX_PULSES: f64 = 1e7;
+/// The states and multiplications up to which a stretch may leak only so much: the tiniest
+/// probabilities are kept while that is cheap. With several species a state counts `HEAVIER` times.
+const ALLOWANCES: [(usize, f64, f64); 2] = [(20_000, 4e9, 1e-280), (40_000, 6e9, 1e-30)];
+const LAST_ALLOWANCE: f64 = 1e-13;
+const HEAVIER: usize = 6;
+/// The jumps of the fastest state in the first stretch, which is also the shortest.
+const FIRST_JUMPS: f64 = 64.0;
+/// No stretch is a smaller share of the time so far, so that the clock moves.
+const LEAST_STRETCH: f64 = 1e-9;
+/// A stretch that leaks more has outrun the projection, and would make it span the whole way.
+const OUTRUN: f64 = 1e-3;
+/// Shares of the allowance: the leak that a widening aims for, so that it lasts for many stretches;
+/// the part of that which dropped states may take; and the absolute error of a step.
+const AIM: f64 = 1e-6;
+const DROPPED: f64 = 1e-3;
+const FLOOR: f64 = 1e-12;
 
-/// The leak allowed in a stretch: the tiniest probabilities are kept for as long as that is cheap.
-fn allowance(region: &Region, work: f64) -> f64 {
-    let size = region.len() * if region.states.width() == 1 { 1 } else { 6 };
-    match (size, work) {
-        (..20_000, ..4e9) => 1e-280,
-        (..40_000, ..6e9) => 1e-30,
-        _ => 1e-13,
-    }
+fn allowance(projection: &Projection, work: f64) -> f64 {
+    let size = projection.len() * if projection.states.width() == 1 { 1 } else { HEAVIER };
+    let affordable = ALLOWANCES.iter().find(|tier| size < tier.0 && work < tier.1);
+    affordable.map_or(LAST_ALLOWANCE, |tier| tier.2)
 }
 
 pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
     let last = times.last().copied().unwrap_or(0.0);
-    let mut region = Region::around_start(problem)?;
-    if problem.frequencies().iter().sum::<f64>() * last > MAX_PULSES {
-        return Err(Error::TooSlow(region.len()));
+    let mut projection = problem.first_projection()?;
+    if problem.space.schedule.frequency() * last > MAX_PULSES {
+        return Err(Error::TooSlow(projection.len()));
     }
-    let mut p = to_f64(&region.start(problem));
-    let mut schedule = Schedule::new(problem);
+    let mut p = to_f64(&projection.start(&problem.space));
+    let mut schedule = problem.space.schedule.clone();
     let mut evolution = Evolution { distributions: Vec::new(), states: 0, truncation_error: 0.0 };
-    let fastest = (0..region.len()).map(|s| region.chain.total_rate(s)).fold(0.0, f64::max);
-    let (mut now, mut stretch, mut work) = (0.0, 64.0 / fastest, 0.0);
+    let fastest =
+        (0..projection.len()).map(|s| projection.generator.total_rate(s)).fold(0.0, f64::max);
+    let (mut now, mut stretch, mut work) = (0.0, FIRST_JUMPS / fastest, 0.0);
     let mut allowed = 0.0_f64;
     loop {
-        evolution.states = evolution.states.max(region.len());
-        allowed = allowed.max(allowance(&region, work));
-        let mut course = Course::new(problem, &region);
-        course.propagator.work = work;
-        if !region.leaks.is_empty() {
-            course.propagator.floor = 1e-12 * allowed;
+        evolution.states = evolution.states.max(projection.len());
+        allowed = allowed.max(allowance(&projection, work));
+        let mut stepper = TimeStepper::new(problem, &projection);
+        stepper.propagator.work = work;
+        if !projection.leaks.is_empty() {
+            stepper.propagator.floor = FLOOR * allowed;
         }
-        // Runs until the region must change, and keeps the account of the last stretch.
+        // Runs until the projection must change, and keeps the account of the last stretch.
         let account = loop {
             let Some(&time) = times.get(evolution.distributions.len()) else {
                 return Ok(evolution);
             };
-            course.propagator.check_work(last - now)?;
+            stepper.propagator.check_work(last - now)?;
             let end = time.min(now + stretch);
             let (mut moved, mut fired) = (p.clone(), schedule.clone());
-            let account = course.run(&mut moved, &mut fired, (now, end))?;
+            let account = stepper.run(&mut moved, &mut fired, (now, end))?;
             if account.leaked > allowed {
-                stretch = (end - now).max(1e-9 * now);
+                stretch = (end - now).max(LEAST_STRETCH * now);
                 break account;
             }
             evolution.truncation_error += account.leaked;
@@ -60,31 +75,34 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
                 stretch *= 2.0;
             } else {
                 let least = evolution.truncation_error;
-                evolution.distributions.push(Distribution::of(&region.states, &moved, least));
+                evolution.distributions.push(Distribution::of(&projection.states, &moved, least));
             }
             (now, p, schedule) = (end, moved, fired);
-            if !region.leaks.is_empty() && allowance(&region, course.propagator.work) > allowed {
-                allowed = allowance(&region, course.propagator.work);
+            if !projection.leaks.is_empty()
+                && allowance(&projection, stepper.propagator.work) > allowed
+            {
+                allowed = allowance(&projection, stepper.propagator.work);
                 break account;
             }
         };
-        work = course.propagator.work;
-        // A stretch that outruns the region by far would make it span the whole way.
-        if account.leaked > 1e-3 && stretch * fastest > 64.0 {
+        work = stepper.propagator.work;
+        if account.leaked > OUTRUN && stretch * fastest > FIRST_JUMPS {
             stretch /= 2.0;
         }
         let mut occupancy = to_extended(&account.occupancy);
         for (state, (time, &p)) in occupancy.iter_mut().zip(&p).enumerate() {
-            *time += Extended::from(p / region.chain.total_rate(state).max(1.0 / stretch));
+            *time += Extended::from(p / projection.generator.total_rate(state).max(1.0 / stretch));
         }
-        let leak = Extended::from(1e-6 * allowed);
-        let demand = Demand { leak, negligible: leak * (1e-3 / region.len() as f64) };
-        let (wider, _) = region.widened(problem, &occupancy, &demand)?;
+        let leak = Extended::from(AIM * allowed);
+        let demand = Demand { leak, negligible: leak * (DROPPED / projection.len() as f64) };
+        let (wider, _) = problem.widen(&projection, &occupancy, &demand)?;
         let mut moved = vec![0.0; wider.len()];
-        for (state, p) in region.states.iter().zip(&p) {
-            *wider.states.find(state).map_or(&mut evolution.truncation_error, |s| &mut moved[s]) +=
-                p;
+        for (state, p) in projection.states.iter().zip(&p) {
+            match wider.states.find(state) {
+                Some(kept) => moved[kept] = *p,
+                None => evolution.truncation_error += p,
+            }
         }
-        (region, p) = (wider, moved);
+        (projection, p) = (wider, moved);
     }
 }

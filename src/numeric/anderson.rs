@@ -1,5 +1,8 @@
 //! Anderson acceleration of a fixed-point iteration on positive vectors.
 //!
+//! With f the change that the iteration makes and g its result, the next input is g − Σ w_k Δg_k,
+//! where w minimises |f − Σ w_k Δf_k| over the differences of the last steps.
+//!
 //! It works on relative changes, so small components count as much as large ones and stay positive.
 //! It only chooses the next iterate: convergence is judged by the plain iteration's own change.
 
@@ -7,6 +10,10 @@ use std::collections::VecDeque;
 
 /// How many past steps are combined.
 const DEPTH: usize = 8;
+/// Above this mean squared change the iteration is not linear enough to extrapolate.
+const NONLINEAR: f64 = 0.05;
+/// A ridge below the precision of the stored steps, which keeps the normal equations regular.
+const RIDGE: f64 = 1e-9;
 
 #[derive(Default)]
 pub struct Anderson {
@@ -58,8 +65,7 @@ impl Anderson {
         let change: Vec<f32> =
             pairs.map(|(i, (&old, &new))| log_ratio(old, new, floor(i))).collect();
         let largest = change.iter().map(|c| c.abs().to_bits()).max().map_or(0.0, f32::from_bits);
-        // Far from the solution the iteration is not linear enough to extrapolate.
-        if largest.is_nan() || inner(&change, &change) > 0.05 * change.len() as f64 {
+        if largest.is_nan() || inner(&change, &change) > NONLINEAR * change.len() as f64 {
             self.forget();
             return largest.into();
         }
@@ -94,8 +100,7 @@ impl Anderson {
         let product = |i: usize, j: usize| self.steps[i.min(j)].products[i.abs_diff(j)];
         let row = |i: usize| {
             let mut row: Vec<f64> = (0..size).map(|j| product(i, j)).collect();
-            // A ridge at the precision of the stored steps.
-            row[i] = row[i] * (1.0 + 1e-9) + f64::MIN_POSITIVE;
+            row[i] = row[i] * (1.0 + RIDGE) + f64::MIN_POSITIVE;
             row.push(inner(&self.steps[i].change, change));
             row
         };

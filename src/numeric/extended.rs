@@ -1,4 +1,4 @@
-//! Numbers with the precision of f64 and no limit on their size.
+//! Extended-range floats: the precision of f64, with an exponent of their own.
 
 use std::cmp::Ordering;
 use std::iter::Sum;
@@ -8,6 +8,9 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub};
 const BASE: f64 = f64::from_bits((1023 + 512) << 52);
 /// 2^256: a mantissa lies between this and its reciprocal, so a product of two is an f64.
 const TOP: f64 = f64::from_bits((1023 + 256) << 52);
+
+/// Lower exponents are zero, so that sums of a few of them fit an i32.
+const LEAST_EXPONENT: f64 = -1e8;
 
 /// `mantissa × BASE^exponent`. Rescaling is exact, so each operation rounds as f64 does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,7 +44,7 @@ impl Extended {
 
     pub fn exp(log: f64) -> Extended {
         let exponent = (log / libm::log(BASE)).round();
-        if exponent < -1e8 {
+        if exponent < LEAST_EXPONENT {
             return Extended::ZERO;
         }
         Extended::new(libm::exp(log - exponent * libm::log(BASE)), exponent as i32)

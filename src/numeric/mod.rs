@@ -5,6 +5,7 @@ pub mod dense;
 pub mod extended;
 pub mod least_squares;
 pub mod quadrature;
+pub mod reduced_basis;
 
 /// `x` rounded to so many significant decimal digits.
 pub fn significant(x: f64, digits: usize) -> f64 {

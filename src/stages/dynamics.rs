@@ -1,5 +1,6 @@
 //! What `simulate` and `solve_master` share: the start, periodic events and times.
 
+use super::advice::Advice;
 use super::{Check, Failure, Task};
 use crate::diagnostic::Diagnostic;
 use crate::formats::yaml::{Numbers, OneOrMany, Spanned};
@@ -19,7 +20,9 @@ pub fn start(task: &Task, process: &Process) -> Result<Option<Start>, Failure> {
         StartRule::Counts => Some(Start::State(process.initial.clone())),
         StartRule::Endemic => endemic_counts(process)?.map(Start::State),
         StartRule::Wkb => wkb_distribution(process)?.map(Start::Distribution),
-        StartRule::QuasiStationary => quasi_stationary(process, task.cancel)?,
+        StartRule::QuasiStationary => {
+            quasi_stationary(process, task.cancel).map_err(Advice::explained)?
+        }
     })
 }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::advice::Advice;
 use super::dynamics::{
     EventNames, NO_ENDEMIC_STATE, check_extinct, check_periodic, check_times, periodic, start,
 };
@@ -123,10 +124,11 @@ impl Stage for SolveMaster {
             Some(Err(Error::TooLarge { .. } | Error::HeavyTail)) if self.times.is_some() => {
                 ("too_large", None)
             }
-            Some(extinction) => ("ok", extinction?),
+            Some(extinction) => ("ok", extinction.map_err(Advice::explained)?),
         };
         let times = self.times.as_ref().map(|times| &times.value.0[..]);
-        let evolution = times.map(|times| equation.evolution(times)).transpose()?;
+        let evolution =
+            times.map(|times| equation.evolution(times)).transpose().map_err(Advice::explained)?;
 
         let mut output = summary(status, extinction.as_ref(), evolution.as_ref());
         if let Some(decay) = extinction.and_then(|extinction| extinction.decay)

@@ -2,10 +2,9 @@
 
 use proptest::prelude::*;
 
-use super::super::solver::Solver;
 use super::*;
 use crate::chain::Generator;
-use crate::chain::multilevel::Accuracy;
+use crate::chain::{Accuracy, Projection, Solver, States};
 use crate::numeric::dense::Matrix;
 use crate::testing::{seeded, sis_full};
 
@@ -44,14 +43,14 @@ proptest! {
         let Some(mut solver) = solver else { return Ok(()) };
 
         let mut expected = vec![1.0; chain.len()];
-        let source = course::to_extended(&expected);
+        let source = time_stepping::to_extended(&expected);
         matrix.clone().factor().unwrap().solve(&mut expected);
         let occupancy = solver.occupancy(&source, &[], Accuracy::default()).unwrap();
         occupancy.iter().zip(expected).for_each(|(&time, expected)| assert_close(time, expected, 1e-9));
 
         let mode = solver.slowest_mode(&occupancy, Accuracy::default()).unwrap().unwrap();
         assert_close(mode.rate, slowest, 1e-7);
-        let shares = course::to_f64(&mode.distribution);
+        let shares = time_stepping::to_f64(&mode.distribution);
         for (state, share) in shares.iter().enumerate() {
             let outflow = crate::numeric::dense::dot(matrix.row(state), &shares);
             prop_assert!((outflow - slowest * share).abs() < 1e-7);
@@ -78,22 +77,23 @@ fn multilevel_cycles_match_elimination_in_every_component() {
     let values = [("N", 70.0), ("beta", 2500.0), ("mu", 20.0), ("nu", 4.0), ("g", 0.3)];
     let process = bind(&model, &values);
     with(&process, &Start::State(process.initial.clone()), &[], |equation| {
-        let problem = Problem::new(&equation, true).unwrap();
+        let problem = equation.problem(true).unwrap();
         let mut states = States::with_capacity(2, 0);
         for (i, s) in (1..=90).flat_map(|i| (0..=90 - i).map(move |s| (i, s))) {
             states.insert(&[i.into(), s.into()]);
         }
-        let region = region::Region::new(&problem, states).unwrap();
-        let (start, guess) = (region.start(&problem), vec![Extended::from(1.0); region.len()]);
+        let projection = Projection::new(&problem.space, states).unwrap();
+        let (start, guess) =
+            (projection.start(&problem.space), vec![Extended::from(1.0); projection.len()]);
         let accuracy = Accuracy { tolerance: 1e-11, visits: 0.0 };
         let [iterated, eliminated] = [Solver::new, Solver::exact].map(|make| {
-            let mut solver = make(&region.chain, equation.cancel).unwrap();
+            let mut solver = make(&projection.generator, equation.cancel).unwrap();
             let occupancy = solver.occupancy(&start, &guess, accuracy).unwrap();
             let mode = solver.slowest_mode(&occupancy, accuracy).unwrap().unwrap();
             (solver.is_direct(), [occupancy, mode.distribution, vec![mode.rate]].concat())
         });
         assert!(!iterated.0 && eliminated.0);
-        assert!(eliminated.1[2 * region.len()] < 1e-15.into());
+        assert!(eliminated.1[2 * projection.len()] < 1e-15.into());
         iterated.1.iter().zip(eliminated.1).for_each(|(&a, b)| assert_close(a, b, 1e-9));
     });
 }

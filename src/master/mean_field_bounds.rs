@@ -1,14 +1,22 @@
-//! What the mean-field equations say of the states beyond a region.
+//! What the mean-field equations say of the states beyond a projection.
 //!
 //! They only decide where to look and when to give up. No reported number comes from them.
 
-use super::problem::Problem;
+use crate::chain::{StateSpace, Transitions};
 use crate::mean_field::{Continuum, Fate, destination};
 use crate::model::lattice;
 use crate::numeric::dense::Matrix;
 
 /// The largest count at which to look for another stable state.
 const HORIZON: f64 = 1e9;
+/// Only this share of the way to rest is counted, since a threshold may end it early.
+const WAY: f64 = 0.9;
+/// A normal law has about 1e-6 of its mass beyond this squared distance, in two dimensions.
+const RADIUS_SQUARED: f64 = 28.0;
+/// The Lyapunov equation is solved densely, at the sixth power of the dimension.
+const MAX_DIMENSION: usize = 30;
+/// A state counts as stable if it attracts at this share of the fastest rate, or more.
+const STABLE: f64 = 1e-6;
 
 pub enum Beyond {
     Nothing,
@@ -18,28 +26,28 @@ pub enum Beyond {
 }
 
 /// Whether the flow from a state leads to infinity, with no catastrophe that ends it at a stroke.
-pub fn escapes(problem: &Problem, from: &[f64]) -> bool {
-    let mut is_at_risk = false;
-    let jumps =
-        problem.jumps(from, &mut from.to_vec(), |_, _, next| is_at_risk |= problem.is_over(next));
-    jumps.is_ok() && !is_at_risk && runs_away(problem, &destination(problem.process, from))
+pub fn escapes(space: &StateSpace, from: &[f64]) -> bool {
+    let mut transitions = Transitions::default();
+    let listed = transitions.list(space.process, from);
+    listed.is_ok_and(|listed| !listed.iter().any(|(.., next)| space.absorbs(next)))
+        && runs_away(space, &destination(space.process, from))
 }
 
 /// Growth that passes a threshold, or leaves the disease behind, is no escape.
-fn runs_away(problem: &Problem, (fate, end): &(Fate, Vec<f64>)) -> bool {
+fn runs_away(space: &StateSpace, (fate, end): &(Fate, Vec<f64>)) -> bool {
     let whole: Vec<f64> = end.iter().map(|count| count.round()).collect();
-    matches!(fate, Fate::Grows) && !problem.is_over(&whole)
+    matches!(fate, Fate::Grows) && !space.absorbs(&whole)
 }
 
 /// Where the flow leads from the farthest valid state on the ray from `centre` through `edge`.
-pub fn look_beyond(problem: &Problem, centre: &[f64], edge: &[f64]) -> Beyond {
+pub fn look_beyond(space: &StateSpace, centre: &[f64], edge: &[f64]) -> Beyond {
     let at = |reach: f64| -> Vec<f64> {
         edge.iter().zip(centre).map(|(edge, centre)| edge + reach * (edge - centre)).collect()
     };
     let is_valid = |state: &[f64]| {
         state.iter().all(|count| (0.0..HORIZON).contains(count))
-            && !problem.is_over(state)
-            && (0..problem.process.events.len()).all(|e| problem.process.rate(e, state).is_ok())
+            && !space.absorbs(state)
+            && (0..space.process.events.len()).all(|e| space.process.rate(e, state).is_ok())
     };
     let (mut reach, mut step) = (0.0, 0.125);
     while step < HORIZON && is_valid(&at(reach + step)) {
@@ -49,45 +57,44 @@ pub fn look_beyond(problem: &Problem, centre: &[f64], edge: &[f64]) -> Beyond {
         step /= 2.0;
         reach += if is_valid(&at(reach + step)) { step } else { 0.0 };
     }
-    match destination(problem.process, &at(reach)) {
+    match destination(space.process, &at(reach)) {
         (Fate::Rests, end) => {
-            let continuum = Continuum::through(problem.process, &end);
+            let continuum = Continuum::through(space.process, &end);
             let is_stable = covariance(&continuum, &continuum.coordinates(&end)).is_some();
-            let end = lattice::nearest(problem.process, centre, &end);
+            let end = lattice::nearest(space.process, centre, &end);
             if is_stable && is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
         }
-        other if runs_away(problem, &other) => Beyond::Infinity,
+        other if runs_away(space, &other) => Beyond::Infinity,
         _ => Beyond::Nothing,
     }
 }
 
 /// A low estimate of the states needed by a process that gets to `from`: those along its way to
 /// rest, or those that it fluctuates over there.
-pub fn least_states(problem: &Problem, from: &[f64]) -> f64 {
-    let (Fate::Rests, end) = destination(problem.process, from) else { return 0.0 };
-    let continuum = Continuum::through(problem.process, from);
+pub fn least_states(space: &StateSpace, from: &[f64]) -> f64 {
+    let (Fate::Rests, end) = destination(space.process, from) else { return 0.0 };
+    let continuum = Continuum::through(space.process, from);
     let (from, rest) = (continuum.coordinates(from), continuum.coordinates(&end));
-    // A threshold may end the way early.
     let on_the_way = |share: f64| -> Vec<f64> {
         from.iter().zip(&rest).map(|(from, rest)| from + share * (rest - from)).collect()
     };
-    if is_over(problem, &continuum, &on_the_way(0.9)) {
+    if is_over(space, &continuum, &on_the_way(WAY)) {
         return 0.0;
     }
     let mut travels: Vec<f64> = (0..from.len())
-        .map(|k| (0.9 * (rest[k] - from[k]).abs() / smallest_step(&continuum, k)).max(1.0))
+        .map(|k| (WAY * (rest[k] - from[k]).abs() / smallest_step(&continuum, k)).max(1.0))
         .collect();
     travels.sort_by(f64::total_cmp);
     let way = travels.pop().unwrap_or(1.0) * travels.iter().product::<f64>().sqrt();
-    if is_over(problem, &continuum, &rest) {
+    if is_over(space, &continuum, &rest) {
         return way;
     }
-    fluctuation_volume(problem, &continuum, &rest).map_or(way, |volume| volume.max(way))
+    fluctuation_volume(space, &continuum, &rest).map_or(way, |volume| volume.max(way))
 }
 
-fn is_over(problem: &Problem, continuum: &Continuum, coordinates: &[f64]) -> bool {
+fn is_over(space: &StateSpace, continuum: &Continuum, coordinates: &[f64]) -> bool {
     let whole: Vec<f64> = coordinates.iter().map(|x| x.round().max(0.0)).collect();
-    problem.is_over(&continuum.state(&whole))
+    space.absorbs(&continuum.state(&whole))
 }
 
 /// The least constant step of a coordinate; infinite if all of its steps depend on the state.
@@ -99,7 +106,7 @@ fn smallest_step(continuum: &Continuum, coordinate: usize) -> f64 {
 
 /// The states in an ellipsoid of the linear-noise approximation, which holds all but 1e-6 of the
 /// probability and reaches out towards extinction.
-fn fluctuation_volume(problem: &Problem, continuum: &Continuum, rest: &[f64]) -> Option<f64> {
+fn fluctuation_volume(space: &StateSpace, continuum: &Continuum, rest: &[f64]) -> Option<f64> {
     let order = rest.len();
     let mut covariance = covariance(continuum, rest)?;
     let deviations_to_extinction = |k: usize, sign: f64| {
@@ -107,7 +114,7 @@ fn fluctuation_volume(problem: &Problem, continuum: &Continuum, rest: &[f64]) ->
         let reaches = |distance: &f64| {
             let scale = sign * distance / column[k].sqrt();
             let point: Vec<_> = rest.iter().zip(column).map(|(x, c)| x + scale * c).collect();
-            is_over(problem, continuum, &point)
+            is_over(space, continuum, &point)
         };
         std::iter::successors(Some(1.0), |d| Some(1.1 * d)).take(220).find(reaches)
     };
@@ -116,7 +123,7 @@ fn fluctuation_volume(problem: &Problem, continuum: &Continuum, rest: &[f64]) ->
     // Large jumps offer a shorter way out than the approximation knows.
     let mut steps = continuum.events.iter().flat_map(|event| &event.change);
     let is_diffusive = steps.all(|(_, step)| step.as_number().is_some());
-    let radius = (28.0 + if is_diffusive { barrier * barrier / 4.0 } else { 0.0 }).sqrt();
+    let radius = (RADIUS_SQUARED + if is_diffusive { barrier * barrier / 4.0 } else { 0.0 }).sqrt();
 
     let half = order as f64 / 2.0;
     let mut volume = libm::pow(std::f64::consts::PI, half) / libm::tgamma(half + 1.0);
@@ -135,7 +142,7 @@ fn fluctuation_volume(problem: &Problem, continuum: &Continuum, rest: &[f64]) ->
 
 /// Σ, row by row, from JΣ + ΣJᵀ + D = 0, where D is the noise of the events with constant steps.
 fn covariance(continuum: &Continuum, rest: &[f64]) -> Option<Vec<f64>> {
-    let order = Some(rest.len()).filter(|order| (1..=30).contains(order))?;
+    let order = Some(rest.len()).filter(|order| (1..=MAX_DIMENSION).contains(order))?;
     let mut noise = vec![0.0; order * order];
     for event in &continuum.events {
         let rate = event.rate.eval(rest);
@@ -149,7 +156,7 @@ fn covariance(continuum: &Continuum, rest: &[f64]) -> Option<Vec<f64>> {
         let ((i, j), (k, l)) = ((row / order, row % order), (column / order, column % order));
         f64::from(j == l) * jacobian[(i, k)] + f64::from(i == k) * jacobian[(j, l)]
     });
-    (jacobian.growth_rate() < -1e-6 * jacobian.norm())
+    (jacobian.growth_rate() < -STABLE * jacobian.norm())
         .then(|| lyapunov.factor())??
         .solve(&mut noise);
     Some(noise)

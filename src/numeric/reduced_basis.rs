@@ -1,10 +1,8 @@
-//! A costly linear map, remembered on the span of the vectors that it has been applied to.
+//! A reduced basis: a costly linear map, remembered on the span of the vectors that it has been applied to.
 //!
 //! Thousands of successive distributions of a slowly mixing chain lie within rounding of a space of
 //! a few dozen dimensions. Each vector is interpolated in that space and the fit checked in every
 //! component; only what does not fit is mapped afresh.
-
-use super::Error;
 
 /// The most vectors to remember.
 const CAPACITY: usize = 60;
@@ -12,7 +10,7 @@ const CAPACITY: usize = 60;
 const MAX_CANCELLATION: f64 = 300.0;
 
 #[derive(Default)]
-pub struct Span {
+pub struct ReducedBasis {
     basis: Vec<Known>,
 }
 
@@ -23,19 +21,19 @@ struct Known {
     image: Vec<f64>,
 }
 
-impl Span {
+impl ReducedBasis {
     pub fn len(&self) -> usize {
         self.basis.len()
     }
 
     /// The image of a vector that is within `tolerance × p + floor` of `p`. `map` is given only
     /// vectors of the size of `p`, negative by little more than `floor / tolerance`.
-    pub fn apply(
+    pub fn apply<E>(
         &mut self,
         p: &[f64],
         (tolerance, floor): (f64, f64),
-        mut map: impl FnMut(Vec<f64>) -> Result<Vec<f64>, Error>,
-    ) -> Result<Vec<f64>, Error> {
+        mut map: impl FnMut(Vec<f64>) -> Result<Vec<f64>, E>,
+    ) -> Result<Vec<f64>, E> {
         let (mut rest, mut terms) = (p.to_vec(), vec![0.0; p.len()]);
         let mut image = vec![0.0; self.basis.first().map_or(0, |known| known.image.len())];
         for known in &self.basis {

@@ -1,15 +1,18 @@
 //! Occupancy and quasi-stationarity of any finite chain, one communicating class at a time.
 //!
-//! Classes are solved in the order in which probability flows through them: by elimination where
-//! that is cheap, and by multilevel aggregation where it is not.
+//! With `A` the negated generator, the occupancy `y` from a source `p` solves `y A = p`, and the
+//! slowest mode solves `q A = λ q` with the least λ. In the order in which probability flows through
+//! the classes `A` is block triangular, so each block is solved by itself: by elimination where that
+//! is cheap, and by multilevel aggregation where it is not.
 
 use std::borrow::Cow;
 
-use super::Error;
+use super::classes::Partition;
+use super::elimination::{Envelope, Factors};
+use super::error::Unsolved;
+use super::generator::Generator;
+use super::multilevel::{Accuracy, Hierarchy, Restart};
 use crate::cancel::Cancel;
-use crate::chain::multilevel::{Accuracy, Hierarchy, Restart};
-use crate::chain::{Envelope, Factors};
-use crate::chain::{Generator, Partition};
 use crate::numeric::extended::{Extended, dot, normalize, total};
 
 /// Elimination is the first choice up to this many multiplications for each state.
@@ -18,11 +21,19 @@ const CHEAP_WORK: f64 = 3000.0;
 const MAX_WORK: f64 = 2e10;
 /// How many entries the factors may have in all.
 const MAX_ENTRIES: usize = 40_000_000;
+/// So many entries for each state take no more than the multilevel solver would.
+const NARROW_BAND: usize = 8;
 /// Decay rates that differ by a smaller share are taken as equal.
 const TIE: f64 = 1e-10;
+/// A shift this far below a tied rate keeps every pivot positive.
+const BELOW_TIE: f64 = 10.0 * TIE;
+/// What inverse iteration leaves on the classes that lose is of the order of that distance.
+const LOSING_SHARE: f64 = 10.0 * BELOW_TIE;
+/// The rounding error of a solution for each root of its states: errors add up along the chain.
+const ROUNDING: f64 = 2e-14;
 
 pub struct Solver<'a> {
-    chain: &'a Generator,
+    generator: &'a Generator,
     classes: Partition,
     class_of: Vec<u32>,
     /// For each class of more than one state.
@@ -32,7 +43,7 @@ pub struct Solver<'a> {
 
 /// A class as a chain of its own, whose exits include the jumps to other classes.
 struct Block<'a> {
-    chain: Cow<'a, Generator>,
+    generator: Cow<'a, Generator>,
     factors: Option<Factors<Extended>>,
     hierarchy: Option<Hierarchy>,
 }
@@ -45,24 +56,25 @@ pub struct Mode {
 
 impl<'a> Solver<'a> {
     /// `None` if the chain has a trap: a class that cannot be left.
-    pub fn new(chain: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
-        Solver::eliminating(chain, cancel, CHEAP_WORK)
+    pub fn new(generator: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
+        Solver::eliminating(generator, cancel, CHEAP_WORK)
     }
 
     /// The same for a small chain, which is eliminated however dense it is.
-    pub fn exact(chain: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
-        Solver::eliminating(chain, cancel, f64::INFINITY)
+    pub fn exact(generator: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
+        Solver::eliminating(generator, cancel, f64::INFINITY)
     }
 
-    fn eliminating(chain: &'a Generator, cancel: &'a Cancel, work: f64) -> Option<Solver<'a>> {
-        let block = |class| Block::new(class, work, (MAX_ENTRIES / chain.len()).max(8));
-        let (count, class_of) = chain.classes();
+    fn eliminating(generator: &'a Generator, cancel: &'a Cancel, work: f64) -> Option<Solver<'a>> {
+        let block =
+            |class| Block::new(class, work, (MAX_ENTRIES / generator.len()).max(NARROW_BAND));
+        let (count, class_of) = generator.classes();
         let classes = Partition::new(count, &class_of);
-        let mut solver = Solver { chain, classes, class_of, blocks: Vec::new(), cancel };
+        let mut solver = Solver { generator, classes, class_of, blocks: Vec::new(), cancel };
         for class in 0..count {
             let block = match *solver.classes.members(class) {
-                [state] => (chain.total_rate(state as usize) > 0.0).then_some(None)?,
-                _ if count == 1 => Some(block(Cow::Borrowed(chain))?),
+                [state] => (generator.total_rate(state as usize) > 0.0).then_some(None)?,
+                _ if count == 1 => Some(block(Cow::Borrowed(generator))?),
                 _ => Some(block(Cow::Owned(solver.subchain(class)))?),
             };
             solver.blocks.push(block.map(Box::new));
@@ -74,8 +86,8 @@ impl<'a> Solver<'a> {
         let members = self.classes.members(class);
         let mut subchain = Generator::with_capacity(members.len(), 2 * members.len());
         for &state in members {
-            let mut exit = self.chain.exit[state as usize];
-            for (target, rate) in self.chain.jumps(state as usize) {
+            let mut exit = self.generator.exit[state as usize];
+            for (target, rate) in self.generator.jumps(state as usize) {
                 match members.binary_search(&(target as u32)) {
                     Ok(local) => subchain.add_jump(local, rate),
                     Err(_) => exit += rate,
@@ -102,7 +114,7 @@ impl<'a> Solver<'a> {
             if class + 1 == self.classes.len() {
                 continue;
             }
-            for (target, rate) in self.chain.jumps(state as usize) {
+            for (target, rate) in self.generator.jumps(state as usize) {
                 if self.class_of[target] as usize != class {
                     values[target] += time * rate;
                 }
@@ -117,7 +129,7 @@ impl<'a> Solver<'a> {
         source: &[Extended],
         guess: &[Extended],
         accuracy: Accuracy,
-    ) -> Result<Vec<Extended>, Error> {
+    ) -> Result<Vec<Extended>, Unsolved> {
         let mut values = source.to_vec();
         for class in 0..self.classes.len() {
             let mut local = self.gather(class, &values);
@@ -138,7 +150,7 @@ impl<'a> Solver<'a> {
     }
 
     fn lone_rate(&self, class: usize) -> Extended {
-        self.chain.total_rate(self.classes.members(class)[0] as usize).into()
+        self.generator.total_rate(self.classes.members(class)[0] as usize).into()
     }
 
     /// The limit of the distribution given survival, from a start that has this `occupancy`.
@@ -149,7 +161,7 @@ impl<'a> Solver<'a> {
         &mut self,
         occupancy: &[Extended],
         accuracy: Accuracy,
-    ) -> Result<Option<Mode>, Error> {
+    ) -> Result<Option<Mode>, Unsolved> {
         let mut slowest: Option<(usize, Mode)> = None;
         let mut is_tied = false;
         // Late classes tend to be slow, and a slow class found early rules out most others.
@@ -161,7 +173,10 @@ impl<'a> Solver<'a> {
             let best = slowest.as_ref().map_or(Extended::from(f64::MAX), |(_, mode)| mode.rate);
             let rate = match &mut self.blocks[class] {
                 None => self.lone_rate(class),
-                Some(block) if block.chain.exit.iter().all(|&e| best * 2.0 < e.into()) => continue,
+                // A class decays at least as fast as its slowest exit.
+                Some(block) if block.generator.exit.iter().all(|&e| best * 2.0 < e.into()) => {
+                    continue;
+                }
                 Some(block) => block.slowest_mode(&mut distribution, accuracy, self.cancel)?,
             };
             if rate < best * (1.0 - TIE) {
@@ -186,14 +201,13 @@ impl<'a> Solver<'a> {
 
     /// Among classes that are equally slow, the start decides: inverse iteration finds out how.
     fn share_out(&self, rate: Extended, occupancy: &[Extended]) -> Option<Vec<Extended>> {
-        let shift = rate * (1.0 - 10.0 * TIE);
+        let shift = rate * (1.0 - BELOW_TIE);
         let mut values = occupancy.to_vec();
         for _ in 0..3 {
             values = self.shifted(0, shift, values)?;
             normalize(&mut values);
-            // What is left on the classes that lose is of the order of the shift's distance.
             for class in 0..self.classes.len() {
-                if total(&self.gather(class, &values)) < Extended::from(100.0 * TIE) {
+                if total(&self.gather(class, &values)) < Extended::from(LOSING_SHARE) {
                     self.classes
                         .members(class)
                         .iter()
@@ -228,18 +242,19 @@ impl<'a> Solver<'a> {
 
 impl<'a> Block<'a> {
     /// `None` if it has no exit. It is factored if that takes at most so much for each state.
-    fn new(chain: Cow<'a, Generator>, work: f64, entries: usize) -> Option<Block<'a>> {
-        chain.exit.iter().find(|&&rate| rate > 0.0)?;
-        let (envelope, size) = (Envelope::of(&chain), chain.len());
+    fn new(generator: Cow<'a, Generator>, work: f64, entries: usize) -> Option<Block<'a>> {
+        generator.exit.iter().find(|&&rate| rate > 0.0)?;
+        let (envelope, size) = (Envelope::of(&generator), generator.len());
         let is_cheap = envelope.work <= work * size as f64 && envelope.entries <= entries * size;
-        let factors = if is_cheap { Factors::new(&chain, envelope, Extended::ZERO) } else { None };
-        Some(Block { chain, factors, hierarchy: None })
+        let factors =
+            if is_cheap { Factors::new(&generator, envelope, Extended::ZERO) } else { None };
+        Some(Block { generator, factors, hierarchy: None })
     }
 
     fn factor_if_possible(&self, shift: Extended) -> Option<Factors<Extended>> {
-        let envelope = Envelope::of(&self.chain);
+        let envelope = Envelope::of(&self.generator);
         (envelope.work <= MAX_WORK && envelope.entries <= 2 * MAX_ENTRIES)
-            .then(|| Factors::new(&self.chain, envelope, shift))?
+            .then(|| Factors::new(&self.generator, envelope, shift))?
     }
 
     /// Improves `shape` by multilevel cycles. If they fail, it makes the factors where it can.
@@ -249,10 +264,10 @@ impl<'a> Block<'a> {
         shape: &mut [Extended],
         accuracy: Accuracy,
         cancel: &Cancel,
-    ) -> Result<(), Error> {
-        let hierarchy = self.hierarchy.get_or_insert_with(|| Hierarchy::new(&self.chain));
+    ) -> Result<(), Unsolved> {
+        let hierarchy = self.hierarchy.get_or_insert_with(|| Hierarchy::new(&self.generator));
         match hierarchy.solve(restart, shape, accuracy, cancel) {
-            Err(error @ (Error::NoConvergence(_) | Error::OutOfRange)) => {
+            Err(error @ (Unsolved::NoConvergence(_) | Unsolved::OutOfRange)) => {
                 self.hierarchy = None;
                 self.factors = Some(self.factor_if_possible(Extended::ZERO).ok_or(error)?);
                 Ok(())
@@ -267,7 +282,7 @@ impl<'a> Block<'a> {
         mut shape: Vec<Extended>,
         accuracy: Accuracy,
         cancel: &Cancel,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Unsolved> {
         if self.factors.is_none() {
             self.iterate(Restart::From(source), &mut shape, accuracy, cancel)?;
         }
@@ -275,7 +290,7 @@ impl<'a> Block<'a> {
             Some(factors) => factors.solve(source),
             None => {
                 // As much must leave as enters.
-                let scale = total(source) / dot(&shape, &self.chain.exit);
+                let scale = total(source) / dot(&shape, &self.generator.exit);
                 source.iter_mut().zip(shape).for_each(|(time, share)| *time = share * scale);
             }
         }
@@ -287,14 +302,13 @@ impl<'a> Block<'a> {
         guess: &mut [Extended],
         accuracy: Accuracy,
         cancel: &Cancel,
-    ) -> Result<Extended, Error> {
+    ) -> Result<Extended, Unsolved> {
         if self.factors.is_none() {
             self.iterate(Restart::AmongSurvivors, guess, accuracy, cancel)?;
         }
-        let Some(factors) = &self.factors else { return Ok(dot(guess, &self.chain.exit)) };
-        // Rounding errors add up along the chain.
-        let tolerance = 2e-14 * (guess.len() as f64).sqrt();
-        let rate = factors.slowest_mode(&self.chain, guess, tolerance);
-        rate.ok_or(Error::NoConvergence("the quasi-stationary distribution"))
+        let Some(factors) = &self.factors else { return Ok(dot(guess, &self.generator.exit)) };
+        let tolerance = ROUNDING * (guess.len() as f64).sqrt();
+        let rate = factors.slowest_mode(&self.generator, guess, tolerance);
+        rate.ok_or(Unsolved::NoConvergence("the quasi-stationary distribution"))
     }
 }

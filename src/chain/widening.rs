@@ -1,0 +1,165 @@
+//! Moves the edge of a projection to where probability goes, and away from where it does not.
+//!
+//! It grows from each leak, likeliest state first. Log-probability is supposed to go on falling as
+//! a parabola from the mode does, and no slower than the odds against each jump suggest. A wrong
+//! guess costs only time, since the leak is measured again.
+
+use std::collections::BinaryHeap;
+
+use super::projection::{Leak, Projection};
+use super::space::StateSpace;
+use super::states::States;
+use super::transitions::Transitions;
+use crate::model::Fault;
+use crate::numeric::extended::{Extended, largest};
+
+/// How many times larger a projection can become in one step, and the size that it can always reach.
+const GROWTH: usize = 3;
+const SMALL: usize = 384;
+/// Without room for one more state in so many, growing is not worth another solution.
+const LEAST_GROWTH: usize = 16;
+/// Trimming rebuilds the generator, which pays only if less than this share is kept.
+const WORTH_TRIMMING: f64 = 0.9;
+
+/// A place to grow from, ordered by a guess at the log-probability of reaching it.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    key: i64,
+    /// A new state, whose jumps are to be followed, or `None` for the leak itself.
+    state: Option<u32>,
+    /// The leak from which it was reached.
+    leak: u32,
+}
+
+/// Fixed-point units of a [`Candidate`]'s key in one unit of log-probability.
+const KEY_SCALE: f64 = 1e9;
+
+/// What a wider projection must achieve, in expected numbers of visits.
+pub struct Demand {
+    /// The total leak to aim for.
+    pub leak: Extended,
+    /// States that are visited less often are dropped.
+    pub negligible: Extended,
+}
+
+impl Projection {
+    /// A projection that leaks less, and a guess at the time spent in each of its states. `None` if
+    /// that needs more than `max_states`.
+    pub fn widened(
+        &self,
+        space: &StateSpace,
+        occupancy: &[Extended],
+        demand: &Demand,
+        max_states: usize,
+    ) -> Result<Option<(Projection, Vec<Extended>)>, Fault> {
+        let (mut states, mut guess) = self.visited(space, occupancy, demand.negligible);
+        if states.len() + states.len() / LEAST_GROWTH >= max_states {
+            return Ok(None);
+        }
+        let size = (GROWTH * states.len()).max(SMALL).min(max_states);
+        let slopes = self.slopes(occupancy);
+        let floor = demand.leak.ln() - libm::log(self.leaks.len() as f64);
+
+        let candidate = |(number, leak): (usize, &Leak)| {
+            let log = (occupancy[leak.state] * leak.rate).ln();
+            let (key, leak) = ((log * KEY_SCALE) as i64, number as u32);
+            (log > floor).then_some(Candidate { key, state: None, leak })
+        };
+        let mut queue: BinaryHeap<_> =
+            self.leaks.iter().enumerate().filter_map(candidate).collect();
+        let mut transitions = Transitions::default();
+        while let Some(Candidate { key, state, leak }) = queue.pop()
+            && states.len() < size
+        {
+            let source = &self.leaks[leak as usize];
+            let counts = state.map_or(self.states.get(source.state), |s| states.get(s as usize));
+            let listed = transitions.list(space.process, counts)?;
+            for (event, _, next) in listed.iter() {
+                let is_wanted = state.is_some() || event == source.event;
+                if !is_wanted || states.find(next).is_some() || space.absorbs(next) {
+                    continue;
+                }
+                let fall = slopes[leak as usize].max(log_odds_against(listed, next));
+                let log = key as f64 / KEY_SCALE - fall;
+                if log > floor {
+                    let state = Some(states.len() as u32);
+                    queue.push(Candidate { key: (log * KEY_SCALE) as i64, state, leak });
+                }
+                states.insert(next);
+                guess.push(Extended::exp(log) * (1.0 / source.rate));
+            }
+        }
+        Projection::sorted(space, states, &guess).map(Some)
+    }
+
+    /// The projection without the states that are visited less than `negligible` times, if that saves
+    /// a good part of them.
+    pub fn trimmed(
+        self,
+        space: &StateSpace,
+        occupancy: Vec<Extended>,
+        negligible: Extended,
+    ) -> Result<(Projection, Vec<Extended>), Fault> {
+        match self.visited(space, &occupancy, negligible) {
+            (states, kept) if (states.len() as f64) < WORTH_TRIMMING * self.len() as f64 => {
+                drop(self);
+                Projection::sorted(space, states, &kept)
+            }
+            _ => Ok((self, occupancy)),
+        }
+    }
+
+    fn sorted(
+        space: &StateSpace,
+        mut states: States,
+        values: &[Extended],
+    ) -> Result<(Projection, Vec<Extended>), Fault> {
+        let values = states.sort().into_iter().map(|old| values[old as usize]).collect();
+        Ok((Projection::new(space, states)?, values))
+    }
+
+    /// The start and the states that are visited often enough, with their occupancy.
+    fn visited(
+        &self,
+        space: &StateSpace,
+        occupancy: &[Extended],
+        least: Extended,
+    ) -> (States, Vec<Extended>) {
+        let mut states = States::with_capacity(space.process.species.len(), self.len());
+        let mut kept = Vec::with_capacity(self.len());
+        let start = self.start(space);
+        for (number, state) in self.states.iter().enumerate() {
+            let rate = self.generator.total_rate(number);
+            if start[number] != Extended::ZERO || rate == 0.0 || occupancy[number] * rate >= least {
+                states.insert(state);
+                kept.push(occupancy[number]);
+            }
+        }
+        (states, kept)
+    }
+
+    /// For each leak, the expected fall of log-probability with each jump beyond it: the slope of a
+    /// parabola that has fallen by f over d jumps is 2f / d.
+    fn slopes(&self, occupancy: &[Extended]) -> Vec<f64> {
+        let mode = largest(occupancy);
+        let distances = self.generator.distances(mode);
+        let farthest = distances.iter().filter(|&&d| d != u32::MAX).fold(1, |a, &b| a.max(b));
+        let slope = |leak: &Leak| {
+            let fall = (occupancy[mode] / occupancy[leak.state]).ln().max(1.0);
+            2.0 * fall / f64::from(distances[leak.state].clamp(1, farthest))
+        };
+        self.leaks.iter().map(slope).collect()
+    }
+}
+
+/// How much likelier the opposite jump is than the one to `next`, as a logarithm.
+fn log_odds_against(transitions: &Transitions, next: &[f64]) -> f64 {
+    let rate = |sign: f64| -> f64 {
+        let is_along = |other: &[f64]| {
+            let mut counts = other.iter().zip(next).zip(transitions.from());
+            counts.all(|((other, next), here)| other - here == sign * (next - here))
+        };
+        transitions.iter().filter(|(.., to)| is_along(to)).map(|(_, rate, _)| rate).sum()
+    };
+    libm::log(rate(-1.0) / rate(1.0))
+}

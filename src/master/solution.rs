@@ -1,0 +1,100 @@
+//! What the solvers give.
+
+use crate::chain::{Mode, Projection, States};
+use crate::numeric::extended::Extended;
+
+/// Smaller probabilities are left out of tables: they are near the end of the range of f64.
+const LEAST_LISTED: f64 = 1e-300;
+/// From a table of more rows, the least likely are left out, up to this much probability.
+const LARGE_TABLE: usize = 100_000;
+const OMITTED: f64 = 1e-6;
+/// The edge of a projection drains the states near it. One that is this many times likelier than
+/// any on the edge is taken to be unharmed, and one above `ALWAYS_LISTED` is given in any case.
+const CLEAR_OF_EDGE: f64 = 1e8;
+const ALWAYS_LISTED: f64 = 1e-15;
+
+/// The law of the time to an extinction that is certain.
+#[derive(Debug)]
+pub struct Extinction {
+    pub mean: Extended,
+    pub deviation: Extended,
+    /// `None` if nothing is left to survive, or the limit cannot be settled on a finite projection.
+    pub decay: Option<Decay>,
+    pub states: usize,
+    /// The estimated relative error of the mean from leaving states out.
+    pub truncation_error: f64,
+}
+
+/// What becomes of the survivors in the long run.
+#[derive(Debug)]
+pub struct Decay {
+    pub rate: Extended,
+    pub quasi_stationary: Distribution,
+}
+
+/// The distribution at each of the times asked for.
+#[derive(Debug)]
+pub struct Evolution {
+    pub distributions: Vec<Distribution>,
+    /// The most states in use at once.
+    pub states: usize,
+    /// The probability that is unaccounted for at the last time.
+    pub truncation_error: f64,
+}
+
+/// States in dictionary order, with their probabilities.
+#[derive(Debug)]
+pub struct Distribution {
+    /// For each species, its count in each state; `None` if it has been summed over.
+    pub counts: Vec<Option<Vec<i64>>>,
+    pub probabilities: Vec<f64>,
+}
+
+impl Extinction {
+    /// From the mean of the time and of its square.
+    pub(super) fn new(
+        mean: Extended,
+        square: Extended,
+        states: usize,
+        truncation_error: f64,
+    ) -> Self {
+        let deviation = (square - mean * mean).max(Extended::ZERO).sqrt();
+        Extinction { mean, deviation, decay: None, states, truncation_error }
+    }
+}
+
+impl Decay {
+    pub(super) fn new(projection: &Projection, mode: &Mode) -> Decay {
+        let probabilities: Vec<f64> = mode.distribution.iter().map(|p| p.to_f64()).collect();
+        let edge =
+            projection.leaks.iter().map(|leak| probabilities[leak.state]).fold(0.0, f64::max);
+        let least = (CLEAR_OF_EDGE * edge).min(ALWAYS_LISTED);
+        let quasi_stationary = Distribution::of(&projection.states, &probabilities, least);
+        Decay { rate: mode.rate, quasi_stationary }
+    }
+}
+
+impl Distribution {
+    /// The states whose probability is above `least`.
+    pub(super) fn of(states: &States, probabilities: &[f64], least: f64) -> Distribution {
+        let is_kept = |&state: &usize| probabilities[state] > least.max(LEAST_LISTED);
+        let mut rows: Vec<usize> = (0..states.len()).filter(is_kept).collect();
+        if rows.len() > LARGE_TABLE {
+            rows.sort_by(|&a, &b| probabilities[b].total_cmp(&probabilities[a]));
+            let mut omitted = 0.0;
+            while let Some(&last) = rows[LARGE_TABLE..].last()
+                && omitted + probabilities[last] <= OMITTED
+            {
+                omitted += probabilities[last];
+                rows.pop();
+            }
+        }
+        let order = |&a: &usize, &b: &usize| states.get(a).partial_cmp(states.get(b));
+        rows.sort_unstable_by(|a, b| order(a, b).expect("counts are numbers"));
+        let column = |species| rows.iter().map(|&row| states.get(row)[species] as i64).collect();
+        Distribution {
+            counts: (0..states.width()).map(|species| Some(column(species))).collect(),
+            probabilities: rows.iter().map(|&row| probabilities[row]).collect(),
+        }
+    }
+}
