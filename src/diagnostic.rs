@@ -50,7 +50,7 @@ impl Diagnostic {
 
 /// A file as it was when the plan was made. Keys and tasks both use these bytes, so an edit
 /// during a run cannot put a result under the wrong hash.
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize, serde::Deserialize)]
 pub struct SourceFile {
     pub path: PathBuf,
     pub bytes: Vec<u8>,
@@ -64,13 +64,13 @@ pub struct Sources {
     files: Vec<Arc<SourceFile>>,
     diagnostics: Vec<Diagnostic>,
     /// If set, no file outside this folder is read.
-    fence: Option<PathBuf>,
+    root: Option<PathBuf>,
 }
 
 impl Sources {
-    /// Sources that must all lie in the folder `fence`, whose path has no links.
-    pub fn within(fence: Option<PathBuf>) -> Sources {
-        Sources { fence, ..Sources::default() }
+    /// Sources that must all lie in the folder `root`, whose path has no links.
+    pub fn within(root: Option<PathBuf>) -> Sources {
+        Sources { root, ..Sources::default() }
     }
 
     /// Reads a file of at most `limit` bytes, once; `span` is where it was asked for.
@@ -78,11 +78,11 @@ impl Sources {
         if let Some(file) = self.files.iter().find(|file| file.path == path) {
             return Some(file.clone());
         }
-        let escapes = |fence: &PathBuf| path.canonicalize().is_ok_and(|p| !p.starts_with(fence));
-        if self.fence.as_ref().is_some_and(escapes) {
+        let escapes = |root: &PathBuf| path.canonicalize().is_ok_and(|p| !p.starts_with(root));
+        if self.root.as_ref().is_some_and(escapes) {
             let message = format!("{} is outside the project", path.display());
             let help = "a pipeline from an archive reads only files in its own project";
-            self.report(Diagnostic::new(span, message).help(help));
+            self.error(span, message, help);
             return None;
         }
         match read_limited(path, limit) {
@@ -97,18 +97,6 @@ impl Sources {
     /// Stands in for the file at its path.
     pub fn preload(&mut self, file: SourceFile) {
         self.files.push(Arc::new(file));
-    }
-
-    /// Reads and decodes a text file, and gives its number for spans.
-    pub fn read_text(&mut self, path: &Path, limit: u64, span: Span) -> Option<u32> {
-        let file = self.read(path, limit, span)?;
-        if text::is_guessed(&file.bytes) {
-            tracing::warn!("{} is not UTF-8, and is read as Windows-1252", path.display());
-        }
-        match text::decode(&file.bytes) {
-            Ok(text) => Some(self.add(&path.display().to_string(), text)),
-            Err(cause) => self.reject(span, format!("cannot read {}: {cause}", path.display())),
-        }
     }
 
     pub fn add(&mut self, name: &str, text: String) -> u32 {
@@ -129,6 +117,10 @@ impl Sources {
         if self.diagnostics.len() < MAX_REPORTED && !self.diagnostics.contains(&diagnostic) {
             self.diagnostics.push(diagnostic);
         }
+    }
+
+    pub fn error(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) {
+        self.report(Diagnostic::new(span, message).help(help));
     }
 
     /// Reports a mistake and gives up on the value that it spoils.
@@ -186,4 +178,9 @@ fn read_limited(path: &Path, limit: u64) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     file.take(limit + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// A mistake with its remedy, as the error of a reader that stops at the first.
+pub fn refuse<T>(span: Span, message: impl Into<String>, help: &str) -> Result<T, Diagnostic> {
+    Err(Diagnostic::new(span, message).help(help))
 }

@@ -19,7 +19,6 @@ pub const ABANDONED: Duration = Duration::from_secs(3600);
 pub struct Draft {
     file: TempPath,
     target: PathBuf,
-    pub hash: Hash,
 }
 
 impl Draft {
@@ -38,32 +37,22 @@ impl Draft {
                 .prefix(&prefix)
                 .make_in(folder, |p| File::create_new(p))?
                 .into_parts();
-            let mut out = BufWriter::with_capacity(1 << 16, Hashing(file, blake3::Hasher::new()));
+            let mut out = BufWriter::with_capacity(1 << 16, file);
             fill(&mut out)?;
-            let Hashing(file, hasher) = out.into_inner().map_err(io::IntoInnerError::into_error)?;
+            let file = out.into_inner().map_err(io::IntoInnerError::into_error)?;
             // A network file system may report a full disk only now.
             file.sync_data()?;
-            Ok(Draft { file: path, target: target.to_owned(), hash: hasher.finalize() })
+            Ok(Draft { file: path, target: target.to_owned() })
         };
         write().map_err(cannot("write", target))
     }
 
+    pub fn hash(&self) -> io::Result<Hash> {
+        hash_file(&self.file).map_err(cannot("write", &self.target))
+    }
+
     pub fn place(self) -> io::Result<()> {
         self.file.persist(&self.target).map_err(|e| cannot("write", &self.target)(e.error))
-    }
-}
-
-struct Hashing(File, blake3::Hasher);
-
-impl Write for Hashing {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.0.write(bytes)?;
-        self.1.update(&bytes[..written]);
-        Ok(written)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
     }
 }
 
@@ -95,14 +84,8 @@ pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
 /// The drafts in a folder, each with the process that wrote it.
 pub fn drafts(folder: &Path) -> impl Iterator<Item = (PathBuf, u32)> {
     list(folder).unwrap_or_default().into_iter().filter_map(|path| {
-        let writer = path
-            .file_name()?
-            .to_str()?
-            .strip_prefix(DRAFT_PREFIX)?
-            .split('-')
-            .next()?
-            .parse()
-            .ok()?;
+        let rest = path.file_name()?.to_str()?.strip_prefix(DRAFT_PREFIX)?;
+        let writer = rest.split('-').next()?.parse().ok()?;
         Some((path, writer))
     })
 }

@@ -1,55 +1,7 @@
-//! Text as editors and spreadsheets save it, and help with misspelt names.
+//! Names, counts and words as messages show them.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
-/// Decodes UTF-8, UTF-16 or, failing those, Windows-1252, and ends every line with `\n`.
-pub fn decode(bytes: &[u8]) -> Result<String, String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
-    if encoding == WINDOWS_1252 {
-        refuse_damaged_utf8(bytes)?;
-    }
-    let text = encoding
-        .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
-        .ok_or_else(|| format!("it is not valid {}: save it as UTF-8", encoding.name()))?;
-    if text.contains('\0') {
-        return Err("it is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8".into());
-    }
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
-}
-
-/// One stray byte would make a UTF-8 file pass for Windows-1252, and garble all its accents.
-fn refuse_damaged_utf8(bytes: &[u8]) -> Result<(), String> {
-    let Err(error) = std::str::from_utf8(bytes) else { return Ok(()) };
-    let (mut accents, mut strays) = (0, 0);
-    for chunk in bytes.utf8_chunks() {
-        accents += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        strays += usize::from(!chunk.invalid().is_empty());
-    }
-    if accents < strays {
-        return Ok(());
-    }
-    let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
-    Err(format!("line {line} is not UTF-8, unlike the rest of the file: retype its odd character"))
-}
-
-/// Whether [`decode`] must guess a code page, which may garble what is not ASCII.
-pub fn is_guessed(bytes: &[u8]) -> bool {
-    Encoding::for_bom(bytes).is_none() && unmarked(bytes) == WINDOWS_1252
-}
-
-fn unmarked(bytes: &[u8]) -> &'static Encoding {
-    // In UTF-16, every other byte of ASCII text is zero.
-    let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|b| **b == 0).count();
-    if zeros(1) > bytes.len() / 4 {
-        UTF_16LE
-    } else if zeros(0) > bytes.len() / 4 {
-        UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
-        UTF_8
-    } else {
-        WINDOWS_1252
-    }
-}
+use crate::expr::format_number;
+use crate::numeric::significant;
 
 /// "did you mean `x`?" if one of `known` is close to `name`, and otherwise a list of them.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
@@ -91,4 +43,21 @@ pub fn printable(text: &str) -> String {
     text.chars()
         .map(|c| if is_safe(c) { c.into() } else { c.escape_default().to_string() })
         .collect()
+}
+
+/// To so many significant digits. The report's script does the same.
+pub fn readable(x: f64, digits: usize) -> String {
+    if x.fract() == 0.0 && x.abs() < 1e15 {
+        return format_number(x);
+    }
+    let x = significant(x, digits);
+    if (1e-4..1e7).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
+}
+
+/// Cut to so many characters, with an ellipsis if it was longer.
+pub fn shortened(text: &str, length: usize) -> String {
+    match text.char_indices().nth(length) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
 }

@@ -4,6 +4,10 @@ on:
   push:
     branches: [main]
   pull_request:
+  # A warm cache hides a result that changed without a new algorithm version, so these run cold.
+  schedule:
+    - cron: "17 3 * * 1"
+  workflow_dispatch:
 
 permissions:
   contents: read
@@ -27,6 +31,7 @@ jobs:
 
       # Saved even after a failure, so that a run that timed out resumes.
       - uses: actions/cache/restore@v4
+        if: ${{ github.event_name == 'push' || github.event_name == 'pull_request' }}
         with:
           path: .sispipe
           key: results-${{ github.run_id }}-${{ github.run_attempt }}

@@ -18,7 +18,7 @@ pub const MANIFEST: &str = "manifest-sha256.txt";
 pub const TAG_MANIFEST: &str = "tagmanifest-sha256.txt";
 pub const PAYLOAD: &str = "data/";
 
-pub enum Content<'a> {
+pub enum Member<'a> {
     Bytes(Cow<'a, [u8]>),
     /// A file on disk, with the BLAKE3 hash that it must still have.
     Published {
@@ -27,17 +27,17 @@ pub enum Content<'a> {
     },
 }
 
-impl From<String> for Content<'_> {
+impl From<String> for Member<'_> {
     fn from(text: String) -> Self {
-        Content::Bytes(text.into_bytes().into())
+        Member::Bytes(text.into_bytes().into())
     }
 }
 
-impl Content<'_> {
+impl Member<'_> {
     pub fn size(&self) -> io::Result<u64> {
         match self {
-            Content::Bytes(bytes) => Ok(bytes.len() as u64),
-            Content::Published { path, .. } => {
+            Member::Bytes(bytes) => Ok(bytes.len() as u64),
+            Member::Published { path, .. } => {
                 Ok(path.metadata().map_err(cannot("read", path))?.len())
             }
         }
@@ -45,7 +45,7 @@ impl Content<'_> {
 }
 
 /// The files under `data/`, by name.
-pub type Payload<'a> = BTreeMap<String, Content<'a>>;
+pub type Payload<'a> = BTreeMap<String, Member<'a>>;
 
 /// Hashes by the name of the file within the bag.
 pub type Manifest = BTreeMap<String, String>;
@@ -76,7 +76,7 @@ pub fn copy(from: &mut dyn Read, to: &mut dyn Write) -> io::Result<Hashes> {
 
 pub fn write(payload: &Payload, date: Date, out: impl Write) -> io::Result<()> {
     let mut zip = ZipWriter::new_stream(out);
-    let mut add = |name: &str, content: &Content| -> io::Result<Hashes> {
+    let mut add = |name: &str, content: &Member| -> io::Result<Hashes> {
         let is_compressed = [".parquet", ".png", ".pdf"].iter().any(|end| name.ends_with(end));
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::Deflated)
@@ -88,8 +88,8 @@ pub fn write(payload: &Payload, date: Date, out: impl Write) -> io::Result<()> {
             .large_file(content.size()? > 1 << 31);
         zip.start_file(name, options)?;
         match content {
-            Content::Bytes(bytes) => copy(&mut &bytes[..], &mut zip),
-            Content::Published { path, hash } => {
+            Member::Bytes(bytes) => copy(&mut &bytes[..], &mut zip),
+            Member::Published { path, hash } => {
                 let hashes = copy(&mut File::open(path).map_err(cannot("read", path))?, &mut zip)?;
                 let changed = || io::Error::other(format!("{} changed meanwhile", path.display()));
                 (hashes.blake3 == *hash).then_some(hashes).ok_or_else(changed)

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::bag::{self, Hashes, MANIFEST, Manifest, PAYLOAD, TAG_MANIFEST};
-use super::unpack::{Fault, Packed};
+use super::unpack::{CopyError, Packed};
 use super::{DESCRIPTION, FORMAT, RESULTS, names};
 use crate::cancel::Cancel;
 use crate::error::Error;
@@ -76,8 +76,8 @@ impl Archive {
             };
             match copied {
                 Ok(hashes) => found.insert(name, Ok(hashes)),
-                Err(Fault::Damaged(cause)) => found.insert(name, Err(cause)),
-                Err(Fault::Unwritable(cause)) => return Err(cause.into()),
+                Err(CopyError::Damaged(cause)) => found.insert(name, Err(cause)),
+                Err(CopyError::Unwritable(cause)) => return Err(cause.into()),
             };
         }
         let mut archive = Archive {

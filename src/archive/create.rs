@@ -2,11 +2,10 @@
 
 use std::path::Path;
 
-use super::bag::{self, Content, Payload};
-use super::sources::{self, Sources};
-use super::{
-    DESCRIPTION, Date, METADATA, REPORT, RESULTS, SCHEMAS, names, ro_crate, tasks, unpack,
-};
+use super::bag::{self, Member, Payload};
+use super::names::{self, misnamed};
+use super::sources::{self, Project};
+use super::{DESCRIPTION, Date, METADATA, REPORT, RESULTS, SCHEMAS, ro_crate, tasks, unpack};
 use crate::error::Error;
 use crate::files::Draft;
 use crate::pipeline::{self, Pipeline};
@@ -24,10 +23,10 @@ pub fn create(
     target: &Path,
 ) -> Result<(), Error> {
     let variants = sources::variants(pipelines);
-    let sources = Sources::gather(pipelines, &variants)?;
+    let sources = Project::gather(pipelines, &variants)?;
     let mut payload = Payload::new();
     for (name, bytes) in &sources.files {
-        payload.insert(name.clone(), Content::Bytes(bytes[..].into()));
+        payload.insert(name.clone(), Member::Bytes(bytes[..].into()));
     }
     for (name, text) in pipeline::schemas() {
         payload.insert(format!("{SCHEMAS}/{name}"), text.into());
@@ -38,7 +37,7 @@ pub fn create(
         payload.insert(tasks::place(name), tasks::describe(&result.products).into());
         for (file, hash) in result.lock.stages.values().flat_map(|stage| &stage.files) {
             let path = out.join(name).join(file);
-            payload.insert(format!("{RESULTS}/{name}/{file}"), Content::Published { path, hash });
+            payload.insert(format!("{RESULTS}/{name}/{file}"), Member::Published { path, hash });
         }
     }
     let description = serde_json::to_string_pretty(&sources.description).map_err(Error::failed)?;
@@ -51,14 +50,10 @@ pub fn create(
     names::check(payload.keys().map(String::as_str)).map_err(misnamed)?;
     Draft::write(target, |file| bag::write(&payload, date, file))?.place()?;
 
-    let unpacked = payload.values().map(Content::size).sum::<Result<u64, _>>()?;
+    let unpacked = payload.values().map(Member::size).sum::<Result<u64, _>>()?;
     if unpacked > unpack::usual_limit(target.metadata()?.len()) {
         let size = unpacked.div_ceil(1_000_000_000) + 1;
         tracing::warn!("it unpacks to so much that its readers need --max-size {size}GB");
     }
     Ok(())
-}
-
-pub fn misnamed(cause: String) -> Error {
-    Error::usage(format!("{cause}, which an archive does not allow: rename the file"))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::error::Error;
 use crate::pipeline::MARKER;
 
 /// Why `name`, a path with `/` between its parts, is not allowed.
@@ -57,6 +58,10 @@ pub fn check<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<(), String>
         }
     }
     Ok(())
+}
+
+pub fn misnamed(cause: String) -> Error {
+    Error::usage(format!("{cause}, which an archive does not allow: rename the file"))
 }
 
 #[cfg(test)]

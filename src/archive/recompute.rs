@@ -9,13 +9,16 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
+use serde::Serialize;
+
 use super::contents::{Archive, change_since};
 use super::tasks::Importer;
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::expr::format_number;
 use crate::pipeline::PlannedStage;
-use crate::runner::{self, FILE, Graph, Inputs, Product, Progress, Repetition, stem};
+use crate::runner::{self, FILE, Graph, Inputs, Product, Progress, Resources, repeat, stem};
+use crate::stages::{REALIZATION, Rendering};
 use crate::store::{Record, Store};
 use crate::table::{Agreement, Table, Values, compare_tables};
 use crate::text::{counted, printable};
@@ -23,38 +26,31 @@ use crate::text::{counted, printable};
 const LINES_SHOWN: usize = 6;
 
 /// What became of a stage, from best to worst.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Verdict {
     #[default]
     Identical,
+    #[serde(rename = "within tolerance")]
     WithinTolerance,
+    #[serde(rename = "not recomputed")]
     NotRecomputed,
     Different,
 }
 
 impl std::fmt::Display for Verdict {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str(match self {
-            Verdict::Identical => "identical",
-            Verdict::WithinTolerance => "within tolerance",
-            Verdict::NotRecomputed => "not recomputed",
-            Verdict::Different => "different",
-        })
+        self.serialize(f)
     }
 }
 
-#[derive(Default, serde::Serialize)]
+#[derive(Default, Serialize)]
 pub struct Finding {
-    #[serde(serialize_with = "as_text")]
     pub verdict: Verdict,
     /// How much was recomputed, and what else bears on the verdict.
     pub notes: Vec<String>,
     /// The first of the differences.
     pub differences: Vec<String>,
-}
-
-fn as_text<S: serde::Serializer>(verdict: &Verdict, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(verdict)
 }
 
 impl Finding {
@@ -94,8 +90,7 @@ impl Recomputation<'_> {
             (&Graph::new(&pipelines, &[], &[])?, &runner::thread_pool(self.jobs)?);
         // No archive may hold this name, so the cache is empty.
         let store = &Store::open(&folder.join(".sispipe"))?;
-        let repetition =
-            Repetition { graph, store, threads, progress: self.progress, cancel: self.cancel };
+        let resources = Resources { store, threads, progress: self.progress, cancel: self.cancel };
         let mut importer = Importer::new(archive, folder, store, false);
         let mut products: Vec<Option<Product>> = Vec::new();
         for index in graph.nodes() {
@@ -107,8 +102,8 @@ impl Recomputation<'_> {
                 }
                 Ok(inputs) => match importer.import(graph, index, &inputs) {
                     Ok((product, _)) => {
-                        let stage = Stage { index, inputs: &inputs, archived: &product };
-                        finding = threads.install(|| self.stage(&repetition, &stage))?;
+                        let stage = || self.stage(resources, graph, index, &inputs, &product);
+                        finding = threads.install(stage)?;
                         Some(product)
                     }
                     Err(cause) => {
@@ -140,11 +135,14 @@ impl Recomputation<'_> {
 
     fn stage<'a>(
         &self,
-        repetition: &Repetition<'a, '_>,
-        stage: &Stage<'a, '_>,
+        resources: Resources,
+        graph: &Graph<'a>,
+        index: usize,
+        inputs: &Inputs<'a, '_>,
+        archived: &Product<'a>,
     ) -> io::Result<Finding> {
-        let (planned, mut finding) = (stage.archived.planned, Finding::default());
-        if repetition.graph.node(stage.index).is_barred() {
+        let (planned, mut finding) = (archived.planned, Finding::default());
+        if graph.node(index).is_barred() {
             let note = "it runs a program from the archive; if you trust it, pass --allow-commands";
             finding.note(Verdict::NotRecomputed, note);
             return Ok(finding);
@@ -164,14 +162,13 @@ impl Recomputation<'_> {
             finding.notes.push(format!("{} of {} points", points.len(), planned.tasks()));
         }
         let is_sample = stand_in.is_some();
-        for (point, result) in repetition.execute(stage.index, stage.inputs, &points, stand_in) {
-            let at = planned.sweep.as_ref().map(|sweep| sweep.describe(point));
-            let at = at.filter(|at| !at.is_empty()).map_or(String::new(), |at| format!(" at {at}"));
-            let archived = &stage.archived.records[point];
+        for (point, result) in repeat(resources, graph, index, inputs, &points, stand_in.as_deref())
+        {
+            let (at, archived) = (planned.at(point), &archived.records[point]);
             match result {
                 Ok(fresh) => {
                     let pair =
-                        Pair { planned, at, archived, fresh: &fresh, store: repetition.store };
+                        Pair { planned, at, archived, fresh: &fresh, store: resources.store };
                     if is_sample {
                         pair.compare_sample(&mut finding)
                     } else {
@@ -192,12 +189,6 @@ fn window(share: f64, count: u64) -> Range<u64> {
     let length = ((share * count as f64 - 1e-9).ceil() as u64).max(1).min(count);
     let start = RandomState::new().hash_one(0) % (count - length + 1);
     start..start + length
-}
-
-struct Stage<'a, 'b> {
-    index: usize,
-    inputs: &'b Inputs<'a, 'b>,
-    archived: &'b Product<'a>,
 }
 
 /// Two results of one task.
@@ -222,8 +213,8 @@ impl Pair<'_> {
     }
 
     fn compare_table(&self, name: &str, [old, new]: [&Table; 2], finding: &mut Finding) -> bool {
-        let labels = ["realization".to_owned()];
-        match compare_tables(old, new, runner::tolerance(self.planned.kind), &labels) {
+        let labels = [REALIZATION.to_owned()];
+        match compare_tables(old, new, &runner::tolerance(self.planned.kind), &labels) {
             Agreement::Identical => return true,
             Agreement::Close => finding.verdict = finding.verdict.max(Verdict::WithinTolerance),
             Agreement::Different(lines) => {
@@ -251,14 +242,15 @@ impl Pair<'_> {
                 }
             }
         }
-        // A figure's SVG follows from its data. Pixels and compression may vary between builds.
-        let is_figure = self.planned.kind.name == "plot";
-        for suffix in files.into_iter().filter(|_| has_same_tables || !is_figure) {
+        for suffix in files {
             let file = stem(self.planned, suffix);
-            if is_figure && suffix != "svg" {
-                finding.note(Verdict::WithinTolerance, format!("{file} has other bytes"));
-            } else {
-                finding.differ(format!("{file} has other bytes than the stage makes"));
+            match self.planned.kind.rendering(suffix) {
+                // Its tables tell the difference.
+                Some(_) if !has_same_tables => {}
+                Some(Rendering { has_fixed_bytes: false, .. }) => {
+                    finding.note(Verdict::WithinTolerance, format!("{file} has other bytes"))
+                }
+                _ => finding.differ(format!("{file} has other bytes than the stage makes")),
             }
         }
         if self.archived.unmet.len() != self.fresh.unmet.len() {
@@ -270,49 +262,26 @@ impl Pair<'_> {
 
     /// The fresh result holds only some of the realizations.
     fn compare_sample(&self, finding: &mut Finding) -> io::Result<()> {
+        let pieces = |name: &str, take: &mut dyn FnMut(Table)| {
+            let mut pieces = self.archived.pieces.iter().filter(|piece| piece.name == name);
+            pieces.try_for_each(|piece| self.store.read(piece).map(&mut *take))
+        };
         for name in self.names() {
             let new = self.table(self.fresh, name)?;
-            let Some(Values::Int(numbers)) = new.column("realization") else { continue };
+            let Some(Values::Int(numbers)) = new.column(REALIZATION) else { continue };
             let (numbers, mut old): (HashSet<_>, _) = (numbers.iter().collect(), Table::new());
-            for piece in self.archived.pieces.iter().filter(|piece| piece.name == name) {
-                let rows = self.store.read(piece)?;
-                if let Some(Values::Int(all)) = rows.column("realization") {
+            pieces(name, &mut |rows| {
+                if let Some(Values::Int(all)) = rows.column(REALIZATION) {
                     let kept = rows.take((0..all.len()).filter(|row| numbers.contains(&all[*row])));
                     old.append(&kept, 0..kept.rows());
                 }
-            }
+            })?;
             self.compare_table(name, [&old, &new], finding);
         }
-        self.check_statistics(finding)
-    }
-
-    /// Sound samples vouch for the main table only if it follows from them.
-    fn check_statistics(&self, finding: &mut Finding) -> io::Result<()> {
-        // Welford's running mean and sum of squares.
-        let (mut count, mut mean, mut squares) = (0.0, 0.0, 0.0);
-        for piece in self.archived.pieces.iter().filter(|piece| piece.name == "samples") {
-            let rows = self.store.read(piece)?;
-            for time in
-                rows.column("time").into_iter().flat_map(Values::cells).filter_map(|c| c.number())
-            {
-                count += 1.0;
-                let step = time - mean;
-                mean += step / count;
-                squares += step * (time - mean);
-            }
-        }
-        let (main, error) =
-            (self.table(self.archived, "")?, (squares / (count * (count - 1.0))).sqrt());
-        for (column, value) in [("mean_time", mean), ("std_error", error)] {
-            let stated = main.column(column).and_then(|values| values.cells().next()?.number());
-            let agrees = |stated: &f64| (stated - value).abs() <= 1e-9 * mean.abs();
-            if let Some(stated) = stated.filter(|stated| !agrees(stated)) {
-                let [stated, value] = [stated, value].map(format_number);
-                finding.differ(format!(
-                    "{column}{} is {stated}, but its samples give {value}",
-                    self.at
-                ));
-            }
+        // Sound samples speak for the main table only if it follows from them.
+        for (column, stated, value) in self.planned.stage.contradictions(&pieces)? {
+            let ([stated, value], at) = ([stated, value].map(format_number), &self.at);
+            finding.differ(format!("{column}{at} is {stated}, but its samples give {value}"));
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::io;
 use serde_json::{Map, Value, json};
 
 use super::bag::Payload;
-use super::sources::Sources;
+use super::sources::Project;
 use super::{Date, METADATA, RESULTS};
 use crate::pipeline::Author;
 use crate::report;
@@ -100,7 +100,7 @@ impl Entities {
 
 pub fn metadata(
     results: &[Current],
-    sources: &Sources,
+    sources: &Project,
     payload: &Payload,
     date: Date,
 ) -> io::Result<String> {

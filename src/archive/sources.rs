@@ -11,11 +11,11 @@ use super::contents::Description;
 use super::{DESCRIPTION, FORMAT, METADATA, REPORT, RESULTS, SCHEMAS, TASKS, names};
 use crate::diagnostic::SourceFile;
 use crate::error::{Error, cannot};
+use crate::formats::encoding;
 use crate::pipeline::{self, Overrides, Pipeline};
 use crate::runner::Graph;
-use crate::text;
 
-pub struct Sources<'a> {
+pub struct Project<'a> {
     /// By their places in the payload.
     pub files: BTreeMap<String, Cow<'a, [u8]>>,
     /// For each pipeline, the places of the files that it reads, itself first.
@@ -38,7 +38,7 @@ pub fn variants(pipelines: &[Pipeline]) -> Vec<Pipeline> {
 }
 
 #[derive(Default)]
-struct Layout<'a> {
+struct Placement<'a> {
     /// By absolute path, without `..`.
     files: BTreeMap<PathBuf, Cow<'a, [u8]>>,
     /// The folders that paths climb through, whose names they may depend on.
@@ -47,9 +47,9 @@ struct Layout<'a> {
     replaced: BTreeMap<String, String>,
 }
 
-impl<'a> Sources<'a> {
+impl<'a> Project<'a> {
     pub fn gather(pipelines: &'a [Pipeline], variants: &'a [Pipeline]) -> Result<Self, Error> {
-        let mut layout = Layout::default();
+        let mut layout = Placement::default();
         let read_by = pipelines.iter().chain(variants).map(|pipeline| layout.add(pipeline));
         let mut read_by = read_by.collect::<Result<Vec<_>, _>>()?;
         read_by.truncate(pipelines.len());
@@ -59,7 +59,7 @@ impl<'a> Sources<'a> {
             tracing::warn!("{written} is an absolute path: the archive has it as {relative}");
         }
         for paths in &read_by {
-            let text = text::decode(&layout.files[&paths[0]]).unwrap_or_default();
+            let text = encoding::decode(&layout.files[&paths[0]]).unwrap_or_default();
             if layout.rewrite(&text) != text {
                 layout.files.insert(paths[0].clone(), layout.rewrite(&text).into_bytes().into());
             }
@@ -74,14 +74,14 @@ impl<'a> Sources<'a> {
             overrides,
         };
         let files = layout.files.into_iter().map(|(path, bytes)| (places[&path].clone(), bytes));
-        let sources = Sources { files: files.collect(), read_by, description };
-        sources.prove(pipelines)?;
+        let sources = Project { files: files.collect(), read_by, description };
+        sources.validate(pipelines)?;
         Ok(sources)
     }
 
     /// Plans the pipelines from the gathered files alone, as a reader will, and compares the plans.
-    fn prove(&self, pipelines: &[Pipeline]) -> Result<(), Error> {
-        names::check(self.files.keys().map(String::as_str)).map_err(super::create::misnamed)?;
+    fn validate(&self, pipelines: &[Pipeline]) -> Result<(), Error> {
+        names::check(self.files.keys().map(String::as_str)).map_err(names::misnamed)?;
         let scratch = tempfile::tempdir()?;
         for (name, bytes) in &self.files {
             let path = scratch.path().join(name);
@@ -106,13 +106,13 @@ fn keys(pipelines: &[Pipeline]) -> Result<Vec<blake3::Hash>, Error> {
     Ok(graph.nodes().map(|node| graph.own_key(node)).collect())
 }
 
-impl<'a> Layout<'a> {
+impl<'a> Placement<'a> {
     /// Takes in the files of a pipeline, and gives their paths.
     fn add(&mut self, pipeline: &'a Pipeline) -> Result<Vec<PathBuf>, Error> {
         let typed = pipeline.path.parent().unwrap_or(Path::new(""));
         let folder = Path::new(".").join(typed).canonicalize().map_err(cannot("find", typed))?;
         self.visited.push(folder.clone());
-        let text = text::decode(&pipeline.files[0].bytes).unwrap_or_default();
+        let text = encoding::decode(&pipeline.files[0].bytes).unwrap_or_default();
         let is_written =
             |path: &str| pipeline.overrides.set.iter().chain([&text]).any(|t| t.contains(path));
         let mut paths = Vec::new();

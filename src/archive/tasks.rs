@@ -4,7 +4,7 @@
 //! An archive says where to cut it, and so needs no copy of the cache. Every hash is computed
 //! anew from the values: none is taken from the archive.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, BufReader};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -18,7 +18,7 @@ use super::contents::Archive;
 use super::{RESULTS, TASKS};
 use crate::runner::{FILE, Graph, Inputs, LockedStage, Product, file_table, published, stem};
 use crate::store::{Piece, Store};
-use crate::table::{Agreement, Table, arrow_to_table, compare_tables, read_csv_like};
+use crate::table::{Agreement, Table, Tolerance, arrow_to_table, compare_tables, read_csv_like};
 use crate::text::printable;
 
 /// Parquet can state billions of rows in a few bytes, so its values are limited too: those that
@@ -102,16 +102,9 @@ impl<'b> Importer<'b> {
         let folder = self.folder.join(RESULTS).join(&node.pipeline.name);
         let mut product = Product { planned: node.planned, recipe, records: Vec::new() };
         let mut pieces = vec![Vec::new(); entries.len()];
-        let mut names: Vec<&String> = entries.iter().flat_map(|entry| entry.rows.keys()).collect();
-        names.extend(
-            node.planned
-                .layout
-                .0
-                .keys()
-                .filter(|n| locked.tables.contains_key(&stem(node.planned, n))),
-        );
-        names.sort();
-        names.dedup();
+        let is_locked = |name: &&String| locked.tables.contains_key(&stem(node.planned, name));
+        let mut names = BTreeSet::from_iter(node.planned.layout.0.keys().filter(is_locked));
+        names.extend(entries.iter().flat_map(|entry| entry.rows.keys()));
         for name in names {
             let file = match name.strip_prefix(FILE) {
                 Some(suffix) => stem(node.planned, suffix),
@@ -139,13 +132,9 @@ impl<'b> Importer<'b> {
 
     fn entries_of(&mut self, pipeline: &str, stage: &str) -> io::Result<Vec<TaskEntry>> {
         if !self.entries.contains_key(pipeline) {
-            let read = || {
-                Ok(serde_json::from_reader(BufReader::new(File::open(
-                    self.folder.join(place(pipeline)),
-                )?))?)
-            };
-            let entries = read()
-                .map_err(|e: io::Error| io::Error::other(format!("{}: {e}", place(pipeline))))?;
+            let (name, file) = (place(pipeline), File::open(self.folder.join(place(pipeline))));
+            let entries = file.and_then(|file| Ok(serde_json::from_reader(BufReader::new(file))?));
+            let entries = entries.map_err(|cause| io::Error::other(format!("{name}: {cause}")))?;
             self.entries.insert(pipeline.to_owned(), entries);
         }
         Ok(self.entries.get_mut(pipeline).and_then(|all| all.remove(stage)).unwrap_or_default())
@@ -203,9 +192,9 @@ impl<'b> Importer<'b> {
             crate::table::write_csv(&main, &mut expected)?;
             // Through CSV and back, which takes an empty text for a null.
             let expected = read_csv_like(&expected, &main)?;
-            if !copy.is_ok_and(|copy| {
-                compare_tables(&copy, &expected, 0.0, &[]) == Agreement::Identical
-            }) {
+            let agreement =
+                copy.map(|copy| compare_tables(&copy, &expected, &Tolerance::default(), &[]));
+            if agreement.ok() != Some(Agreement::Identical) {
                 return Err(io::Error::other(format!("{csv} does not hold the stage's table")));
             }
         }

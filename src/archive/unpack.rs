@@ -38,7 +38,7 @@ pub struct Packed {
 }
 
 /// A file that could not be copied.
-pub enum Fault {
+pub enum CopyError {
     /// The archive is at fault.
     Damaged(io::Error),
     Unwritable(io::Error),
@@ -79,7 +79,7 @@ impl Packed {
     }
 
     /// Copies a file that `sizes` lists.
-    pub fn copy(&mut self, name: &str, to: &mut dyn Write) -> Result<Hashes, Fault> {
+    pub fn copy(&mut self, name: &str, to: &mut dyn Write) -> Result<Hashes, CopyError> {
         let (size, name) = (self.sizes[name], format!("{}{name}", self.prefix));
         let from: io::Result<Box<dyn Read>> = match &mut self.container {
             Container::Zip(zip) => zip.by_name(&name).map(|f| Box::new(f) as _).map_err(Into::into),
@@ -89,9 +89,9 @@ impl Packed {
         // The one byte more shows a false size, and lets the reader reach its checksum.
         match from.and_then(|from| bag::copy(&mut from.take(size.saturating_add(1)), &mut to)) {
             Ok(hashes) if hashes.size == size => Ok(hashes),
-            Ok(_) => Err(Fault::Damaged(io::Error::other("its size is not the one stated"))),
-            Err(cause) if to.has_failed => Err(Fault::Unwritable(cause)),
-            Err(cause) => Err(Fault::Damaged(cause)),
+            Ok(_) => Err(CopyError::Damaged(io::Error::other("its size is not the one stated"))),
+            Err(cause) if to.has_failed => Err(CopyError::Unwritable(cause)),
+            Err(cause) => Err(CopyError::Damaged(cause)),
         }
     }
 
@@ -104,8 +104,8 @@ impl Packed {
     }
 
     /// Copies a file to a `path` where there is none yet.
-    pub fn extract(&mut self, name: &str, path: &Path) -> Result<Hashes, Fault> {
-        let unwritable = |cause| Fault::Unwritable(cannot("write", path)(cause));
+    pub fn extract(&mut self, name: &str, path: &Path) -> Result<Hashes, CopyError> {
+        let unwritable = |cause| CopyError::Unwritable(cannot("write", path)(cause));
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(unwritable)?;
         self.copy(name, &mut File::create_new(path).map_err(unwritable)?)
     }

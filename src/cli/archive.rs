@@ -6,11 +6,11 @@ use clap::Args;
 use indicatif::DecimalBytes;
 use serde_json::{Map, json};
 
+use super::args::ResultsArgs;
 use super::cache::parse_size;
-use super::report::{ResultsArgs, guard};
+use super::report::guard;
 use super::run::stop_on_interrupt;
-use super::terminal::Terminal;
-use super::{Verdict, print, print_json};
+use super::terminal::{Success, Terminal, print, print_json};
 use crate::archive::{self, Archive, Date, Recomputation};
 use crate::runner;
 use crate::text::{counted, shell_word};
@@ -63,7 +63,7 @@ pub struct RestoreArgs {
     folder: PathBuf,
 }
 
-pub fn archive(args: &ArchiveArgs) -> Verdict {
+pub fn archive(args: &ArchiveArgs) -> Success {
     let date = Date::from_environment()?;
     let (run, pipelines, store) = args.results.open()?;
     let results = runner::current(&pipelines, &run, &store)?;
@@ -89,7 +89,7 @@ pub fn archive(args: &ArchiveArgs) -> Verdict {
     Ok(true)
 }
 
-pub fn verify(args: &VerifyArgs, terminal: &Terminal) -> Verdict {
+pub fn verify(args: &VerifyArgs, terminal: &Terminal) -> Success {
     let (SourceArgs { file, max_size }, cancel) = (&args.source, &stop_on_interrupt());
     let recomputes = args.recompute || args.sample.is_some();
     let scratch = recomputes.then(|| tempfile::Builder::new().prefix("sispipe-").tempdir());
@@ -145,7 +145,7 @@ pub fn verify(args: &VerifyArgs, terminal: &Terminal) -> Verdict {
     Ok(all_well)
 }
 
-pub fn restore(args: &RestoreArgs) -> Verdict {
+pub fn restore(args: &RestoreArgs) -> Success {
     let SourceArgs { file, max_size } = &args.source;
     let pipelines = archive::restore(file, &args.folder, *max_size, &stop_on_interrupt())?;
     // A name must not pass for a flag.

@@ -7,7 +7,8 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 use indicatif::DecimalBytes;
 
-use super::{CacheArg, Verdict, print, print_json};
+use super::args::CacheArg;
+use super::terminal::{Success, print, print_json};
 use crate::error::Error;
 use crate::pipeline::{self, Overrides};
 use crate::runner::{self, Graph, Locks};
@@ -51,7 +52,7 @@ struct GcArgs {
     dry_run: bool,
 }
 
-pub fn cache(args: &CacheArgs) -> Verdict {
+pub fn cache(args: &CacheArgs) -> Success {
     let root = &args.cache.cache;
     let store = Store::open(root)?;
     let describe = |usage: Usage| {
@@ -63,37 +64,22 @@ pub fn cache(args: &CacheArgs) -> Verdict {
             DecimalBytes(usage.bytes)
         )
     };
-    let (usage, text, damaged) = match &args.action {
-        Action::Info => {
-            let usage = store.usage()?;
-            (usage, format!("format {FORMAT}, {}", describe(usage)), 0)
-        }
-        Action::Verify => match (store.verify(), store.usage()?) {
-            (0, usage) => (usage, format!("all is sound in {}", describe(usage)), 0),
-            (damaged, usage) => (
-                usage,
-                format!(
-                    "{} damaged: `sispipe run` recomputes what it needs, and `sispipe cache gc` drops the rest",
-                    counted(damaged, "file")
-                ),
-                damaged,
-            ),
-        },
+    let damaged = if matches!(args.action, Action::Verify) { store.verify() } else { 0 };
+    let mut usage = store.usage()?;
+    let text = match &args.action {
+        Action::Info => format!("format {FORMAT}, {}", describe(usage)),
+        Action::Verify if damaged == 0 => format!("all is sound in {}", describe(usage)),
+        Action::Verify => format!(
+            "{} damaged: `sispipe run` recomputes what it needs, and `sispipe cache gc` drops the rest",
+            counted(damaged, "file")
+        ),
         Action::Gc(gc) => {
             let reachable =
                 if gc.paths.is_empty() { None } else { Some(reachable(&gc.paths, &store)?) };
             let eviction =
                 Eviction { reachable, unused_for: gc.older_than, max_bytes: gc.max_size };
-            let usage = store.collect_garbage(&eviction, gc.dry_run)?;
-            (
-                usage,
-                format!(
-                    "{} {}",
-                    if gc.dry_run { "would remove" } else { "removed" },
-                    describe(usage)
-                ),
-                0,
-            )
+            usage = store.collect_garbage(&eviction, gc.dry_run)?;
+            format!("{} {}", if gc.dry_run { "would remove" } else { "removed" }, describe(usage))
         }
     };
     match args.json {

@@ -2,9 +2,9 @@
 
 use clap::{Args, ValueEnum};
 
-use super::{PlanArgs, Verdict, print};
-use crate::pipeline::{Pipeline, PlannedStage};
-use crate::text::counted;
+use super::args::PlanArgs;
+use super::terminal::{Success, print};
+use crate::pipeline::Pipeline;
 
 #[derive(Args)]
 pub struct GraphArgs {
@@ -22,18 +22,13 @@ enum Format {
     Mermaid,
 }
 
-pub fn graph(args: &GraphArgs) -> Verdict {
+pub fn graph(args: &GraphArgs) -> Success {
     let pipelines = args.plan.to_run().plan()?;
     let lines = match args.format {
         Format::Dot => dot(&pipelines),
         Format::Mermaid => mermaid(&pipelines),
     };
     print(&(lines.join("\n") + "\n")).map(|()| true)
-}
-
-fn caption(planned: &PlannedStage) -> String {
-    let points = planned.sweep.as_ref().map(|sweep| format!(", {}", counted(sweep.len(), "point")));
-    format!("{}{}", planned.kind.name, points.unwrap_or_default())
 }
 
 fn edges(pipeline: &Pipeline) -> impl Iterator<Item = (usize, usize)> {
@@ -61,7 +56,7 @@ fn dot(pipelines: &[Pipeline]) -> Vec<String> {
             lines.push(format!(
                 "    {} [label={}];",
                 id(stage),
-                quoted(&format!("{}\n{}", planned.name, caption(planned)))
+                quoted(&format!("{}\n{}", planned.name, planned.caption()))
             ));
         }
         lines.extend(edges(pipeline).map(|(from, to)| format!("    {} -> {};", id(from), id(to))));
@@ -85,7 +80,7 @@ fn mermaid(pipelines: &[Pipeline]) -> Vec<String> {
             lines.push(format!(
                 "    p{number}s{stage}[\"{}<br>{}\"]",
                 escaped(&planned.name),
-                caption(planned)
+                planned.caption()
             ));
         }
         lines.extend(

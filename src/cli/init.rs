@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::Verdict;
+use super::terminal::Success;
 use crate::files::write_atomically;
 use crate::pipeline::{BUILT_IN_MODELS, schemas};
 
@@ -29,7 +29,7 @@ pub struct InitArgs {
     paper: bool,
 }
 
-pub fn init(args: &InitArgs) -> Verdict {
+pub fn init(args: &InitArgs) -> Success {
     let paper = PAPER.iter().filter(|(path, _)| args.paper || path.ends_with("fig3.yaml"));
     let mut files: Vec<(String, String)> =
         paper.map(|&(path, text)| (path.into(), text.into())).collect();

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod archive;
+mod args;
 mod cache;
 mod graph;
 mod init;
@@ -10,20 +11,20 @@ mod show;
 mod terminal;
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::{Error, ErrorKind};
-use crate::runner::Run;
+use self::args::PlanArgs;
+use self::terminal::print;
+use crate::error::ErrorKind;
 
 /// Declarative, cached experiments on when a disease dies out.
 #[derive(Parser)]
 #[command(name = "sispipe", version, after_help = EXIT_CODES)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Verb,
     /// Show only warnings and errors
     #[arg(short, long, global = true, display_order = 100)]
     quiet: bool,
@@ -36,7 +37,7 @@ const EXIT_CODES: &str = "Exit codes: 0 done; 1 a task, an expectation or a chec
                           2 bad input or usage; 130 interrupted.";
 
 #[derive(Subcommand)]
-enum Command {
+enum Verb {
     /// Run pipelines, and publish their results
     Run(Box<run::RunArgs>),
     /// Say what would run, and why
@@ -66,67 +67,24 @@ enum Command {
     Worker(run::WorkerArgs),
 }
 
-/// Which pipelines, and with what changes.
-#[derive(Args)]
-struct PlanArgs {
-    /// Pipeline files, or folders of them
-    #[arg(required = true, value_name = "PATH")]
-    paths: Vec<PathBuf>,
-    /// Apply a profile of the pipelines that have it
-    #[arg(long, value_name = "NAME")]
-    profile: Option<String>,
-    /// Override a value, after the profile: params.N=4000, 'sweep.g=[0, 0.1]'
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-impl PlanArgs {
-    fn to_run(&self) -> Run {
-        Run { profile: self.profile.clone(), set: self.set.clone(), ..Run::new(&self.paths) }
-    }
-}
-
-#[derive(Args)]
-struct OutArg {
-    /// The folder of published results
-    #[arg(long, value_name = "DIR", default_value = "results")]
-    out: PathBuf,
-}
-
-#[derive(Args)]
-struct CacheArg {
-    /// The folder of the cache
-    #[arg(
-        long,
-        value_name = "DIR",
-        env = "SISPIPE_CACHE",
-        default_value = ".sispipe",
-        global = true
-    )]
-    cache: PathBuf,
-}
-
-/// Whether a command that did its work found all well.
-type Verdict = Result<bool, Error>;
-
 /// Runs the `sispipe` command with the arguments of this process.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let terminal = terminal::Terminal::install(cli.quiet, cli.verbose);
     let verdict = match cli.command {
-        Command::Run(args) => run::run(&args, &terminal),
-        Command::Worker(args) => run::work(&args),
-        Command::Status(args) => run::status(&args),
-        Command::Validate(args) => run::validate(&args),
-        Command::Graph(args) => graph::graph(&args),
-        Command::Show(args) => show::show(&args),
-        Command::Init(args) => init::init(&args),
-        Command::Cache(args) => cache::cache(&args),
-        Command::Report(args) => report::report(&args),
-        Command::Archive(args) => archive::archive(&args),
-        Command::Verify(args) => archive::verify(&args, &terminal),
-        Command::Restore(args) => archive::restore(&args),
-        Command::Completions { shell } => {
+        Verb::Run(args) => run::run(&args, &terminal),
+        Verb::Worker(args) => run::work(&args),
+        Verb::Status(args) => run::status(&args),
+        Verb::Validate(args) => run::validate(&args),
+        Verb::Graph(args) => graph::graph(&args),
+        Verb::Show(args) => show::show(&args),
+        Verb::Init(args) => init::init(&args),
+        Verb::Cache(args) => cache::cache(&args),
+        Verb::Report(args) => report::report(&args),
+        Verb::Archive(args) => archive::archive(&args),
+        Verb::Verify(args) => archive::verify(&args, &terminal),
+        Verb::Restore(args) => archive::restore(&args),
+        Verb::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "sispipe", &mut script);
             print(&String::from_utf8_lossy(&script)).map(|()| true)
@@ -143,18 +101,4 @@ pub fn main() -> ExitCode {
             }
         }
     })
-}
-
-/// Writes to standard output. A reader that stops early, as `head` does, is no error.
-fn print(text: &str) -> Result<(), Error> {
-    match io::stdout().write_all(text.as_bytes()) {
-        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::failed(format!("cannot write to standard output: {cause}")))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn print_json(value: &impl serde::Serialize) -> Result<(), Error> {
-    print(&(serde_json::to_string(value).map_err(Error::failed)? + "\n"))
 }

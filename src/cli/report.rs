@@ -1,40 +1,15 @@
-//! `report`, and the arguments that it shares with `archive`.
+//! `report`: the results as one page.
 
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use indicatif::DecimalBytes;
 
-use super::{CacheArg, OutArg, PlanArgs, Verdict};
+use super::args::ResultsArgs;
+use super::terminal::Success;
 use crate::error::Error;
-use crate::pipeline::Pipeline;
 use crate::runner::{self, Current, LOCK, Run};
-use crate::store::Store;
 use crate::{files, report};
-
-/// Which run's results, in the words of that run.
-#[derive(Args)]
-pub struct ResultsArgs {
-    #[command(flatten)]
-    plan: PlanArgs,
-    #[command(flatten)]
-    out: OutArg,
-    #[command(flatten)]
-    cache: CacheArg,
-}
-
-impl ResultsArgs {
-    pub fn open(&self) -> Result<(Run, Vec<Pipeline>, Store), Error> {
-        let run = Run {
-            out: self.out.out.clone(),
-            cache: self.cache.cache.clone(),
-            ..self.plan.to_run()
-        };
-        let pipelines = run.plan()?;
-        let store = Store::open(&run.cache_for(&pipelines))?;
-        Ok((run, pipelines, store))
-    }
-}
 
 #[derive(Args)]
 pub struct ReportArgs {
@@ -45,7 +20,7 @@ pub struct ReportArgs {
     output: Option<PathBuf>,
 }
 
-pub fn report(args: &ReportArgs) -> Verdict {
+pub fn report(args: &ReportArgs) -> Success {
     let (run, pipelines, store) = args.results.open()?;
     let results = runner::current(&pipelines, &run, &store)?;
     let target = args.output.clone().unwrap_or_else(|| run.out.join("report.html"));

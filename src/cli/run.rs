@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
 
-use super::terminal::{Terminal, duration};
-use super::{CacheArg, OutArg, PlanArgs, Verdict, print, print_json};
+use super::args::{CacheArg, OutArg, PlanArgs};
+use super::terminal::{Success, Terminal, duration, print, print_json};
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::pipeline;
@@ -108,7 +108,7 @@ impl StatusArgs {
     }
 }
 
-pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
+pub fn run(args: &RunArgs, terminal: &Terminal) -> Success {
     if args.dry_run {
         return status(&args.status);
     }
@@ -129,7 +129,7 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Verdict {
     Ok(summary.is_success())
 }
 
-pub fn work(args: &WorkerArgs) -> Verdict {
+pub fn work(args: &WorkerArgs) -> Success {
     slurm::work(&args.manifest, args.job, &stop_on_interrupt()).map(|()| true)
 }
 
@@ -177,7 +177,7 @@ fn conclude(summary: &Summary, is_check: bool, elapsed: Duration) {
     );
 }
 
-pub fn status(args: &StatusArgs) -> Verdict {
+pub fn status(args: &StatusArgs) -> Success {
     let options = args.to_run();
     let pipelines = options.plan()?;
     let graph = Graph::new(&pipelines, &options.only, &options.force)?;
@@ -198,7 +198,7 @@ pub fn status(args: &StatusArgs) -> Verdict {
     Ok(true)
 }
 
-pub fn validate(args: &PlanArgs) -> Verdict {
+pub fn validate(args: &PlanArgs) -> Success {
     let pipelines = args.to_run().plan()?;
     if args.profile.is_none() {
         pipeline::load_profiles(&pipelines)?;

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{OutArg, Verdict, print};
+use super::args::OutArg;
+use super::terminal::{Success, print};
 use crate::error::Error;
 use crate::expr::format_number;
 use crate::files;
+use crate::numeric::significant;
 use crate::table::{Cell, Column, Table, Type, read_parquet};
 use crate::text::{counted, suggest};
 
@@ -28,7 +30,7 @@ pub struct ShowArgs {
     out: OutArg,
 }
 
-pub fn show(args: &ShowArgs) -> Verdict {
+pub fn show(args: &ShowArgs) -> Success {
     let path = locate(args)?;
     let table = std::fs::read(&path).and_then(|bytes| read_parquet(bytes.into()));
     let table =
@@ -118,13 +120,7 @@ fn text(cell: Cell) -> String {
     match cell {
         Cell::Null => "-".into(),
         // Seven digits are as many as the eye takes in; the CSV has them all.
-        Cell::Float(x) => format_number(
-            format!("{x:.6e}")
-                .parse()
-                .ok()
-                .filter(|_| x.fract() != 0.0 || x.abs() >= 1e16)
-                .unwrap_or(x),
-        ),
+        Cell::Float(x) if x.fract() != 0.0 || x.abs() >= 1e16 => format_number(significant(x, 7)),
         _ => printable(&cell.to_string()),
     }
 }

@@ -1,4 +1,4 @@
-//! Standard error: logs, with progress bars on a terminal and plain lines elsewhere.
+//! What commands print. Standard error has logs, with progress bars on a terminal and plain lines elsewhere.
 
 use std::fmt;
 use std::io::{self, IsTerminal, Write};
@@ -11,6 +11,7 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::error::Error;
 use crate::runner::{Progress, Tracker};
 use crate::text::counted;
 
@@ -166,4 +167,21 @@ pub fn duration(time: Duration) -> String {
         seconds @ ..7200 => format!("{} min", (seconds + 30) / 60),
         seconds => format!("{:.1} h", seconds as f64 / 3600.0),
     }
+}
+
+/// Whether a command that did its work found all well.
+pub type Success = Result<bool, Error>;
+
+/// Writes to standard output. A reader that stops early, as `head` does, is no error.
+pub fn print(text: &str) -> Result<(), Error> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::failed(format!("cannot write to standard output: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> Result<(), Error> {
+    print(&(serde_json::to_string(value).map_err(Error::failed)? + "\n"))
 }

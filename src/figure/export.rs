@@ -7,10 +7,10 @@ use krilla_svg::SurfaceExt;
 use resvg::{tiny_skia, usvg};
 
 use super::canvas::{Canvas, Pt};
-use super::geometry::Xy;
-use super::layout::MILLIMETRE;
+use super::error::Error;
+use super::font;
+use super::geometry::{MILLIMETRE, Xy};
 use super::style::Color;
-use super::{Error, Rendered, font};
 
 /// The resolution of the PNG and of colour maps.
 pub const PIXELS_PER_POINT: f64 = 400.0 / 72.0;
@@ -134,4 +134,13 @@ fn encode(
     });
     written.map_err(|cause| Error::encoding("PNG", cause))?;
     Ok(bytes)
+}
+
+/// A figure in its three formats.
+pub struct Rendered {
+    pub svg: Vec<u8>,
+    pub pdf: Vec<u8>,
+    pub png: Vec<u8>,
+    /// The characters of labels that the font lacks.
+    pub missing_characters: Vec<char>,
 }

@@ -1,12 +1,13 @@
 //! Panels with two axes: the frame with its ticks, and curves, rules, colour maps and contours.
 
 use super::canvas::{Anchor, Canvas, HAIRLINE, LINE, SMALL_TEXT, TEXT, text_size};
+use super::error::Error;
 use super::export::{BLANK, PIXELS_PER_POINT, shade, shaded_image};
 use super::geometry::{Rect, Xy, along, clip, in_unit_cube, length, step, thin};
-use super::legend::Ink;
+use super::legend::Coverage;
 use super::scale::Scale;
 use super::ticks::Ticks;
-use super::{Axis, Color, Curve, Dash, Error, Grid, Label, Panel, Shape, Style};
+use super::{Axis, Color, Curve, Dash, Grid, Label, Panel, Shape, Style};
 
 const MAJOR_TICK: f64 = 3.2;
 const MINOR_TICK: f64 = 1.7;
@@ -14,7 +15,7 @@ const MINOR_TICK: f64 = 1.7;
 const GAP: f64 = 3.0;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Side {
+enum AxisSide {
     Bottom,
     Left,
     Right,
@@ -24,7 +25,7 @@ enum Side {
 /// a colour map, which would hide them.
 pub fn draw_axes(canvas: &mut Canvas, panel: &Panel, scales: &[Scale; 3], frame: Rect) {
     canvas.outline(frame);
-    for (i, side) in [Side::Bottom, Side::Left].into_iter().enumerate() {
+    for (i, side) in [AxisSide::Bottom, AxisSide::Left].into_iter().enumerate() {
         draw_axis(canvas, &panel.axes[i], &scales[i], frame, side, !panel.has_map());
     }
 }
@@ -34,13 +35,19 @@ fn draw_axis(
     axis: &Axis,
     scale: &Scale,
     frame: Rect,
-    side: Side,
+    side: AxisSide,
     inward: bool,
 ) {
     let (start, span, out, depth) = match side {
-        Side::Bottom => (frame.at([0.0, 0.0]), [frame.width(), 0.0], [0.0, 1.0], frame.height()),
-        Side::Left => (frame.at([0.0, 0.0]), [0.0, -frame.height()], [-1.0, 0.0], frame.width()),
-        Side::Right => (frame.at([1.0, 0.0]), [0.0, -frame.height()], [1.0, 0.0], frame.width()),
+        AxisSide::Bottom => {
+            (frame.at([0.0, 0.0]), [frame.width(), 0.0], [0.0, 1.0], frame.height())
+        }
+        AxisSide::Left => {
+            (frame.at([0.0, 0.0]), [0.0, -frame.height()], [-1.0, 0.0], frame.width())
+        }
+        AxisSide::Right => {
+            (frame.at([1.0, 0.0]), [0.0, -frame.height()], [1.0, 0.0], frame.width())
+        }
     };
     let ticks = Ticks::new(scale, span);
     let major = ticks.major.iter().map(|&(at, _)| (at, MAJOR_TICK));
@@ -57,19 +64,19 @@ fn draw_axis(
     let gap = GAP + if inward { 0.0 } else { MAJOR_TICK - 1.0 };
     let [width, height] = ticks.label_size();
     let (offset, anchor, reach) = match side {
-        Side::Bottom => (gap + height / 2.0, Anchor::Middle, height),
-        Side::Left => (gap, Anchor::End, width + 1.0),
-        Side::Right => (gap, Anchor::Start, width + 1.0),
+        AxisSide::Bottom => (gap + height / 2.0, Anchor::Middle, height),
+        AxisSide::Left => (gap, Anchor::End, width + 1.0),
+        AxisSide::Right => (gap, Anchor::Start, width + 1.0),
     };
     for (at, label) in &ticks.major {
         canvas.text(label, step(step(start, span, *at), out, offset), SMALL_TEXT, anchor);
     }
     let (ahead, room) = match side {
-        Side::Bottom => ([1.0, 0.0], frame.width()),
+        AxisSide::Bottom => ([1.0, 0.0], frame.width()),
         _ => ([0.0, -1.0], frame.height()),
     };
     let at = step(step(start, span, 0.5), out, gap + reach + GAP - 1.0);
-    canvas.paragraph(&axis.label.wrap((room + 10.0) / TEXT), at, ahead, side != Side::Left);
+    canvas.paragraph(&axis.label.wrap((room + 10.0) / TEXT), at, ahead, side != AxisSide::Left);
 }
 
 /// Draws a colour bar whose left edge is at `left`, as high as the frame.
@@ -84,7 +91,7 @@ pub fn draw_color_bar(
     let shades: Vec<u8> = (0..BLANK).rev().collect();
     canvas.image(bar, &shaded_image(1, &shades, colors)?);
     canvas.outline(bar);
-    draw_axis(canvas, axis, scale, bar, Side::Right, false);
+    draw_axis(canvas, axis, scale, bar, AxisSide::Right, false);
     Ok(())
 }
 
@@ -94,9 +101,9 @@ pub fn draw_layers(
     panel: &Panel,
     scales: &[Scale; 3],
     frame: Rect,
-) -> Result<Ink, Error> {
+) -> Result<Coverage, Error> {
     let mut painter =
-        Painter { canvas, scales, frame, ink: Ink::new(frame), on_map: panel.has_map() };
+        Painter { canvas, scales, frame, ink: Coverage::new(frame), on_map: panel.has_map() };
     // Maps lie under everything and markers over everything, whatever the order of the layers.
     for layer in &panel.layers {
         if let Shape::Map(grid) = &layer.shape {
@@ -127,7 +134,7 @@ struct Painter<'a> {
     canvas: &'a mut Canvas,
     scales: &'a [Scale; 3],
     frame: Rect,
-    ink: Ink,
+    ink: Coverage,
     on_map: bool,
 }
 

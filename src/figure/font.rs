@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use ttf_parser::{Face, GlyphId, RawFace, Tag, name_id};
 
-use super::Error;
+use super::error::Error;
 
 pub const FAMILY: &str = "DejaVu Sans";
 

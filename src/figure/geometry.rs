@@ -1,5 +1,10 @@
 //! Geometry on the page, in points from the top left: boxes, and clipping and thinning of lines.
 
+pub const MILLIMETRE: f64 = 72.0 / 25.4;
+
+/// A point in the units of the data. A flat panel ignores the third coordinate; NaN means "no value".
+pub type Point = [f64; 3];
+
 pub type Xy = [f64; 2];
 
 /// The point at `share` of the way from `a` to `b`.

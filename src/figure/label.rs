@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Add;
 
 use super::font;
+use crate::numeric::significant;
 
 /// A piece of text, ready to draw.
 #[derive(Clone, Default, PartialEq, Debug)]
@@ -64,9 +65,8 @@ impl Label {
 
     /// A number to at most `digits` significant digits, with a true minus sign and exponent.
     pub fn number(value: f64, digits: usize) -> Label {
-        let text = format!("{value:.*e}", digits.saturating_sub(1));
+        let text = format!("{:e}", significant(value, digits));
         let decimal = text.split_once('e').and_then(|(mantissa, exponent)| {
-            let mantissa = mantissa.trim_end_matches(|c| c == '0' && mantissa.contains('.'));
             let decimals = mantissa.split_once('.').map_or(0, |(_, decimals)| decimals.len());
             let exponent: i32 = exponent.parse().ok()?;
             Some((mantissa.replace('.', "").parse().ok()?, exponent - decimals as i32, exponent))

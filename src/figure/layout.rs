@@ -4,12 +4,12 @@
 //! frame shrinks until they fit. The page keeps its width and grows downwards.
 
 use super::canvas::{Anchor, Canvas, LEADING, TEXT};
-use super::geometry::{Rect, Xy};
+use super::error::Error;
+use super::geometry::{MILLIMETRE, Rect, Xy};
 use super::scale::Scale;
 use super::space::Space;
-use super::{Color, Error, Figure, Label, Panel, flat, legend};
+use super::{Color, Figure, Label, Panel, flat, legend};
 
-pub const MILLIMETRE: f64 = 72.0 / 25.4;
 /// The white border of the page, and the space between panels.
 const BORDER: f64 = 3.0;
 const GUTTER: f64 = 10.0;
@@ -17,16 +17,16 @@ const GUTTER: f64 = 10.0;
 const MIN_FRAME: f64 = 50.0;
 
 /// A panel with its scales and its heading.
-struct Cell<'a> {
+struct Subplot<'a> {
     panel: &'a Panel,
     scales: [Scale; 3],
     heading: Label,
 }
 
-impl Cell<'_> {
+impl Subplot<'_> {
     /// Draws the axes, the colour bars and the heading.
     fn draw_surroundings(&self, canvas: &mut Canvas, frame: Rect) -> Result<(), Error> {
-        let Cell { panel, scales, .. } = self;
+        let Subplot { panel, scales, .. } = self;
         canvas.text_bounds = None;
         match panel.view {
             Some(view) => Space::new(panel, scales, view, frame).draw_axes(canvas),
@@ -57,7 +57,7 @@ impl Cell<'_> {
     }
 
     /// Draws the panel, and returns where its data leave ink.
-    fn draw(&self, canvas: &mut Canvas, frame: Rect) -> Result<legend::Ink, Error> {
+    fn draw(&self, canvas: &mut Canvas, frame: Rect) -> Result<legend::Coverage, Error> {
         // The walls of a box lie behind the data, and a flat frame in front.
         if let Some(view) = self.panel.view {
             self.draw_surroundings(canvas, frame)?;
@@ -79,7 +79,7 @@ struct Frames {
 }
 
 impl Frames {
-    fn fit(cells: &[Cell], columns: usize, width: f64, height: f64) -> Result<Frames, Error> {
+    fn fit(cells: &[Subplot], columns: usize, width: f64, height: f64) -> Result<Frames, Error> {
         let mut frames = Frames {
             size: [0.0, height],
             beside: vec![[0.0, 2.0]; columns],
@@ -122,9 +122,9 @@ pub fn draw(figure: &Figure) -> Result<(Canvas, Xy), Error> {
         let letter = ('a'..='z').nth(index).filter(|_| panels.len() > 1);
         let letter =
             letter.map_or(Label::default(), |letter| Label::plain(&format!("({letter}) ")));
-        Cell { panel, scales: Scale::of_panel(panel), heading: letter + panel.title.clone() }
+        Subplot { panel, scales: panel.scales(), heading: letter + panel.title.clone() }
     };
-    let cells: Vec<Cell> = panels.iter().enumerate().map(cell).collect();
+    let cells: Vec<Subplot> = panels.iter().enumerate().map(cell).collect();
 
     let asked = figure.width * MILLIMETRE;
     let aspect = if panels.iter().any(|panel| panel.view.is_some()) { 0.72 } else { 0.64 };

@@ -17,16 +17,16 @@ const CLEARANCE: f64 = 5.0;
 const PADDING: f64 = 2.2;
 
 /// Where a panel has something drawn, in cells of a point or so.
-pub struct Ink {
+pub struct Coverage {
     frame: Rect,
     size: [usize; 2],
     cells: Vec<bool>,
 }
 
-impl Ink {
-    pub fn new(frame: Rect) -> Ink {
+impl Coverage {
+    pub fn new(frame: Rect) -> Coverage {
         let size = [frame.width(), frame.height()].map(|side| side.ceil() as usize + 1);
-        Ink { frame, size, cells: vec![false; size[0] * size[1]] }
+        Coverage { frame, size, cells: vec![false; size[0] * size[1]] }
     }
 
     fn cell(&self, [x, y]: Xy) -> [usize; 2] {
@@ -136,7 +136,7 @@ impl<'a> Block<'a> {
 }
 
 /// Draws the legend inside the frame if it fits clear of the ink, and says whether it did.
-pub fn draw_inside(canvas: &mut Canvas, sections: &[Vec<Entry>], ink: &Ink) -> bool {
+pub fn draw_inside(canvas: &mut Canvas, sections: &[Vec<Entry>], ink: &Coverage) -> bool {
     let room = 0.7 * ink.frame.width();
     let all: Vec<&Entry> = sections.iter().flatten().collect();
     let arrangements = [

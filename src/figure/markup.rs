@@ -47,7 +47,7 @@ impl Label {
                 glyphs.push(Glyph::UPRIGHT.with('$'));
                 rest = &rest[1..];
             } else if let Some(end) = formula_end(rest).filter(|_| character == '$') {
-                let mut formula = Formula { input: rest[..end].chars().peekable(), depth: 0 };
+                let mut formula = TexParser { input: rest[..end].chars().peekable(), depth: 0 };
                 glyphs.extend(formula.list(Mode { glyph: Glyph::UPRIGHT, text: false }, false)?);
                 rest = &rest[end + 1..];
             } else {
@@ -86,12 +86,12 @@ struct Mode {
     text: bool,
 }
 
-struct Formula<'a> {
+struct TexParser<'a> {
     input: Peekable<Chars<'a>>,
     depth: usize,
 }
 
-impl Formula<'_> {
+impl TexParser<'_> {
     /// Reads to the closing brace if `braced`, and otherwise to the end.
     fn list(&mut self, mode: Mode, braced: bool) -> Result<Vec<Glyph>, String> {
         let mut glyphs: Vec<Glyph> = Vec::new();

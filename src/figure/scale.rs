@@ -1,6 +1,6 @@
 //! The range of an axis, and the place of a value on it.
 
-use super::{Axis, Panel, Shape};
+use super::label::Label;
 
 /// An axis with both ends fixed. `low < high`, both finite, and positive if `log`.
 #[derive(Clone, Copy, Debug)]
@@ -10,16 +10,8 @@ pub struct Scale {
     pub high: f64,
 }
 
-/// The share of the data's range that is left free at each end.
-const PADDING: f64 = 0.05;
-
 /// The least and the greatest value seen.
-type Extent = Option<[f64; 2]>;
-
-fn widen(extent: &mut Extent, value: f64) {
-    let [low, high] = extent.unwrap_or([value; 2]);
-    *extent = Some([low.min(value), high.max(value)]);
-}
+pub type Extent = Option<[f64; 2]>;
 
 impl Scale {
     /// The scale that shows `extent` with `padding`, as far as the axis leaves its ends open.
@@ -53,53 +45,6 @@ impl Scale {
         Scale { log: axis.log, low, high }
     }
 
-    /// The scales of a panel. An open end follows the data that the given ends leave in view.
-    pub fn of_panel(panel: &Panel) -> [Scale; 3] {
-        let axes = &panel.axes[..if panel.view.is_some() { 3 } else { 2 }];
-        let shown = |axis: &Axis, value: f64| {
-            axis.admits(value)
-                && axis.min.is_none_or(|min| value >= min)
-                && axis.max.is_none_or(|max| value <= max)
-        };
-        let in_view = |point: &[f64]| axes.iter().zip(point).all(|(axis, &x)| shown(axis, x));
-        let mut extents: [Extent; 3] = [None; 3];
-        let mut note = |axis: usize, value: f64| {
-            if shown(&panel.axes[axis], value) {
-                widen(&mut extents[axis], value);
-            }
-        };
-        for layer in &panel.layers {
-            match &layer.shape {
-                Shape::Curve(curve) => {
-                    for (i, point) in curve.points.iter().enumerate().filter(|(_, p)| in_view(*p)) {
-                        (0..axes.len()).for_each(|axis| note(axis, point[axis]));
-                        curve.intervals.get(i).into_iter().flatten().for_each(|&y| note(1, y));
-                    }
-                }
-                Shape::Rule { axis, at } => note(*axis, *at),
-                Shape::Map(grid) | Shape::Surface(grid) | Shape::Contour { grid, .. } => {
-                    let count = if matches!(layer.shape, Shape::Contour { .. }) { 2 } else { 3 };
-                    for point in grid.points().filter(|point| in_view(point)) {
-                        (0..count).for_each(|axis| note(axis, point[axis]));
-                    }
-                    if let Shape::Map(grid) = &layer.shape {
-                        for (i, axis) in axes.iter().enumerate() {
-                            grid.outer_edges(i, axis.log)
-                                .into_iter()
-                                .for_each(|edge| note(i, edge));
-                        }
-                    }
-                }
-            }
-        }
-        let padding = match panel.view {
-            Some(_) => PADDING / 2.0,
-            None if panel.has_map() => 0.0,
-            None => PADDING,
-        };
-        std::array::from_fn(|i| Scale::new(&panel.axes[i], extents[i], padding))
-    }
-
     /// Where `value` lies: 0 at the low end, 1 at the high end, NaN if it has no place.
     pub fn fraction(&self, value: f64) -> f64 {
         if !value.is_finite() || (self.log && value <= 0.0) {
@@ -116,8 +61,18 @@ impl Scale {
     }
 }
 
-impl Panel {
-    pub(super) fn has_map(&self) -> bool {
-        self.layers.iter().any(|layer| matches!(layer.shape, Shape::Map(_)))
+/// An axis. An end that is left out follows the data.
+#[derive(Clone, Default)]
+pub struct Axis {
+    pub label: Label,
+    pub log: bool,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}
+
+impl Axis {
+    /// Whether `value` has a place on this axis, within its ends or beyond them.
+    pub fn admits(&self, value: f64) -> bool {
+        value.is_finite() && (value > 0.0 || !self.log)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::canvas::{Anchor, Canvas, LINE, SMALL_TEXT, TEXT, text_size};
 use super::geometry::{Rect, Xy, clip, direction, distance, in_unit_cube, step};
-use super::legend::Ink;
+use super::legend::Coverage;
 use super::scale::Scale;
 use super::ticks::Ticks;
 use super::{Color, Curve, Dash, Grid, Panel, Point, Shape, Style, View};
@@ -133,7 +133,7 @@ impl<'a> Space<'a> {
     }
 
     /// Draws the layers, far ones first, and returns where the box and its labels leave ink.
-    pub fn draw_layers(&self, canvas: &mut Canvas) -> Ink {
+    pub fn draw_layers(&self, canvas: &mut Canvas) -> Coverage {
         let mut facets = Vec::new();
         let mut curves = Vec::new();
         for layer in &self.panel.layers {
@@ -170,7 +170,7 @@ impl<'a> Space<'a> {
             self.curve(canvas, points, curve, style);
         }
         // The corners that the box leaves free hold its labels, so a legend always goes outside.
-        let mut ink = Ink::new(self.frame);
+        let mut ink = Coverage::new(self.frame);
         ink.cover(self.frame);
         ink
     }

@@ -2,6 +2,11 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::text::suggest;
+
 /// How a layer is drawn.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Style {
@@ -12,8 +17,10 @@ pub struct Style {
     pub open: bool,
 }
 
-/// An sRGB colour.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+/// blue, vermilion, green, purple, orange, sky, black, grey, red, white, or '#rrggbb'.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(inline)]
 pub struct Color(pub [u8; 3]);
 
 const fn rgb(hex: u32) -> Color {
@@ -49,19 +56,6 @@ impl Color {
         Color::PALETTE[index % Color::PALETTE.len()].1
     }
 
-    /// Reads a name of the palette, `red`, `white` or `#rrggbb`.
-    pub fn parse(text: &str) -> Option<Color> {
-        match (text, text.strip_prefix('#')) {
-            (_, Some(hex)) if hex.len() == 6 && hex.bytes().all(|b| b.is_ascii_hexdigit()) => {
-                u32::from_str_radix(hex, 16).ok().map(rgb)
-            }
-            ("red", _) => Some(rgb(0xdc1f1f)),
-            ("white", _) => Some(Color::WHITE),
-            ("gray", _) => Some(Color::GREY),
-            _ => Color::PALETTE.iter().find(|(name, _)| *name == text).map(|&(_, color)| color),
-        }
-    }
-
     /// The colour of a map at `fraction` of its range. Lightness rises steadily with the fraction.
     pub(super) fn map(fraction: f64) -> Color {
         let position = fraction.clamp(0.0, 1.0) * 10.0;
@@ -89,7 +83,9 @@ impl fmt::Display for Color {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(inline)]
 #[allow(clippy::enum_variant_names, reason = "dash-dotted is the usual name")]
 pub enum Dash {
     Solid,
@@ -115,7 +111,9 @@ impl Dash {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(inline)]
 pub enum Marker {
     Circle,
     Square,
@@ -156,5 +154,28 @@ impl Marker {
             Marker::Plus => ring(&[1.3, 0.0], 8, 0.0),
             Marker::Cross => ring(&[1.3, 0.0], 8, 0.125),
         }
+    }
+}
+
+impl From<Color> for String {
+    fn from(color: Color) -> String {
+        color.to_string()
+    }
+}
+
+impl TryFrom<String> for Color {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Color, String> {
+        let named =
+            Color::PALETTE.into_iter().chain([("red", rgb(0xdc1f1f)), ("white", Color::WHITE)]);
+        let is_hex = |hex: &&str| hex.len() == 6 && hex.bytes().all(|b| b.is_ascii_hexdigit());
+        let hex =
+            text.strip_prefix('#').filter(is_hex).and_then(|hex| u32::from_str_radix(hex, 16).ok());
+        let by_name = named.clone().chain([("gray", Color::GREY)]).find(|(name, _)| *name == text);
+        hex.map(rgb).or(by_name.map(|(_, color)| color)).ok_or_else(|| {
+            let known = named.map(|(name, _)| name).chain(["#rrggbb"]);
+            format!("unknown colour `{text}`; {}", suggest(&text, known))
+        })
     }
 }

@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::geometry::{Rect, clip, distance, thin};
 use super::scale::Scale;
@@ -247,7 +246,7 @@ fn awkward_number() -> impl Strategy<Value = f64> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(crate::testing::seeded(256))]
 
     #[test]
     fn any_text_is_a_label_or_an_error(text in r"([$\\{}^_ a-c1<é]|\\nu|\\text|\\hat){0,16}") {

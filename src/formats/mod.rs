@@ -1,5 +1,6 @@
-//! Reading what users write: YAML, SBML, delimited text, and Parquet from elsewhere.
+//! Reading what users write: encodings, YAML, SBML, delimited text, and Parquet from elsewhere.
 
-pub mod import;
+pub mod encoding;
 pub mod sbml;
+pub mod tables;
 pub mod yaml;

@@ -3,6 +3,7 @@
 //! A [`Model`] is the description, with named parameters. Binding values to them gives the
 //! [`Process`] that every engine works from.
 
+mod facts;
 pub mod lattice;
 mod process;
 

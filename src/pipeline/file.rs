@@ -5,10 +5,14 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::FORMAT;
-use crate::diagnostic::{Diagnostic, Sources};
+use crate::diagnostic::Sources;
 use crate::expr::Expr;
 use crate::formats::yaml::{self, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
+
+/// The version of the pipeline and model language.
+pub const FORMAT: u64 = 1;
+
+pub const MAX_FILE: u64 = 8 << 20;
 
 pub type Named<T> = BTreeMap<Spanned<String>, T>;
 pub type Expressions = Named<Spanned<Expr>>;
@@ -146,7 +150,7 @@ pub fn check_version(root: &Node, sources: &mut Sources) -> Option<()> {
             "this file is in version {version} of the language, and this sispipe reads version {FORMAT}"
         );
         let help = if version > FORMAT { "install a newer sispipe" } else { "write `version: 1`" };
-        sources.report(Diagnostic::new(node.span, message).help(help));
+        sources.error(node.span, message, help);
     }
     (version == FORMAT).then_some(())
 }

@@ -1,11 +1,13 @@
 //! From YAML files to checked plans: whatever can be known to be wrong is found here.
 
 mod file;
+mod mentions;
 mod model;
 mod order;
 mod overrides;
 mod parameters;
 mod plan;
+mod planned;
 mod restored;
 mod schema;
 mod scope;
@@ -14,75 +16,23 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-pub use file::{About, Author};
+pub use file::Author;
 pub use model::BUILT_IN_MODELS;
 pub use overrides::Overrides;
+pub use planned::{Pipeline, PlannedStage};
 pub use restored::{MARKER, Restored};
 pub use schema::schemas;
 pub use sweep::Sweep;
 
-use crate::diagnostic::{SourceFile, Sources, Span};
+use self::file::MAX_FILE;
+use self::planned::name_of;
+use crate::diagnostic::{Sources, Span};
 use crate::error::Error;
-use crate::formats::yaml;
-use crate::stages::{Configured, Kind, Layout};
+use crate::formats::{encoding, yaml};
 use crate::text::suggest;
-
-/// The version of the pipeline and model language.
-const FORMAT: u64 = 1;
-const MAX_FILE: u64 = 8 << 20;
-
-pub struct Pipeline {
-    /// The file's name without its extension, and the folder of its results.
-    pub name: String,
-    pub path: PathBuf,
-    pub about: About,
-    /// Each comes after those that it reads.
-    pub stages: Vec<PlannedStage>,
-    pub profiles: Vec<String>,
-    /// All that it was read from, the pipeline first.
-    pub files: Vec<Arc<SourceFile>>,
-    /// The overrides that it was planned with, those of a restored project included.
-    pub overrides: Overrides,
-    /// The project that it lies in, if that came from an archive.
-    pub restored: Option<Restored>,
-    /// Whether its `command` stages may run.
-    pub may_start_programs: bool,
-}
-
-pub struct PlannedStage {
-    pub name: String,
-    pub description: Option<String>,
-    pub kind: &'static Kind,
-    pub stage: Box<dyn Configured>,
-    /// The model and the points, for a kind that has a task a point.
-    pub sweep: Option<Sweep>,
-    pub layout: Layout,
-}
-
-impl Pipeline {
-    pub fn position(&self, stage: &str) -> Option<usize> {
-        self.stages.iter().position(|planned| planned.name == stage)
-    }
-
-    /// The positions of the stages that a stage reads, each once.
-    pub fn needs(&self, stage: usize) -> Vec<usize> {
-        let inputs = self.stages[stage].stage.inputs();
-        let mut needs: Vec<_> =
-            inputs.iter().filter_map(|input| self.position(input.stage())).collect();
-        needs.sort_unstable();
-        needs.dedup();
-        needs
-    }
-}
-
-impl PlannedStage {
-    pub fn tasks(&self) -> usize {
-        self.sweep.as_ref().map_or(1, Sweep::len)
-    }
-}
 
 /// Plans the given files, and the pipelines directly in the given folders.
 pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, Error> {
@@ -116,7 +66,7 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, E
     let profiles = || pipelines.iter().flat_map(|pipeline| &pipeline.profiles);
     match &overrides.profile {
         Some(name) if !profiles().any(|known| known == name) => {
-            let known: std::collections::BTreeSet<_> = profiles().collect();
+            let known: BTreeSet<_> = profiles().collect();
             Err(Error::usage(format!("unknown profile `{name}`: {}", suggest(name, known))))
         }
         _ => Ok(pipelines),
@@ -129,11 +79,14 @@ fn plan_file(
     several: bool,
     sources: &mut Sources,
 ) -> Option<Pipeline> {
-    let source = sources.read_text(path, MAX_FILE, Span::default())?;
+    let source = encoding::read_text(sources, path, MAX_FILE, Span::default())?;
     let mut root = yaml::parse(sources, source)?;
     file::check_version(&root, sources)?;
+    // Before the overrides, so that a table has the same headers under every profile.
+    let mut mentioned = BTreeSet::new();
+    mentions::gather(&root, "", &mut mentioned);
     let applied = overrides.apply(&mut root, several, sources);
-    plan::plan(path, &root, applied, sources)
+    plan::plan(path, &root, applied, &mentioned, sources)
 }
 
 /// Plans each pipeline again under each of its profiles.
@@ -162,10 +115,6 @@ fn common_project(files: &[PathBuf]) -> Result<Option<Restored>, Error> {
         }
     }
     Ok(project)
-}
-
-fn name_of(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 fn pipeline_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {

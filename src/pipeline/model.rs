@@ -4,11 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::path::Path;
 
-use super::file::{self, Amendments, EventFile, Expressions, ModelFile, StartKey, StartName};
-use super::{MAX_FILE, Sweep};
+use super::Sweep;
+use super::file::{
+    self, Amendments, EventFile, Expressions, MAX_FILE, ModelFile, StartKey, StartName,
+};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::{Expr, Term, format_number, is_name};
-use crate::formats::sbml::{self, Count, Imported};
+use crate::formats::encoding;
+use crate::formats::sbml::{self, Count, ImportedModel};
 use crate::formats::yaml::{self, ShortOrLong, Spanned};
 use crate::model::{EventRule, Model, StartRule, TIME, TriggerRule};
 use crate::stages::KINDS;
@@ -52,7 +55,7 @@ pub fn resolve(
         None if !name.contains(['.', '/']) && !folder.join(name).is_file() => {
             let help = suggest(name, BUILT_IN_MODELS.map(|(known, _)| known));
             let message = format!("`{name}` is neither a built-in model nor a file");
-            sources.report(Diagnostic::new(key.span, message).help(help));
+            sources.error(key.span, message, help);
             return None;
         }
         None => {
@@ -61,7 +64,7 @@ pub fn resolve(
                 let imported = sbml::read(&file, key.span, &column_names(), sources)?;
                 return Some(WrittenModel::from_sbml(imported, sources));
             }
-            sources.read_text(&folder.join(name), MAX_FILE, key.span)?
+            encoding::read_text(sources, &folder.join(name), MAX_FILE, key.span)?
         }
     };
     let root = yaml::parse(sources, source)?;
@@ -82,16 +85,13 @@ pub fn check_name(name: &Spanned<String>, sources: &mut Sources) {
         _ if !is_name(name) => "use letters, digits and `_`, and begin with a letter",
         _ => return,
     };
-    sources.report(
-        Diagnostic::new(name.span, format!("`{}` cannot be a name", name.value)).help(help),
-    );
+    sources.error(name.span, format!("`{}` cannot be a name", name.value), help);
 }
 
 fn check_condition(expr: &Spanned<Expr>, sources: &mut Sources) {
     if !expr.is_condition() {
         let message = format!("`{}` is not a condition", expr.value);
-        sources
-            .report(Diagnostic::new(expr.span, message).help("compare two values, as in `I == 0`"));
+        sources.error(expr.span, message, "compare two values, as in `I == 0`");
     }
 }
 
@@ -137,8 +137,8 @@ impl WrittenModel {
         Some(written)
     }
 
-    fn from_sbml(imported: Imported, sources: &mut Sources) -> WrittenModel {
-        let Imported { model, parameters, counts, conditions } = imported;
+    fn from_sbml(imported: ImportedModel, sources: &mut Sources) -> WrittenModel {
+        let ImportedModel { model, parameters, counts, conditions } = imported;
         let (shorthands, read) = (model.observables.clone(), model.parameters());
         let mut written = WrittenModel { model, shorthands, counts, ..WrittenModel::default() };
         for (name, value) in parameters {
@@ -183,7 +183,7 @@ impl WrittenModel {
                 let fault = if x.fract() == 0.0 { "negative" } else { "not a whole number" };
                 let message = format!("{what} is {}{point}, which is {fault}", format_number(x));
                 let help = "one unit of substance is one individual: scale the model to counts";
-                sources.report(Diagnostic::new(value.span, message).help(help));
+                sources.error(value.span, message, help);
             }
         }
     }
@@ -235,7 +235,7 @@ impl WrittenModel {
         if used.iter().flat_map(|value| value.variables()).nth(MAX_VARIABLES).is_some() {
             let message =
                 format!("with its observables written out, this reads over {MAX_VARIABLES} names");
-            sources.report(Diagnostic::new(condition.span, message).help("use fewer observables"));
+            sources.error(condition.span, message, "use fewer observables");
         } else if !used.is_empty() {
             let Ok(value) = condition.substitute(&mut |name| {
                 let value = self.shorthands.get(name).cloned();
@@ -253,7 +253,7 @@ impl WrittenModel {
                 format!("event `{event}` does more with `time` than compare it with a constant");
             let help = "keep `time` alone on its side, with numbers and parameters on the other, \
                         as in `time >= t0 + 5`";
-            sources.report(Diagnostic::new(span, message).help(help));
+            sources.error(span, message, help);
         }
     }
 
@@ -286,9 +286,10 @@ impl WrittenModel {
                 let rule = TriggerRule { when, set, fires_at_start: true };
                 self.model.triggers.insert(name.value.clone(), rule);
             }
-            _ => sources.report(
-                Diagnostic::new(name.span, format!("event `{}` has the wrong keys", name.value))
-                    .help("give it `rate` and `change`, or else `when` and `set`"),
+            _ => sources.error(
+                name.span,
+                format!("event `{}` has the wrong keys", name.value),
+                "give it `rate` and `change`, or else `when` and `set`",
             ),
         }
     }
@@ -314,7 +315,7 @@ impl WrittenModel {
                     continue;
                 }
             };
-            sources.report(Diagnostic::new(expr.span, message).help(help));
+            sources.error(expr.span, message, help);
         }
         expr.value.clone()
     }
@@ -356,7 +357,7 @@ impl WrittenModel {
             map.iter().filter(|(_, e)| e.as_number().is_some_and(|x| x.fract() != 0.0))
         {
             let message = format!("{} is a fractional count of `{}`", expr.value, name.value);
-            sources.report(Diagnostic::new(expr.span, message).help("counts are whole numbers"));
+            sources.error(expr.span, message, "counts are whole numbers");
         }
         self.by_species(map, reads, sources)
     }

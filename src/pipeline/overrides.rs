@@ -85,9 +85,7 @@ fn edit(root: &mut Node, path: &str, span: Span, value: &Node, sources: &mut Sou
         ));
     } else if keys.len() > 16 || put(root, &keys, span, value).is_none() {
         let help = "each part but the last must name a map, or count from 0 in a list";
-        sources.report(
-            Diagnostic::new(span, format!("`{path}` is no place in the pipeline")).help(help),
-        );
+        sources.error(span, format!("`{path}` is no place in the pipeline"), help);
     }
 }
 

@@ -71,9 +71,7 @@ impl<'a> Parameters<'a> {
             let limit = MAX_POINTS.min(MAX_VALUES / names.len() as f64).floor();
             let message =
                 format!("the sweep has {} points, past the limit of {limit}", format_number(count));
-            sources.report(
-                Diagnostic::new(self.span, message).help("take fewer values, or split the sweep"),
-            );
+            sources.error(self.span, message, "take fewer values, or split the sweep");
             return None;
         }
         let mut values = Vec::new();
@@ -197,9 +195,10 @@ impl<'a> Parameters<'a> {
             (0..names.len()).find(|&slot| !swept[slot] && definition(slot).is_none())
         {
             let message = format!("one part of the sweep has no value for `{}`", names[slot]);
-            sources.report(
-                Diagnostic::new(self.span, message)
-                    .help("sweep it in every part, or give it a value in `params`"),
+            sources.error(
+                self.span,
+                message,
+                "sweep it in every part, or give it a value in `params`",
             );
             return None;
         }
@@ -214,10 +213,7 @@ impl<'a> Parameters<'a> {
             Err(cycle) => {
                 let path: Vec<_> = cycle.iter().map(|&slot| names[slot]).collect();
                 let message = format!("the parameters form a cycle: {}", path.join(" → "));
-                sources.report(
-                    Diagnostic::new(definition(cycle[0])?.span, message)
-                        .help("give one of them a number"),
-                );
+                sources.error(definition(cycle[0])?.span, message, "give one of them a number");
                 None
             }
         }
@@ -241,9 +237,6 @@ fn reject_value(
     let place =
         if operands.is_empty() { String::new() } else { format!(" at {}", operands.join(", ")) };
     let message = format!("the parameter `{name}` is {value}{place}");
-    sources.report(
-        Diagnostic::new(expr.span, message)
-            .help("a parameter must be a finite number at every point"),
-    );
+    sources.error(expr.span, message, "a parameter must be a finite number at every point");
     None
 }

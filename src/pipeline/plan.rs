@@ -5,8 +5,9 @@ use std::path::Path;
 
 use super::file::{About, Amendments, Setting};
 use super::order::after_needs;
+use super::planned::name_of;
 use super::scope::{Scope, StageParts};
-use super::{Overrides, Pipeline, PlannedStage, Sweep, name_of};
+use super::{Overrides, Pipeline, PlannedStage, Sweep};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::formats::yaml::{self, Node, Value};
 use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape};
@@ -14,7 +15,7 @@ use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape};
 const MAX_STAGES: usize = 1000;
 
 /// A stage as far as it could be read.
-struct Draft<'a> {
+struct PartialStage<'a> {
     name: &'a str,
     span: Span,
     node: &'a Node,
@@ -29,6 +30,7 @@ pub fn plan(
     path: &Path,
     root: &Node,
     overrides: Overrides,
+    mentioned: &BTreeSet<String>,
     sources: &mut Sources,
 ) -> Option<Pipeline> {
     if root.get("species").is_some() && root.get("stages").is_none() {
@@ -54,21 +56,23 @@ pub fn plan(
         );
     }
     check_stage_names(entries, sources);
-    let mut drafts: Vec<Draft> =
-        entries.iter().map(|(name, node)| Draft::read(name, node, folder, sources)).collect();
+    let mut drafts: Vec<PartialStage> = entries
+        .iter()
+        .map(|(name, node)| PartialStage::read(name, node, folder, sources))
+        .collect();
     let scopes_are_sound = top.as_mut().is_some_and(|top| add_sweeps(&mut drafts, top, sources));
     let order = order_stages(&drafts, sources);
     let mut columns = BTreeSet::new();
     for &index in &order {
         let shapes = input_shapes(&drafts[index], &drafts, sources);
-        drafts[index].check(&shapes, folder, &mut columns, sources);
+        drafts[index].check(&shapes, folder, mentioned, &mut columns, sources);
     }
     let scopes = drafts.iter().filter_map(|draft| draft.scope.as_ref()).chain(&top);
     scopes.filter(|_| scopes_are_sound).for_each(|scope| scope.check_unused(&columns, sources));
     if sources.has_errors() {
         return None;
     }
-    let mut stages: Vec<_> = drafts.into_iter().map(Draft::finish).collect();
+    let mut stages: Vec<_> = drafts.into_iter().map(PartialStage::finish).collect();
     Some(Pipeline {
         name: name_of(path),
         path: path.to_owned(),
@@ -87,8 +91,7 @@ fn profile_names(root: &Node, sources: &mut Sources) -> Vec<String> {
     let nodes = profiles.entries().iter().map(|(_, profile)| profile).chain([profiles]);
     for node in nodes.filter(|node| !matches!(node.value, Value::Map(_) | Value::Null)) {
         let help = "write `profiles: { quick: { params.N: 100 } }`";
-        sources
-            .report(Diagnostic::new(node.span, "a profile maps dotted paths to values").help(help));
+        sources.error(node.span, "a profile maps dotted paths to values", help);
     }
     profiles.entries().iter().map(|(name, _)| name.text().to_owned()).collect()
 }
@@ -106,14 +109,17 @@ fn check_stage_names(entries: &[(Node, Node)], sources: &mut Sources) {
         } else {
             continue;
         };
-        sources.report(
-            Diagnostic::new(key.span, format!("`{name}` cannot be a stage name")).help(help),
-        );
+        sources.error(key.span, format!("`{name}` cannot be a stage name"), help);
     }
 }
 
-impl<'a> Draft<'a> {
-    fn read(key: &'a Node, node: &'a Node, folder: &Path, sources: &mut Sources) -> Draft<'a> {
+impl<'a> PartialStage<'a> {
+    fn read(
+        key: &'a Node,
+        node: &'a Node,
+        folder: &Path,
+        sources: &mut Sources,
+    ) -> PartialStage<'a> {
         let kind = read_kind(key, node, sources);
         let has_points = kind.is_some_and(|kind| kind.per_point);
         let mut common = vec!["kind", "description"];
@@ -121,7 +127,7 @@ impl<'a> Draft<'a> {
             common.extend([Setting::KEYS, Amendments::KEYS].concat());
         }
         let own = Node { span: key.span, ..node.select(|key| !common.contains(&key)) };
-        Draft {
+        PartialStage {
             name: key.text(),
             span: key.span,
             node,
@@ -141,6 +147,7 @@ impl<'a> Draft<'a> {
         &mut self,
         shapes: &BTreeMap<String, Shape>,
         folder: &Path,
+        mentioned: &BTreeSet<String>,
         used: &mut BTreeSet<String>,
         sources: &mut Sources,
     ) {
@@ -150,7 +157,8 @@ impl<'a> Draft<'a> {
         }
         let model = self.sweep.as_ref().map(|sweep| &*sweep.model);
         let points = self.sweep.as_ref().map(|sweep| &*sweep.points);
-        let mut check = Check { span: self.span, model, points, shapes, folder, sources, used };
+        let mut check =
+            Check { span: self.span, model, points, shapes, folder, sources, mentioned, used };
         let mut layout = options.check(&mut check);
         if let Some(sweep) = &self.sweep {
             layout
@@ -193,7 +201,7 @@ fn read_kind(key: &Node, stage: &Node, sources: &mut Sources) -> Option<&'static
 }
 
 /// Gives each stage with points its sweep. Says whether it is now known what every model reads.
-fn add_sweeps(drafts: &mut [Draft], top: &mut Scope, sources: &mut Sources) -> bool {
+fn add_sweeps(drafts: &mut [PartialStage], top: &mut Scope, sources: &mut Sources) -> bool {
     let scopes = drafts.iter().filter_map(|draft| draft.scope.as_ref()).chain([&*top]);
     let defined = scopes.flat_map(Scope::defined).collect();
     let mut sound = true;
@@ -212,7 +220,7 @@ fn add_sweeps(drafts: &mut [Draft], top: &mut Scope, sources: &mut Sources) -> b
     sound
 }
 
-fn order_stages(drafts: &[Draft], sources: &mut Sources) -> Vec<usize> {
+fn order_stages(drafts: &[PartialStage], sources: &mut Sources) -> Vec<usize> {
     let position = |input: &&Input| drafts.iter().position(|draft| draft.name == input.stage());
     let needs: Vec<Vec<usize>> =
         drafts.iter().map(|draft| draft.inputs().iter().filter_map(position).collect()).collect();
@@ -221,17 +229,18 @@ fn order_stages(drafts: &[Draft], sources: &mut Sources) -> Vec<usize> {
         let inputs = drafts[cycle[0]].inputs();
         let span = inputs.iter().find(|input| input.stage() == path[1]).map(|input| input.span());
         let message = format!("the stages form a cycle: {}", path.join(" → "));
-        sources.report(
-            Diagnostic::new(span.unwrap_or_default(), message)
-                .help("a stage cannot read its own result: remove one of these inputs"),
+        sources.error(
+            span.unwrap_or_default(),
+            message,
+            "a stage cannot read its own result: remove one of these inputs",
         );
         (0..drafts.len()).collect()
     })
 }
 
 fn input_shapes(
-    reader: &Draft,
-    drafts: &[Draft],
+    reader: &PartialStage,
+    drafts: &[PartialStage],
     sources: &mut Sources,
 ) -> BTreeMap<String, Shape> {
     let mut shapes = BTreeMap::new();

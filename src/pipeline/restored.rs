@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 
 use super::Overrides;
 use crate::error::Error;
-use crate::{files, text};
+use crate::files;
+use crate::formats::encoding;
 
 pub const MARKER: &str = "sispipe-restored.json";
 
@@ -29,7 +30,7 @@ impl Restored {
         };
         let marker = root.join(MARKER);
         let text = std::fs::read(&marker).map_err(|cause| cause.to_string());
-        let text = text.and_then(|bytes| text::decode(&bytes));
+        let text = text.and_then(|bytes| encoding::decode(&bytes));
         match text.and_then(|text| serde_json::from_str(&text).map_err(|e| e.to_string())) {
             Ok(overrides) => Ok(Some(Restored { root: root.to_owned(), overrides })),
             Err(cause) => Err(Error::usage(format!(

@@ -7,7 +7,7 @@ use super::Sweep;
 use super::file::{Amendments, Named, Setting};
 use super::model::{self, WrittenModel, check_name};
 use super::parameters::Parameters;
-use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::diagnostic::{Sources, Span};
 use crate::formats::yaml::{self, Node, Numbers, Spanned};
 use crate::stages::Configured;
 use crate::text::suggest;
@@ -67,7 +67,7 @@ impl Scope {
     ) -> Option<Sweep> {
         let Some(written) = self.model.as_ref().or(top.model.as_ref()) else {
             let help = "add `model: sis-constrained`, or a path, to the stage or at the top";
-            sources.report(Diagnostic::new(stage.span, "this stage has no model").help(help));
+            sources.error(stage.span, "this stage has no model", help);
             self.used.extend(self.defined().collect::<Vec<_>>());
             top.used.extend(top.defined().collect::<Vec<_>>());
             return None;
@@ -79,9 +79,7 @@ impl Scope {
             if written.model.species.contains_key(&name.value) {
                 let message =
                     format!("`{}` is a species of the model, not a parameter", name.value);
-                sources.report(
-                    Diagnostic::new(name.span, message).help("set initial counts with `start`"),
-                );
+                sources.error(name.span, message, "set initial counts with `start`");
             }
         }
         let sweep = self.setting.sweep.as_ref().or(top.setting.sweep.as_ref());
@@ -107,9 +105,7 @@ impl Scope {
             let span = names()
                 .find(|name| blamed.contains(&&name.value))
                 .map_or(stage.span, |name| name.span);
-            sources.report(
-                Diagnostic::new(span, message).help("a fraction that is removed must be at most 1"),
-            );
+            sources.error(span, message, "a fraction that is removed must be at most 1");
         }
         sweep.iter().for_each(|sweep| written.check_counts(sweep, sources));
         let used = parameters.used();
@@ -125,7 +121,7 @@ impl Scope {
         for name in self.names().filter(|name| !used.contains(&name.value)) {
             let message =
                 format!("neither the model nor an expression uses the parameter `{}`", name.value);
-            sources.report(Diagnostic::new(name.span, message).help(suggest(name, &self.used)));
+            sources.error(name.span, message, suggest(name, &self.used));
         }
     }
 }

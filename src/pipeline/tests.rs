@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::diagnostic::SourceFile;
 
 const SHIPPED: [&str; 3] = [
     include_str!("../../pipelines/fig3.yaml"),

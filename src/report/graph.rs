@@ -4,10 +4,10 @@
 //! its own in each, so it passes behind no stage. Slots are ordered by the mean height of what
 //! leads to them.
 
-use super::Section;
 use super::html::{Html, html};
+use super::section::Section;
 use crate::pipeline::PlannedStage;
-use crate::text::counted;
+use crate::text::shortened;
 
 // In pixels.
 const HEIGHT: usize = 44;
@@ -75,18 +75,6 @@ fn arrange(needs: &[Vec<usize>]) -> (Vec<Vec<Slot>>, usize) {
     (layers, total)
 }
 
-fn name(planned: &PlannedStage) -> String {
-    match planned.name.char_indices().nth(LONGEST_NAME) {
-        Some((end, _)) => format!("{}…", &planned.name[..end]),
-        None => planned.name.clone(),
-    }
-}
-
-pub fn caption(planned: &PlannedStage) -> String {
-    let points = planned.sweep.as_ref().map(|sweep| format!(", {}", counted(sweep.len(), "point")));
-    format!("{}{}", planned.kind.name, points.unwrap_or_default())
-}
-
 impl Section<'_> {
     pub(super) fn graph(&self) -> Html {
         let pipeline = self.result.pipeline;
@@ -99,8 +87,12 @@ impl Section<'_> {
                 .filter(|slot| !slot.is_passage)
                 .map(|slot| &pipeline.stages[slot.stage]);
             // Captions are set smaller.
-            let characters =
-                |planned| name(planned).chars().count().max(caption(planned).len() * 5 / 6);
+            let characters = |planned: &PlannedStage| {
+                shortened(&planned.name, LONGEST_NAME)
+                    .chars()
+                    .count()
+                    .max(planned.caption().len() * 5 / 6)
+            };
             let width = stages.map(characters).max().unwrap_or(0) * CHARACTER + 24;
             for slot in layer {
                 shapes.extend(slot.sources.iter().map(|&from| edge(from, slot, left, width)));
@@ -134,10 +126,10 @@ impl Section<'_> {
             HEIGHT,
             middle,
             slot.y - 3,
-            name(product.planned),
+            shortened(&product.planned.name, LONGEST_NAME),
             middle,
             slot.y + 13,
-            caption(product.planned),
+            product.planned.caption(),
         )
     }
 }

@@ -4,6 +4,7 @@ mod expectations;
 mod graph;
 mod html;
 mod models;
+mod section;
 mod stages;
 mod tables;
 
@@ -12,36 +13,19 @@ use std::io;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
-use self::expectations::Expectation;
 use self::html::{Html, html, prose};
+use self::section::Section;
 use crate::pipeline::{Overrides, Pipeline};
 use crate::runner::Current;
+use crate::stages::Expectation;
 use crate::store::Store;
 use crate::text::counted;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
 
-/// One pipeline's part of the page.
-struct Section<'a> {
-    /// Its place among the pipelines, which keeps anchors apart.
-    number: usize,
-    result: &'a Current<'a>,
-    store: &'a Store,
-}
-
 impl Section<'_> {
-    /// The anchor of the stage at a position.
-    fn anchor(&self, stage: usize) -> String {
-        format!("p{}-{}", self.number, self.result.pipeline.stages[stage].name)
-    }
-
-    fn link(&self, stage: usize) -> Html {
-        let name = &self.result.pipeline.stages[stage].name;
-        html!("<a href=\"#{}\">{}</a>", self.anchor(stage), name)
-    }
-
-    fn render(&self, expectations: &[Expectation], is_alone: bool) -> io::Result<Html> {
+    fn render(&self, expectations: &[(usize, Expectation)], is_alone: bool) -> io::Result<Html> {
         let pipeline = self.result.pipeline;
         let heading = match is_alone {
             true => Html::default(),
@@ -50,7 +34,11 @@ impl Section<'_> {
         let parts = [
             heading,
             self.figures()?.headed("Figures"),
-            expectations.iter().map(Expectation::render).collect::<Html>().headed("Expectations"),
+            expectations
+                .iter()
+                .map(|e| self.expectation(e))
+                .collect::<Html>()
+                .headed("Expectations"),
             self.graph().headed("Stage graph"),
             self.models().headed("Models"),
             self.stages()?.headed("Stages and their tables"),

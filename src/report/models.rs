@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Section;
 use super::html::{Html, html, term};
+use super::section::Section;
 use crate::expr::Expr;
 use crate::model::{Model, StartRule};
 
@@ -77,12 +77,6 @@ impl Section<'_> {
             _ => term(name, html!("{} ({})", value, self.links(stages.iter().copied()))),
         };
         values.iter().map(entry).collect()
-    }
-
-    pub(super) fn links(&self, stages: impl Iterator<Item = usize>) -> Html {
-        let link =
-            |(index, stage)| html!("{}{}", if index == 0 { "" } else { ", " }, self.link(stage));
-        stages.enumerate().map(link).collect()
     }
 }
 

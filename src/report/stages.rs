@@ -6,7 +6,8 @@ use std::io;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::html::{Html, html, prose, term};
-use super::{Section, graph, tables};
+use super::section::Section;
+use super::tables;
 use crate::runner::{Product, stem};
 
 /// An image that is larger is left out of the page, and only named.
@@ -81,10 +82,9 @@ impl Section<'_> {
         let parameters =
             Vec::from_iter(locked.params.iter().map(|(name, all)| format!("{name} = {all}")));
         facts.extend((!parameters.is_empty()).then(|| term("Parameters", parameters.join("; "))));
-        for (name, label) in
-            [("Method", "method"), ("Realizations", "realizations"), ("Seed", "seed")]
-        {
-            facts.extend(locked.recipe.get(label).map(|value| term(name, value)));
+        for label in kind.reported_options.iter().chain(&["seed"]) {
+            let name = label[..1].to_uppercase() + &label[1..];
+            facts.extend(locked.recipe.get(*label).map(|value| term(&name, value)));
         }
         facts.push(term("Key", html!("<code class=\"hash\">{}</code>", locked.key)));
         let hash = |(name, hash): (String, &String)| {
@@ -121,7 +121,7 @@ impl Section<'_> {
              <details><summary>How it was made</summary>\n<dl>\n{}</dl>\n<pre>{}</pre></details>\n</article>\n",
             self.anchor(stage),
             product.planned.name,
-            graph::caption(product.planned),
+            product.planned.caption(),
             prose(product.planned.description.as_ref()),
             Html::from_iter(warnings),
             tables.collect::<io::Result<Html>>()?,

@@ -5,11 +5,10 @@ use std::io;
 use serde_json::{Value, json};
 
 use super::html::{Html, html};
-use crate::expr::format_number;
 use crate::runner::{Product, stem};
 use crate::store::Store;
 use crate::table::{Cell, Column, Table, Type};
-use crate::text::counted;
+use crate::text::{counted, readable};
 
 const PAGE: usize = 30;
 const DIGITS: usize = 7;
@@ -17,15 +16,6 @@ const DIGITS: usize = 7;
 /// How many rows of a main table, and of a detail table, are in the report.
 const MAIN_ROWS: usize = 100_000;
 const DETAIL_ROWS: usize = 10_000;
-
-/// To so many significant digits. The script's `format` does the same.
-pub fn rounded(x: f64, digits: usize) -> String {
-    if x.fract() == 0.0 && x.abs() < 1e15 {
-        return format_number(x);
-    }
-    let x: f64 = format!("{x:.*e}", digits - 1).parse().unwrap_or(x);
-    if (1e-4..1e7).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
-}
 
 fn first_rows(product: &Product, name: &str, limit: usize, store: &Store) -> io::Result<Table> {
     let mut table = Table::new();
@@ -70,7 +60,7 @@ pub fn render(product: &Product, name: &str, store: &Store) -> io::Result<Html> 
     };
     let cell = |column: &Column, row| {
         let text = match column.values.get(row) {
-            Cell::Float(x) => rounded(x, DIGITS),
+            Cell::Float(x) => readable(x, DIGITS),
             cell => cell.to_string(),
         };
         html!("<td class=\"{}\">{}</td>", align(column), text)

@@ -1,29 +1,21 @@
 //! `run --check`: comparing results with the published ones, which stay untouched.
 
 use std::io;
-use std::path::Path;
 
-use super::lock::{LOCK, Lock, LockedStage, stem};
+use super::lock::{LOCK, LockedStage, stem};
 use super::product::Product;
-use super::publish::{Content, has_hash, published};
-use crate::pipeline::Pipeline;
-use crate::stages::Kind;
-use crate::store::Store;
-use crate::table::{Agreement, Table, compare_tables, read_csv_like, read_parquet};
+use super::publish::{Content, Publisher, has_hash, published};
+use crate::stages::{KINDS, Kind};
+use crate::table::{Agreement, Tolerance, compare_tables, read_csv_like, read_parquet};
 
-/// The relative difference that a kind's numbers may show: samples must be the same bits.
-pub fn tolerance(kind: &Kind) -> f64 {
-    if kind.seeded { 0.0 } else { 1e-8 }
+/// How far a kind's numbers may differ: samples must be the same bits.
+pub fn tolerance(kind: &Kind) -> Tolerance {
+    // A column keeps its meaning in the tables of the stages that pass it on.
+    let residual_columns = KINDS.iter().flat_map(|kind| kind.residual_columns).copied().collect();
+    Tolerance { relative: if kind.seeded { 0.0 } else { 1e-8 }, residual_columns }
 }
 
-pub struct Checker<'a> {
-    pub pipeline: &'a Pipeline,
-    pub folder: &'a Path,
-    pub old: &'a Lock,
-    pub store: &'a Store,
-}
-
-impl Checker<'_> {
+impl Publisher<'_> {
     /// A message for each file that differs.
     pub fn check(&self, stages: &[(&str, Option<&Product>)]) -> io::Result<Vec<String>> {
         let lock = self.folder.join(LOCK);
@@ -41,11 +33,8 @@ impl Checker<'_> {
             for (name, content) in published(product) {
                 let lines = self.differences(product, &name, content)?;
                 if !lines.is_empty() {
-                    messages.push(format!(
-                        "{} differs:\n  {}",
-                        self.folder.join(name).display(),
-                        lines.join("\n  ")
-                    ));
+                    let (path, lines) = (self.folder.join(name), lines.join("\n  "));
+                    messages.push(format!("{} differs:\n  {lines}", path.display()));
                 }
             }
         }
@@ -63,14 +52,18 @@ impl Checker<'_> {
         let is_as_locked =
             old.and_then(|old| old.files.get(name)).is_some_and(|hash| has_hash(&path, hash));
         let one = |line: &str| Ok(vec![line.to_owned()]);
+        let rendering = |suffix| planned.kind.rendering(suffix);
+        let may_be_missing =
+            |suffix| old.is_some() && rendering(suffix).is_some_and(|r| r.is_optional);
         let table = match content {
             Content::Parquet(table) => table,
             Content::Csv => "",
-            // PDFs are seldom committed.
-            Content::File("pdf") if !path.exists() && old.is_some() => return Ok(Vec::new()),
+            Content::File(suffix) if !path.exists() && may_be_missing(suffix) => {
+                return Ok(Vec::new());
+            }
             Content::File(_) if !path.exists() => return one("it is missing"),
-            // A figure is compared through its table of data.
-            Content::File(_) if is_as_locked && planned.kind.name == "plot" => {
+            // It is compared through its tables.
+            Content::File(suffix) if is_as_locked && rendering(suffix).is_some() => {
                 return Ok(Vec::new());
             }
             Content::File(suffix)
@@ -103,23 +96,14 @@ impl Checker<'_> {
         }
         let new = product.table(table, self.store)?;
         let labels = planned.layout.0.get(table).map_or(&[][..], |shape| &shape.swept);
-        Ok(
-            match read_table(&path, content, &new)
-                .map(|old| compare_tables(&old, &new, tolerance(planned.kind), labels))
-            {
-                Ok(Agreement::Different(lines)) => lines,
-                Ok(_) => Vec::new(),
-                Err(cause) => vec![format!("it cannot be read: {cause}")],
-            },
-        )
-    }
-}
-
-fn read_table(path: &Path, content: Content, like: &Table) -> io::Result<Table> {
-    let bytes = std::fs::read(path)?;
-    if matches!(content, Content::Csv) {
-        read_csv_like(&bytes, like)
-    } else {
-        read_parquet(bytes.into())
+        let old = std::fs::read(&path).and_then(|bytes| match content {
+            Content::Csv => read_csv_like(&bytes, &new),
+            _ => read_parquet(bytes.into()),
+        });
+        Ok(match old.map(|old| compare_tables(&old, &new, &tolerance(planned.kind), labels)) {
+            Ok(Agreement::Different(lines)) => lines,
+            Ok(_) => Vec::new(),
+            Err(cause) => vec![format!("it cannot be read: {cause}")],
+        })
     }
 }

@@ -6,42 +6,18 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::Scope;
 
 use petgraph::Direction;
-use rayon::ThreadPool;
 
 use super::graph::Graph;
 use super::lookup::Lookup;
 use super::product::Product;
-use super::progress::Progress;
 use super::slurm::Slurm;
-use super::summary::Counts;
-use super::task::Workshop;
-use crate::cancel::Cancel;
-use crate::stages::Failure;
-use crate::store::Store;
-
-/// How a stage ended.
-#[derive(Default)]
-pub struct Outcome<'a> {
-    /// None if a task failed, or a stage that it reads.
-    pub product: Option<Product<'a>>,
-    pub counts: Counts,
-    /// By point, in order.
-    pub failures: Vec<(usize, Failure)>,
-}
-
-/// What all stages share.
-#[derive(Clone, Copy)]
-pub struct Context<'b> {
-    pub store: &'b Store,
-    pub threads: &'b ThreadPool,
-    pub slurm: Option<&'b Slurm>,
-    pub progress: &'b dyn Progress,
-    pub cancel: &'b Cancel,
-}
+use super::summary::{Counts, Outcome};
+use super::task::Resources;
 
 pub struct Execution<'a, 'b> {
     graph: &'b Graph<'a>,
-    context: Context<'b>,
+    resources: Resources<'b>,
+    slurm: Option<&'b Slurm>,
     /// For each stage, how many of those before it are not done.
     waiting: Vec<AtomicUsize>,
     outcomes: Vec<OnceLock<Outcome<'a>>>,
@@ -50,29 +26,18 @@ pub struct Execution<'a, 'b> {
 type Done<'s> = &'s (dyn Fn(usize) + Sync);
 
 impl<'a, 'b> Execution<'a, 'b> {
-    pub fn new(graph: &'b Graph<'a>, context: Context<'b>) -> Self {
-        let waiting = graph
-            .nodes()
-            .map(|node| graph.neighbours(node, Direction::Incoming).count().into())
-            .collect();
-        Execution {
-            graph,
-            context,
-            waiting,
-            outcomes: graph.nodes().map(|_| OnceLock::new()).collect(),
-        }
+    pub fn new(graph: &'b Graph<'a>, resources: Resources<'b>, slurm: Option<&'b Slurm>) -> Self {
+        let before = |node| graph.neighbours(node, Direction::Incoming).count();
+        let (waiting, outcomes) =
+            graph.nodes().map(|node| (AtomicUsize::new(before(node)), OnceLock::new())).unzip();
+        Execution { graph, resources, slurm, waiting, outcomes }
     }
 
     /// Runs every stage, and calls `done` after each.
     pub fn run(&self, done: Done) {
-        let ready: Vec<_> = self
-            .graph
-            .nodes()
-            .filter(|&node| self.waiting[node].load(Ordering::Relaxed) == 0)
-            .collect();
-        std::thread::scope(|scope| {
-            ready.into_iter().for_each(|node| self.spawn(node, scope, done))
-        });
+        let is_ready = |node: &usize| self.waiting[*node].load(Ordering::Relaxed) == 0;
+        let ready = Vec::from_iter(self.graph.nodes().filter(is_ready));
+        std::thread::scope(|scope| ready.iter().for_each(|&node| self.spawn(node, scope, done)));
     }
 
     pub fn outcome(&self, node: usize) -> Option<&Outcome<'a>> {
@@ -82,11 +47,11 @@ impl<'a, 'b> Execution<'a, 'b> {
     /// Each stage has a thread to wait on, so that waiting for Slurm takes none from the pool.
     fn spawn<'s>(&'s self, node: usize, scope: &'s Scope<'s, '_>, done: Done<'s>) {
         scope.spawn(move || {
-            let outcome = match self.context.slurm {
+            let outcome = match self.slurm {
                 Some(_) => self.stage(node),
-                None => self.context.threads.install(|| self.stage(node)),
+                None => self.resources.threads.install(|| self.stage(node)),
             };
-            if self.context.cancel.is_requested() {
+            if self.resources.cancel.is_requested() {
                 return;
             }
             self.outcomes[node].get_or_init(|| outcome);
@@ -100,33 +65,23 @@ impl<'a, 'b> Execution<'a, 'b> {
     }
 
     fn stage(&self, index: usize) -> Outcome<'a> {
-        let Context { store, threads, slurm, progress, cancel } = self.context;
+        let Resources { store, progress, cancel, .. } = self.resources;
         let node = self.graph.node(index);
         let total = node.planned.tasks();
         let Ok(inputs) = self.graph.inputs(index, |source| self.outcome(source)?.product.as_ref())
         else {
-            return Outcome {
-                counts: Counts { skipped: total, ..Counts::default() },
-                ..Outcome::default()
-            };
+            let counts = Counts { skipped: total, ..Counts::default() };
+            return Outcome { counts, ..Outcome::default() };
         };
         let recipe = self.graph.recipe(index, &inputs);
         let lookup = Lookup::new(node, &recipe, store);
         let (mut fresh, mut failures) = (HashMap::new(), Vec::new());
         if !lookup.missing.is_empty() && !cancel.is_requested() {
             let tracker = progress.start(&node.name(), lookup.missing.len(), total);
-            let shop = Workshop {
-                node,
-                recipe: &recipe,
-                inputs: &inputs,
-                store,
-                threads,
-                tracker: &*tracker,
-                cancel,
-            };
-            let executed = match slurm.filter(|_| node.planned.sweep.is_some()) {
-                Some(slurm) => slurm.execute(&shop, &lookup.keys, &lookup.missing),
-                None => shop.execute_all(&lookup.missing),
+            let context = self.resources.context(node, &recipe, &inputs, &*tracker);
+            let executed = match self.slurm.filter(|_| node.planned.sweep.is_some()) {
+                Some(slurm) => slurm.execute(&context, &lookup.keys, &lookup.missing),
+                None => context.execute_all(&lookup.missing),
             };
             for (point, result) in executed {
                 match result {

@@ -11,17 +11,17 @@ use crate::error::Error;
 use crate::pipeline::{Pipeline, PlannedStage};
 use crate::text::suggest;
 
-pub struct Node<'a> {
+pub struct StageNode<'a> {
     pub pipeline: &'a Pipeline,
     pub planned: &'a PlannedStage,
     /// Whether it runs even if it is cached.
     pub forced: bool,
 }
 
-impl Node<'_> {
+impl StageNode<'_> {
     /// Whether it would start a program that the user has not agreed to.
     pub fn is_barred(&self) -> bool {
-        self.planned.kind.name == "command" && !self.pipeline.may_start_programs
+        self.planned.kind.starts_programs && !self.pipeline.may_start_programs
     }
 
     /// `fig3/monte_carlo`.
@@ -39,7 +39,7 @@ enum Edge {
 }
 
 /// Nodes are numbered so that every edge leads to a higher number.
-pub struct Graph<'a>(DiGraph<Node<'a>, Edge>);
+pub struct Graph<'a>(DiGraph<StageNode<'a>, Edge>);
 
 /// The products of a stage's inputs, by the name of their stage.
 pub type Inputs<'a, 'b> = Vec<(&'a str, &'b Product<'a>)>;
@@ -75,7 +75,7 @@ impl<'a> Graph<'a> {
                 pipeline.stages.iter().enumerate().filter(|(stage, _)| wanted[*stage])
             {
                 nodes[stage] =
-                    graph.add_node(Node { pipeline, planned, forced: is_in(force, planned) });
+                    graph.add_node(StageNode { pipeline, planned, forced: is_in(force, planned) });
                 for need in pipeline.needs(stage) {
                     graph.add_edge(nodes[need], nodes[stage], Edge::Reads);
                 }
@@ -104,7 +104,7 @@ impl<'a> Graph<'a> {
         0..self.0.node_count()
     }
 
-    pub fn node(&self, node: usize) -> &Node<'a> {
+    pub fn node(&self, node: usize) -> &StageNode<'a> {
         &self.0[NodeIndex::new(node)]
     }
 

@@ -1,6 +1,6 @@
 //! `sispipe.lock`: what each published stage was made from, and the hashes of what it made.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::product::Product;
 use crate::error::Error;
 use crate::expr::format_number;
-use crate::pipeline::PlannedStage;
+use crate::formats::encoding;
+use crate::pipeline::{Pipeline, PlannedStage};
 
 pub const LOCK: &str = "sispipe.lock";
 const FORMAT: u64 = 1;
@@ -61,7 +62,7 @@ impl Lock {
         let path = folder.join(LOCK);
         let Ok(bytes) = std::fs::read(&path) else { return Ok(Lock::default()) };
         let json: serde_json::Value =
-            crate::text::decode(&bytes).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
+            encoding::decode(&bytes).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
         if let Some(newer) = json["format"].as_u64().filter(|format| *format > FORMAT) {
             return Err(Error::usage(format!(
                 "{} is in format {newer}, and this sispipe reads format {FORMAT}: \
@@ -131,4 +132,11 @@ pub fn parameter_values(planned: &PlannedStage) -> BTreeMap<String, String> {
             (c.name.clone(), describe(c.values.cells().filter_map(|cell| cell.number()).collect()))
         })
         .collect()
+}
+
+/// What each pipeline last published, by its name.
+pub type Locks<'a> = HashMap<&'a str, Lock>;
+
+pub fn read_locks<'a>(pipelines: &'a [Pipeline], out: &Path) -> Result<Locks<'a>, Error> {
+    pipelines.iter().map(|p| Ok((p.name.as_str(), Lock::read(&out.join(&p.name))?))).collect()
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::graph::Node;
+use super::graph::StageNode;
 use super::product::Product;
 use super::recipe::Recipe;
 use crate::store::{Key, Record, Store};
@@ -16,7 +16,7 @@ pub struct Lookup {
 }
 
 impl Lookup {
-    pub fn new(node: &Node, recipe: &Recipe, store: &Store) -> Lookup {
+    pub fn new(node: &StageNode, recipe: &Recipe, store: &Store) -> Lookup {
         let keys: Vec<Key> = recipe.points().map(|point| recipe.key(point)).collect();
         let records: Vec<_> =
             keys.iter().map(|key| store.find(key).filter(|_| !node.forced)).collect();
@@ -35,7 +35,7 @@ impl Lookup {
     /// The stage's product, if `fresh` has a record for each key that was missing.
     pub fn product<'a>(
         self,
-        node: &Node<'a>,
+        node: &StageNode<'a>,
         recipe: Recipe<'a>,
         fresh: impl Fn(&Key) -> Option<Arc<Record>>,
     ) -> Option<Product<'a>> {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Silent, Summary, slurm};
+use super::slurm;
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
@@ -13,14 +13,7 @@ const OUT: &str = "results";
 const CACHE: &str = ".sispipe";
 
 /// A run of pipelines. The fields are the flags of `sispipe run`.
-///
-/// ```no_run
-/// let mut run = sispipe::Run::new(["pipelines/fig3.yaml"]);
-/// run.profile = Some("quick".into());
-/// let summary = run.execute()?;
-/// assert!(summary.is_success());
-/// # Ok::<(), sispipe::Error>(())
-/// ```
+/// The [crate](crate) has an example.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Run {
@@ -73,11 +66,6 @@ impl Run {
             remote_read_only: false,
             slurm: None,
         }
-    }
-
-    /// Runs what is not cached and publishes the results. Warnings go to `tracing`.
-    pub fn execute(&self) -> Result<Summary, Error> {
-        super::run(&self.plan()?, self, &Silent)
     }
 
     /// The cache, joined to the remote. A `prediction` downloads no results.

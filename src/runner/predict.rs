@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::Locks;
-use super::graph::{Graph, Node};
+use super::graph::{Graph, StageNode};
 use super::lock::{LockedStage, parameter_values};
 use super::lookup::Lookup;
 use super::product::Product;
 use super::recipe::{Recipe, TABLE};
 use super::summary::{Counts, Summary};
 use crate::store::{Key, Store};
-use crate::text::counted;
+use crate::text::{counted, shortened};
 
 pub struct Prediction<'a> {
     /// The result, if all of it is cached.
@@ -41,22 +41,16 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
         let recipe = graph.recipe(index, &inputs);
         let lookup = Lookup::new(node, &recipe, store);
         // A task that an earlier stage runs is in the cache by then.
-        let executed = lookup
-            .missing
-            .iter()
-            .filter(|&&point| coming.insert(lookup.keys[point]) || node.forced)
-            .count();
+        let is_new = |point: &&usize| coming.insert(lookup.keys[**point]) || node.forced;
+        let executed = lookup.missing.iter().filter(is_new).count();
         let last = locks
             .get(node.pipeline.name.as_str())
             .and_then(|lock| lock.stages.get(&node.planned.name));
         let reasons = if executed > 0 { explain(node, &recipe, last) } else { Vec::new() };
         let mut keys = lookup.keys.clone();
-        keys.extend(
-            recipe
-                .points()
-                .filter(|_| node.planned.kind.seeded)
-                .map(|point| recipe.work_key(point)),
-        );
+        if node.planned.kind.seeded {
+            keys.extend(recipe.points().map(|point| recipe.work_key(point)));
+        }
         let product = lookup.product(node, recipe, |_| None);
         let counts = match product.as_ref().is_some_and(Product::has_unmet_expectation) {
             true => Counts { failed: total, ..Counts::default() },
@@ -75,7 +69,7 @@ pub fn summarise(graph: &Graph, predictions: &[Prediction]) -> Summary {
 
 impl Prediction<'_> {
     /// `4 of 28 points: beta 105 → 106`.
-    pub fn describe(&self, node: &Node) -> String {
+    pub fn describe(&self, node: &StageNode) -> String {
         let reasons = self.reasons.join("; ");
         match (self.counts, &node.planned.sweep) {
             (Counts { failed: 1.., .. }, _) => "cached, with an expectation unmet".into(),
@@ -94,7 +88,7 @@ impl Prediction<'_> {
     }
 }
 
-fn explain(node: &Node, recipe: &Recipe, last: Option<&LockedStage>) -> Vec<String> {
+fn explain(node: &StageNode, recipe: &Recipe, last: Option<&LockedStage>) -> Vec<String> {
     let Some(last) = last.filter(|_| !node.forced) else {
         return vec![if node.forced { "forced" } else { "not run before" }.into()];
     };
@@ -105,7 +99,7 @@ fn explain(node: &Node, recipe: &Recipe, last: Option<&LockedStage>) -> Vec<Stri
     reasons.extend(changes(&last.recipe, &recipe.facts).map(|(label, old, new)| {
         match new.starts_with(TABLE) {
             true => format!("the table under `{label}` changed"),
-            false => format!("{label} {} → {}", shorten(old), shorten(new)),
+            false => format!("{label} {} → {}", shortened(old, SHOWN), shortened(new, SHOWN)),
         }
     }));
     if reasons.len() > 6 {
@@ -119,6 +113,8 @@ fn explain(node: &Node, recipe: &Recipe, last: Option<&LockedStage>) -> Vec<Stri
     reasons
 }
 
+/// How many characters of a value a reason shows.
+const SHOWN: usize = 60;
 const UNSET: &str = "(unset)";
 
 /// Each label whose value differs, with the old and the new value.
@@ -138,20 +134,12 @@ fn changes<'a>(
 fn parameter_change(name: &str, old: &str, new: &str) -> String {
     let without = |list: &str, other: &str| {
         let other: HashSet<_> = other.split(", ").collect();
-        shorten(
-            &list.split(", ").filter(|value| !other.contains(value)).collect::<Vec<_>>().join(", "),
-        )
+        let values = Vec::from_iter(list.split(", ").filter(|value| !other.contains(value)));
+        shortened(&values.join(", "), SHOWN)
     };
     match (without(old, new), without(new, old)) {
         (gone, added) if gone.is_empty() => format!("{name} gains {added}"),
         (gone, added) if added.is_empty() => format!("{name} loses {gone}"),
         (gone, added) => format!("{name} {gone} → {added}"),
-    }
-}
-
-fn shorten(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
     }
 }

@@ -133,7 +133,7 @@ impl Publisher<'_> {
                 None => {
                     let draft =
                         Draft::write(&path, |out| self.write(product, content, &locked, out))?;
-                    let hash = draft.hash.to_string();
+                    let hash = draft.hash()?.to_string();
                     if !has_hash(&path, &hash) {
                         drafts.push((draft, path));
                     }

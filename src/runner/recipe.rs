@@ -1,12 +1,11 @@
 //! All that can change a stage's results. The same facts give its keys and explain its reruns.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use blake3::{Hash, Hasher};
 use serde_json::Value;
 
 use crate::expr::format_number;
-use crate::model::StartRule;
 use crate::pipeline::{PlannedStage, Sweep};
 use crate::stages::Input;
 use crate::store::Key;
@@ -32,44 +31,30 @@ impl<'a> Recipe<'a> {
         flatten("", &planned.stage.options(), content, &mut facts);
         facts.insert("kind".into(), planned.kind.name.into());
         facts.insert("algorithm_version".into(), planned.kind.version.to_string());
+        let mut in_streams = BTreeSet::from(["seed".to_owned()]);
         if let Some(sweep) = &planned.sweep {
-            let expressions = sweep.model.expressions();
-            facts.extend(
-                expressions
-                    .iter()
-                    .map(|(label, expr)| (format!("model.{label}"), expr.to_string())),
-            );
-            let start = match sweep.model.start {
-                StartRule::Counts => "counts",
-                StartRule::Endemic => "endemic",
-                StartRule::QuasiStationary => "quasi_stationary",
-                StartRule::Wkb => "wkb",
-            };
-            facts.insert("model.start".into(), start.into());
+            for (label, text, shapes_process) in sweep.model.facts() {
+                let label = format!("model.{label}");
+                in_streams.extend(shapes_process.then(|| label.clone()));
+                facts.insert(label, text);
+            }
             if planned.kind.seeded {
                 facts.insert("seed".into(), sweep.seed.to_string());
             }
         }
-        let digest = |purpose, keep: fn(&str) -> bool| {
+        let digest = |purpose, keep: &dyn Fn(&str) -> bool| {
             let mut hasher = Hasher::new_derive_key(purpose);
-            for text in facts
-                .iter()
-                .filter(|(label, _)| keep(label))
-                .flat_map(|(label, value)| [label, value])
-            {
+            let kept = facts.iter().filter(|(label, _)| keep(label));
+            for text in kept.flat_map(|(label, value)| [label, value]) {
                 hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
             }
             hasher.finalize()
         };
+        let extent = planned.kind.extent_options;
         Recipe {
-            whole: digest("sispipe task", |_| true),
-            work: digest("sispipe saved work", |label| {
-                !["realizations", "trajectories"].contains(&label)
-            }),
-            streams: digest("sispipe random streams", |label| {
-                label == "seed"
-                    || (label.starts_with("model.") && !label.starts_with("model.observables."))
-            }),
+            whole: digest("sispipe task", &|_| true),
+            work: digest("sispipe saved work", &|label| !extent.contains(&label)),
+            streams: digest("sispipe random streams", &|label| in_streams.contains(label)),
             points_hash: planned.sweep.as_ref().map_or([0; 32].into(), |sweep| sweep.points_hash),
             sweep: planned.sweep.as_ref(),
             facts,

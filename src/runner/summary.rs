@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::execute::Outcome;
-use super::graph::Node;
+use super::graph::StageNode;
+use super::product::Product;
+use crate::stages::Failure;
 use crate::text::counted;
 
 /// Tasks, by what became of them.
@@ -63,12 +64,9 @@ impl Summary {
     }
 
     /// Takes in a stage, and logs its warnings.
-    pub(super) fn add(&mut self, node: &Node, outcome: &Outcome) {
+    pub(super) fn add(&mut self, node: &StageNode, outcome: &Outcome) {
         let name = node.name();
-        let at = |point| match node.planned.sweep.as_ref().filter(|sweep| !sweep.swept.is_empty()) {
-            Some(sweep) => format!(" at {}", sweep.describe(point)),
-            None => String::new(),
-        };
+        let at = |point| node.planned.at(point);
         let shown = outcome.failures.iter().take(FAILURES_SHOWN);
         self.errors
             .extend(shown.map(|(point, failure)| format!("{name}{}: {}", at(*point), failure.0)));
@@ -105,4 +103,14 @@ impl Summary {
         }
         self.count(name, outcome.counts);
     }
+}
+
+/// How a stage ended.
+#[derive(Default)]
+pub struct Outcome<'a> {
+    /// None if a task failed, or a stage that it reads.
+    pub product: Option<Product<'a>>,
+    pub counts: Counts,
+    /// By point, in order.
+    pub failures: Vec<(usize, Failure)>,
 }

@@ -8,18 +8,42 @@ use std::sync::{Arc, Mutex};
 
 use rayon::ThreadPool;
 
-use super::graph::{Inputs, Node, product_of};
+use super::graph::{Inputs, StageNode, product_of};
 use super::product::{FILE, file_table};
-use super::progress::Tracker;
+use super::progress::{Progress, Tracker};
 use super::recipe::Recipe;
 use crate::cancel::Cancel;
-use crate::stages::{Failure, Host, Input, Output, Shape, Task};
+use crate::stages::{Configured, Failure, Host, Input, Output, Shape, Task};
 use crate::store::{Piece, Record, Store};
 use crate::table::Table;
 
+/// What all stages share.
+#[derive(Clone, Copy)]
+pub struct Resources<'b> {
+    pub store: &'b Store,
+    pub threads: &'b ThreadPool,
+    pub progress: &'b dyn Progress,
+    pub cancel: &'b Cancel,
+}
+
+impl<'b> Resources<'b> {
+    pub fn context<'a>(
+        self,
+        node: &'b StageNode<'a>,
+        recipe: &'b Recipe<'a>,
+        inputs: &'b Inputs<'a, 'b>,
+        tracker: &'b dyn Tracker,
+    ) -> TaskContext<'a, 'b> {
+        let (Resources { store, threads, cancel, .. }, stage) = (self, &*node.planned.stage);
+        TaskContext { node, stage, recipe, inputs, store, threads, tracker, cancel }
+    }
+}
+
 /// What the tasks of one stage share.
-pub struct Workshop<'a, 'b> {
-    pub node: &'b Node<'a>,
+pub struct TaskContext<'a, 'b> {
+    pub node: &'b StageNode<'a>,
+    /// That of the node, unless another stands in for it.
+    pub stage: &'b dyn Configured,
     pub recipe: &'b Recipe<'a>,
     pub inputs: &'b Inputs<'a, 'b>,
     pub store: &'b Store,
@@ -28,8 +52,8 @@ pub struct Workshop<'a, 'b> {
     pub cancel: &'b Cancel,
 }
 
-struct Running<'a, 'b> {
-    shop: &'b Workshop<'a, 'b>,
+struct RunningTask<'a, 'b> {
+    context: &'b TaskContext<'a, 'b>,
     point: usize,
     tables: Mutex<HashMap<String, Arc<Table>>>,
     streamed: Mutex<Vec<Arc<Piece>>>,
@@ -41,7 +65,7 @@ struct Running<'a, 'b> {
 /// A point and its result.
 pub type Executed = (usize, Result<Arc<Record>, Failure>);
 
-impl Workshop<'_, '_> {
+impl TaskContext<'_, '_> {
     /// Points are taken in order, so that neighbours share a pack and tables are read back in one pass.
     pub fn execute_all(&self, points: &[usize]) -> Vec<Executed> {
         let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(points.len())));
@@ -69,31 +93,29 @@ impl Workshop<'_, '_> {
             return Err(Failure(message.into()));
         }
         let running = self.begin(point);
-        let output = running.perform(|task| self.node.planned.stage.run(task));
+        let output = running.perform(|task| self.stage.run(task));
         running.advance(1.0);
         running.store(output?)
     }
 
     /// Makes and saves some of a task's realizations.
     pub fn execute_batch(&self, point: usize, batch: Range<u64>) -> Result<(), Failure> {
-        self.threads.install(|| {
-            self.begin(point).perform(|task| self.node.planned.stage.run_batch(task, batch))
-        })
+        self.threads.install(|| self.begin(point).perform(|task| self.stage.run_batch(task, batch)))
     }
 
-    fn begin(&self, point: usize) -> Running<'_, '_> {
+    fn begin(&self, point: usize) -> RunningTask<'_, '_> {
         let resumes = self.node.planned.kind.seeded && !self.node.forced;
         let saved =
             if resumes { self.store.fetch_all(&self.recipe.work_key(point)) } else { Vec::new() };
         let work = Mutex::new(saved.iter().flat_map(|record| record.pieces.clone()).collect());
         let (tables, streamed, share_done) = Default::default();
-        Running { shop: self, point, tables, streamed, work, share_done }
+        RunningTask { context: self, point, tables, streamed, work, share_done }
     }
 }
 
-impl Running<'_, '_> {
+impl RunningTask<'_, '_> {
     fn perform<T>(&self, work: impl FnOnce(&Task) -> Result<T, Failure>) -> Result<T, Failure> {
-        let Workshop { node, cancel, .. } = self.shop;
+        let TaskContext { node, cancel, .. } = self.context;
         let point = node.planned.sweep.as_ref().map(|sweep| sweep.point(self.point));
         // A fault in one task must not cost the others their results.
         match catch_unwind(AssertUnwindSafe(|| work(&Task { point, cancel, host: self }))) {
@@ -107,7 +129,7 @@ impl Running<'_, '_> {
         self,
         Output { tables, files, warnings, unmet }: Output,
     ) -> Result<Arc<Record>, Failure> {
-        let Workshop { store, recipe, .. } = self.shop;
+        let TaskContext { store, recipe, .. } = self.context;
         let files =
             files.into_iter().map(|(suffix, bytes)| (format!("{FILE}{suffix}"), file_table(bytes)));
         let mut pieces = self.streamed.into_inner().unwrap();
@@ -121,42 +143,43 @@ impl Running<'_, '_> {
     }
 }
 
-impl Host for Running<'_, '_> {
+impl Host for RunningTask<'_, '_> {
     fn table(&self, input: &Input) -> Result<Arc<Table>, Failure> {
         let mut tables = self.tables.lock().unwrap();
         if let Some(table) = tables.get(&input.to_string()) {
             return Ok(table.clone());
         }
         let table = Arc::new(
-            product_of(self.shop.inputs, input.stage()).table(input.table(), self.shop.store)?,
+            product_of(self.context.inputs, input.stage())
+                .table(input.table(), self.context.store)?,
         );
         tables.insert(input.to_string(), table.clone());
         Ok(table)
     }
 
     fn shape(&self, input: &Input) -> &Shape {
-        &product_of(self.shop.inputs, input.stage()).planned.layout.0[input.table()]
+        &product_of(self.context.inputs, input.stage()).planned.layout.0[input.table()]
     }
 
     fn stream_key(&self) -> [u8; 32] {
-        *self.shop.recipe.stream_key(self.point).as_bytes()
+        *self.context.recipe.stream_key(self.point).as_bytes()
     }
 
     fn advance(&self, share: f64) {
         let mut done = self.share_done.lock().unwrap();
         let share = share.min(1.0 - *done);
         *done += share;
-        self.shop.tracker.advance(share);
+        self.context.tracker.advance(share);
     }
 
     fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure> {
-        let piece = self.shop.store.add(detail, rows)?;
+        let piece = self.context.store.add(detail, rows)?;
         self.streamed.lock().unwrap().push(piece);
         Ok(())
     }
 
     fn save(&self, block: u64, work: Table) -> Result<(), Failure> {
-        let Workshop { store, recipe, .. } = self.shop;
+        let TaskContext { store, recipe, .. } = self.context;
         let piece = store.add(&block.to_string(), work)?;
         store.put(recipe.work_key(self.point), vec![piece.clone()], Vec::new(), Vec::new());
         self.work.lock().unwrap().push(piece);
@@ -167,6 +190,6 @@ impl Host for Running<'_, '_> {
         let name = block.to_string();
         let pieces: Vec<_> =
             self.work.lock().unwrap().iter().filter(|piece| piece.name == name).cloned().collect();
-        pieces.iter().map(|piece| Ok(self.shop.store.read(piece)?)).collect()
+        pieces.iter().map(|piece| Ok(self.context.store.read(piece)?)).collect()
     }
 }

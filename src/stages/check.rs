@@ -31,6 +31,14 @@ impl Shape {
         Shape { columns: Some(columns.into_iter().map(Into::into).collect()), ..Shape::default() }
     }
 
+    pub fn has_parameter(&self, name: &str) -> bool {
+        self.points.as_ref().is_some_and(|points| points.column(name).is_some())
+    }
+
+    pub fn is_from_no_sweep(&self) -> bool {
+        self.swept.is_empty() && self.points.is_none()
+    }
+
     pub fn of(columns: &[ColumnSpec]) -> Shape {
         Shape::named(columns.iter().map(|column| column.name))
     }
@@ -66,6 +74,8 @@ pub struct Check<'a> {
     /// Where the pipeline's relative paths start.
     pub folder: &'a Path,
     pub sources: &'a mut Sources,
+    /// The parameters that the pipeline sets, and the names in its expressions.
+    pub mentioned: &'a BTreeSet<String>,
     /// The columns asked for so far: a parameter that a figure or a check reads is not unused.
     pub used: &'a mut BTreeSet<String>,
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 
 use schemars::JsonSchema;
-use serde::ser::SerializeMap;
+
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::diagnostic::Span;
@@ -42,8 +42,6 @@ impl Display for Input {
 
 impl Serialize for Input {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut map = serializer.serialize_map(Some(1))?;
-        map.serialize_entry(Input::MARK, &self.0)?;
-        map.end()
+        serializer.collect_map([(Input::MARK, &self.0)])
     }
 }

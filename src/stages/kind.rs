@@ -1,15 +1,23 @@
 //! What a kind of stage provides.
 
+use std::io;
 use std::ops::Range;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Check, Failure, Input, Layout, Output, TableSpec, Task};
+use super::{Check, Expectation, Failure, Input, Layout, Output, Rendering, TableSpec, Task};
 use crate::diagnostic::Sources;
 use crate::formats::yaml::{self, Node};
 use crate::model::{Model, StartRule};
+use crate::table::Table;
+
+/// The column that numbers the realizations of a task.
+pub const REALIZATION: &str = "realization";
+
+/// Hands each piece of one task's table, given by its name, to a function.
+pub type Pieces<'a> = &'a dyn Fn(&str, &mut dyn FnMut(Table)) -> io::Result<()>;
 
 /// A stage, as its options describe it.
 pub trait Stage: Send + Sync {
@@ -43,9 +51,25 @@ pub trait Stage: Send + Sync {
     }
 
     /// A stage that makes only as many realizations as `window` has, and those if it can. Where
-    /// its tables have the column `realization`, their rows are among this stage's own.
+    /// its tables have the column [`REALIZATION`], their rows are among this stage's own.
     fn sampled(&self, _window: Range<u64>) -> Option<Box<dyn Configured>> {
         None
+    }
+
+    /// Where a task's main table does not follow from its realizations: the column, the value that
+    /// it states, and the value that they give.
+    fn contradictions(&self, _tables: Pieces) -> io::Result<Vec<(&'static str, f64, f64)>> {
+        Ok(Vec::new())
+    }
+
+    /// What was expected of its result, given the main table and the messages of its task.
+    fn expectations(
+        &self,
+        _main: &dyn Fn() -> io::Result<Table>,
+        _unmet: &[String],
+        _warnings: &[String],
+    ) -> io::Result<Vec<Expectation>> {
+        Ok(Vec::new())
     }
 }
 
@@ -64,6 +88,18 @@ pub trait Options: Stage + DeserializeOwned + Serialize + JsonSchema + 'static {
     const SEEDED: bool = false;
     /// The tables that it can make, for `schemas/`.
     const TABLES: &'static [TableSpec];
+    /// Whether it starts the user's own programs, which a pipeline from an archive may not unasked.
+    const STARTS_PROGRAMS: bool = false;
+    /// The options that say only how much to make. Tasks that differ in no other share saved work.
+    const EXTENT_OPTIONS: &'static [&'static str] = &[];
+    /// The options that a report states beside the parameters.
+    const REPORTED_OPTIONS: &'static [&'static str] = &[];
+    /// Columns that may be no more than rounding noise, so that checks compare them absolutely.
+    const RESIDUAL_COLUMNS: &'static [&'static str] = &[];
+    /// The keys whose values name files, stages or headings, and never a column.
+    const NON_COLUMN_KEYS: &'static [&'static str] = &[];
+    /// The files that only show what its tables hold, so that checks can compare those instead.
+    const RENDERINGS: &'static [Rendering] = &[];
 }
 
 /// A [`Stage`] whose options can be listed for its key.
@@ -86,12 +122,22 @@ pub struct Kind {
     pub per_point: bool,
     pub seeded: bool,
     pub tables: &'static [TableSpec],
+    pub starts_programs: bool,
+    pub extent_options: &'static [&'static str],
+    pub reported_options: &'static [&'static str],
+    pub residual_columns: &'static [&'static str],
+    pub non_column_keys: &'static [&'static str],
+    pub renderings: &'static [Rendering],
     /// Reads the options, given the other keys that the stage may have.
     pub read: Read,
     pub schema: fn(&mut SchemaGenerator) -> Schema,
 }
 
 impl Kind {
+    pub fn rendering(&self, suffix: &str) -> Option<&Rendering> {
+        self.renderings.iter().find(|rendering| rendering.suffix == suffix)
+    }
+
     pub(super) const fn of<T: Options>() -> Kind {
         Kind {
             name: T::KIND,
@@ -99,6 +145,12 @@ impl Kind {
             per_point: T::PER_POINT,
             seeded: T::SEEDED,
             tables: T::TABLES,
+            starts_programs: T::STARTS_PROGRAMS,
+            extent_options: T::EXTENT_OPTIONS,
+            reported_options: T::REPORTED_OPTIONS,
+            residual_columns: T::RESIDUAL_COLUMNS,
+            non_column_keys: T::NON_COLUMN_KEYS,
+            renderings: T::RENDERINGS,
             read: |node, beside, sources| {
                 Some(Box::new(yaml::read_beside::<T>(node, beside, sources)?))
             },

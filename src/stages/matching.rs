@@ -33,16 +33,8 @@ impl<'a> Side<'a> {
         self.table.column(name).is_some()
     }
 
-    fn is_from_no_sweep(&self) -> bool {
-        self.shape.swept.is_empty() && self.shape.points.is_none()
-    }
-
     fn tells_rows_apart_by(&self, name: &str) -> bool {
-        self.shape.swept.iter().any(|swept| swept == name) || self.is_from_no_sweep()
-    }
-
-    fn has_parameter(&self, name: &str) -> bool {
-        self.shape.points.as_ref().is_some_and(|points| points.column(name).is_some())
+        self.shape.swept.iter().any(|swept| swept == name) || self.shape.is_from_no_sweep()
     }
 }
 
@@ -71,8 +63,8 @@ impl<'a> Matching<'a> {
             if also.contains(&name) || swept && apart == [true; 2] {
                 keys.push(name);
             } else if swept
-                || apart[0] && to.has_parameter(name)
-                || apart[1] && from.has_parameter(name)
+                || apart[0] && to.shape.has_parameter(name)
+                || apart[1] && from.shape.has_parameter(name)
             {
                 narrowing.push(name);
             }
@@ -97,8 +89,8 @@ impl<'a> Matching<'a> {
         }
         let meets =
             |parts: &[Rowwise], pair: &[usize]| parts.iter().all(|p| p.holds(pair) == Some(true));
-        let broad = Index::new(tables, &self.keys)?;
-        let narrow = Index::new(tables, &self.columns())?;
+        let broad = RowIndex::new(tables, &self.keys)?;
+        let narrow = RowIndex::new(tables, &self.columns())?;
         let mut pairs = Vec::new();
         for row in (0..tables[0].rows()).filter(|row| meets(&own, &[*row])) {
             let (partners, columns) = match broad.partners(row) {
@@ -133,7 +125,7 @@ impl<'a> Matching<'a> {
         let is_swept = |name: &&str| from.swept().contains(name) || to.swept().contains(name);
         let is_suspect = |name: &&str| {
             (self.narrowing.contains(name) && !is_swept(name))
-                || (one_system && from.has_parameter(name) && to.has_parameter(name))
+                || (one_system && from.shape.has_parameter(name) && to.shape.has_parameter(name))
         };
         from.table.names().filter(is_suspect).filter_map(|name| disagreement(&name)).collect()
     }
@@ -177,20 +169,20 @@ impl<'a> Matching<'a> {
 }
 
 /// The rows of the second table, by their values in some columns.
-struct Index {
+struct RowIndex {
     /// The class of each row of the first table.
     classes: Vec<usize>,
     members: Vec<Vec<usize>>,
 }
 
-impl Index {
-    fn new(tables: [&Table; 2], columns: &[&str]) -> Result<Index, Failure> {
+impl RowIndex {
+    fn new(tables: [&Table; 2], columns: &[&str]) -> Result<RowIndex, Failure> {
         let mut classes = classes(&tables, columns)?;
         let mut members = vec![Vec::new(); classes.len()];
         for (row, class) in classes.split_off(tables[0].rows()).into_iter().enumerate() {
             members[class].push(row);
         }
-        Ok(Index { classes, members })
+        Ok(RowIndex { classes, members })
     }
 
     fn partners(&self, row: usize) -> &[usize] {

@@ -21,8 +21,8 @@ mod task;
 
 pub use check::{Check, Layout, Shape};
 pub use input::Input;
-pub use kind::{Configured, Kind, Options, Stage};
-pub use output::{ColumnSpec, Failure, Output, TableSpec};
+pub use kind::{Configured, Kind, Options, Pieces, REALIZATION, Stage};
+pub use output::{ColumnSpec, Expectation, Failure, Output, Rendering, TableSpec};
 pub use task::{Host, Point, Task};
 
 pub const KINDS: &[Kind] = &[

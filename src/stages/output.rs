@@ -88,3 +88,24 @@ impl<E: std::error::Error> From<E> for Failure {
         Failure(error.to_string())
     }
 }
+
+/// A file that is drawn from a stage's tables.
+pub struct Rendering {
+    pub suffix: &'static str,
+    /// Whether every build of sispipe gives the same bytes.
+    pub has_fixed_bytes: bool,
+    /// Whether a check passes without it.
+    pub is_optional: bool,
+}
+
+/// An expectation with its verdict, in words for a report.
+pub struct Expectation {
+    /// As the stage's messages name it: `within_sigma: 4`.
+    pub label: String,
+    /// What is compared with what.
+    pub subject: String,
+    pub numbers: String,
+    pub is_met: bool,
+    /// What the stage said of it.
+    pub messages: Vec<String>,
+}

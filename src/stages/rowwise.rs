@@ -129,9 +129,7 @@ pub fn columns_read<'a>(expr: &'a Expr, may_be_text: &impl Fn(&str) -> bool) -> 
 
 /// Reports the names in an expression that will be columns of none of the tables.
 pub fn check_names(check: &mut Check, expr: &Spanned<Expr>, shapes: &[&Shape]) {
-    let is_parameter = |name: &str| {
-        shapes.iter().any(|shape| shape.points.as_ref().is_some_and(|p| p.column(name).is_some()))
-    };
+    let is_parameter = |name: &str| shapes.iter().any(|shape| shape.has_parameter(name));
     let known: Option<Vec<_>> = shapes.iter().map(|shape| shape.columns.clone()).collect();
     let known = known.map(|columns| columns.concat());
     check.used.extend(expr.variables().into_iter().cloned());

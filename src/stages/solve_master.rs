@@ -61,6 +61,7 @@ const DISTRIBUTION: &[ColumnSpec] = &[
 impl Options for SolveMaster {
     const KIND: &'static str = "solve_master";
     const VERSION: u32 = 1;
+    const RESIDUAL_COLUMNS: &[&str] = &["truncation_error"];
     const PER_POINT: bool = true;
     const TABLES: &'static [TableSpec] = &[
         TableSpec { name: "", columns: MAIN },

@@ -75,6 +75,8 @@ const DISTRIBUTION: &[ColumnSpec] = &[
 impl Options for SolvePath {
     const KIND: &'static str = "solve_path";
     const VERSION: u32 = 1;
+    const REPORTED_OPTIONS: &[&str] = &["method"];
+    const RESIDUAL_COLUMNS: &[&str] = &["residual"];
     const PER_POINT: bool = true;
     const TABLES: &'static [TableSpec] = &[
         TableSpec { name: "", columns: MAIN },

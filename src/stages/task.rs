@@ -62,7 +62,7 @@ pub trait Host: Sync {
     fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure>;
 
     /// Keeps finished work under a `block` number. It outlives a kill, and is shared by the
-    /// tasks that differ from this one only in their option `realizations`.
+    /// tasks that differ from this one only in their `EXTENT_OPTIONS`.
     fn save(&self, block: u64, work: Table) -> Result<(), Failure>;
 
     /// All that was saved under `block`, by any run. The same work may be there twice.

@@ -6,20 +6,13 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::index::Index;
 use super::record::{Piece, Place, Record};
-use super::{Key, Store};
+use super::{Key, Pending, Store};
 use crate::error::cannot;
 use crate::files;
 use crate::table::Table;
 
 /// Past this weight, whoever adds to the pending tables commits them, which bounds memory.
 const PENDING_WEIGHT: usize = 4 << 20;
-
-#[derive(Default)]
-pub struct Pending {
-    pieces: Vec<(Arc<Piece>, Arc<Table>)>,
-    records: Vec<Arc<Record>>,
-    weight: usize,
-}
 
 impl Store {
     /// Takes rows for a record that is still to be [`put`](Store::put).

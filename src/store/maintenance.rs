@@ -11,8 +11,9 @@ use std::time::{Duration, SystemTime};
 use blake3::Hash;
 use serde::Serialize;
 
-use super::pack::Pack;
-use super::{Key, Record, Store, named_hash};
+use super::pack::{Pack, named_hash};
+use super::record::packs_of;
+use super::{Key, Record, Store};
 use crate::files::{self, ABANDONED};
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -22,7 +23,7 @@ pub struct Usage {
     pub bytes: u64,
 }
 
-/// What `gc` removes besides the debris of killed runs.
+/// What `gc` removes besides what killed runs left.
 #[derive(Debug, Default)]
 pub struct Eviction {
     /// Always kept. If neither limit is set, all else goes.
@@ -39,19 +40,13 @@ fn size(path: &Path) -> u64 {
 }
 
 fn pack_paths(records: &[Arc<Record>]) -> HashSet<PathBuf> {
-    let packs: HashMap<_, _> =
-        records.iter().flat_map(|record| record.packs()).map(|pack| (pack.hash, pack)).collect();
-    packs.values().map(|pack| pack.path.clone()).collect()
+    packs_of(records).values().map(|pack| pack.path.clone()).collect()
 }
 
 impl Store {
     fn commits(&self) -> Vec<Commit> {
-        self.indexes
-            .lock()
-            .unwrap()
-            .iter()
-            .map(|(hash, index)| (*hash, index.records.clone()))
-            .collect()
+        let indexes = self.indexes.lock().unwrap();
+        indexes.iter().map(|(hash, index)| (*hash, index.records.clone())).collect()
     }
 
     /// Drops what this run found damaged, and notes which commits it used. None of it is
@@ -90,7 +85,9 @@ impl Store {
                 if pack.is_sound()
                     && !self.read(piece).is_ok_and(|table| table.content_hash() == piece.content)
                 {
-                    pack.condemn(&io::Error::other("its rows are not those that its index lists"));
+                    pack.mark_damaged(&io::Error::other(
+                        "its rows are not those that its index lists",
+                    ));
                 }
                 // A commit that `gc` has removed meanwhile is not damaged.
                 if !pack.is_sound() && self.index_path(&hash).exists() {
@@ -131,7 +128,7 @@ impl Store {
             self.indexes.lock().unwrap().remove(hash);
             released.extend(pack_paths(records));
         }
-        self.remove_debris(&released)?;
+        self.remove_leftovers(&released)?;
         let after = self.usage()?;
         Ok(Usage {
             entries,
@@ -142,13 +139,7 @@ impl Store {
 
     fn drop_damaged(&self) -> io::Result<()> {
         for (hash, records) in self.commits() {
-            if records
-                .iter()
-                .flat_map(|record| record.packs())
-                .filter(|pack| !pack.is_sound())
-                .count()
-                > 0
-            {
+            if packs_of(&records).values().filter(|pack| !pack.is_sound()).count() > 0 {
                 self.mend(&hash, &records)?;
             }
         }
@@ -161,15 +152,10 @@ impl Store {
         self.indexes.lock().unwrap().remove(hash);
         files::remove(&self.index_path(hash))?;
         // Another run may have mended the pack since.
-        let packs = records.iter().flat_map(|record| record.packs());
-        let damaged: HashMap<_, _> =
-            packs.filter(|pack| pack.is_known_damaged()).map(|pack| (pack.hash, pack)).collect();
+        let damaged = packs_of(records).into_values().filter(|pack| pack.is_known_damaged());
         let is_still_damaged =
             |pack: &Arc<Pack>| files::hash_file(&pack.path).is_ok_and(|found| found != pack.hash);
-        damaged
-            .into_values()
-            .filter(is_still_damaged)
-            .try_for_each(|pack| files::remove(&pack.path))
+        damaged.filter(is_still_damaged).try_for_each(|pack| files::remove(&pack.path))
     }
 
     /// The commits that lose entries, and about what that frees.
@@ -227,7 +213,7 @@ impl Store {
 
     /// Removes garbled indexes, old drafts, and the packs that no index lists. Unless it was just
     /// `released`, a young pack stays: a running commit may be about to list it.
-    fn remove_debris(&self, released: &HashSet<PathBuf>) -> io::Result<()> {
+    fn remove_leftovers(&self, released: &HashSet<PathBuf>) -> io::Result<()> {
         self.refresh()?;
         let listed: HashSet<_> =
             self.commits().iter().flat_map(|(_, records)| pack_paths(records)).collect();

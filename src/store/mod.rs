@@ -10,6 +10,7 @@ mod maintenance;
 mod pack;
 mod record;
 mod remote;
+mod sharing;
 
 use std::collections::HashMap;
 use std::io;
@@ -17,23 +18,21 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, RwLock};
 
 use blake3::Hash;
+
 pub use maintenance::{Eviction, Usage};
+pub use pack::FORMAT;
+pub use record::Key;
 pub use record::{Piece, Record};
 pub use remote::Access;
 
-use self::commit::Pending;
 use self::index::Index;
-use self::pack::Packs;
+use self::pack::{Packs, named_hash, report_damage};
 use self::record::Place;
 use crate::error::Error;
 use crate::files;
 use crate::table::Table;
 
-pub type Key = Hash;
-
-/// The version of the format, and the folder that holds it: `v1`.
-pub const FORMAT: u32 = 1;
-
+#[derive(Default)]
 pub struct Store {
     root: PathBuf,
     packs: Packs,
@@ -53,16 +52,8 @@ impl Store {
     /// Reads the indexes of the cache at `root`. Nothing is created until something is stored.
     pub fn open(root: &Path) -> Result<Store, Error> {
         check_format(root)?;
-        let store = Store {
-            root: root.to_owned(),
-            packs: Packs::new(root.join(format!("v{FORMAT}/packs"))),
-            remote: None,
-            indexes: Mutex::default(),
-            garbled: Mutex::default(),
-            records: RwLock::default(),
-            pending: Mutex::default(),
-            committing: Mutex::default(),
-        };
+        let packs = Packs::new(root.join(format!("v{FORMAT}/packs")));
+        let store = Store { root: root.to_owned(), packs, ..Store::default() };
         store.refresh()?;
         Ok(store)
     }
@@ -168,18 +159,6 @@ impl Store {
     }
 }
 
-/// The hash in a name such as `HASH.index`.
-fn named_hash(path: &Path, extension: &str) -> Option<Hash> {
-    Hash::from_hex(path.file_name()?.to_str()?.strip_suffix(extension)?.strip_suffix('.')?).ok()
-}
-
-fn report_damage(path: &Path, cause: &io::Error) {
-    tracing::warn!(
-        "damaged cache file {}: {cause}; what it held is recomputed when needed",
-        path.display()
-    );
-}
-
 fn check_format(root: &Path) -> Result<(), Error> {
     let version =
         |path: &PathBuf| path.file_name()?.to_str()?.strip_prefix('v')?.parse::<u32>().ok();
@@ -191,4 +170,11 @@ fn check_format(root: &Path) -> Result<(), Error> {
         ))),
         _ => Ok(()),
     }
+}
+
+#[derive(Default)]
+struct Pending {
+    pieces: Vec<(Arc<Piece>, Arc<Table>)>,
+    records: Vec<Arc<Record>>,
+    weight: usize,
 }

@@ -3,16 +3,18 @@
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
 use std::io::{self, Read, Seek};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use blake3::Hash;
 
-use super::{FORMAT, report_damage};
 use crate::error::cannot;
 use crate::files;
 use crate::table::{ParquetWriter, Table, read_parquet};
+
+/// The version of the format, and the folder that holds it: `v1`.
+pub const FORMAT: u32 = 1;
 
 /// A sound pack is held, so that `gc` cannot take it from under a run: a small one in memory,
 /// a large one as an open file while descriptors last.
@@ -62,7 +64,7 @@ impl Pack {
         Ok(())
     }
 
-    pub fn condemn(&self, cause: &io::Error) {
+    pub fn mark_damaged(&self, cause: &io::Error) {
         report_damage(&self.path, cause);
         *self.state.lock().unwrap() = State::Damaged;
     }
@@ -101,6 +103,7 @@ impl Pack {
 }
 
 /// The packs of one cache.
+#[derive(Default)]
 pub struct Packs {
     pub folder: PathBuf,
     known: Mutex<HashMap<Hash, Arc<Pack>>>,
@@ -112,8 +115,7 @@ pub struct Packs {
 
 impl Packs {
     pub fn new(folder: PathBuf) -> Packs {
-        let (known, decoded, open_files, lost) = Default::default();
-        Packs { folder, known, decoded, open_files, lost }
+        Packs { folder, ..Packs::default() }
     }
 
     pub fn get(&self, hash: Hash) -> Arc<Pack> {
@@ -137,15 +139,9 @@ impl Packs {
     }
 
     pub fn table(&self, pack: &Pack) -> io::Result<Arc<Table>> {
-        let recent = self
-            .decoded
-            .lock()
-            .unwrap()
-            .iter()
-            .find(|entry| entry.0 == pack.hash)
-            .map(|entry| entry.1.clone());
-        if let Some(table) = recent {
-            return Ok(table);
+        if let Some((_, table, _)) = self.decoded.lock().unwrap().iter().find(|e| e.0 == pack.hash)
+        {
+            return Ok(table.clone());
         }
         let bytes = pack.bytes().inspect_err(|_| self.lost.store(true, Ordering::Relaxed))?;
         let table = Arc::new(read_parquet(bytes.into()).map_err(cannot("read", &pack.path))?);
@@ -168,4 +164,16 @@ impl Packs {
     pub fn lost_one(&self) -> bool {
         self.lost.load(Ordering::Relaxed)
     }
+}
+
+/// The hash in a name such as `HASH.index`.
+pub fn named_hash(path: &Path, extension: &str) -> Option<Hash> {
+    Hash::from_hex(path.file_name()?.to_str()?.strip_suffix(extension)?.strip_suffix('.')?).ok()
+}
+
+pub fn report_damage(path: &Path, cause: &io::Error) {
+    tracing::warn!(
+        "damaged cache file {}: {cause}; what it held is recomputed when needed",
+        path.display()
+    );
 }

@@ -1,13 +1,15 @@
 //! What the cache keeps under a key.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use blake3::Hash;
 
-use super::Key;
 use super::pack::Pack;
 use crate::table::Table;
+
+pub type Key = Hash;
 
 pub struct Record {
     pub key: Key,
@@ -68,4 +70,11 @@ impl Record {
     pub(super) fn is_damaged(&self) -> bool {
         self.packs().any(|pack| pack.is_known_damaged())
     }
+}
+
+/// The packs that hold the tables of some records, each once.
+pub fn packs_of<'a>(
+    records: impl IntoIterator<Item = &'a Arc<Record>>,
+) -> HashMap<Hash, Arc<Pack>> {
+    records.into_iter().flat_map(|record| record.packs()).map(|pack| (pack.hash, pack)).collect()
 }

@@ -14,9 +14,22 @@ pub enum Agreement {
     Different(Vec<String>),
 }
 
-/// Compares `new` with `old` row by row. Numbers may differ by the relative `tolerance`.
+/// How far two numbers may differ.
+#[derive(Default)]
+pub struct Tolerance {
+    pub relative: f64,
+    /// In these columns it is absolute for numbers below 1, which may have no digits to agree on.
+    pub residual_columns: Vec<&'static str>,
+}
+
+/// Compares `new` with `old` row by row.
 /// The columns `labels` name a row in the messages.
-pub fn compare_tables(old: &Table, new: &Table, tolerance: f64, labels: &[String]) -> Agreement {
+pub fn compare_tables(
+    old: &Table,
+    new: &Table,
+    tolerance: &Tolerance,
+    labels: &[String],
+) -> Agreement {
     if !old.names().eq(new.names()) {
         let names = |table: &Table| quoted(&table.names().collect::<Vec<_>>());
         return Agreement::Different(vec![format!(
@@ -65,9 +78,8 @@ pub fn compare_tables(old: &Table, new: &Table, tolerance: f64, labels: &[String
     }
 }
 
-fn is_close(column: &str, a: Cell, b: Cell, tolerance: f64) -> bool {
+fn is_close(column: &str, a: Cell, b: Cell, tolerance: &Tolerance) -> bool {
     let (Cell::Float(a), Cell::Float(b)) = (a, b) else { return false };
-    // A solver's estimate of its own error is rounding noise, with no digits to agree on.
-    let floor = if ["residual", "truncation_error"].contains(&column) { 1.0 } else { 0.0 };
-    (a - b).abs() <= tolerance * a.abs().max(b.abs()).max(floor)
+    let floor = if tolerance.residual_columns.contains(&column) { 1.0 } else { 0.0 };
+    (a - b).abs() <= tolerance.relative * a.abs().max(b.abs()).max(floor)
 }

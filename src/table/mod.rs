@@ -9,7 +9,7 @@ use std::ops::Range;
 
 pub use self::csv::{read_csv_like, write_csv};
 pub use self::parquet::{ParquetWriter, arrow_to_table, read_parquet};
-pub use difference::{Agreement, compare_tables};
+pub use difference::{Agreement, Tolerance, compare_tables};
 pub use values::{Cell, Type, Values};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -58,6 +58,11 @@ impl Table {
 
     pub fn column(&self, name: &str) -> Option<&Values> {
         self.columns.iter().find(|column| column.name == name).map(|column| &column.values)
+    }
+
+    /// The numbers in a column, if there is one, less its nulls.
+    pub fn numbers(&self, name: &str) -> impl Iterator<Item = f64> {
+        self.column(name).into_iter().flat_map(Values::cells).filter_map(Cell::number)
     }
 
     /// The columns whose names pass `keep`.

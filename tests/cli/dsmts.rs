@@ -124,9 +124,9 @@ fn check(name: &str, runs: &[Vec<f64>]) {
 #[test]
 #[ignore = "slow, and reads the suite from SISPIPE_SHARED"]
 fn every_case_passes_in_both_levels() {
-    let Some(shared) = std::env::var_os("SISPIPE_SHARED").filter(|path| !path.is_empty()) else {
-        return eprintln!("skipped: SISPIPE_SHARED does not name the folder that holds dsmts/");
-    };
+    let shared = std::env::var_os("SISPIPE_SHARED").filter(|path| !path.is_empty());
+    let shared =
+        shared.expect("set SISPIPE_SHARED to the folder of dsmts/, or pass `--skip dsmts`");
     let folders = Path::new(&shared).join("dsmts").read_dir().unwrap().map(|e| e.unwrap().path());
     let number = |folder: PathBuf| Some((folder.file_name()?.to_str()?.parse().ok()?, folder));
     let cases: BTreeMap<u32, PathBuf> = folders.filter_map(number).collect();

@@ -1,5 +1,6 @@
 //! End-to-end tests, which drive the real binary.
 
+mod architecture;
 mod archive;
 mod cache;
 mod check;

@@ -8,9 +8,8 @@ use std::collections::BTreeMap;
 use super::formulas::{Budget, variable};
 use super::mathml::{MathMl, Symbols};
 use super::names::{Names, is_id};
-use super::refuse;
 use super::xml::Element;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
 
@@ -18,7 +17,7 @@ pub struct Document {
     pub span: Span,
     pub quantities: BTreeMap<String, Quantity>,
     pub reactions: Vec<Reaction>,
-    pub events: Vec<Event>,
+    pub events: Vec<SbmlEvent>,
     pub names: Names,
     pub budget: Budget,
 }
@@ -52,7 +51,7 @@ pub struct Reaction {
     pub reversible: bool,
 }
 
-pub struct Event {
+pub struct SbmlEvent {
     pub name: String,
     pub span: Span,
     pub when: Spanned<Expr>,
@@ -71,7 +70,7 @@ struct Declared<'a> {
     per: Option<String>,
 }
 
-struct Reader<'a> {
+struct ModelReader<'a> {
     level: u8,
     model: &'a Element,
     declared: BTreeMap<&'a str, Declared<'a>>,
@@ -92,7 +91,7 @@ pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Result<Document, D
         .collect();
     let (functions, events) = (model.list("listOfFunctionDefinitions"), model.list("listOfEvents"));
     let ids = unique_ids(valued.iter().copied().chain(functions).chain(events))?;
-    let mut reader = Reader {
+    let mut reader = ModelReader {
         level,
         model,
         declared: BTreeMap::new(),
@@ -106,7 +105,7 @@ pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Result<Document, D
     let reactions = reactions.iter().map(|r| reader.reaction(r)).collect::<Result<_, _>>()?;
     let events = events.iter().zip(1..).map(|(event, number)| reader.event(event, number));
     let events = events.collect::<Result<_, _>>()?;
-    let Reader { quantities, names, math, .. } = reader;
+    let ModelReader { quantities, names, math, .. } = reader;
     Ok(Document { span: model.span, quantities, reactions, events, names, budget: math.budget })
 }
 
@@ -146,7 +145,7 @@ impl Quantity {
     }
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ModelReader<'a> {
     /// What the `attribute` of an element refers to, which must be of one of the `kinds`.
     fn find(
         &self,
@@ -341,7 +340,7 @@ impl<'a> Reader<'a> {
         Ok(Some((name, stoichiometry * factor)))
     }
 
-    fn event(&mut self, event: &'a Element, number: usize) -> Result<Event, Diagnostic> {
+    fn event(&mut self, event: &'a Element, number: usize) -> Result<SbmlEvent, Diagnostic> {
         let name = match event.attribute("id") {
             Some(id) => id.to_owned(),
             None => self.names.fresh(format!("event_{number}")),
@@ -368,7 +367,7 @@ impl<'a> Reader<'a> {
             }
         }
         set.keys().for_each(|target| self.quantity(target).is_set_by_events = true);
-        Ok(Event {
+        Ok(SbmlEvent {
             name,
             span: event.span,
             when: self.math.read(trigger, &[&self.symbols])?,

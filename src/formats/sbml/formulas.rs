@@ -5,8 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::refuse;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 
 pub const MAX_DEPTH: usize = 400;

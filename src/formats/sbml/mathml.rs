@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::f64::consts::{E, PI};
 
 use super::formulas::{Budget, MAX_DEPTH, only_if, too_large, variable};
-use super::refuse;
 use super::xml::Element;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
 use crate::model::TIME;

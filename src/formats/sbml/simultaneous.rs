@@ -4,7 +4,7 @@
 //! of the orders that SBML allows, unless an event asks for its place in the order (`priority`),
 //! or looks again when its turn comes (`persistent` or `useValuesFromTriggerTime` false).
 
-use super::document::Event;
+use super::document::SbmlEvent;
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Binary, Expr, Term};
 use crate::model::TIME;
@@ -13,7 +13,7 @@ use crate::model::TIME;
 const MAX_EVENTS: usize = 2000;
 
 /// Refuses the first event whose effect may depend on the order.
-pub fn check(events: &[Event]) -> Result<(), Diagnostic> {
+pub fn check(events: &[SbmlEvent]) -> Result<(), Diagnostic> {
     if let Some(event) = events.get(MAX_EVENTS) {
         let message = format!("the model has more events than the limit of {MAX_EVENTS}");
         return Err(Diagnostic::new(event.span, message).help("merge some"));
@@ -49,7 +49,7 @@ pub fn check(events: &[Event]) -> Result<(), Diagnostic> {
 
 /// Whether two events plainly never fire at one instant: they wait for different times, or for
 /// opposite sides of a gap that no third event can carry the state across.
-fn are_apart(a: &Event, b: &Event, all: &[Event]) -> bool {
+fn are_apart(a: &SbmlEvent, b: &SbmlEvent, all: &[SbmlEvent]) -> bool {
     let (Some(first), Some(second)) = (threshold(&a.when), threshold(&b.when)) else {
         return false;
     };

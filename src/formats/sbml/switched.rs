@@ -6,11 +6,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::document::Event;
+use super::document::SbmlEvent;
 use super::formulas::{Budget, only_if, variable};
 use super::names::Names;
-use super::refuse;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
 
@@ -39,8 +38,12 @@ pub struct Switching<'a> {
 
 impl Switching<'_> {
     /// Makes the events that set `name` set counts instead.
-    pub fn rewrite(&mut self, name: &str, events: &mut [Event]) -> Result<Switched, Diagnostic> {
-        let mut setters: Vec<(&mut Event, Spanned<Expr>)> = (events.iter_mut())
+    pub fn rewrite(
+        &mut self,
+        name: &str,
+        events: &mut [SbmlEvent],
+    ) -> Result<Switched, Diagnostic> {
+        let mut setters: Vec<(&mut SbmlEvent, Spanned<Expr>)> = (events.iter_mut())
             .filter_map(|event| event.set.remove(name).map(|value| (event, value)))
             .collect();
         setters.sort_by(|(a, _), (b, _)| a.name.cmp(&b.name));
@@ -107,7 +110,7 @@ impl Switching<'_> {
     fn as_count(
         &mut self,
         name: &str,
-        setters: Vec<(&mut Event, Spanned<Expr>)>,
+        setters: Vec<(&mut SbmlEvent, Spanned<Expr>)>,
     ) -> Result<Switched, Diagnostic> {
         let count = self.names.fresh(format!("{name}_value"));
         for (event, value) in setters {

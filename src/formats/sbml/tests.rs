@@ -3,6 +3,7 @@
 use super::mathml::{MathMl, Symbols};
 use super::{formulas, xml};
 use crate::expr::{Expr, Term};
+use crate::formats::encoding;
 
 /// The formula in `math`, over `x`, with the given function definitions.
 fn read(math: &str, functions: &str) -> Result<Expr, String> {
@@ -169,8 +170,8 @@ fn the_declared_encoding_is_used() {
     let file = |label: &str, bytes: &[u8]| {
         [format!("<?xml version='1.0' encoding = '{label}'?>").as_bytes(), bytes].concat()
     };
-    assert!(xml::decode(&file("Shift_JIS", b"\x95\x61")).unwrap().ends_with('病'));
-    assert!(xml::decode(&file("ISO-8859-7", b"\xe2")).unwrap().ends_with('β'));
-    assert!(xml::decode(&file("utf-16", "β".as_bytes())).unwrap().ends_with('β'));
-    assert!(xml::decode(&file("runes", b"")).unwrap_err().contains("`runes`"));
+    assert!(encoding::decode_xml(&file("Shift_JIS", b"\x95\x61")).unwrap().ends_with('病'));
+    assert!(encoding::decode_xml(&file("ISO-8859-7", b"\xe2")).unwrap().ends_with('β'));
+    assert!(encoding::decode_xml(&file("utf-16", "β".as_bytes())).unwrap().ends_with('β'));
+    assert!(encoding::decode_xml(&file("runes", b"")).unwrap_err().contains("`runes`"));
 }

@@ -10,21 +10,21 @@ use petgraph::algo::toposort;
 use petgraph::graph::DiGraph;
 
 use super::direction::Direction;
-use super::document::{Document, Event, Quantity, Reaction, Role};
+use super::document::{Document, Quantity, Reaction, Role, SbmlEvent};
 use super::formulas::{Budget, tidy, variable};
 use super::names::Names;
+use super::simultaneous;
 use super::switched::Switching;
-use super::{Count, Imported, refuse, simultaneous};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
-use crate::model::{EventRule, TIME, TriggerRule};
+use crate::model::{EventRule, Model, TIME, TriggerRule};
 
 /// Formulas to put in place of names.
 type Meanings = BTreeMap<String, Expr>;
 
 struct Translator {
-    imported: Imported,
+    imported: ImportedModel,
     budget: Budget,
     /// Values at time 0, in terms of the parameters.
     at_start: Meanings,
@@ -35,10 +35,10 @@ struct Translator {
     reported: BTreeMap<String, Spanned<Expr>>,
 }
 
-pub fn translate(document: Document) -> Result<Imported, Diagnostic> {
+pub fn translate(document: Document) -> Result<ImportedModel, Diagnostic> {
     let Document { span, quantities, reactions, mut events, mut names, budget } = document;
     let mut translator = Translator {
-        imported: Imported::default(),
+        imported: ImportedModel::default(),
         budget,
         at_start: [(TIME.to_owned(), Term::Number(0.0))].into(),
         always: Meanings::new(),
@@ -176,6 +176,10 @@ impl Translator {
         self.imported.counts.push(Count { what, value: start, may_be_negative: false, starts });
     }
 
+    fn count(&mut self, what: String, value: Spanned<Expr>, may_be_negative: bool) {
+        self.imported.counts.push(Count { what, value, may_be_negative, starts: None });
+    }
+
     fn reaction(&mut self, reaction: &Reaction) -> Result<EventRule, Diagnostic> {
         let id = &reaction.id;
         let rate = self.written_out(&reaction.rate)?;
@@ -190,12 +194,7 @@ impl Translator {
             }
             if step.as_number() != Some(0.0) {
                 change.insert(species.clone(), tidy(step.value.clone()));
-                self.imported.counts.push(Count {
-                    what,
-                    value: step,
-                    may_be_negative: true,
-                    starts: None,
-                });
+                self.count(what, step, true);
             }
         }
         let direction = Direction { species: &self.imported.model.species, change: &change };
@@ -210,20 +209,14 @@ impl Translator {
         Ok(EventRule { rate: rate.value, change })
     }
 
-    fn event(&mut self, event: &mut Event) -> Result<(), Diagnostic> {
+    fn event(&mut self, event: &mut SbmlEvent) -> Result<(), Diagnostic> {
         event.when = self.written_out(&event.when)?;
         for (target, value) in &mut event.set {
             *value = self.written_out(value)?;
             let what = format!("the value that event `{}` gives `{target}`", event.name);
             refuse_time(value, || what.clone())?;
             if self.imported.model.species.contains_key(target) && !self.varies(value) {
-                let value = value.clone();
-                self.imported.counts.push(Count {
-                    what,
-                    value,
-                    may_be_negative: false,
-                    starts: None,
-                });
+                self.count(what, value.clone(), false);
             }
         }
         Ok(())
@@ -233,7 +226,7 @@ impl Translator {
     fn switch(
         &mut self,
         quantities: &BTreeMap<String, Quantity>,
-        events: &mut [Event],
+        events: &mut [SbmlEvent],
         names: &mut Names,
     ) -> Result<Meanings, Diagnostic> {
         let mut meanings = Meanings::new();
@@ -256,16 +249,16 @@ impl Translator {
     fn finish(
         mut self,
         reactions: impl Iterator<Item = (Reaction, EventRule)>,
-        events: Vec<Event>,
+        events: Vec<SbmlEvent>,
         switched: &Meanings,
-    ) -> Result<Imported, Diagnostic> {
-        let Imported { model, conditions, .. } = &mut self.imported;
+    ) -> Result<ImportedModel, Diagnostic> {
+        let ImportedModel { model, conditions, .. } = &mut self.imported;
         let mut last = |formula: &Expr, span| self.budget.inline(formula, switched, span).map(tidy);
         for (reaction, rule) in reactions {
             let rate = last(&rule.rate, reaction.rate.span)?;
             model.events.insert(reaction.id, EventRule { rate, ..rule });
         }
-        for Event { name, when, set, fires_at_start, .. } in events {
+        for SbmlEvent { name, when, set, fires_at_start, .. } in events {
             let set =
                 set.into_iter().map(|(target, value)| Ok((target, last(&value, value.span)?)));
             let set = set.collect::<Result<_, Diagnostic>>()?;
@@ -279,4 +272,26 @@ impl Translator {
         }
         Ok(self.imported)
     }
+}
+
+/// An SBML model in our terms, and where its parts were written.
+#[derive(Default)]
+pub struct ImportedModel {
+    pub model: Model,
+    /// The parameters, with a value unless the file leaves it open.
+    pub parameters: BTreeMap<Spanned<String>, Option<Spanned<Expr>>>,
+    pub counts: Vec<Count>,
+    /// Where the condition of each trigger stands.
+    pub conditions: BTreeMap<String, Span>,
+}
+
+/// A function of the parameters that must be a whole number at every point of a sweep.
+#[derive(Clone)]
+pub struct Count {
+    /// As a message names it: "the initial amount of `X`".
+    pub what: String,
+    pub value: Spanned<Expr>,
+    pub may_be_negative: bool,
+    /// The species that starts at it, unless a stage says otherwise.
+    pub starts: Option<String>,
 }

@@ -1,12 +1,9 @@
 //! XML text to a tree of the elements that can bear on a model's meaning.
 
-use encoding_rs::{Encoding, UTF_8};
 use roxmltree::{Document, Error, Node, ParsingOptions};
 
 use super::formulas::MAX_DEPTH;
-use super::refuse;
-use crate::diagnostic::{Diagnostic, Span};
-use crate::text;
+use crate::diagnostic::{Diagnostic, Span, refuse};
 
 /// Elements that only describe.
 const COMMENTARY: [&str; 3] = ["notes", "annotation", "annotation-xml"];
@@ -18,27 +15,6 @@ pub struct Element {
     /// The text before each child, and after the last.
     pub texts: Vec<String>,
     pub span: Span,
-}
-
-/// Decodes by the byte-order mark, or else by the encoding that the file declares.
-pub fn decode(bytes: &[u8]) -> Result<String, String> {
-    let Some(label) = declared_encoding(bytes) else { return text::decode(bytes) };
-    let encoding = Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or_else(|| format!("it declares the unknown encoding `{label}`: save it as UTF-8"))?;
-    // A declaration of UTF-16 that reads as ASCII is left over from before a conversion.
-    if encoding.output_encoding() == UTF_8 {
-        return text::decode(bytes);
-    }
-    match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
-        Some(decoded) => text::decode(decoded.as_bytes()),
-        None => Err(format!("it is not valid {label}, which it declares: save it as UTF-8")),
-    }
-}
-
-fn declared_encoding(bytes: &[u8]) -> Option<&str> {
-    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
-    let (_, rest) = std::str::from_utf8(declaration).ok()?.split_once("encoding")?;
-    rest.split(['"', '\'']).nth(1)
 }
 
 /// The root, without commentary and without the packages that declare themselves optional.

@@ -1,6 +1,6 @@
 //! A serde deserializer over [`Node`] that reports all of a value's mistakes, each at its place.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 
 use serde::de::value::SeqDeserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Unexpected, Visitor};
@@ -43,7 +43,8 @@ pub fn read_beside<T: DeserializeOwned>(
     None
 }
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .0.diagnostic.message)]
 struct Error(Box<Mistake>);
 
 #[derive(Debug)]
@@ -63,14 +64,6 @@ impl Error {
     }
 }
 
-impl Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.0.diagnostic.message)
-    }
-}
-
-impl std::error::Error for Error {}
-
 impl de::Error for Error {
     fn custom<T: Display>(message: T) -> Error {
         let diagnostic = Diagnostic::new(Default::default(), message.to_string());
@@ -83,10 +76,6 @@ impl de::Error for Error {
     }
 
     fn invalid_type(found: Unexpected, expected: &dyn de::Expected) -> Error {
-        let expected = expected.to_string();
-        let is_struct = expected.starts_with("struct ");
-        let expected =
-            if is_struct { "a map of `key: value`" } else { &expected.replace("sequence", "list") };
         Error::custom(match found {
             Unexpected::Str(text) => format!("expected {expected}, found `{text}`"),
             Unexpected::Seq => format!("expected {expected}, found a list"),
@@ -146,11 +135,21 @@ impl<'a> Reader<'a> {
     fn visit<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
         match &self.node.value {
             Value::Null => visitor.visit_unit(),
-            Value::Scalar { text, .. } => visitor.visit_str(text),
+            Value::Scalar(text) => visitor.visit_str(text),
             Value::List(items) => visitor.visit_seq(Items { reader: self, items: items.iter() }),
             Value::Map(_) => visitor.visit_map(self.entries()),
         }
         .map_err(|error| self.locate(error))
+    }
+
+    fn mismatch(self, expected: &str) -> Error {
+        let found = match &self.node.value {
+            Value::Null => Unexpected::Unit,
+            Value::Scalar(text) => Unexpected::Str(text),
+            Value::List(_) => Unexpected::Seq,
+            Value::Map(_) => Unexpected::Map,
+        };
+        de::Error::invalid_type(found, &expected)
     }
 
     fn entries(self) -> Entries<'a> {
@@ -158,7 +157,7 @@ impl<'a> Reader<'a> {
     }
 
     fn number(self) -> Result<f64, Error> {
-        let Value::Scalar { text, .. } = &self.node.value else {
+        let Value::Scalar(text) = &self.node.value else {
             return Err(de::Error::custom("expected a number"));
         };
         let value = match parse_number(text) {
@@ -208,23 +207,18 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
     type Error = Error;
 
     fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
-        let Value::Scalar { text, quoted: false } = &self.node.value else {
-            return self.visit(visitor);
-        };
-        match (text.as_str(), parse_number(text)) {
-            ("true" | "false", _) => visitor.visit_bool(text == "true"),
-            (_, Some(x)) if x.fract() == 0.0 && x.abs() < 9e15 => visitor.visit_i64(x as i64),
-            (_, Some(x)) => visitor.visit_f64(x),
-            _ => self.visit(visitor),
-        }
+        self.visit(visitor)
     }
 
     forward! { |reader, visitor|
         deserialize_f32 deserialize_f64 => visitor.visit_f64(reader.number()?);
         deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 => visitor.visit_i64(reader.whole()?);
         deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 => visitor.visit_u64(reader.whole()?);
-        deserialize_char deserialize_str deserialize_string deserialize_identifier deserialize_bytes
-            deserialize_byte_buf deserialize_unit deserialize_seq => reader.visit(visitor);
+
+        deserialize_seq => match reader.node.value {
+            Value::List(_) => reader.visit(visitor),
+            _ => Err(reader.locate(reader.mismatch("a list"))),
+        };
         deserialize_ignored_any => { let _ = reader; visitor.visit_unit() };
         deserialize_bool => reader.truth().map_or_else(|| Err(de::Error::custom("expected `true` or `false`")), |b| visitor.visit_bool(b));
         deserialize_option => match reader.node.value {
@@ -255,9 +249,10 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         visitor: V,
     ) -> Result<V::Value, Error> {
         match self.node.value {
-            Value::List(_) => Err(self.locate(de::Error::invalid_type(Unexpected::Seq, &visitor))),
-            _ => self.deserialize_map(visitor).map_err(|error| self.locate(error)),
+            Value::Null | Value::Map(_) => self.deserialize_map(visitor),
+            _ => Err(self.mismatch("a map of `key: value`")),
         }
+        .map_err(|error| self.locate(error))
     }
 
     fn deserialize_enum<V: Visitor<'a>>(
@@ -267,7 +262,7 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         visitor: V,
     ) -> Result<V::Value, Error> {
         match &self.node.value {
-            Value::Scalar { text, .. } => visitor.visit_enum(text.as_str().into_deserializer()),
+            Value::Scalar(text) => visitor.visit_enum(text.as_str().into_deserializer()),
             Value::Map(entries) if entries.len() == 1 => {
                 visitor.visit_enum(de::value::MapAccessDeserializer::new(self.entries()))
             }
@@ -275,18 +270,7 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         }
     }
 
-    fn deserialize_tuple<V: Visitor<'a>>(
-        self,
-        length: usize,
-        visitor: V,
-    ) -> Result<V::Value, Error> {
-        match &self.node.value {
-            Value::List(items) if items.len() == length => self.visit(visitor),
-            _ => Err(de::Error::custom(format!("expected a list of {length} values"))),
-        }
-    }
-
-    serde::forward_to_deserialize_any! { <V: Visitor<'a>> unit_struct tuple_struct }
+    serde::forward_to_deserialize_any! { <V: Visitor<'a>> char str string identifier bytes byte_buf unit unit_struct tuple tuple_struct }
 }
 
 struct Items<'a> {

@@ -24,10 +24,7 @@ pub struct Node {
 #[derive(Clone, Debug)]
 pub enum Value {
     Null,
-    Scalar {
-        text: String,
-        quoted: bool,
-    },
+    Scalar(String),
     List(Vec<Node>),
     /// Keys are scalars, and distinct.
     Map(Vec<(Node, Node)>),
@@ -35,7 +32,7 @@ pub enum Value {
 
 impl Node {
     pub fn scalar(text: &str, span: Span) -> Node {
-        Node { span, value: Value::Scalar { text: text.to_owned(), quoted: false } }
+        Node { span, value: Value::Scalar(text.to_owned()) }
     }
 
     pub fn map(entries: Vec<(Node, Node)>, span: Span) -> Node {
@@ -45,7 +42,7 @@ impl Node {
     /// The text of a scalar; empty for anything else.
     pub fn text(&self) -> &str {
         match &self.value {
-            Value::Scalar { text, .. } => text,
+            Value::Scalar(text) => text,
             _ => "",
         }
     }

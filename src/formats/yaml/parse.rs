@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
 
 use super::{Node, Value};
-use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::diagnostic::{Diagnostic, Sources, Span, refuse};
 
 const MAX_NESTING: usize = 64;
 /// Both are counted with aliases expanded.
@@ -16,7 +16,7 @@ const MAX_TEXT: usize = 32 << 20;
 pub fn parse(sources: &mut Sources, source: u32) -> Option<Node> {
     // Text pasted from web pages has no-break spaces, which YAML would take as part of a name.
     let text = sources.text(source).replace(['\u{a0}', '\u{202f}'], " ");
-    let mut reader = Reader {
+    let mut reader = TreeBuilder {
         events: Parser::new_from_str(&text),
         text: &text,
         source,
@@ -24,7 +24,7 @@ pub fn parse(sources: &mut Sources, source: u32) -> Option<Node> {
         anchors: HashMap::new(),
         used: Size::default(),
     };
-    reader.document().map_err(|error| reader.sources.report(*error)).ok()
+    reader.document().map_err(|error| reader.sources.report(error)).ok()
 }
 
 #[derive(Clone, Copy, Default)]
@@ -34,7 +34,7 @@ struct Size {
     nesting: usize,
 }
 
-struct Reader<'a> {
+struct TreeBuilder<'a> {
     events: Parser<'a, StrInput<'a>>,
     text: &'a str,
     source: u32,
@@ -43,13 +43,9 @@ struct Reader<'a> {
     used: Size,
 }
 
-type Parsed<T> = Result<T, Box<Diagnostic>>;
+type Parsed<T> = Result<T, Diagnostic>;
 
-fn refuse<T>(span: Span, message: impl Into<String>, help: &str) -> Parsed<T> {
-    Err(Box::new(Diagnostic::new(span, message).help(help)))
-}
-
-impl<'a> Reader<'a> {
+impl<'a> TreeBuilder<'a> {
     fn next(&mut self) -> Parsed<(Event<'a>, Span)> {
         let Some(next) = self.events.next_event() else {
             return Ok((Event::StreamEnd, Span::default()));
@@ -59,7 +55,7 @@ impl<'a> Reader<'a> {
         Ok((event, Span { source: self.source, line, column, length: at.len() as u32 }))
     }
 
-    fn syntax_error(&self, error: &ScanError) -> Box<Diagnostic> {
+    fn syntax_error(&self, error: &ScanError) -> Diagnostic {
         let at = |line: usize, column: usize| Span {
             source: self.source,
             line: line.clamp(1, self.text.lines().count().max(1)) as u32,
@@ -72,21 +68,23 @@ impl<'a> Reader<'a> {
             let indent = &text[..text.len() - text.trim_start().len()];
             if let Some(column) = indent.find('\t').filter(|_| !text.trim().is_empty()) {
                 let tab = Diagnostic::new(at(index + 1, column), "a tab in the indentation");
-                return Box::new(tab.help("YAML indents with spaces: replace the tab with spaces"));
+                return tab.help("YAML indents with spaces: replace the tab with spaces");
             }
         }
         let text = self.text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
-        let help = if cause.contains("recursion") {
+        let so_far = || self.text.chars().take(error.marker().index());
+        let brackets = |kinds: &str| so_far().filter(|c| kinds.contains(*c)).count();
+        let help = if brackets("[{") > MAX_NESTING + brackets("]}") {
             "the file is nested deeper than the limit: flatten it"
         } else if text.contains(['“', '”', '‘', '’']) {
             "this line has typographic quotes: write plain ones (\")"
-        } else if cause.contains("escape") {
+        } else if text.split('"').skip(1).step_by(2).any(|quoted| quoted.contains('\\')) {
             "a backslash is special in double quotes: use single quotes"
         } else {
             "check the indentation and the brackets, and quote text that holds `: ` or ` #`"
         };
         let span = at(line, error.marker().col());
-        Box::new(Diagnostic::new(span, format!("invalid YAML: {cause}")).help(help))
+        Diagnostic::new(span, format!("invalid YAML: {cause}")).help(help)
     }
 
     fn document(&mut self) -> Parsed<Node> {
@@ -141,7 +139,7 @@ impl<'a> Reader<'a> {
                 let quoted = style != ScalarStyle::Plain;
                 match &*text {
                     "" | "~" | "null" | "Null" | "NULL" if !quoted => (Value::Null, anchor),
-                    _ => (Value::Scalar { text: text.into_owned(), quoted }, anchor),
+                    _ => (Value::Scalar(text.into_owned()), anchor),
                 }
             }
             Event::SequenceStart(anchor, _) => (Value::List(self.list(nesting)?), anchor),
@@ -196,7 +194,7 @@ impl<'a> Reader<'a> {
             let message = format!("the comma in `{},{}` is ambiguous", left.text(), right.text());
             let help = "write a decimal point (0.05) and no thousands separator (8000 or 8_000)";
             let span = Span { length: a.length + 1 + b.length, ..a };
-            self.sources.report(Diagnostic::new(span, message).help(help));
+            self.sources.error(span, message, help);
         }
         split
     }
@@ -209,7 +207,7 @@ impl<'a> Reader<'a> {
                 (Event::MappingEnd, _) => break,
                 (event, span) => self.node(event, span, nesting + 1)?,
             };
-            if !matches!(key.value, Value::Scalar { .. }) {
+            if !matches!(key.value, Value::Scalar(_)) {
                 return refuse(key.span, "a key must be a name", "write `name: value`");
             }
             let (event, span) = self.next()?;

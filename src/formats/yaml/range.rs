@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{OneOrMany, ShortOrLong};
 use crate::expr::decimal::{add, div, over_common_divisor};
 use crate::expr::format_number;
+use crate::numeric::significant;
 
 const MAX_VALUES: f64 = 1e6;
 
@@ -113,7 +114,7 @@ impl Range {
             Scale::Log => {
                 let x = libm::exp((libm::log(from) * (last - i) + libm::log(to) * i) / last);
                 // Twelve digits hide the rounding of exp and ln: 100, not 100.00000000000004.
-                format!("{x:.11e}").parse().unwrap_or(x)
+                significant(x, 12)
             }
         };
         Ok(indices(count)?.map(value).collect())

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 const DEFAULT_MAX_ARRAY_SIZE: usize = 1001;
 
 /// Reasons for waiting that no amount of waiting cures.
-const HOPELESS: [&str; 5] =
+const PERMANENT_REASONS: [&str; 5] =
     ["PartitionTimeLimit", "PartitionConfig", "PartitionNodeLimit", "InvalidAccount", "InvalidQOS"];
 
 /// The array tasks that are pending or running, by job name and index.
@@ -132,7 +132,7 @@ impl Scheduler {
                 continue;
             };
             queue.live.insert((name.to_owned(), index));
-            if HOPELESS.contains(&reason)
+            if PERMANENT_REASONS.contains(&reason)
                 && self.reasons_shown.lock().unwrap().insert(reason.to_owned())
             {
                 tracing::warn!(

@@ -5,19 +5,20 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::Slurm;
-use super::submission::{Item, Manifest, Submission, VERSION, this_process};
+use super::commands::Scheduler;
+use super::settings::Settings;
+use super::submission::{Item, JobManifest, Submission, VERSION, this_process};
 use crate::files;
-use crate::runner::task::Workshop;
+use crate::runner::task::TaskContext;
 use crate::stages::Failure;
 use crate::store::Key;
 use crate::text::counted;
 
 /// A controller that is silent for this long is given up. Its jobs are left for a rerun to adopt.
-const PATIENCE: Duration = Duration::from_secs(600);
+const CONTROLLER_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// An item as it is known across runs, whose sweeps may differ.
-type Work = (Key, Option<Range<u64>>);
+type WorkId = (Key, Option<Range<u64>>);
 
 struct Array {
     submission: Submission,
@@ -31,10 +32,10 @@ struct Array {
 
 pub struct Dispatch<'a, 'b> {
     slurm: &'b Slurm,
-    shop: &'b Workshop<'a, 'b>,
+    context: &'b TaskContext<'a, 'b>,
     folder: PathBuf,
     /// What is still to do, with its point and the attempts that this run has lost.
-    wanted: HashMap<Work, (usize, u32)>,
+    wanted: HashMap<WorkId, (usize, u32)>,
     /// The fewest items in a job.
     group: usize,
     /// The share of a task that an item is.
@@ -43,23 +44,23 @@ pub struct Dispatch<'a, 'b> {
     failures: HashMap<usize, Failure>,
 }
 
-fn work(item: &Item) -> Work {
+fn work(item: &Item) -> WorkId {
     (item.key, item.batch.clone())
 }
 
 impl<'a, 'b> Dispatch<'a, 'b> {
     pub fn new(
         slurm: &'b Slurm,
-        shop: &'b Workshop<'a, 'b>,
+        context: &'b TaskContext<'a, 'b>,
         items: Vec<Item>,
         group: usize,
         share: f64,
     ) -> Self {
-        let folder = slurm.cache.join("slurm").join(&shop.recipe.shared_key().to_hex()[..16]);
+        let folder = slurm.cache.join("slurm").join(&context.recipe.shared_key().to_hex()[..16]);
         let wanted = items.iter().map(|item| (work(item), (item.point, 0))).collect();
         Dispatch {
             slurm,
-            shop,
+            context,
             folder,
             wanted,
             group,
@@ -74,7 +75,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         self.adopt();
         let ended = self.supervise();
         let ours = self.arrays.iter().filter(|array| array.is_ours);
-        if self.shop.cancel.is_requested() {
+        if self.context.cancel.is_requested() {
             // Receipts stay for the next run. There is little time, so all are cancelled at once.
             std::thread::scope(|scope| {
                 for array in ours.filter(|array| !array.open.is_empty()) {
@@ -102,11 +103,12 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             let manifest = submission
                 .read(".json")
                 .ok()
-                .and_then(|bytes| serde_json::from_slice::<Manifest>(&bytes).ok());
-            let usable = |manifest: &Manifest| {
-                manifest.version == VERSION && (manifest.forced || !self.shop.node.forced)
+                .and_then(|bytes| serde_json::from_slice::<JobManifest>(&bytes).ok());
+            let usable = |manifest: &JobManifest| {
+                manifest.version == VERSION && (manifest.forced || !self.context.node.forced)
             };
-            let Some(Manifest { submitter: (host, id), jobs, .. }) = manifest.filter(usable) else {
+            let Some(JobManifest { submitter: (host, id), jobs, .. }) = manifest.filter(usable)
+            else {
                 continue;
             };
             let is_wanted =
@@ -115,7 +117,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             if !open.is_empty() {
                 tracing::info!(
                     "{}: taking over {} of an earlier run",
-                    self.shop.node.name(),
+                    self.context.node.name(),
                     counted(open.len(), "job")
                 );
                 let is_ours = host == this_process().0 && files::has_ended(id);
@@ -133,18 +135,18 @@ impl<'a, 'b> Dispatch<'a, 'b> {
     fn supervise(&mut self) -> Result<(), Failure> {
         let (started, mut answered, adopted) = (Instant::now(), Instant::now(), self.arrays.len());
         while !self.wanted.is_empty() {
-            if self.shop.cancel.is_requested() {
+            if self.context.cancel.is_requested() {
                 return Err(Failure("interrupted".into()));
             }
             self.submit()?;
             let pause = Instant::now()
                 + (started.elapsed() / 50)
                     .clamp(Duration::from_millis(100), Duration::from_secs(5));
-            while Instant::now() < pause && !self.shop.cancel.is_requested() {
+            while Instant::now() < pause && !self.context.cancel.is_requested() {
                 std::thread::sleep(Duration::from_millis(10));
             }
             match self.slurm.scheduler.queue() {
-                _ if self.shop.cancel.is_requested() => {}
+                _ if self.context.cancel.is_requested() => {}
                 Ok(queue) => {
                     answered = Instant::now();
                     let is_gone = |array: &Array, job| {
@@ -153,7 +155,9 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                     };
                     self.collect(adopted, is_gone)?;
                 }
-                Err(cause) if answered.elapsed() > PATIENCE => return Err(Failure(cause)),
+                Err(cause) if answered.elapsed() > CONTROLLER_TIMEOUT => {
+                    return Err(Failure(cause));
+                }
                 Err(_) => self.collect(adopted, |_, _| false)?,
             }
         }
@@ -165,7 +169,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         let open =
             self.arrays.iter().flat_map(|array| array.open.iter().map(|&job| &array.jobs[job]));
         let room = self.slurm.settings.max_jobs().saturating_sub(open.clone().count()).max(1);
-        let covered: HashSet<Work> = open.flatten().map(work).collect();
+        let covered: HashSet<WorkId> = open.flatten().map(work).collect();
         let uncovered = self.wanted.iter().filter(|(work, _)| !covered.contains(*work));
         let mut items: Vec<_> = uncovered
             .map(|((key, batch), (point, _))| Item {
@@ -181,10 +185,10 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             .collect();
         for jobs in jobs
             .chunks(self.slurm.scheduler.max_array_size)
-            .take_while(|_| !self.shop.cancel.is_requested())
+            .take_while(|_| !self.context.cancel.is_requested())
         {
-            let (node, submission) = (self.shop.node, Submission::new(&self.folder));
-            let manifest = Manifest {
+            let (node, submission) = (self.context.node, Submission::new(&self.folder));
+            let manifest = JobManifest {
                 version: VERSION.into(),
                 submitter: this_process(),
                 cache: self.slurm.cache.clone(),
@@ -193,7 +197,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                 cores: self.slurm.settings.cores(),
                 jobs: jobs.to_vec(),
             };
-            self.shop.store.create()?;
+            self.context.store.create()?;
             // The manifest comes first, so that no job exists that a rerun cannot find.
             submission.write(&manifest, &node.pipeline.snapshot())?;
             let (script, log, arguments) =
@@ -245,7 +249,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             );
         }
         if !ended.is_empty() {
-            self.shop.store.refresh()?;
+            self.context.store.refresh()?;
         }
         for (index, job, receipt) in ended {
             let array = &mut self.arrays[index];
@@ -254,7 +258,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             for item in &array.jobs[job] {
                 let Some((point, attempts)) = self.wanted.get_mut(&work(item)) else { continue };
                 let is_stored =
-                    || !self.shop.node.forced && self.shop.store.find(&item.key).is_some();
+                    || !self.context.node.forced && self.context.store.find(&item.key).is_some();
                 let failure = match &receipt {
                     Some(failures) => failures
                         .iter()
@@ -276,15 +280,22 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                     self.failures.entry(*point).or_insert(Failure(message));
                 }
                 self.wanted.remove(&work(item));
-                self.shop.tracker.advance(self.share);
+                self.context.tracker.advance(self.share);
             }
             if will_retry {
                 tracing::warn!(
                     "{}: a Slurm job ended before its work did, and is submitted again",
-                    self.shop.node.name()
+                    self.context.node.name()
                 );
             }
         }
         Ok(())
     }
+}
+
+pub struct Slurm {
+    pub(super) settings: Settings,
+    pub(super) scheduler: Scheduler,
+    /// Absolute, as are all paths that workers get.
+    pub cache: PathBuf,
 }

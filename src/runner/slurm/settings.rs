@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use crate::diagnostic::{Sources, Span};
 use crate::error::Error;
-use crate::formats::yaml;
+use crate::formats::{encoding, yaml};
 
 /// Each is a flag, and a key under `slurm` in the configuration file.
 #[derive(Clone, Debug, Default, Deserialize, clap::Args)]
@@ -55,8 +55,7 @@ impl Settings {
     /// These settings, with those of a configuration file where they leave a gap.
     pub fn or_file(self, path: &Path) -> Result<Settings, Error> {
         let mut sources = Sources::default();
-        let root = sources
-            .read_text(path, 1 << 20, Span::default())
+        let root = encoding::read_text(&mut sources, path, 1 << 20, Span::default())
             .and_then(|source| yaml::parse(&mut sources, source));
         let read = root.and_then(|root| yaml::read::<Configuration>(&root, &mut sources));
         let file = read

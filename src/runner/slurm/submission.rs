@@ -22,7 +22,7 @@ pub struct Item {
 
 /// `NAME.json`. Every version of sispipe must be able to read `version` from it.
 #[derive(Serialize, Deserialize)]
-pub struct Manifest {
+pub struct JobManifest {
     pub version: String,
     /// The host and the process that submitted it.
     pub submitter: (String, u32),
@@ -78,7 +78,7 @@ impl Submission {
     }
 
     /// Writes the manifest, the `snapshot` of the pipeline's files, and the script.
-    pub fn write(&self, manifest: &Manifest, snapshot: &[u8]) -> io::Result<()> {
+    pub fn write(&self, manifest: &JobManifest, snapshot: &[u8]) -> io::Result<()> {
         let (program, log, task) = (
             quoted(&std::env::current_exe()?),
             quoted(&self.file("_")),

@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use super::submission::{Manifest, Receipt, Submission, VERSION};
+use super::submission::{JobManifest, Receipt, Submission, VERSION};
 use crate::cancel::Cancel;
 use crate::error::Error;
 use crate::files;
 use crate::pipeline::Pipeline;
-use crate::runner::graph::Node;
+use crate::runner::graph::StageNode;
 use crate::runner::progress::Silent;
 use crate::runner::recipe::Recipe;
-use crate::runner::task::Workshop;
+use crate::runner::task::Resources;
 use crate::runner::threads::{committing, thread_pool};
 use crate::store::Store;
 
@@ -27,7 +27,7 @@ pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<(), Error> {
             "it is sispipe {VERSION}, and the submitter is version {theirs}: use one installation"
         )));
     }
-    let manifest: Manifest = serde_json::from_value(json).map_err(Error::usage)?;
+    let manifest: JobManifest = serde_json::from_value(json).map_err(Error::usage)?;
     let pipeline = &Pipeline::from_snapshot(&submission.read(".pipeline")?)?;
     let planned = pipeline
         .position(&manifest.stage)
@@ -44,33 +44,25 @@ pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<(), Error> {
         ));
     }
     let (store, threads) = (&Store::open(&manifest.cache)?, &thread_pool(manifest.cores)?);
-    let node = &Node { pipeline, planned, forced: manifest.forced };
+    let node = &StageNode { pipeline, planned, forced: manifest.forced };
     let receipt: Receipt = committing(store, cancel, |cancel| {
-        let shop = Workshop {
-            node,
-            recipe,
-            inputs: &Vec::new(),
-            store,
-            threads,
-            tracker: &Silent,
-            cancel,
-        };
+        let (resources, inputs) =
+            (Resources { store, threads, progress: &Silent, cancel }, Vec::new());
+        let context = resources.context(node, recipe, &inputs, &Silent);
         // An earlier attempt may have got some way.
         let to_do = items.iter().filter(|item| node.forced || store.find(&item.key).is_none());
         let whole: Vec<_> =
             to_do.clone().filter(|item| item.batch.is_none()).map(|item| item.point).collect();
         let tasks =
-            shop.execute_all(&whole).into_iter().map(|(point, result)| (point, result.err()));
+            context.execute_all(&whole).into_iter().map(|(point, result)| (point, result.err()));
         let batches = to_do.filter_map(|item| {
-            Some((item.point, shop.execute_batch(item.point, item.batch.clone()?).err()))
+            Some((item.point, context.execute_batch(item.point, item.batch.clone()?).err()))
         });
         tasks
             .chain(batches)
             .filter_map(|(point, failure)| Some((recipe.key(point), failure?.0)))
             .collect()
     })?;
-    Ok(files::write_atomically(
-        &submission.receipt_path(job),
-        &serde_json::to_vec(&receipt).map_err(Error::failed)?,
-    )?)
+    let receipt = serde_json::to_vec(&receipt).map_err(Error::failed)?;
+    Ok(files::write_atomically(&submission.receipt_path(job), &receipt)?)
 }

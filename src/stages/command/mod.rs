@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Input, Layout, Options, Output, Stage, TableSpec, Task};
 use crate::diagnostic::SourceFile;
-use crate::formats::import::{self, Decimal, Dialect};
+use crate::formats::tables::{self, Decimal, Dialect};
 use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
 use crate::table::{ParquetWriter, Table, write_csv};
 use crate::text::quoted;
@@ -37,12 +37,12 @@ pub struct Command {
     /// The files that it writes. Later stages read a table `NAME.csv` as `STAGE.NAME`.
     outputs: Spanned<OneOrMany<Spanned<String>>>,
     #[serde(skip)]
-    folder: Folder,
+    folder: Scratch,
 }
 
 /// What the scratch folder starts with, by path within it.
 #[derive(Debug, Default)]
-struct Folder {
+struct Scratch {
     tables: BTreeMap<String, Input>,
     files: BTreeMap<String, Arc<SourceFile>>,
     /// Arguments that name a file beside the pipeline which is not copied here.
@@ -67,6 +67,8 @@ impl Serialize for Command {
 impl Options for Command {
     const KIND: &'static str = "command";
     const VERSION: u32 = 1;
+    const STARTS_PROGRAMS: bool = true;
+    const NON_COLUMN_KEYS: &[&str] = &["files", "inputs", "outputs", "run"];
     const TABLES: &'static [TableSpec] = &[];
 }
 
@@ -144,7 +146,7 @@ impl Command {
                 by_program: true,
                 ..Dialect::default()
             };
-            let imported = import::read(&bytes, &dialect).map_err(|cause| {
+            let imported = tables::read(&bytes, &dialect).map_err(|cause| {
                 format!("wrote `{name}`, which cannot be read as a table: {cause}")
             })?;
             if output.tables.is_empty() {

@@ -3,14 +3,23 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::COLUMNS;
 use crate::diagnostic::Span;
-use crate::expr::Expr;
+use crate::expr::{Expr, format_number};
 use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::stages::rowwise::{check_condition, check_names};
-use crate::stages::{Check, Input, Shape};
+use crate::stages::{Check, ColumnSpec, Input, Shape};
+use crate::table::Type;
 
-type Names = OneOrMany<Spanned<String>>;
+pub const COLUMNS: &[ColumnSpec] = &[
+    ColumnSpec::new("reference", Type::Float, "The reference's value."),
+    ColumnSpec::new("candidate", Type::Float, "The candidate's value."),
+    ColumnSpec::new("difference", Type::Float, "candidate − reference."),
+    ColumnSpec::new("ratio", Type::Float, "candidate / reference."),
+    ColumnSpec::new("z", Type::Float, "The difference, in units of its standard error."),
+    ColumnSpec::new("passed", Type::Bool, "Whether the row met the expectations that tested it."),
+];
+
+type Columns = OneOrMany<Spanned<String>>;
 
 /// What must hold at every compared row.
 #[derive(Debug, Default, Deserialize, Serialize, JsonSchema)]
@@ -25,13 +34,13 @@ pub struct Expect {
     /// The candidate is above `reference`, a number, or an expression in columns.
     pub greater_than: Option<Spanned<Expr>>,
     /// The candidate rises with each of these parameters while the others stay fixed.
-    pub increasing: Names,
+    pub increasing: Columns,
     /// The candidate falls with each of these parameters while the others stay fixed.
-    pub decreasing: Names,
+    pub decreasing: Columns,
     /// What stays fixed in `increasing` and `decreasing`, if not the other swept parameters.
     #[serde(serialize_with = "as_one_text")]
-    #[schemars(with = "Option<Names>")]
-    pub by: Option<Names>,
+    #[schemars(with = "Option<Columns>")]
+    pub by: Option<Columns>,
     /// Lets noise break `less_than`, `greater_than`, `increasing` and `decreasing` by up to this
     /// many standard errors.
     pub allow_sigma: Option<Spanned<f64>>,
@@ -40,7 +49,7 @@ pub struct Expect {
 }
 
 /// A key leaves out empty lists, but `by: []` is not the default.
-fn as_one_text<S: Serializer>(names: &Option<Names>, serializer: S) -> Result<S::Ok, S::Error> {
+fn as_one_text<S: Serializer>(names: &Option<Columns>, serializer: S) -> Result<S::Ok, S::Error> {
     names.as_ref().map(|names| serde_json::json!(names).to_string()).serialize(serializer)
 }
 
@@ -52,6 +61,23 @@ impl Expect {
             [low, high] if low <= high => Some([low, high]),
             _ => None,
         }
+    }
+
+    /// The label of each expectation, and the columns of the result that bear on it.
+    pub fn tests(&self) -> Vec<(String, &'static [&'static str])> {
+        let (mut tests, all) = (Vec::new(), &["candidate", "reference", "ratio"][..]);
+        let mut add =
+            |key, value: String, columns| tests.push((format!("{key}: {value}"), columns));
+        self.within_sigma
+            .iter()
+            .for_each(|x| add("within_sigma", format_number(**x), &["z", "ratio"][..]));
+        self.within_ratio.iter().for_each(|ends| add("within_ratio", range_text(ends), &["ratio"]));
+        self.less_than.iter().for_each(|bound| add("less_than", bound.to_string(), all));
+        self.greater_than.iter().for_each(|bound| add("greater_than", bound.to_string(), all));
+        self.increasing.iter().for_each(|name| add("increasing", name.to_string(), &["candidate"]));
+        self.decreasing.iter().for_each(|name| add("decreasing", name.to_string(), &["candidate"]));
+        self.holds.iter().for_each(|condition| add("holds", condition.to_string(), all));
+        tests
     }
 
     /// The settings that count in standard errors.
@@ -125,4 +151,9 @@ impl Expect {
             .chain(self.within_sigma.iter().map(|sigmas| sigmas.span))
             .chain(self.within_ratio.iter().map(|ratio| ratio.span))
     }
+}
+
+/// `0.9 to 1.1`.
+pub fn range_text(ends: &[f64]) -> String {
+    Vec::from_iter(ends.iter().map(|x| format_number(*x))).join(" to ")
 }

@@ -1,7 +1,8 @@
 //! Testing matched rows against the expectations.
 
-use super::expect::Expect;
+use super::expect::{Expect, range_text};
 use crate::expr::{Expr, Term, format_number};
+use crate::numeric::significant;
 use crate::stages::matching::{classes, describe, groups};
 use crate::stages::measure::{Measure, lack};
 use crate::stages::rowwise::{Rowwise, no_column, require_numbers};
@@ -48,7 +49,7 @@ pub struct Comparison<'a> {
 
 /// What one expectation finds at one row.
 #[derive(Clone, PartialEq)]
-enum Verdict {
+enum RowVerdict {
     /// A value that it needs is missing.
     Untested,
     /// The row starts a trend, with nothing before it to be held against.
@@ -58,18 +59,18 @@ enum Verdict {
     Unmet(String),
 }
 
-impl Verdict {
-    fn of(met: Option<bool>, found: impl FnOnce() -> String) -> Verdict {
+impl RowVerdict {
+    fn of(met: Option<bool>, found: impl FnOnce() -> String) -> RowVerdict {
         match met {
-            None => Verdict::Untested,
-            Some(true) => Verdict::Met,
-            Some(false) => Verdict::Unmet(found()),
+            None => RowVerdict::Untested,
+            Some(true) => RowVerdict::Met,
+            Some(false) => RowVerdict::Unmet(found()),
         }
     }
 }
 
 /// An expectation as written, and its verdict on each row.
-type Finding = (String, Vec<Verdict>);
+type Judgement = (String, Vec<RowVerdict>);
 
 impl Comparison<'_> {
     /// The result, whose table begins with the candidate's columns `carried`.
@@ -79,8 +80,8 @@ impl Comparison<'_> {
         let rows = 0..self.rows.len();
         let passed = rows.clone().map(|row| {
             let verdicts = || findings.iter().map(|(_, verdicts)| &verdicts[row]);
-            let failed = verdicts().any(|verdict| matches!(verdict, Verdict::Unmet(_)));
-            let tested = !findings.is_empty() && verdicts().all(|v| *v != Verdict::Untested);
+            let failed = verdicts().any(|verdict| matches!(verdict, RowVerdict::Unmet(_)));
+            let tested = !findings.is_empty() && verdicts().all(|v| *v != RowVerdict::Untested);
             (failed || tested).then_some(!failed)
         });
         let table = (self.candidate.select(|name| carried.contains(&name)))
@@ -122,7 +123,7 @@ impl Comparison<'_> {
         lack(table, row)
     }
 
-    fn findings(&self, expect: &Expect, results: &Table) -> Result<Vec<Finding>, Failure> {
+    fn findings(&self, expect: &Expect, results: &Table) -> Result<Vec<Judgement>, Failure> {
         let tables = [results, &self.candidate, &self.reference];
         let allowed = expect.allow_sigma.as_ref().map_or(0.0, |sigmas| sigmas.value);
         let mut findings = Vec::new();
@@ -137,8 +138,7 @@ impl Comparison<'_> {
                 let equal = candidate.difference(reference) == 0.0;
                 Some((low..=high).contains(&if equal { 1.0 } else { candidate.ratio(reference) }))
             });
-            let written = Vec::from_iter(written.iter().map(|x| format_number(*x))).join(" to ");
-            findings.push((format!("within_ratio: {written}"), verdicts));
+            findings.push((format!("within_ratio: {}", range_text(written)), verdicts));
         }
         let bounds = [("less_than", &expect.less_than), ("greater_than", &expect.greater_than)];
         for ((key, bound), sign) in bounds.into_iter().zip([-1.0, 1.0]) {
@@ -163,8 +163,8 @@ impl Comparison<'_> {
         Ok(findings)
     }
 
-    fn each(&self, test: impl Fn(usize) -> Option<bool>) -> Vec<Verdict> {
-        (0..self.rows.len()).map(|row| Verdict::of(test(row), || self.values(row))).collect()
+    fn each(&self, test: impl Fn(usize) -> Option<bool>) -> Vec<RowVerdict> {
+        (0..self.rows.len()).map(|row| RowVerdict::of(test(row), || self.values(row))).collect()
     }
 
     fn bound(
@@ -172,7 +172,7 @@ impl Comparison<'_> {
         bound: &Expr,
         tables: &[&Table],
         order: Order,
-    ) -> Result<Vec<Verdict>, Failure> {
+    ) -> Result<Vec<RowVerdict>, Failure> {
         let value = Rowwise::new(bound, tables)?;
         let slope = Rowwise::new(bound, tables)?.derivative("reference");
         Ok(self.each(|row| {
@@ -190,20 +190,20 @@ impl Comparison<'_> {
 
     /// Holds each row against the one before it, and against the most extreme one so far: with an
     /// allowance for noise, many small steps the wrong way would otherwise pass.
-    fn trend(&self, along: &str, by: &[&str], order: Order) -> Result<Vec<Verdict>, Failure> {
+    fn trend(&self, along: &str, by: &[&str], order: Order) -> Result<Vec<RowVerdict>, Failure> {
         let table = &self.candidate;
         let positions = table.column(along).ok_or_else(|| no_column(along, &[table]))?;
         require_numbers(along, positions)?;
         let levels = classes(&[table], &[along])?;
         let fixed: Vec<_> = by.iter().copied().filter(|name| *name != along).collect();
-        let mut verdicts = vec![Verdict::Untested; self.rows.len()];
+        let mut verdicts = vec![RowVerdict::Untested; self.rows.len()];
         for group in groups(table, &fixed)? {
             let point =
                 |row: usize| Some((row, positions.get(row).number()?, self.rows[row].candidate?));
             let mut points: Vec<_> = group.into_iter().filter_map(point).collect();
             points.sort_by(|a, b| a.1.total_cmp(&b.1));
             let Some(mut extreme) = points.first().copied() else { continue };
-            verdicts[extreme.0] = Verdict::First;
+            verdicts[extreme.0] = RowVerdict::First;
             for (previous, &(row, position, value)) in points.iter().zip(&points[1..]) {
                 if levels[previous.0] == levels[row] {
                     return Err(Failure(format!(
@@ -214,8 +214,8 @@ impl Comparison<'_> {
                 }
                 let earlier = [previous, if order.allowed > 0.0 { &extreme } else { previous }];
                 verdicts[row] = match earlier.into_iter().find(|e| !order.holds(e.2, value)) {
-                    None => Verdict::Met,
-                    Some((_, at, before)) => Verdict::Unmet(format!(
+                    None => RowVerdict::Met,
+                    Some((_, at, before)) => RowVerdict::Unmet(format!(
                         "{}, after {} at {along} = {}",
                         show(value),
                         show(*before),
@@ -242,26 +242,26 @@ impl Comparison<'_> {
         Vec::from_iter(parts.into_iter().flatten()).join(", ")
     }
 
-    fn report(&self, (expectation, verdicts): &Finding, output: &mut Output) {
-        let count = |kind: Verdict| verdicts.iter().filter(|verdict| **verdict == kind).count();
+    fn report(&self, (expectation, verdicts): &Judgement, output: &mut Output) {
+        let count = |kind: RowVerdict| verdicts.iter().filter(|verdict| **verdict == kind).count();
         let place = |row| describe(&self.candidate, &self.labels, row);
         let failed: Vec<_> = (verdicts.iter().enumerate())
             .filter_map(
-                |(row, v)| if let Verdict::Unmet(found) = v { Some((row, found)) } else { None },
+                |(row, v)| if let RowVerdict::Unmet(found) = v { Some((row, found)) } else { None },
             )
             .collect();
-        let tested = count(Verdict::Met) + failed.len();
+        let tested = count(RowVerdict::Met) + failed.len();
         if tested == 0 {
-            let cause = match count(Verdict::First) {
+            let cause = match count(RowVerdict::First) {
                 0 => "every row lacks a value or a standard error that it needs",
                 _ => "no two rows with values differ in it alone; `by` says what stays fixed",
             };
             return output.unmet.push(format!("`{expectation}` tested nothing: {cause}"));
         }
-        if let Some(first) = verdicts.iter().position(|verdict| *verdict == Verdict::Untested) {
+        if let Some(first) = verdicts.iter().position(|verdict| *verdict == RowVerdict::Untested) {
             output.warnings.push(format!(
                 "`{expectation}` skipped {} for lack of a value, the first at {}",
-                counted(count(Verdict::Untested), "row"),
+                counted(count(RowVerdict::Untested), "row"),
                 place(first)
             ));
         }
@@ -294,7 +294,7 @@ impl Order {
 }
 
 fn rounded(x: f64, digits: usize) -> String {
-    format_number(format!("{x:.*e}", digits - 1).parse().unwrap_or(x))
+    format_number(significant(x, digits))
 }
 
 fn show(measure: Measure) -> String {

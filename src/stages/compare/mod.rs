@@ -2,24 +2,26 @@
 
 mod expect;
 mod judge;
+mod outline;
 
+use std::io;
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::expect::Expect;
+use self::expect::{COLUMNS, Expect};
 use self::judge::{Comparison, Row};
 use super::matching::{Matching, Side, decides, rows_where};
 use super::measure::{Errors, STD_ERROR, measures};
 use super::rowwise::check_condition;
 use super::{
-    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
+    Check, Expectation, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
 };
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
-use crate::table::{Table, Type};
+use crate::table::Table;
 
 /// Sets a column beside its reference, row by row, and tests what is expected of it.
 #[derive(Debug, Deserialize, Serialize, JsonSchema)]
@@ -49,18 +51,10 @@ pub struct Compare {
     expect: Expect,
 }
 
-const COLUMNS: &[ColumnSpec] = &[
-    ColumnSpec::new("reference", Type::Float, "The reference's value."),
-    ColumnSpec::new("candidate", Type::Float, "The candidate's value."),
-    ColumnSpec::new("difference", Type::Float, "candidate − reference."),
-    ColumnSpec::new("ratio", Type::Float, "candidate / reference."),
-    ColumnSpec::new("z", Type::Float, "The difference, in units of its standard error."),
-    ColumnSpec::new("passed", Type::Bool, "Whether the row met the expectations that tested it."),
-];
-
 impl Options for Compare {
     const KIND: &'static str = "compare";
     const VERSION: u32 = 1;
+    const NON_COLUMN_KEYS: &[&str] = &["candidate", "reference"];
     const TABLES: &'static [TableSpec] = &[TableSpec { name: "", columns: COLUMNS }];
 }
 
@@ -134,6 +128,15 @@ impl Stage for Compare {
         let mut output = comparison.judge(&self.expect, &carried)?;
         output.warnings.extend(warnings);
         Ok(output)
+    }
+
+    fn expectations(
+        &self,
+        main: &dyn Fn() -> io::Result<Table>,
+        unmet: &[String],
+        warnings: &[String],
+    ) -> io::Result<Vec<Expectation>> {
+        Ok(self.outline(&main()?, unmet, warnings))
     }
 }
 
@@ -228,8 +231,7 @@ impl Compare {
 
     /// The columns that tell the compared rows apart.
     fn swept<'a>(&self, names: &[&'a str], own: &Shape, other: Option<&Shape>) -> Vec<&'a str> {
-        let from_no_sweep = own.swept.is_empty() && own.points.is_none();
-        let swept = &other.filter(|_| from_no_sweep).unwrap_or(own).swept;
+        let swept = &other.filter(|_| own.is_from_no_sweep()).unwrap_or(own).swept;
         let is_key = |name: &&str| swept.iter().any(|s| s == name) || self.also().contains(name);
         names.iter().copied().filter(is_key).collect()
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::{Estimate, time_cells};
+use super::estimate::{Estimate, time_cells};
 use crate::model::{Fault, Model};
 use crate::path::Sis;
 use crate::stages::matching::{Side, describe};

@@ -1,6 +1,7 @@
 //! The prefactor as a fit: ln τ − N·S is a constant, or a straight line in ln(variable).
 
-use super::{Estimate, FitPrefactor, Method, time_cells};
+use super::estimate::{Estimate, time_cells};
+use super::{FitPrefactor, Method};
 use crate::numeric::least_squares::{Line, Observation};
 use crate::stages::Failure;
 use crate::stages::matching::{Matching, Side, describe, groups};

@@ -1,12 +1,14 @@
 //! `kind: fit_prefactor`: from the exponent N·S to a mean time, τ = prefactor · exp(N·S).
 
 mod closed_form;
+mod estimate;
 mod least_squares;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::closed_form::KeyedModel;
+use self::estimate::Estimate;
 use super::matching::{Matching, Side, decides};
 use super::measure::{MEAN_TIME, lack};
 use super::rowwise::{check_condition, no_column, require_numbers};
@@ -97,12 +99,11 @@ impl Method {
     }
 }
 
-/// The cells of one row, or the status that says why it has none.
-type Estimate<'a> = Result<Vec<(&'static str, Cell<'a>)>, &'a str>;
-
 impl Options for FitPrefactor {
     const KIND: &'static str = "fit_prefactor";
     const VERSION: u32 = 1;
+    const REPORTED_OPTIONS: &[&str] = &["method"];
+    const NON_COLUMN_KEYS: &[&str] = &["action", "data"];
     const TABLES: &'static [TableSpec] = &[TableSpec { name: "", columns: COLUMNS }];
 }
 
@@ -249,13 +250,4 @@ fn exponents(action: &Table) -> Result<Vec<Result<f64, &str>>, Failure> {
     require_numbers(EXPONENT, values)?;
     let exponent = |row| values.get(row).number().ok_or_else(|| lack(action, row));
     Ok((0..action.rows()).map(exponent).collect())
-}
-
-/// The cells that every method gives.
-fn time_cells<'a>(prefactor: f64, log_time: f64) -> Vec<(&'static str, Cell<'a>)> {
-    vec![
-        ("prefactor", prefactor.into()),
-        ("mean_time", libm::exp(log_time).into()),
-        ("log_mean_time", log_time.into()),
-    ]
 }

@@ -1,32 +1,13 @@
 //! From a file's headers to the names that the pipeline knows its columns by.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use crate::diagnostic::Diagnostic;
-use crate::expr::Expr;
-use crate::formats::import::fold;
-use crate::formats::yaml::{self, Node, Spanned, Value};
+use crate::formats::tables::fold;
+use crate::formats::yaml::Spanned;
 use crate::stages::Check;
 use crate::stages::measure::{MEAN_TIME, STD_ERROR};
 use crate::table::Table;
-
-/// Keys under which no column is named.
-const OTHER_KEYS: [&str; 14] = [
-    "action",
-    "candidate",
-    "data",
-    "description",
-    "file",
-    "files",
-    "inputs",
-    "kind",
-    "label",
-    "model",
-    "outputs",
-    "reference",
-    "run",
-    "title",
-];
 
 /// Applies `renames`, then gives each other header the pipeline's spelling of it, if there is one.
 pub fn named(
@@ -47,11 +28,8 @@ pub fn named(
             check.error(header.span, message, "give each column one name");
         }
     }
-    let mut known =
-        BTreeSet::from([MEAN_TIME, STD_ERROR, "log_mean_time", "exponent"].map(String::from));
-    if let Some(pipeline) = yaml::parse(check.sources, check.span.source) {
-        gather_names(&pipeline, "", &mut known);
-    }
+    let mut known = check.mentioned.clone();
+    known.extend([MEAN_TIME, STD_ERROR, "log_mean_time", "exponent"].map(String::from));
     let mut named = Table::new();
     for (column, name) in table.columns().iter().zip(names) {
         let header = column.name.as_str();
@@ -73,26 +51,4 @@ pub fn named(
 fn spelling<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let alike: Vec<_> = known.filter(|other| fold(other) == fold(name)).collect();
     alike.iter().copied().find(|other| *other == name || alike.len() == 1)
-}
-
-/// The parameters that a pipeline sets, and the names in its expressions.
-fn gather_names(node: &Node, key: &str, names: &mut BTreeSet<String>) {
-    match &node.value {
-        Value::Scalar { text, .. } => {
-            let expr = text.parse::<Expr>().ok();
-            names.extend(expr.iter().flat_map(Expr::variables).cloned());
-        }
-        Value::List(items) => items.iter().for_each(|item| gather_names(item, key, names)),
-        Value::Map(entries) => {
-            for (name, value) in entries.iter().map(|(name, value)| (name.text(), value)) {
-                if ["params", "sweep"].contains(&key) {
-                    names.insert(name.to_owned());
-                }
-                if key == "stages" || !OTHER_KEYS.contains(&name) {
-                    gather_names(value, name, names);
-                }
-            }
-        }
-        Value::Null => {}
-    }
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
 use crate::diagnostic::Diagnostic;
-use crate::formats::import::{self, Decimal, Dialect, Imported};
+use crate::formats::tables::{self, Decimal, Dialect, ImportedTable};
 use crate::formats::yaml::{OneOrMany, Spanned};
 
 /// Reads a table from a CSV, TSV or Parquet file.
@@ -31,7 +31,7 @@ pub struct Load {
     #[serde(default)]
     text: OneOrMany<String>,
     #[serde(skip)]
-    content: Option<Imported>,
+    content: Option<ImportedTable>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
@@ -65,6 +65,7 @@ impl Serialize for Load {
 impl Options for Load {
     const KIND: &'static str = "load";
     const VERSION: u32 = 1;
+    const NON_COLUMN_KEYS: &[&str] = &["file"];
     const TABLES: &'static [TableSpec] = &[];
 }
 
@@ -76,13 +77,14 @@ impl Stage for Load {
     }
 
     fn run(&self, _: &Task) -> Result<Output, Failure> {
-        let Imported { table, warnings } = self.content.as_ref().expect("the check read the file");
+        let ImportedTable { table, warnings } =
+            self.content.as_ref().expect("the check read the file");
         Ok(Output { warnings: warnings.clone(), ..Output::main(table.clone()) })
     }
 }
 
 impl Load {
-    fn read(&self, check: &mut Check) -> Option<Imported> {
+    fn read(&self, check: &mut Check) -> Option<ImportedTable> {
         if let Some(header) = self.header.as_ref().filter(|line| line.value == 0) {
             check.error(header.span, "there is no line 0", "lines count from 1");
         }
@@ -94,9 +96,9 @@ impl Load {
             text: self.text.iter().map(as_in_file).collect(),
             by_program: false,
         };
-        let cause = match import::read(&check.read(&self.file)?.bytes, &dialect) {
-            Ok(Imported { table, warnings }) if table.rows() > 0 => {
-                return Some(Imported {
+        let cause = match tables::read(&check.read(&self.file)?.bytes, &dialect) {
+            Ok(ImportedTable { table, warnings }) if table.rows() > 0 => {
+                return Some(ImportedTable {
                     table: headers::named(&table, &self.columns, check)?,
                     warnings,
                 });

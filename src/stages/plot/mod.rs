@@ -13,9 +13,10 @@ use serde::{Deserialize, Serialize};
 use self::options::{Mark, Scale, Series, Text};
 use self::resolve::{AXES, FullPanel, FullSeries};
 use self::styles::{Groups, Styles};
-use self::traces::{Key, Trace};
+use self::traces::{GroupValue, Trace};
 use super::{
-    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
+    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Rendering, Shape, Stage, TableSpec,
+    Task,
 };
 use crate::figure::{self, Curve, Figure, Grid, Label, Layer};
 use crate::table::{Table, Type};
@@ -78,6 +79,13 @@ impl JsonSchema for Plot {
 impl Options for Plot {
     const KIND: &'static str = "plot";
     const VERSION: u32 = 1;
+    const NON_COLUMN_KEYS: &[&str] = &["label", "title"];
+    const RENDERINGS: &[Rendering] = &[
+        Rendering { suffix: "svg", has_fixed_bytes: true, is_optional: false },
+        // Pixels and compression may vary between builds, and PDFs are seldom committed.
+        Rendering { suffix: "png", has_fixed_bytes: false, is_optional: false },
+        Rendering { suffix: "pdf", has_fixed_bytes: false, is_optional: true },
+    ];
     const TABLES: &'static [TableSpec] = &[TableSpec { name: "data", columns: DATA }];
 }
 
@@ -143,7 +151,7 @@ struct Drawn {
 }
 
 impl Drawn {
-    fn keys(&self) -> impl Iterator<Item = &Key> {
+    fn keys(&self) -> impl Iterator<Item = &GroupValue> {
         self.traces.iter().filter_map(|trace| trace.group.as_ref())
     }
 }
@@ -210,9 +218,7 @@ impl Plot {
         Ok(figure::Panel {
             title: panel.title.as_ref().map(|title| title.label.clone()).unwrap_or_default(),
             axes,
-            view: panel
-                .view
-                .map(|view| figure::View { azimuth: view.azimuth, elevation: view.elevation }),
+            view: panel.view,
             layers,
             legend: styles.legend(&keys, &draws),
             ordered_colors: styles
@@ -283,7 +289,7 @@ fn data(drawn: &[Drawn]) -> Table {
     let mut numbers: [Vec<f64>; 5] = Default::default();
     for drawn in drawn {
         for trace in &drawn.traces {
-            let group = trace.group.as_ref().map(Key::to_string);
+            let group = trace.group.as_ref().map(GroupValue::to_string);
             for (i, &[x, y, z]) in trace.points.iter().enumerate() {
                 panels.push(drawn.panel as i64 + 1);
                 series.push(drawn.series as i64 + 1);

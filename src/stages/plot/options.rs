@@ -1,13 +1,14 @@
 //! The language of plots: what a pipeline file can say about a figure.
 
+use std::fmt;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
-use crate::figure::{self, Label};
+use crate::figure::{Color, Dash, Label, Marker, View};
 use crate::formats::yaml::{Numbers, ShortOrLong, Spanned};
 use crate::stages::Input;
-use crate::text::suggest;
 
 pub type Value = Spanned<Expr>;
 
@@ -110,22 +111,6 @@ pub struct Group {
     pub ordered: bool,
 }
 
-#[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[schemars(rename = "PlotView")]
-pub struct View {
-    /// The angle of the eye around the z axis, in degrees from the x axis towards the y axis.
-    pub azimuth: f64,
-    /// The angle of the eye above the floor, from 5 to 75 degrees.
-    pub elevation: f64,
-}
-
-impl Default for View {
-    fn default() -> View {
-        View { azimuth: -55.0, elevation: 24.0 }
-    }
-}
-
 /// One table, drawn one way.
 #[derive(Clone, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -200,49 +185,6 @@ pub enum Mark {
     Vline,
 }
 
-/// Declares a choice that stands for the figure's type of the same name.
-macro_rules! choice {
-    ($name:ident: $($variant:ident),+) => {
-        #[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
-        #[serde(rename_all = "snake_case")]
-        #[schemars(inline)]
-        #[allow(clippy::enum_variant_names, reason = "dash-dotted is the usual name")]
-        pub enum $name { $($variant),+ }
-
-        impl From<$name> for figure::$name {
-            fn from(choice: $name) -> figure::$name {
-                match choice { $($name::$variant => figure::$name::$variant),+ }
-            }
-        }
-    };
-}
-choice!(Dash: Solid, Dashed, Dotted, DashDotted);
-choice!(Marker: Circle, Square, Triangle, Diamond, DownTriangle, Pentagon, Star, Plus, Cross);
-
-/// blue, vermilion, green, purple, orange, sky, black, grey, red, white, or '#rrggbb'.
-#[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
-#[serde(try_from = "String", into = "String")]
-#[schemars(inline)]
-pub struct Color(pub figure::Color);
-
-impl TryFrom<String> for Color {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Color, String> {
-        figure::Color::parse(&text).map(Color).ok_or_else(|| {
-            let names = figure::Color::PALETTE.map(|(name, _)| name);
-            let known = names.into_iter().chain(["red", "white", "#rrggbb"]);
-            format!("unknown colour `{text}`; {}", suggest(&text, known))
-        })
-    }
-}
-
-impl From<Color> for String {
-    fn from(color: Color) -> String {
-        color.0.to_string()
-    }
-}
-
 /// Text, with formulas between dollar signs: 'Mean time $\tau_\mathrm{ext}$'.
 #[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(try_from = "String", into = "String")]
@@ -278,14 +220,6 @@ impl From<Text> for String {
 }
 
 impl Mark {
-    /// Its name in a pipeline file.
-    pub fn name(self) -> String {
-        serde_json::to_value(self)
-            .ok()
-            .and_then(|name| name.as_str().map(Into::into))
-            .unwrap_or_default()
-    }
-
     pub fn has_markers(self) -> bool {
         matches!(self, Mark::Points | Mark::LinePoints)
     }
@@ -302,5 +236,12 @@ impl Mark {
     /// Whether it shows z on a flat panel.
     pub fn is_field(self) -> bool {
         matches!(self, Mark::Map | Mark::Contour)
+    }
+}
+
+/// Its name in a pipeline file.
+impl fmt::Display for Mark {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.serialize(f)
     }
 }

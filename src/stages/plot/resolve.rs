@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
-use super::options::{Axis, Group, Mark, Panel, Plot, Scale, Series, Text, Value, View};
+use super::options::{Axis, Group, Mark, Panel, Plot, Scale, Series, Text, Value};
 use crate::diagnostic::Span;
 use crate::expr::{Binary, Expr, Term};
+use crate::figure::View;
 use crate::formats::yaml::{ShortOrLong, Spanned};
 use crate::stages::rowwise::{check_condition, columns_read};
 use crate::stages::{Check, Input, Shape};
@@ -167,12 +168,12 @@ fn needs(mark: Mark, spatial: bool) -> [bool; 3] {
 
 /// Reports keys that would have no effect on the series, and those that it lacks.
 fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
-    let (mark, name) = (series.mark, series.mark.name());
+    let mark = series.mark;
     let is_curve = mark == Mark::Points || mark.joins_rows();
     let mut error = |message: String, help: &str| check.error(series.span, message, help);
     if spatial && !is_curve && mark != Mark::Surface {
         error(
-            format!("`{name}` cannot be drawn in three dimensions"),
+            format!("`{mark}` cannot be drawn in three dimensions"),
             "give it a panel without `z`",
         );
     } else if !spatial && mark == Mark::Surface {
@@ -205,7 +206,7 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
     let dimensions = if spatial { "three" } else { "two" };
     for (key, ..) in keys.into_iter().filter(|&(_, given, applies)| given && !applies) {
         let message =
-            format!("`{key}` has no effect on this `{name}` series in {dimensions} dimensions");
+            format!("`{key}` has no effect on this `{mark}` series in {dimensions} dimensions");
         error(message, "remove it, or choose another `mark`");
     }
     if series.from.is_none() && !mark.is_rule() {
@@ -252,11 +253,7 @@ fn complete(
         if needed[i] && own.is_none() {
             let key = AXES[i];
             let help = format!("give `{key}` here, or for all series beside `series`");
-            check.error(
-                series.span,
-                format!("this `{}` series has no `{key}`", series.mark.name()),
-                help,
-            );
+            check.error(series.span, format!("this `{}` series has no `{key}`", series.mark), help);
         }
     }
     let grouped = inherits && !full.mark.is_field() && full.grouped.take().unwrap_or(true);
@@ -313,8 +310,8 @@ fn check_value(value: &mut Value, from: Option<&Input>, check: &mut Check) {
         });
         value.value = folded;
     }
-    let is_parameter = |name: &str| shape.points.as_ref().is_some_and(|p| p.column(name).is_some());
-    for name in columns_read(value, &|name| !is_parameter(name)) {
+
+    for name in columns_read(value, &|name| !shape.has_parameter(name)) {
         check.column(from, name, value.span);
     }
 }

@@ -5,7 +5,7 @@
 
 use super::options::{Group, Mark, Text, Value};
 use super::resolve::{FullPanel, FullSeries};
-use super::traces::Key;
+use super::traces::GroupValue;
 use crate::expr::Term;
 use crate::figure::{Axis, Color, Dash, Entry, Label, Marker, Style};
 
@@ -36,16 +36,17 @@ pub fn with_unit(name: Label, unit: &Option<Text>) -> Label {
 pub struct Groups<'a> {
     group: &'a Group,
     /// Ascending and distinct.
-    keys: Vec<&'a Key>,
+    keys: Vec<&'a GroupValue>,
     /// The same, if all are numbers.
     numbers: Option<Vec<f64>>,
 }
 
 impl<'a> Groups<'a> {
-    pub fn new(group: &'a Group, mut keys: Vec<&'a Key>) -> Result<Groups<'a>, String> {
+    pub fn new(group: &'a Group, mut keys: Vec<&'a GroupValue>) -> Result<Groups<'a>, String> {
         keys.sort();
         keys.dedup();
-        let number = |key: &&Key| if let Key::Number(x) = key { Some(*x) } else { None };
+        let number =
+            |key: &&GroupValue| if let GroupValue::Number(x) = key { Some(*x) } else { None };
         let numbers: Option<Vec<f64>> = keys.iter().map(number).collect();
         if numbers.is_none() && keys.len() > MAX_NAMED_GROUPS {
             return Err(format!(
@@ -73,7 +74,7 @@ impl<'a> Groups<'a> {
     }
 
     /// A group's colour and marker, and how often the palette was used up before it.
-    fn look(&self, key: &Key) -> (Color, Marker, usize) {
+    fn look(&self, key: &GroupValue) -> (Color, Marker, usize) {
         let rank = self.keys.partition_point(|other| *other < key);
         if let Some((numbers, log)) = self.continuum() {
             let place = |i: usize| if log { libm::log(numbers[i]) } else { numbers[i] / 2.0 };
@@ -88,17 +89,17 @@ impl<'a> Groups<'a> {
         (Color::nth(rank), Marker::nth(rank), rank / Color::PALETTE.len())
     }
 
-    fn label(&self, key: &Key) -> Label {
+    fn label(&self, key: &GroupValue) -> Label {
         let Group { value, label, unit, .. } = self.group;
         let shown = match key {
-            Key::Number(x) => Label::number(*x, self.digits()),
-            Key::Text(text) => Label::plain(text),
+            GroupValue::Number(x) => Label::number(*x, self.digits()),
+            GroupValue::Text(text) => Label::plain(text),
         };
         let shown = unit.iter().fold(shown, |shown, unit| shown + " " + unit.label.clone());
         // A text such as `direct` speaks for itself, and `true` does not.
-        let speaks = matches!(key, Key::Text(text) if text != "true" && text != "false");
+        let speaks = matches!(key, GroupValue::Text(text) if text != "true" && text != "false");
         let name = name(label, Some(value).filter(|_| !speaks));
-        let sign = if matches!(key, Key::Number(_)) { " = " } else { ": " };
+        let sign = if matches!(key, GroupValue::Number(_)) { " = " } else { ": " };
         if name.is_empty() { shown } else { name + sign + shown }
     }
 
@@ -120,7 +121,7 @@ pub struct Styles<'a> {
 
 impl Styles<'_> {
     /// The style of the series at `index` for one of its groups, or, with no `key`, in general.
-    pub fn style(&self, index: usize, key: Option<&Key>) -> Style {
+    pub fn style(&self, index: usize, key: Option<&GroupValue>) -> Style {
         let all = &self.panel.series;
         let series = &all[index].options;
         let mark = series.mark;
@@ -158,18 +159,18 @@ impl Styles<'_> {
             }
         };
         Style {
-            color: series.color.map_or(color, |color| color.0),
-            line: (mark != Mark::Points).then(|| series.dash.map_or(dash, Into::into)),
-            marker: mark.has_markers().then(|| series.marker.map_or(marker, Into::into)),
+            color: series.color.unwrap_or(color),
+            line: (mark != Mark::Points).then(|| series.dash.unwrap_or(dash)),
+            marker: mark.has_markers().then(|| series.marker.unwrap_or(marker)),
             open: series.open.unwrap_or(any_grouped && marked == 1),
         }
     }
 
     /// A section for the `keys` that the panel shows, and one for the labelled series among those
     /// that it `draws`.
-    pub fn legend(&self, keys: &[&Key], draws: &[bool]) -> Vec<Vec<Entry>> {
+    pub fn legend(&self, keys: &[&GroupValue], draws: &[bool]) -> Vec<Vec<Entry>> {
         let all = &self.panel.series;
-        let entry = |index: usize, key: Option<&Key>, label: Label| Entry {
+        let entry = |index: usize, key: Option<&GroupValue>, label: Label| Entry {
             label,
             style: self.style(index, key),
             patch: all[index].options.mark == Mark::Surface,

@@ -8,25 +8,26 @@ use super::options::{Mark, Series, Value};
 use super::resolve::FullSeries;
 use crate::expr::{Term, format_number};
 use crate::figure::Point;
+use crate::numeric::significant;
 use crate::stages::Failure;
 use crate::stages::matching::rows_where;
 use crate::stages::rowwise::{Rowwise, no_column};
 use crate::table::{Cell, Table};
 
 /// The value that tells a group from the others.
-#[derive(Clone, Debug)]
-pub enum Key {
+#[derive(Clone, Debug, PartialEq)]
+pub enum GroupValue {
     Number(f64),
     Text(String),
 }
 
-impl Ord for Key {
-    fn cmp(&self, other: &Key) -> Ordering {
+impl Ord for GroupValue {
+    fn cmp(&self, other: &GroupValue) -> Ordering {
         match (self, other) {
-            (Key::Number(a), Key::Number(b)) => a.total_cmp(b),
-            (Key::Text(a), Key::Text(b)) => natural(a).cmp(natural(b)),
-            (Key::Number(_), Key::Text(_)) => Ordering::Less,
-            (Key::Text(_), Key::Number(_)) => Ordering::Greater,
+            (GroupValue::Number(a), GroupValue::Number(b)) => a.total_cmp(b),
+            (GroupValue::Text(a), GroupValue::Text(b)) => natural(a).cmp(natural(b)),
+            (GroupValue::Number(_), GroupValue::Text(_)) => Ordering::Less,
+            (GroupValue::Text(_), GroupValue::Number(_)) => Ordering::Greater,
         }
     }
 }
@@ -37,32 +38,26 @@ fn natural(text: &str) -> impl Iterator<Item = (usize, &[u8])> {
     runs.map(|run| (if run[0].is_ascii_digit() { run.len() } else { usize::MAX }, run))
 }
 
-impl PartialOrd for Key {
-    fn partial_cmp(&self, other: &Key) -> Option<Ordering> {
+impl PartialOrd for GroupValue {
+    fn partial_cmp(&self, other: &GroupValue) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Key {
-    fn eq(&self, other: &Key) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
+impl Eq for GroupValue {}
 
-impl Eq for Key {}
-
-impl fmt::Display for Key {
+impl fmt::Display for GroupValue {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Key::Number(x) => f.write_str(&format_number(*x)),
-            Key::Text(text) => f.write_str(text),
+            GroupValue::Number(x) => f.write_str(&format_number(*x)),
+            GroupValue::Text(text) => f.write_str(text),
         }
     }
 }
 
 /// The points that are drawn as one line, one grid or one set of markers. NaN stands for null.
 pub struct Trace {
-    pub group: Option<Key>,
+    pub group: Option<GroupValue>,
     pub points: Vec<Point>,
     /// One for each point, or none.
     pub intervals: Vec<[f64; 2]>,
@@ -92,7 +87,7 @@ pub fn traces(
     };
 
     let (mut groups, mut lines) = (keys(&series.group, table)?, keys(&options.each, table)?);
-    let mut split: BTreeMap<(Option<Key>, Option<Key>), Vec<usize>> = BTreeMap::new();
+    let mut split: BTreeMap<(Option<GroupValue>, Option<GroupValue>), Vec<usize>> = BTreeMap::new();
     for row in rows_where(table, options.r#where.as_deref())? {
         if series.group.is_none() || groups[row].is_some() {
             split.entry((groups[row].take(), lines[row].take())).or_default().push(row);
@@ -141,13 +136,13 @@ fn numbers(value: &Value, table: &Table) -> Result<Vec<f64>, Failure> {
     Ok((0..table.rows()).map(at).collect())
 }
 
-fn keys(value: &Option<Value>, table: &Table) -> Result<Vec<Option<Key>>, Failure> {
+fn keys(value: &Option<Value>, table: &Table) -> Result<Vec<Option<GroupValue>>, Failure> {
     let Some(value) = value else { return Ok(vec![None; table.rows()]) };
     if let Term::Variable(name) = &value.value {
         let key = |cell: Cell| match cell {
             Cell::Null => None,
-            Cell::Float(_) | Cell::Int(_) => cell.number().map(Key::Number),
-            _ => Some(Key::Text(cell.to_string())),
+            Cell::Float(_) | Cell::Int(_) => cell.number().map(GroupValue::Number),
+            _ => Some(GroupValue::Text(cell.to_string())),
         };
         let column = table.column(name).ok_or_else(|| no_column(name, &[table]))?;
         return Ok(column.cells().map(key).collect());
@@ -155,8 +150,8 @@ fn keys(value: &Option<Value>, table: &Table) -> Result<Vec<Option<Key>>, Failur
     // Twelve digits hide the rounding of arithmetic, so that 3 * 0.1 and 2 * 0.15 are one group.
     let key = |x: f64| match x {
         _ if x.is_nan() => None,
-        _ if value.is_condition() => Some(Key::Text((x != 0.0).to_string())),
-        _ => format!("{x:.11e}").parse().ok().map(Key::Number),
+        _ if value.is_condition() => Some(GroupValue::Text((x != 0.0).to_string())),
+        _ => Some(GroupValue::Number(significant(x, 12))),
     };
     Ok(numbers(value, table)?.into_iter().map(key).collect())
 }

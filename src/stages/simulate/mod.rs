@@ -1,5 +1,6 @@
 //! `simulate`: exact sample paths, and the statistics of their extinction times.
 
+mod audit;
 mod forecast;
 mod moments;
 mod sample;
@@ -93,6 +94,8 @@ const SAMPLES: &[ColumnSpec] = &[
 impl Options for Simulate {
     const KIND: &str = "simulate";
     const VERSION: u32 = 1;
+    const EXTENT_OPTIONS: &[&str] = &["realizations", "trajectories"];
+    const REPORTED_OPTIONS: &[&str] = &["method", "realizations"];
     const PER_POINT: bool = true;
     const SEEDED: bool = true;
     const TABLES: &[TableSpec] = &[
@@ -182,6 +185,13 @@ impl Stage for Simulate {
         let work = Work::new(task, &experiment, self.count());
         work.complete(&choice, 0..self.count())?;
         self.summarise(task, &experiment, &work, choice.name())
+    }
+
+    fn contradictions(
+        &self,
+        tables: super::Pieces,
+    ) -> std::io::Result<Vec<(&'static str, f64, f64)>> {
+        audit::contradictions(tables)
     }
 
     fn realizations(&self) -> Option<u64> {

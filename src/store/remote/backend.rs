@@ -3,6 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
+use percent_encoding::percent_decode_str;
+
 use crate::error::cannot;
 use crate::files;
 
@@ -15,39 +17,19 @@ pub trait Backend: Send + Sync {
     fn remove(&self, name: &str) -> io::Result<()>;
 }
 
-/// The error does not repeat the URL, which may hold a password.
-pub fn open(url: &str, may_create: bool) -> Result<Box<dyn Backend>, String> {
-    match url.split_once("://") {
-        Some(("file", path)) => {
-            let path = path.strip_prefix("localhost/").map_or(path.to_owned(), |path| format!("/{path}"));
-            Ok(Box::new(Folder { root: percent_decoded(&path).into(), may_create }))
-        }
-        Some(("s3", place)) if place.contains(['@', '?']) => {
-            Err("credentials do not belong in the remote's URL: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY".into())
-        }
-        #[cfg(feature = "s3")]
-        Some(("s3", place)) => super::s3::open(place),
-        #[cfg(not(feature = "s3"))]
-        Some(("s3", _)) => Err("this sispipe was built without S3: build it with `--features s3`".into()),
-        _ => Err("a remote is written file:///FOLDER or s3://BUCKET/PREFIX".into()),
-    }
-}
-
-fn percent_decoded(text: &str) -> String {
-    let mut parts = text.split('%');
-    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
-    for part in parts {
-        match part.get(..2).and_then(|hex| u8::from_str_radix(hex, 16).ok()) {
-            Some(byte) => bytes.extend([byte].into_iter().chain(part.bytes().skip(2))),
-            None => bytes.extend([b'%'].into_iter().chain(part.bytes())),
-        }
-    }
-    String::from_utf8(bytes).unwrap_or_else(|_| text.to_owned())
-}
-
-struct Folder {
+pub struct Folder {
     root: PathBuf,
     may_create: bool,
+}
+
+impl Folder {
+    /// From what follows `file://`.
+    pub fn new(path: &str, may_create: bool) -> Folder {
+        let path =
+            path.strip_prefix("localhost/").map_or(path.to_owned(), |path| format!("/{path}"));
+        let root = percent_decode_str(&path).decode_utf8().unwrap_or(path.as_str().into());
+        Folder { root: root.as_ref().into(), may_create }
+    }
 }
 
 impl Backend for Folder {

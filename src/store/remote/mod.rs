@@ -6,21 +6,16 @@ mod backend;
 #[cfg(feature = "s3")]
 mod s3;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::io;
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use blake3::Hash;
-use rayon::prelude::*;
 
-use self::backend::Backend;
-use super::index::Index;
+use self::backend::{Backend, Folder};
 use super::pack::Pack;
-use super::{FORMAT, Key, Record, Store, named_hash};
-use crate::error::Error;
-use crate::files;
+use super::{FORMAT, Key, Record};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -31,24 +26,43 @@ pub enum Access {
 }
 
 pub struct Remote {
-    url: String,
+    pub url: String,
     backend: Box<dyn Backend>,
-    access: Access,
+    pub access: Access,
     /// Oldest first. Their packs stand for the places that a download would fill.
-    records: HashMap<Key, Vec<Arc<Record>>>,
+    pub records: HashMap<Key, Vec<Arc<Record>>>,
     /// Whether each pack that was asked for came whole.
-    downloads: Mutex<HashMap<Hash, bool>>,
+    pub downloads: Mutex<HashMap<Hash, bool>>,
     unreachable: AtomicBool,
 }
 
-fn object(folder: &str, hash: &Hash) -> String {
+pub fn object(folder: &str, hash: &Hash) -> String {
     let extension = if folder == "packs" { "parquet" } else { "index" };
     format!("v{FORMAT}/{folder}/{hash}.{extension}")
 }
 
 impl Remote {
+    /// The error does not repeat the URL, which may hold a password.
+    pub fn open(url: &str, access: Access) -> Result<Remote, String> {
+        let backend: Box<dyn Backend> = match url.split_once("://") {
+            Some(("file", path)) => Box::new(Folder::new(path, access == Access::ReadWrite)),
+            Some(("s3", place)) if place.contains(['@', '?']) => Err(
+                "credentials do not belong in the remote's URL: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
+            )?,
+            #[cfg(feature = "s3")]
+            Some(("s3", place)) => s3::open(place)?,
+            #[cfg(not(feature = "s3"))]
+            Some(("s3", _)) => {
+                Err("this sispipe was built without S3: build it with `--features s3`")?
+            }
+            _ => Err("a remote is written file:///FOLDER or s3://BUCKET/PREFIX")?,
+        };
+        let (records, downloads, unreachable) = Default::default();
+        Ok(Remote { url: url.to_owned(), backend, access, records, downloads, unreachable })
+    }
+
     /// Makes a request, unless an earlier one showed that it would only cost time.
-    fn ask<T>(&self, request: impl FnOnce(&dyn Backend) -> io::Result<T>) -> Option<T> {
+    pub fn ask<T>(&self, request: impl FnOnce(&dyn Backend) -> io::Result<T>) -> Option<T> {
         let is_reachable = !self.unreachable.load(Ordering::Relaxed);
         let give_up = |cause| {
             if !self.unreachable.swap(true, Ordering::Relaxed) {
@@ -59,7 +73,7 @@ impl Remote {
     }
 
     /// An object whose bytes have the hash in its name.
-    fn download(&self, folder: &str, hash: &Hash) -> Option<Vec<u8>> {
+    pub fn download(&self, folder: &str, hash: &Hash) -> Option<Vec<u8>> {
         let name = object(folder, hash);
         let bytes = self.ask(|backend| backend.get(&name))?;
         let fault = match bytes {
@@ -74,7 +88,7 @@ impl Remote {
         None
     }
 
-    fn fetch(&self, pack: &Pack) -> bool {
+    pub fn fetch(&self, pack: &Pack) -> bool {
         // Held throughout, so that many tasks in one pack make one download.
         let mut downloads = self.downloads.lock().unwrap();
         *downloads.entry(pack.hash).or_insert_with(|| {
@@ -87,7 +101,7 @@ impl Remote {
         })
     }
 
-    fn holds(&self, record: &Record) -> bool {
+    pub fn holds(&self, record: &Record) -> bool {
         let downloads = self.downloads.lock().unwrap();
         let contents =
             |record: &Record| record.pieces.iter().map(|piece| piece.content).collect::<Vec<_>>();
@@ -98,110 +112,5 @@ impl Remote {
             .into_iter()
             .flatten()
             .any(|copy| contents(copy) == contents(record) && is_whole(copy))
-    }
-}
-
-impl Store {
-    /// Reads the indexes of the remote at `url`, through which lookups then go on.
-    pub fn connect(&mut self, url: &str, access: Access) -> Result<(), Error> {
-        let backend = backend::open(url, access == Access::ReadWrite).map_err(Error::usage)?;
-        let (records, downloads, unreachable) = Default::default();
-        let mut remote =
-            Remote { url: url.to_owned(), backend, access, records, downloads, unreachable };
-        let names =
-            remote.ask(|backend| backend.list(&format!("v{FORMAT}/index"))).unwrap_or_default();
-        let hashes: Vec<Hash> =
-            names.iter().filter_map(|name| named_hash(Path::new(name), "index")).collect();
-        if access != Access::Look && !hashes.is_empty() {
-            self.create()?;
-        }
-        let indexes: Vec<Index> =
-            hashes.par_iter().filter_map(|hash| self.remote_index(&remote, hash)).collect();
-        for record in indexes.into_iter().flat_map(|index| index.records) {
-            remote.records.entry(record.key).or_default().push(record);
-        }
-        remote
-            .records
-            .values_mut()
-            .for_each(|records| records.sort_by_key(|record| record.written));
-        self.remote = Some(remote);
-        Ok(())
-    }
-
-    /// Indexes never change, so each is downloaded once.
-    fn remote_index(&self, remote: &Remote, hash: &Hash) -> Option<Index> {
-        let copy = self.root.join(object("remote", hash));
-        Index::read(&copy, hash, &self.packs).ok().or_else(|| {
-            let bytes = remote.download("index", hash)?;
-            if remote.access != Access::Look {
-                files::write_atomically(&copy, &bytes).ok();
-            }
-            Index::decode(&bytes, &self.packs)
-        })
-    }
-
-    /// The remote's records of a key, newest first, less those in `known`. Each is downloaded
-    /// and added to this cache as the iterator reaches it.
-    pub(super) fn fetch(
-        &self,
-        key: &Key,
-        known: &[Arc<Record>],
-    ) -> impl Iterator<Item = Arc<Record>> {
-        let offered = self.remote.iter().flat_map(move |remote| {
-            remote.records.get(key).into_iter().flatten().rev().map(move |record| (remote, record))
-        });
-        let new =
-            offered.filter(|(_, record)| known.iter().all(|other| other.written != record.written));
-        new.filter_map(|(remote, record)| match remote.access {
-            Access::Look => Some(record.clone()),
-            // No short cut, so that every corrupt pack is known, and replaced.
-            _ => (record.packs().filter(|pack| !remote.fetch(pack)).count() == 0)
-                .then(|| self.enqueue(record.with_pieces(record.pieces.clone()))),
-        })
-    }
-
-    /// Uploads the committed records that this run made or used, and that the remote lacks.
-    pub fn upload(&self) {
-        let Some(remote) = self.remote.as_ref().filter(|remote| remote.access == Access::ReadWrite)
-        else {
-            return;
-        };
-        let mut records: Vec<_> =
-            self.records.read().unwrap().values().flatten().cloned().collect();
-        records.retain(|record| {
-            record.used.load(Ordering::Relaxed) && !record.is_damaged() && !remote.holds(record)
-        });
-        if records.is_empty() {
-            return;
-        }
-        let packs: HashMap<_, _> = records
-            .iter()
-            .flat_map(|record| record.packs())
-            .map(|pack| (pack.hash, pack))
-            .collect();
-        let downloads = remote.downloads.lock().unwrap().clone();
-        let listed: HashSet<_> = remote
-            .records
-            .values()
-            .flatten()
-            .flat_map(|record| record.packs())
-            .map(|pack| pack.hash)
-            .collect();
-        let lacks = |hash: &Hash| !listed.contains(hash) || downloads.get(hash) == Some(&false);
-        let send = |pack: &Pack| {
-            remote.ask(|backend| backend.put(&object("packs", &pack.hash), pack.bytes()?))
-        };
-        // The index goes last, so that nobody finds an entry without its packs.
-        let sent =
-            packs.par_iter().filter(|(hash, _)| lacks(hash)).all(|(_, pack)| send(pack).is_some());
-        let index = Index { records };
-        let bytes = index.encode();
-        if sent
-            && remote
-                .ask(|backend| backend.put(&object("index", &blake3::hash(&bytes)), bytes))
-                .is_some()
-        {
-            tracing::info!("uploaded {} cache entries to {}", index.records.len(), remote.url);
-        }
     }
 }

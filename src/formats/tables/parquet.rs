@@ -12,33 +12,41 @@ use arrow_array::{Array, RecordBatch, RecordBatchReader, downcast_integer_array}
 use arrow_schema::{DataType, TimeUnit};
 use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Compression;
 
-use super::{Imported, require_distinct};
+use super::ImportedTable;
+use super::imported::require_distinct;
 use crate::table::{Table, Values};
 
 /// A few bytes of Parquet can stand for more cells than memory holds.
 const MAX_CELLS: i64 = 200_000_000;
 
-pub fn read(bytes: &[u8]) -> Result<Imported, String> {
+#[derive(Debug, thiserror::Error)]
+#[error("its compression ({0}) is not supported: write it with Snappy, or as CSV")]
+struct UnsupportedCodec(&'static str);
+
+pub fn read(bytes: &[u8]) -> Result<ImportedTable, String> {
     let bytes = Bytes::copy_from_slice(bytes);
     // The decoder panics on some damaged pages.
-    let result = std::panic::catch_unwind(|| decode(bytes).map_err(|error| error.to_string()));
+    let result = std::panic::catch_unwind(|| decode(bytes));
     result.unwrap_or_else(|_| Err("its pages are damaged".into())).map_err(|cause| {
-        match cause.split_once("Disabled feature at compile time: ") {
-            Some((_, codec)) => format!(
-                "its compression ({codec}) is not supported: write it with Snappy, or as CSV"
-            ),
-            None => format!("it is not a Parquet file that can be read: {cause}"),
+        match cause.downcast::<UnsupportedCodec>() {
+            Ok(codec) => codec.to_string(),
+            Err(cause) => format!("it is not a Parquet file that can be read: {cause}"),
         }
     })
 }
 
-fn decode(bytes: Bytes) -> Result<Imported, Box<dyn Error>> {
+fn decode(bytes: Bytes) -> Result<ImportedTable, Box<dyn Error>> {
     let as_written = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?.schema().clone();
     require_distinct(as_written.fields().iter().map(|field| field.name().as_str()))?;
     // Without the writer's Arrow schema, dictionaries and large strings come as plain columns.
     let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
     let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(bytes, options)?;
+    let mut chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns());
+    if chunks.any(|chunk| matches!(chunk.compression(), Compression::BROTLI(_))) {
+        Err(UnsupportedCodec("brotli"))?;
+    }
     let rows = builder.metadata().file_metadata().num_rows();
     if rows.saturating_mul(as_written.fields().len() as i64) > MAX_CELLS {
         Err(format!("it has more than the limit of {MAX_CELLS} cells"))?;
@@ -59,7 +67,7 @@ fn decode(bytes: Bytes) -> Result<Imported, Box<dyn Error>> {
         .map(|f| format!("the column `{}` is left out: its type is {}", f.name(), f.data_type()))
         .collect();
     // pandas stores its row numbers under such names.
-    Ok(Imported { table: table.select(|name| !name.starts_with("__index_level_")), warnings })
+    Ok(ImportedTable { table: table.select(|name| !name.starts_with("__index_level_")), warnings })
 }
 
 /// The column, if it holds numbers, truth values, text or dates.

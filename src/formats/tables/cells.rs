@@ -1,8 +1,8 @@
 //! From columns of text to columns of numbers, truth values or text.
 
-use super::delimited::{Grid, Record};
-use super::number::{Decimal, is_missing};
-use super::{Dialect, Imported, fold};
+use super::delimited::{TextRow, TextTable};
+use super::dialect::{Decimal, is_missing};
+use super::{Dialect, ImportedTable, fold};
 use crate::table::{Table, Values};
 use crate::text::suggest;
 
@@ -10,7 +10,7 @@ use crate::text::suggest;
 const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
 
 /// A cell with a value, and the number that it is under each decimal mark.
-struct Entry<'a> {
+struct Field<'a> {
     row: usize,
     line: usize,
     text: &'a str,
@@ -18,7 +18,7 @@ struct Entry<'a> {
     comma: Option<f64>,
 }
 
-impl Entry<'_> {
+impl Field<'_> {
     fn under(&self, mark: Decimal) -> Option<f64> {
         if mark == Decimal::Point { self.point } else { self.comma }
     }
@@ -37,27 +37,28 @@ impl Entry<'_> {
     }
 }
 
-struct Column<'a> {
+struct TextColumn<'a> {
     name: &'a str,
     index: usize,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<Field<'a>>,
     is_numeric: bool,
 }
 
-pub fn typed(grid: &Grid, dialect: &Dialect) -> Result<Imported, String> {
+pub fn typed(grid: &TextTable, dialect: &Dialect) -> Result<ImportedTable, String> {
     let is_named = |wanted: &&String| grid.names.iter().any(|name| fold(name) == fold(wanted));
     if let Some(name) = dialect.text.iter().find(|wanted| !is_named(wanted)) {
         return Err(format!("`text` names no column `{name}`: {}", suggest(name, &grid.names)));
     }
-    let columns: Vec<_> = (0..grid.names.len()).map(|i| Column::new(grid, i, dialect)).collect();
+    let columns: Vec<_> =
+        (0..grid.names.len()).map(|i| TextColumn::new(grid, i, dialect)).collect();
     let numbers = columns.iter().filter(|c| c.is_numeric).flat_map(|column| &column.entries);
-    let mut marks = numbers.filter_map(Entry::shows);
+    let mut marks = numbers.filter_map(Field::shows);
     let elsewhere = marks.next().filter(|first| marks.all(|mark| mark == *first));
 
-    let mut imported = Imported { table: Table::new(), warnings: Vec::new() };
+    let mut imported = ImportedTable { table: Table::new(), warnings: Vec::new() };
     for column in &columns {
         let values = if column.is_numeric {
-            let own = column.entries.iter().find_map(Entry::shows);
+            let own = column.entries.iter().find_map(Field::shows);
             let mark = match dialect.decimal.or(own).or(elsewhere) {
                 Some(mark) => mark,
                 None => column.unshown_mark(grid.delimiter, &mut imported.warnings)?,
@@ -73,18 +74,18 @@ pub fn typed(grid: &Grid, dialect: &Dialect) -> Result<Imported, String> {
 }
 
 /// A warning about a last row that adds up the others.
-fn total_row(grid: &Grid) -> Option<String> {
+fn total_row(grid: &TextTable) -> Option<String> {
     let label = grid.rows.last()?.cells.iter().find(|cell| !cell.is_empty())?;
     let is_total = ["total", "totals", "grandtotal", "sum"].contains(&fold(label).as_str());
     is_total.then(|| format!("the last row, `{label}`, is read as data: remove it if it is a sum"))
 }
 
-impl<'a> Column<'a> {
-    fn new(grid: &'a Grid, index: usize, dialect: &Dialect) -> Column<'a> {
-        let entry = |(row, record): (usize, &'a Record)| {
+impl<'a> TextColumn<'a> {
+    fn new(grid: &'a TextTable, index: usize, dialect: &Dialect) -> TextColumn<'a> {
+        let entry = |(row, record): (usize, &'a TextRow)| {
             let text = Some(record.cells[index].as_str()).filter(|text| !is_missing(text))?;
             let (point, comma) = (Decimal::Point.read(text), Decimal::Comma.read(text));
-            Some(Entry { row, line: record.line, text, point, comma })
+            Some(Field { row, line: record.line, text, point, comma })
         };
         let entries: Vec<_> = grid.rows.iter().enumerate().filter_map(entry).collect();
         let is_numeric = match dialect.decimal {
@@ -92,7 +93,12 @@ impl<'a> Column<'a> {
             _ => 2 * entries.iter().filter(|entry| entry.is_number()).count() >= entries.len(),
         };
         let name = &grid.names[index];
-        Column { name, index, entries, is_numeric: is_numeric && !is_kept_as_text(name, dialect) }
+        TextColumn {
+            name,
+            index,
+            entries,
+            is_numeric: is_numeric && !is_kept_as_text(name, dialect),
+        }
     }
 
     /// The decimal mark of a column, where no number in the file shows it.
@@ -131,8 +137,8 @@ impl<'a> Column<'a> {
         Ok(if all_whole && !self.entries.is_empty() { integers.into() } else { floats.into() })
     }
 
-    fn not_a_number(&self, entry: &Entry, mark: Decimal) -> String {
-        let (name, Entry { line, text, .. }) = (self.name, entry);
+    fn not_a_number(&self, entry: &Field, mark: Decimal) -> String {
+        let (name, Field { line, text, .. }) = (self.name, entry);
         let fault = match mark {
             _ if !entry.is_number() => format!(
                 "is not a number, unlike its neighbours: mend or empty the cell, \
@@ -144,7 +150,7 @@ impl<'a> Column<'a> {
         format!("`{text}` on line {line}, in the column `{name}`, {fault}")
     }
 
-    fn words(&self, grid: &Grid, dialect: &Dialect) -> Values {
+    fn words(&self, grid: &TextTable, dialect: &Dialect) -> Values {
         let cells = || grid.rows.iter().map(|row| row.cells[self.index].as_str());
         let truth = |cell: &str| cell.to_lowercase().parse::<bool>().ok();
         let all_truths = self.entries.iter().all(|entry| truth(entry.text).is_some());

@@ -4,7 +4,7 @@ use arrow_array::types::Int8Type;
 use arrow_array::*;
 
 use super::*;
-use crate::table::Values;
+use crate::table::{Table, Values};
 
 fn table(text: &str) -> Table {
     read(text.as_bytes(), &Dialect::default()).unwrap_or_else(|e| panic!("{text:?}: {e}")).table
@@ -146,12 +146,7 @@ fn parquet_columns_of_other_types_keep_their_values() {
 }
 
 proptest::proptest! {
-    #![proptest_config(proptest::test_runner::Config {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        cases: 2000,
-        ..Default::default()
-    })]
+    #![proptest_config(crate::testing::seeded(2000))]
 
     #[test]
     fn any_text_gives_a_table_or_a_message(text in "[a1.,;\t\"# \né%-]{0,40}") {

@@ -1,4 +1,5 @@
-//! Numbers as spreadsheets show them: `1.5`, `1,5`, `1 234,5`, `1,234.5`, `−2e3`, `15%`.
+//! The conventions of a delimited text file, and numbers
+//! as spreadsheets show them: `1.5`, `1,5`, `1 234,5`, `1,234.5`, `−2e3`, `15%`.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -66,4 +67,18 @@ pub fn is_missing(cell: &str) -> bool {
         "-infinity",
     ];
     WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+/// What is known of a text file's layout. The rest is detected.
+#[derive(Clone, Debug, Default)]
+pub struct Dialect {
+    /// A space stands for any run of spaces.
+    pub delimiter: Option<u8>,
+    pub decimal: Option<Decimal>,
+    /// The line of the header, from 1.
+    pub header: Option<usize>,
+    /// The columns to keep as text, whatever they hold.
+    pub text: Vec<String>,
+    /// A program wrote it, and meant what looks like a slip: words among numbers make a column text.
+    pub by_program: bool,
 }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::number::{is_missing, is_number};
-use super::{Dialect, require_distinct};
+use super::Dialect;
+use super::dialect::{is_missing, is_number};
+use super::imported::require_distinct;
 
 /// Of two that split a file equally well the earlier wins: commas also occur inside numbers.
 const DELIMITERS: [u8; 4] = [b'\t', b';', b'|', b','];
@@ -11,19 +12,19 @@ const DELIMITERS: [u8; 4] = [b'\t', b';', b'|', b','];
 /// How many records show the delimiter.
 const SAMPLE: usize = 200;
 
-pub struct Record {
+pub struct TextRow {
     pub line: usize,
     pub cells: Vec<String>,
 }
 
 /// Named columns of text. Every row has a cell for each name.
-pub struct Grid {
+pub struct TextTable {
     pub delimiter: u8,
     pub names: Vec<String>,
-    pub rows: Vec<Record>,
+    pub rows: Vec<TextRow>,
 }
 
-impl Record {
+impl TextRow {
     fn filled(&self) -> impl Iterator<Item = (usize, &str)> {
         self.cells.iter().map(String::as_str).enumerate().filter(|(_, cell)| !cell.is_empty())
     }
@@ -33,7 +34,7 @@ impl Record {
     }
 
     /// Whether it could be the header above `row`. Programs leave their row labels unnamed.
-    fn names_the_cells_of(&self, row: &Record) -> bool {
+    fn names_the_cells_of(&self, row: &TextRow) -> bool {
         let is_named = |i: usize| self.cells.get(i).is_some_and(|name| !name.is_empty());
         self.filled().all(|(_, cell)| !is_number(cell) && !is_missing(cell))
             && row.filled().all(|(i, _)| i == 0 || is_named(i))
@@ -50,7 +51,7 @@ impl Record {
     }
 }
 
-pub fn split(text: &str, dialect: &Dialect) -> Result<Grid, String> {
+pub fn split(text: &str, dialect: &Dialect) -> Result<TextTable, String> {
     // Excel's own mark of the delimiter is a first line `sep=;`.
     let first = text.lines().next().unwrap_or_default().trim_matches('"');
     let marked =
@@ -83,7 +84,7 @@ fn records(
     text: &str,
     delimiter: u8,
     first_line: usize,
-) -> impl Iterator<Item = Result<Record, String>> {
+) -> impl Iterator<Item = Result<TextRow, String>> {
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(delimiter)
         .has_headers(false)
@@ -107,7 +108,7 @@ fn records(
             let name = cells.remove(1);
             cells[0] = format!("# {name}");
         }
-        Some(Ok(Record { line, cells }))
+        Some(Ok(TextRow { line, cells }))
     });
     all.filter(|record| record.as_ref().map_or(true, |record| record.filled().next().is_some()))
 }
@@ -138,7 +139,7 @@ fn detect(text: &str) -> u8 {
 
 /// The header is the row of words above the data that names all their cells. What stands above it
 /// is a title.
-fn find_header(rows: &[Record]) -> Result<usize, String> {
+fn find_header(rows: &[TextRow]) -> Result<usize, String> {
     let sample = &rows[..rows.len().min(SAMPLE)];
     let numeric =
         || (0..sample.len()).filter(|i| sample[*i].has_number() && !sample[*i].is_comment());
@@ -180,7 +181,7 @@ fn find_header(rows: &[Record]) -> Result<usize, String> {
     }
 }
 
-fn grid(header: Record, mut rows: Vec<Record>, delimiter: u8) -> Result<Grid, String> {
+fn grid(header: TextRow, mut rows: Vec<TextRow>, delimiter: u8) -> Result<TextTable, String> {
     let mut names = header.cells;
     if names[0].is_empty() && rows.iter().any(|row| !row.cells[0].is_empty()) {
         names[0] = "index".into();
@@ -213,5 +214,5 @@ fn grid(header: Record, mut rows: Vec<Record>, delimiter: u8) -> Result<Grid, St
     }
     names.retain(|name| !name.is_empty());
     require_distinct(names.iter().map(String::as_str))?;
-    Ok(Grid { delimiter, names, rows })
+    Ok(TextTable { delimiter, names, rows })
 }

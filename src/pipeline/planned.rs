@@ -1,0 +1,79 @@
+//! A pipeline that has passed its checks.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::file::About;
+use super::overrides::Overrides;
+use super::restored::Restored;
+use super::sweep::Sweep;
+use crate::diagnostic::SourceFile;
+use crate::stages::{Configured, Kind, Layout};
+use crate::text::counted;
+
+pub struct Pipeline {
+    /// The file's name without its extension, and the folder of its results.
+    pub name: String,
+    pub path: PathBuf,
+    pub about: About,
+    /// Each comes after those that it reads.
+    pub stages: Vec<PlannedStage>,
+    pub profiles: Vec<String>,
+    /// All that it was read from, the pipeline first.
+    pub files: Vec<Arc<SourceFile>>,
+    /// The overrides that it was planned with, those of a restored project included.
+    pub overrides: Overrides,
+    /// The project that it lies in, if that came from an archive.
+    pub restored: Option<Restored>,
+    /// Whether its stages may start the user's own programs.
+    pub may_start_programs: bool,
+}
+
+pub struct PlannedStage {
+    pub name: String,
+    pub description: Option<String>,
+    pub kind: &'static Kind,
+    pub stage: Box<dyn Configured>,
+    /// The model and the points, for a kind that has a task a point.
+    pub sweep: Option<Sweep>,
+    pub layout: Layout,
+}
+
+impl Pipeline {
+    pub fn position(&self, stage: &str) -> Option<usize> {
+        self.stages.iter().position(|planned| planned.name == stage)
+    }
+
+    /// The positions of the stages that a stage reads, each once.
+    pub fn needs(&self, stage: usize) -> Vec<usize> {
+        let inputs = self.stages[stage].stage.inputs();
+        let mut needs: Vec<_> =
+            inputs.iter().filter_map(|input| self.position(input.stage())).collect();
+        needs.sort_unstable();
+        needs.dedup();
+        needs
+    }
+}
+
+impl PlannedStage {
+    /// A point for messages: ` at g = 0.1`, or nothing if there is only the one.
+    pub fn at(&self, point: usize) -> String {
+        let sweep = self.sweep.as_ref().filter(|sweep| !sweep.swept.is_empty());
+        sweep.map_or(String::new(), |sweep| format!(" at {}", sweep.describe(point)))
+    }
+
+    /// `simulate, 28 points`.
+    pub fn caption(&self) -> String {
+        let points =
+            self.sweep.as_ref().map(|sweep| format!(", {}", counted(sweep.len(), "point")));
+        format!("{}{}", self.kind.name, points.unwrap_or_default())
+    }
+
+    pub fn tasks(&self) -> usize {
+        self.sweep.as_ref().map_or(1, Sweep::len)
+    }
+}
+
+pub fn name_of(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
