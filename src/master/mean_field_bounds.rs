@@ -3,7 +3,7 @@
 //! They only decide where to look and when to give up. No reported number comes from them.
 
 use crate::chain::{StateSpace, Transitions};
-use crate::mean_field::{Continuum, Fate, destination};
+use crate::mean_field::{Fate, FluidLimit, destination};
 use crate::model::lattice;
 use crate::numeric::dense::Matrix;
 
@@ -59,8 +59,8 @@ pub fn look_beyond(space: &StateSpace, centre: &[f64], edge: &[f64]) -> Beyond {
     }
     match destination(space.process, &at(reach)) {
         (Fate::Rests, end) => {
-            let continuum = Continuum::through(space.process, &end);
-            let is_stable = covariance(&continuum, &continuum.coordinates(&end)).is_some();
+            let fluid_limit = FluidLimit::through(space.process, &end);
+            let is_stable = covariance(&fluid_limit, &fluid_limit.coordinates(&end)).is_some();
             let end = lattice::nearest(space.process, centre, &end);
             if is_stable && is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
         }
@@ -73,55 +73,55 @@ pub fn look_beyond(space: &StateSpace, centre: &[f64], edge: &[f64]) -> Beyond {
 /// rest, or those that it fluctuates over there.
 pub fn least_states(space: &StateSpace, from: &[f64]) -> f64 {
     let (Fate::Rests, end) = destination(space.process, from) else { return 0.0 };
-    let continuum = Continuum::through(space.process, from);
-    let (from, rest) = (continuum.coordinates(from), continuum.coordinates(&end));
+    let fluid_limit = FluidLimit::through(space.process, from);
+    let (from, rest) = (fluid_limit.coordinates(from), fluid_limit.coordinates(&end));
     let on_the_way = |share: f64| -> Vec<f64> {
         from.iter().zip(&rest).map(|(from, rest)| from + share * (rest - from)).collect()
     };
-    if is_over(space, &continuum, &on_the_way(WAY)) {
+    if is_over(space, &fluid_limit, &on_the_way(WAY)) {
         return 0.0;
     }
     let mut travels: Vec<f64> = (0..from.len())
-        .map(|k| (WAY * (rest[k] - from[k]).abs() / smallest_step(&continuum, k)).max(1.0))
+        .map(|k| (WAY * (rest[k] - from[k]).abs() / smallest_step(&fluid_limit, k)).max(1.0))
         .collect();
     travels.sort_by(f64::total_cmp);
     let way = travels.pop().unwrap_or(1.0) * travels.iter().product::<f64>().sqrt();
-    if is_over(space, &continuum, &rest) {
+    if is_over(space, &fluid_limit, &rest) {
         return way;
     }
-    fluctuation_volume(space, &continuum, &rest).map_or(way, |volume| volume.max(way))
+    fluctuation_volume(space, &fluid_limit, &rest).map_or(way, |volume| volume.max(way))
 }
 
-fn is_over(space: &StateSpace, continuum: &Continuum, coordinates: &[f64]) -> bool {
+fn is_over(space: &StateSpace, fluid_limit: &FluidLimit, coordinates: &[f64]) -> bool {
     let whole: Vec<f64> = coordinates.iter().map(|x| x.round().max(0.0)).collect();
-    space.absorbs(&continuum.state(&whole))
+    space.absorbs(&fluid_limit.state(&whole))
 }
 
 /// The least constant step of a coordinate; infinite if all of its steps depend on the state.
-fn smallest_step(continuum: &Continuum, coordinate: usize) -> f64 {
-    let steps = continuum.events.iter().flat_map(|event| &event.change);
+fn smallest_step(fluid_limit: &FluidLimit, coordinate: usize) -> f64 {
+    let steps = fluid_limit.events.iter().flat_map(|event| &event.change);
     let steps = steps.filter(|(k, _)| *k == coordinate).filter_map(|(_, step)| step.as_number());
     steps.map(f64::abs).fold(f64::INFINITY, f64::min)
 }
 
 /// The states in an ellipsoid of the linear-noise approximation, which holds all but 1e-6 of the
 /// probability and reaches out towards extinction.
-fn fluctuation_volume(space: &StateSpace, continuum: &Continuum, rest: &[f64]) -> Option<f64> {
+fn fluctuation_volume(space: &StateSpace, fluid_limit: &FluidLimit, rest: &[f64]) -> Option<f64> {
     let order = rest.len();
-    let mut covariance = covariance(continuum, rest)?;
+    let mut covariance = covariance(fluid_limit, rest)?;
     let deviations_to_extinction = |k: usize, sign: f64| {
         let column = &covariance[k * order..][..order];
         let reaches = |distance: &f64| {
             let scale = sign * distance / column[k].sqrt();
             let point: Vec<_> = rest.iter().zip(column).map(|(x, c)| x + scale * c).collect();
-            is_over(space, continuum, &point)
+            is_over(space, fluid_limit, &point)
         };
         std::iter::successors(Some(1.0), |d| Some(1.1 * d)).take(220).find(reaches)
     };
     let barriers = (0..order).flat_map(|k| [-1.0, 1.0].map(|s| deviations_to_extinction(k, s)));
     let barrier = barriers.flatten().reduce(f64::min).unwrap_or(0.0);
     // Large jumps offer a shorter way out than the approximation knows.
-    let mut steps = continuum.events.iter().flat_map(|event| &event.change);
+    let mut steps = fluid_limit.events.iter().flat_map(|event| &event.change);
     let is_diffusive = steps.all(|(_, step)| step.as_number().is_some());
     let radius = (RADIUS_SQUARED + if is_diffusive { barrier * barrier / 4.0 } else { 0.0 }).sqrt();
 
@@ -130,7 +130,8 @@ fn fluctuation_volume(space: &StateSpace, continuum: &Continuum, rest: &[f64]) -
     for k in 0..order {
         let variance = covariance[k * order + k].max(0.0);
         let semiaxis = radius * variance.sqrt();
-        volume *= (0.5 * (semiaxis + semiaxis.min(rest[k])) / smallest_step(continuum, k)).max(0.5);
+        volume *=
+            (0.5 * (semiaxis + semiaxis.min(rest[k])) / smallest_step(fluid_limit, k)).max(0.5);
         // Condition the later coordinates on this one.
         for i in (k + 1..order).filter(|_| variance > 0.0) {
             let share = covariance[i * order + k] / variance;
@@ -141,17 +142,17 @@ fn fluctuation_volume(space: &StateSpace, continuum: &Continuum, rest: &[f64]) -
 }
 
 /// Σ, row by row, from JΣ + ΣJᵀ + D = 0, where D is the noise of the events with constant steps.
-fn covariance(continuum: &Continuum, rest: &[f64]) -> Option<Vec<f64>> {
+fn covariance(fluid_limit: &FluidLimit, rest: &[f64]) -> Option<Vec<f64>> {
     let order = Some(rest.len()).filter(|order| (1..=MAX_DIMENSION).contains(order))?;
     let mut noise = vec![0.0; order * order];
-    for event in &continuum.events {
+    for event in &fluid_limit.events {
         let rate = event.rate.eval(rest);
         let steps = || event.change.iter().filter_map(|(k, step)| Some((k, step.as_number()?)));
         for (i, a) in steps() {
             steps().for_each(|(j, b)| noise[i * order + j] -= rate * a * b);
         }
     }
-    let jacobian = continuum.drift().jacobian(rest);
+    let jacobian = fluid_limit.drift().jacobian(rest);
     let lyapunov = Matrix::from_fn(order * order, |row, column| {
         let ((i, j), (k, l)) = ((row / order, row % order), (column / order, column % order));
         f64::from(j == l) * jacobian[(i, k)] + f64::from(i == k) * jacobian[(j, l)]

@@ -1,24 +1,91 @@
-//! Follows the mean-field equations of several coordinates until they settle.
+//! Follows the mean-field equations dx/dt = f(x) until they settle.
 //!
-//! The integrator is RODAS3, an L-stable Rosenbrock method, so stiffness
-//! costs nothing and the steps grow without bound as the flow comes to rest.
+//! Several coordinates are integrated by a Rosenbrock method, whose steps grow without bound as the
+//! flow comes to rest, and Newton's method finishes near a stable fixed point. The trajectory is
+//! rough, so from close to the edge of a basin it may reach the neighbouring attractor.
 
-use super::line::UNBOUNDED;
-use super::{Drift, Fate, negligible};
+use super::fluid_limit::{Drift, FluidLimit};
 use crate::numeric::dense::{Matrix, max_abs};
+use crate::numeric::roots::{UNBOUNDED, first_zero};
+use crate::numeric::rosenbrock::{rodas3, step_factor};
 
+/// The relative error of a step. It has only to keep the flow in its basin.
 const TOLERANCE: f64 = 1e-4;
+/// A flow that has not settled by then is judged by its extremes in the last two quarters.
 const MAX_STEPS: usize = 60_000;
-/// Steps between looks for a fixed point nearby.
+/// Steps between looks for a stable fixed point, and the share of the counts within which it is
+/// taken to attract them.
 const PROBE_EVERY: usize = 32;
+const PROBE_RADIUS: f64 = 0.01;
+/// The first step, in units of the fastest time scale, or of time if there is none.
+const FIRST_STEP: f64 = 1e-3;
+const FIRST_STEP_UNSCALED: f64 = 1e-6;
+/// A growth rate within this share of the fastest rate is 0: a hundred times its own error.
+const NEUTRAL: f64 = 1e-12;
+/// The flow is at rest if it moves by less than this share in a step so long, in the same two
+/// units, that every mode that is not neutral has run its course.
+const AT_REST: f64 = 1e-9;
+const LONG_STEP: f64 = 1e13;
+const LONG_STEP_UNSCALED: f64 = 1e100;
+/// A count is [`negligible`] below this, or below this share of the largest.
+const LEAST_COUNT: f64 = 1e-6;
+const LEAST_SHARE: f64 = 1e-11;
+/// Counts are held above this share of a negligible one: between epidemics a count can fall past
+/// the range of f64 and still come back.
+const FLOOR: f64 = 1e-3;
+/// Absolute tolerances, for counts near 0: shares of the floor, and of a negligible count.
+const FLOOR_TOLERANCE: f64 = 0.01;
+const AT_REST_NEAR_ZERO: f64 = 0.1;
+/// A relative change that is slight, yet far above rounding.
+const SLIGHT: f64 = 1e-6;
+/// Oscillations are damped if their width falls to this share from one quarter to the next.
+const DAMPED: f64 = 0.9;
+
+/// How the flow from a state ends.
+pub enum Fate {
+    Rests,
+    /// It stays at an unstable fixed point.
+    Balances,
+    Oscillates,
+    Grows,
+    /// It meets a rate that is not a number.
+    Undefined,
+}
+
+/// The count below which a species has died out. It lies well above the rounding error of a
+/// state exactly on the epidemic threshold.
+pub fn negligible(state: &[f64]) -> f64 {
+    (LEAST_SHARE * max_abs(state.iter().copied())).max(LEAST_COUNT)
+}
+
+/// One coordinate moves one way, to the first zero of its drift.
+pub fn follow_scalar(fluid_limit: &FluidLimit, from: f64, margin: f64) -> (Fate, Vec<f64>) {
+    let drift = |x| fluid_limit.drift_at(x);
+    let (low, high) = fluid_limit.bounds();
+    let to = match drift(from) {
+        speed if !speed.is_finite() => return (Fate::Undefined, vec![from]),
+        speed if speed > 0.0 => high,
+        speed if speed < 0.0 => low,
+        _ => {
+            let nudge = SLIGHT * from;
+            let repels = drift(from + nudge) > 0.0 && drift(from - nudge) < 0.0 && from < high;
+            return (if repels { Fate::Balances } else { Fate::Rests }, vec![from]);
+        }
+    };
+    match first_zero(drift, (from, to), (low, high), margin) {
+        Some(x) if drift(x).is_finite() => (Fate::Rests, vec![x]),
+        Some(x) => (Fate::Undefined, vec![x]),
+        None if to.is_finite() => (Fate::Rests, vec![to]),
+        None => (Fate::Grows, vec![UNBOUNDED]),
+    }
+}
 
 pub fn follow(drift: &Drift, mut x: Vec<f64>) -> (Fate, Vec<f64>) {
-    // Between epidemics a count can fall past the range of f64 and still come back.
-    let floor = 1e-3 * negligible(&x);
+    let floor = FLOOR * negligible(&x);
     let mut fastest = drift.jacobian(&x).norm();
-    let mut step = if fastest.is_normal() { 1e-3 / fastest } else { 1e-6 };
+    let mut step = if fastest.is_normal() { FIRST_STEP / fastest } else { FIRST_STEP_UNSCALED };
     let mut longest = f64::INFINITY;
-    let mut swings = [Swing::new(x.len()), Swing::new(x.len())];
+    let mut extremes = [Extremes::new(x.len()), Extremes::new(x.len())];
     for count in 0..MAX_STEPS {
         let (velocity, jacobian) = (drift.at(&x), drift.jacobian(&x));
         if !max_abs(velocity.iter().copied()).is_finite() {
@@ -28,16 +95,16 @@ pub fn follow(drift: &Drift, mut x: Vec<f64>) -> (Fate, Vec<f64>) {
         let jacobian = if jacobian.norm().is_finite() { jacobian } else { Matrix::zero(x.len()) };
         fastest = fastest.max(jacobian.norm());
         if count % PROBE_EVERY == 0 {
-            if let Some(rest) = stable_point(drift, &x, 0.01) {
+            if let Some(rest) = stable_point(drift, &x, PROBE_RADIUS) {
                 return (Fate::Rests, rest);
             }
             // An implicit step longer than a mode's time of growth would damp that mode.
             let growth = jacobian.growth_rate();
-            longest = if growth > 1e-12 * fastest { 1.0 / growth } else { f64::INFINITY };
+            longest = if growth > NEUTRAL * fastest { 1.0 / growth } else { f64::INFINITY };
         }
         step = step.min(longest);
-        let Some((next, error)) = rodas3(drift, &x, &velocity, &jacobian, step) else {
-            step *= 0.25;
+        let Some((next, error)) = rodas3(|x| drift.at(x), &x, &velocity, &jacobian, step) else {
+            step *= step_factor(None);
             continue;
         };
         let raised =
@@ -46,40 +113,44 @@ pub fn follow(drift: &Drift, mut x: Vec<f64>) -> (Fate, Vec<f64>) {
         let share_of_tolerance = |k: usize| match x[k] == floor && velocity[k] < 0.0 {
             // A count that lies on the floor only must not miss the moment to rise.
             true => (step * drift.at(&next)[k] / next[k]).max(0.0),
-            false => error[k] / (TOLERANCE * x[k].max(next[k]) + 0.01 * floor),
+            false => error[k] / (TOLERANCE * x[k].max(next[k]) + FLOOR_TOLERANCE * floor),
         };
         let excess = max_abs((0..x.len()).map(share_of_tolerance));
         if excess <= 1.0 {
             let small = negligible(&x);
-            let still = x.iter().zip(&next).all(|(a, b)| (a - b).abs() <= 1e-9 * a + 0.1 * small);
+            let still = x
+                .iter()
+                .zip(&next)
+                .all(|(a, b)| (a - b).abs() <= AT_REST * a + AT_REST_NEAR_ZERO * small);
             x = next;
-            if still && (step * fastest > 1e13 || step > 1e100) && is_calm(&jacobian, fastest) {
+            let is_long = step * fastest > LONG_STEP || step > LONG_STEP_UNSCALED;
+            if still && is_long && is_not_unstable(&jacobian, fastest) {
                 return (Fate::Rests, x);
             }
             if x.iter().any(|&count| count > UNBOUNDED) {
                 return (Fate::Grows, x);
             }
             if let Some(quarter) = (4 * count / MAX_STEPS).checked_sub(2) {
-                swings[quarter].include(&x);
+                extremes[quarter].include(&x);
             }
         }
-        step *= if excess.is_nan() { 0.2 } else { (0.9 / libm::cbrt(excess)).clamp(0.2, 5.0) };
+        step *= step_factor(Some(excess));
     }
-    let [earlier, later] = swings;
-    if later.width() < 1e-6 {
-        let stable = is_calm(&drift.jacobian(&x), fastest);
+    let [earlier, later] = extremes;
+    if later.width() < SLIGHT {
+        let stable = is_not_unstable(&drift.jacobian(&x), fastest);
         return (if stable { Fate::Rests } else { Fate::Balances }, x);
     }
     // A spiral so slowly damped that it is still closing in on its centre.
-    let closing = later.width() < 0.9 * earlier.width();
+    let closing = later.width() < DAMPED * earlier.width();
     match stable_point(drift, &later.middle(), f64::INFINITY) {
         Some(centre) if closing && later.surrounds(&centre) => (Fate::Rests, centre),
         _ => (Fate::Oscillates, later.middle()),
     }
 }
 
-fn is_calm(jacobian: &Matrix, fastest: f64) -> bool {
-    jacobian.growth_rate() <= 1e-12 * fastest
+fn is_not_unstable(jacobian: &Matrix, fastest: f64) -> bool {
+    jacobian.growth_rate() <= NEUTRAL * fastest
 }
 
 /// A linearly stable fixed point from which no count of `x` differs by more than `share`.
@@ -92,40 +163,15 @@ fn stable_point(drift: &Drift, x: &[f64], share: f64) -> Option<Vec<f64>> {
         return None;
     }
     let jacobian = drift.jacobian(&point);
-    (jacobian.growth_rate() < -1e-12 * jacobian.norm()).then_some(point)
-}
-
-/// One step and its error. `None` if the step is too long for a growing mode.
-fn rodas3(
-    drift: &Drift,
-    x: &[f64],
-    velocity: &[f64],
-    jacobian: &Matrix,
-    h: f64,
-) -> Option<(Vec<f64>, Vec<f64>)> {
-    let lu = jacobian.shifted(2.0 / h, -1.0).factor().filter(|lu| lu.has_positive_determinant())?;
-    let each = |entry: &dyn Fn(usize) -> f64| (0..x.len()).map(entry).collect::<Vec<_>>();
-    let stage = |entry: &dyn Fn(usize) -> f64| {
-        let mut k = each(entry);
-        lu.solve(&mut k);
-        k
-    };
-    let k1 = stage(&|i| velocity[i]);
-    let k2 = stage(&|i| velocity[i] + 4.0 * k1[i] / h);
-    let f3 = drift.at(&each(&|i| x[i] + 2.0 * k1[i]));
-    let k3 = stage(&|i| f3[i] + (k1[i] - k2[i]) / h);
-    let embedded = each(&|i| x[i] + 2.0 * k1[i] + k3[i]);
-    let f4 = drift.at(&embedded);
-    let k4 = stage(&|i| f4[i] + (k1[i] - k2[i] - 8.0 / 3.0 * k3[i]) / h);
-    Some((each(&|i| embedded[i] + k4[i]), k4))
+    (jacobian.growth_rate() < -NEUTRAL * jacobian.norm()).then_some(point)
 }
 
 /// The least and greatest value of each coordinate over a stretch of the flow.
-struct Swing(Vec<(f64, f64)>);
+struct Extremes(Vec<(f64, f64)>);
 
-impl Swing {
-    fn new(dimension: usize) -> Swing {
-        Swing(vec![(f64::INFINITY, 0.0); dimension])
+impl Extremes {
+    fn new(dimension: usize) -> Extremes {
+        Extremes(vec![(f64::INFINITY, 0.0); dimension])
     }
 
     fn include(&mut self, x: &[f64]) {
@@ -135,7 +181,8 @@ impl Swing {
     }
 
     fn width(&self) -> f64 {
-        self.0.iter().map(|(low, high)| libm::log((high + 1e-6) / (low + 1e-6))).fold(0.0, f64::max)
+        let ratios = self.0.iter().map(|(low, high)| (high + LEAST_COUNT) / (low + LEAST_COUNT));
+        ratios.map(libm::log).fold(0.0, f64::max)
     }
 
     fn middle(&self) -> Vec<f64> {
@@ -143,6 +190,8 @@ impl Swing {
     }
 
     fn surrounds(&self, x: &[f64]) -> bool {
-        self.0.iter().zip(x).all(|((low, high), x)| (0.99 * low - 1e-6..=1.01 * high).contains(x))
+        let (below, above) = (1.0 - PROBE_RADIUS, 1.0 + PROBE_RADIUS);
+        let ranges = self.0.iter().map(|(low, high)| below * low - LEAST_COUNT..=above * high);
+        ranges.zip(x).all(|(range, x)| range.contains(x))
     }
 }

@@ -1,7 +1,23 @@
-//! Small dense matrices, a few rows for each species, in arithmetic that is the same on every
-//! machine.
+//! Small dense matrices, a few rows for each species: LU factors with partial pivoting, the
+//! spectral abscissa and the matrix sign function. No condition number is estimated.
 
 use std::ops::{Index, IndexMut};
+
+/// The series of exp(At) starts at ‖At‖ ≤ ¼, where the terms after these are below rounding.
+const TAYLOR_TERMS: u8 = 12;
+/// Each squaring halves what is left to add to the growth rate: these use up the digits of f64.
+const SQUARINGS: usize = 56;
+/// The sign iteration is scaled until its relative change is this small, and converges
+/// quadratically from there: after a change of `SIGN_TOLERANCE` only rounding is left.
+const SIGN_UNSCALED: f64 = 0.01;
+const SIGN_TOLERANCE: f64 = 1e-9;
+/// With an eigenvalue on the imaginary axis it would never end.
+const SIGN_ITERATIONS: usize = 100;
+/// Inverse iteration is shifted off the eigenvalue by this share of the norm, or of `LEAST_NORM`,
+/// to keep the matrix regular. So near a shift needs few iterations.
+const INVERSE_SHIFT: f64 = 1e-7;
+const LEAST_NORM: f64 = 1e-100;
+const INVERSE_ITERATIONS: usize = 5;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Matrix {
@@ -56,6 +72,10 @@ impl Matrix {
         Matrix::from_fn(self.order, |i, j| diagonal * f64::from(i == j) + factor * self[(i, j)])
     }
 
+    fn transposed(&self) -> Matrix {
+        Matrix::from_fn(self.order, |i, j| self[(j, i)])
+    }
+
     pub fn times(&self, other: &Matrix) -> Matrix {
         let order = self.order;
         Matrix::from_fn(order, |i, j| (0..order).map(|k| self[(i, k)] * other[(k, j)]).sum())
@@ -82,16 +102,17 @@ impl Matrix {
     }
 
     /// The largest real part of an eigenvalue, as the limit of ln‖exp(At)‖ / t, by repeated
-    /// squaring. Its error is about 1e-14 of the norm.
+    /// squaring. Its error is about 1e-14 of the norm. Its last bits steer the flow that decides
+    /// `start: endemic`, so a library's eigenvalues in its place could move simulations.
     pub fn growth_rate(&self) -> f64 {
         let mut time = 0.25 / (self.norm() * self.order as f64);
         if !time.is_finite() {
             return self.norm();
         }
         let taylor = |sum: Matrix, k: u8| self.times(&sum).shifted(1.0, time / f64::from(k));
-        let mut power = (1..=12).rev().fold(self.shifted(1.0, 0.0), taylor);
+        let mut power = (1..=TAYLOR_TERMS).rev().fold(self.shifted(1.0, 0.0), taylor);
         let mut rate = 0.0;
-        for _ in 0..56 {
+        for _ in 0..SQUARINGS {
             let norm = power.norm();
             rate += libm::log(norm) / time;
             power = power.shifted(0.0, 1.0 / norm);
@@ -101,22 +122,37 @@ impl Matrix {
         rate
     }
 
+    /// The left eigenvector of the eigenvalue with the largest real part, by inverse iteration,
+    /// with a largest entry of ±1.
+    pub fn leading_left_eigenvector(&self) -> Option<Vec<f64>> {
+        let shift = self.growth_rate() + INVERSE_SHIFT * self.norm().max(LEAST_NORM);
+        let lu = self.transposed().shifted(shift, -1.0).factor()?;
+        let mut vector = vec![1.0; self.order];
+        for _ in 0..INVERSE_ITERATIONS {
+            lu.solve(&mut vector);
+            let largest = max_abs(vector.iter().copied());
+            vector.iter_mut().for_each(|entry| *entry /= largest);
+        }
+        Some(vector)
+    }
+
     /// The matrix with the same eigenvectors and eigenvalues ±1, by the sign of their real parts
-    /// (Roberts's iteration). `None` if an eigenvalue lies on the imaginary axis.
+    /// (Roberts's iteration, S ← (cS + (cS)⁻¹) / 2). `None` if one lies on the imaginary axis.
     pub fn sign(&self) -> Option<Matrix> {
         let order = self.order;
         let mut sign = self.clone();
         let mut change = f64::INFINITY;
-        for _ in 0..100 {
+        for _ in 0..SIGN_ITERATIONS {
             let inverse = sign.clone().factor()?.inverse();
-            let scale = if change > 0.01 { (inverse.norm() / sign.norm()).sqrt() } else { 1.0 };
+            let scale =
+                if change > SIGN_UNSCALED { (inverse.norm() / sign.norm()).sqrt() } else { 1.0 };
             let next = Matrix::from_fn(order, |i, j| {
                 0.5 * (scale * sign[(i, j)] + inverse[(i, j)] / scale)
             });
             change = max_abs(next.entries.iter().zip(&sign.entries).map(|(a, b)| a - b));
             change /= next.norm();
             sign = next;
-            if change < 1e-9 {
+            if change < SIGN_TOLERANCE {
                 return Some(sign);
             }
         }
@@ -161,10 +197,9 @@ impl Lu {
     }
 
     fn inverse(&self) -> Matrix {
-        let order = self.factors.order;
         let mut columns = self.factors.shifted(1.0, 0.0);
-        columns.entries.chunks_mut(order).for_each(|column| self.solve(column));
-        Matrix::from_fn(order, |i, j| columns[(j, i)])
+        columns.entries.chunks_mut(self.factors.order).for_each(|column| self.solve(column));
+        columns.transposed()
     }
 }
 

@@ -1,11 +1,16 @@
 //! Numerical methods that know nothing of models. Each gives the same bits on every machine.
 
+pub mod almost_block_diagonal;
 pub mod anderson;
 pub mod dense;
+pub mod exprel;
 pub mod extended;
+pub mod lagrange;
 pub mod least_squares;
 pub mod quadrature;
 pub mod reduced_basis;
+pub mod roots;
+pub mod rosenbrock;
 
 /// `x` rounded to so many significant decimal digits.
 pub fn significant(x: f64, digits: usize) -> f64 {

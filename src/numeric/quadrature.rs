@@ -1,5 +1,6 @@
 //! Adaptive Gauss–Kronrod quadrature (7 and 15 points), which never evaluates at an end and so
-//! copes with a logarithmic singularity there.
+//! copes with a logarithmic singularity there. The panel with the largest error is halved until
+//! the tolerance or a limit is met, so the caller must look at the error that comes back.
 
 /// Node, Kronrod weight and Gauss weight on [−1, 1]. Each stands for a pair, so the middle
 /// node's weights are halved.
@@ -13,7 +14,18 @@ const RULE: [(f64, f64, f64); 8] = [
     (0.20778495500789848, 0.20443294007529889, 0.0),
     (0.0, 0.10474107054236391, 0.2089795918367347),
 ];
+/// Gauss–Legendre nodes and weights on [0, 1], exact to degree 7.
+pub const GAUSS_LEGENDRE: [(f64, f64); 4] = [
+    (0.06943184420297371, 0.17392742256872692),
+    (0.33000947820757187, 0.32607257743127305),
+    (0.6699905217924281, 0.32607257743127305),
+    (0.9305681557970263, 0.17392742256872692),
+];
+/// The aim, which leaves room for rounding in the integrand.
 const RELATIVE_TOLERANCE: f64 = 1e-11;
+/// These end the halving at a singularity: a panel this narrow, relative to its place, has its
+/// outer nodes within a few dozen roundings of its ends.
+const NARROWEST_PANEL: f64 = 1e-12;
 const MAX_PANELS: usize = 300;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,7 +42,7 @@ impl std::ops::Add for Integral {
     }
 }
 
-/// ∫ f from `a` to `b`, in either order, aiming for 1e-11 of its value or for `negligible`.
+/// ∫ f from `a` to `b`, in either order, with an error of `negligible` always good enough.
 pub fn integrate(f: impl Fn(f64) -> f64, a: f64, b: f64, negligible: f64) -> Integral {
     let panel = |a: f64, b: f64| {
         let (middle, half) = (0.5 * (a + b), 0.5 * (b - a));
@@ -48,7 +60,7 @@ pub fn integrate(f: impl Fn(f64) -> f64, a: f64, b: f64, negligible: f64) -> Int
         panels.sort_by(|a, b| a.2.error.total_cmp(&b.2.error));
         let (a, b, _) = panels[panels.len() - 1];
         let met = total.error <= RELATIVE_TOLERANCE * total.value.abs() + negligible;
-        let exhausted = panels.len() >= MAX_PANELS || (b - a).abs() < 1e-12 * a.abs();
+        let exhausted = panels.len() >= MAX_PANELS || (b - a).abs() < NARROWEST_PANEL * a.abs();
         if met || exhausted || !total.value.is_finite() {
             return total;
         }

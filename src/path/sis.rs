@@ -1,15 +1,18 @@
 //! The closed forms for the constrained SIS model with treatment, to first order in the treated
-//! fraction g (Billings, Mier-y-Teran-Romero, Lindley and Schwartz 2013).
+//! fraction g (Billings, Mier-y-Teran-Romero, Lindley and Schwartz 2013). The error of that
+//! expansion is not estimated.
 
 use std::f64::consts::TAU;
 
-use super::line::{Line, exprel};
-use super::{Ending, OptimalPath, refuse_triggers};
+use super::error::{PathError, SisMismatch, refuse_triggers};
+use super::optimal::{Ending, OptimalPath};
+use super::scalar::ScalarHamiltonian;
 use crate::expr::{Binary, Formula, Term, Unary};
-use crate::mean_field::line::bracketed_zero;
-use crate::mean_field::{Continuum, negligible};
-use crate::model::{Event, Fault, Process};
+use crate::mean_field::{FluidLimit, negligible};
+use crate::model::{Event, Process};
+use crate::numeric::exprel::exprel;
 use crate::numeric::quadrature::{Integral, integrate};
+use crate::numeric::roots::bracketed_zero;
 
 /// Infection at rate β·I·(N − I)/N, recovery at γ·I, and pulses at rate ν that remove g·I.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,23 +27,14 @@ pub struct Sis {
 
 impl Sis {
     /// Reads the parameters from the form of the events, whatever their names and rounding.
-    pub fn recognise(process: &Process) -> Result<Sis, Fault> {
+    pub fn recognise(process: &Process) -> Result<Sis, PathError> {
         refuse_triggers(process)?;
-        let refuse = |reason: String| {
-            Fault::Other(format!(
-                "the closed forms hold only for the constrained SIS model (`sis-constrained`), \
-                 but {reason}: use `method: numerical` for the path and fit the prefactor"
-            ))
-        };
-        let continuum = continuum(process);
-        if continuum.dimension() != 1 {
-            return Err(refuse(format!(
-                "this one has {} independent counts",
-                continuum.dimension()
-            )));
+        let fluid_limit = fluid_limit(process);
+        if fluid_limit.dimension() != 1 {
+            return Err(SisMismatch::Dimension(fluid_limit.dimension()).into());
         }
         let (mut beta, mut crowding, mut gamma, mut supply) = (0.0, 0.0, 0.0, 0.0);
-        for Event { name, rate, change } in &continuum.events {
+        for Event { name, rate, change } in &fluid_limit.events {
             let [rate, step] = [rate, &change[0].1].map(|f| polynomial(f).unwrap_or_default());
             match (&rate[..], &step[..]) {
                 (&[0.0, b, c], [1.0]) if b > 0.0 && c < 0.0 => {
@@ -50,17 +44,17 @@ impl Sis {
                 (&[nu], &[0.0, step]) if nu > 0.0 && (-1.0..0.0).contains(&step) => {
                     supply -= nu * step;
                 }
-                _ => return Err(refuse(format!("event `{name}` is of no form that it has"))),
+                _ => return Err(SisMismatch::Event(name.clone()).into()),
             }
         }
         if gamma == 0.0 {
-            return Err(refuse("this one has no recovery".into()));
+            return Err(SisMismatch::NoRecovery.into());
         }
         let population = if beta > 0.0 { beta / crowding } else { process.size.unwrap_or(1.0) };
-        let line = Line::new(process, &continuum, &continuum.state(&[0.5]));
+        let line = ScalarHamiltonian::new(process, &fluid_limit, &fluid_limit.state(&[0.5]));
         let other_exit = line.exit(line.bounds.1).filter(|&exit| exit <= population.round());
         if line.exit(0.0) != Some(0.0) || other_exit.is_some() {
-            return Err(refuse("its `extinct` is not that no one is infected".into()));
+            return Err(SisMismatch::Extinct.into());
         }
         Ok(Sis { population, beta, gamma, supply })
     }
@@ -126,11 +120,11 @@ impl Sis {
         if !self.is_endemic() {
             return None;
         }
-        let continuum = continuum(process);
-        let endemic = continuum.state(&[self.prevalence() * self.population]);
-        let line = Line::new(process, &continuum, &endemic);
+        let fluid_limit = fluid_limit(process);
+        let endemic = fluid_limit.state(&[self.prevalence() * self.population]);
+        let line = ScalarHamiltonian::new(process, &fluid_limit, &endemic);
         let (points, residual) =
-            line.sample(line.home, 0.0, |x| self.momentum(x / self.population));
+            line.sample(line.endemic, 0.0, |x| self.momentum(x / self.population));
         Some(OptimalPath {
             exponent: self.population * self.action(),
             error: self.population * self.integral().error,
@@ -144,8 +138,8 @@ impl Sis {
     }
 }
 
-fn continuum(process: &Process) -> Continuum {
-    Continuum::through(process, &process.initial.iter().map(|&n| n as f64).collect::<Vec<_>>())
+fn fluid_limit(process: &Process) -> FluidLimit {
+    FluidLimit::through(process, &process.initial.iter().map(|&n| n as f64).collect::<Vec<_>>())
 }
 
 /// The coefficients of a polynomial in one variable, lowest first and without leading zeros.

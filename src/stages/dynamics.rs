@@ -19,7 +19,9 @@ pub fn start(task: &Task, process: &Process) -> Result<Option<Start>, Failure> {
     Ok(match task.point().model.start {
         StartRule::Counts => Some(Start::State(process.initial.clone())),
         StartRule::Endemic => endemic_counts(process)?.map(Start::State),
-        StartRule::Wkb => wkb_distribution(process)?.map(Start::Distribution),
+        StartRule::Wkb => {
+            wkb_distribution(process).map_err(Advice::explained)?.map(Start::Distribution)
+        }
         StartRule::QuasiStationary => {
             quasi_stationary(process, task.cancel).map_err(Advice::explained)?
         }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::advice::Advice;
 use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
 use crate::model::{Model, Process, StartRule};
 use crate::path::{Ending, OptimalPath, PhasePoint, Sis, optimal_path, wkb_distribution};
@@ -13,6 +14,8 @@ use crate::table::{Cell, Table, Values};
 
 /// Below this exponent extinction is hardly rare.
 const SMALL_EXPONENT: f64 = 5.0;
+/// A larger relative error of the action gives a warning.
+const SIX_DIGITS: f64 = 1e-6;
 
 /// The most likely path from the endemic state to extinction, and its action (WKB theory).
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -132,9 +135,10 @@ impl Stage for SolvePath {
         let process = task.process()?;
         let size = process.size.expect("`check` demands a size");
         let path = match self.method {
-            Method::Numerical => optimal_path(&process, task.cancel)?,
-            Method::Asymptotic => Sis::recognise(&process)?.path(&process),
+            Method::Numerical => optimal_path(&process, task.cancel),
+            Method::Asymptotic => Sis::recognise(&process).map(|sis| sis.path(&process)),
         };
+        let path = path.map_err(Advice::explained)?;
         let mut output = match &path {
             Some(path) => summary(path, size),
             None => Output::row(FIXED, "no_endemic_state", &[]),
@@ -157,10 +161,8 @@ impl Stage for SolvePath {
 fn refuse_other_models(check: &mut Check) {
     let Some(points) = check.points.filter(|points| points.rows() > 0) else { return };
     let first = check.model().bind(|name| points.column(name)?.get(0).number());
-    if let Ok(Err(fault)) = first.map(|process| Sis::recognise(&process)) {
-        let text = fault.to_string();
-        let (message, help) = text.rsplit_once(": use").unwrap_or((&text, " `simulate`"));
-        check.error(check.span, message, format!("use{help}"));
+    if let Ok(Err(error)) = first.map(|process| Sis::recognise(&process)) {
+        check.error(check.span, error.to_string(), error.advice().unwrap_or("use `simulate`"));
     }
 }
 
@@ -184,7 +186,7 @@ fn summary(path: &OptimalPath, size: f64) -> Output {
             "size × action is below {SMALL_EXPONENT}, too small for the WKB theory to hold"
         ));
     }
-    if path.error > 1e-6 * path.exponent {
+    if path.error > SIX_DIGITS * path.exponent {
         output = output.warn("the action has fewer than six sure digits: see `action_error`");
     }
     if path.paths > 1 {
@@ -212,7 +214,7 @@ fn path_table(process: &Process, points: &[PhasePoint], size: f64) -> Table {
 }
 
 fn distribution_table(process: &Process, size: f64) -> Result<Table, Failure> {
-    let states = wkb_distribution(process)?.unwrap_or_default();
+    let states = wkb_distribution(process).map_err(Advice::explained)?.unwrap_or_default();
     let counts = |s: usize| states.iter().map(|(state, _)| state[s]).collect::<Vec<_>>();
     let positions = |s: usize| counts(s).iter().map(|&n| n as f64 / size).collect::<Vec<_>>();
     Ok(by_species(process, "", counts)

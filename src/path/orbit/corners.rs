@@ -1,15 +1,19 @@
 //! Makes a rate fit for Newton's method, which would not converge across a kink or a jump, nor
 //! where 1 − exp(−x) or ln(1 + x) loses its digits as a count vanishes.
 //!
-//! The rounding of corners changes a formula only where the two sides of a `min`, a `max` or a comparison
-//! differ by less than a given share of the counts can make up, and never at the endemic state.
+//! Where the two sides of a comparison differ by s widths, |s| < 1, it becomes
+//! ½ + s (15 − 10s² + 3s⁴) / 16, and `max` gains width · (1 − |s|)³ / 6. Nothing changes elsewhere.
+//! The width is what a given share of the counts can make up, and never reaches the endemic state.
 
-use super::hamiltonian::gradient;
 use crate::expr::{Binary, Formula, Term, Unary};
+use crate::path::formulas::gradient;
 
-/// `formula` with two continuous derivatives. `home` is the endemic state.
-pub fn rounded(formula: &Formula, share: f64, home: &[f64]) -> Formula {
-    let round = |part: &Formula| rounded(part, share, home);
+/// Below this, four terms of a series are right to about 1e-13, as the plain formula is above it.
+const SERIES_BELOW: f64 = 1e-3;
+
+/// `formula` with two continuous derivatives.
+pub fn rounded(formula: &Formula, share: f64, endemic: &[f64]) -> Formula {
+    let round = |part: &Formula| rounded(part, share, endemic);
     let number = Term::Number;
     match formula {
         Term::Number(_) | Term::Variable(_) => formula.clone(),
@@ -41,23 +45,17 @@ pub fn rounded(formula: &Formula, share: f64, home: &[f64]) -> Formula {
                 Binary::Min | Binary::Lt | Binary::Le => (b - a, -1.0),
                 _ => return sharp,
             };
-            let Some(width) = width(&lead, share, home) else { return sharp };
+            let Some(width) = width(&lead, share, endemic) else { return sharp };
             let across = lead / width.clone();
             if op.is_comparison() {
-                let s = Term::binary(
-                    Binary::Max,
-                    number(-1.0),
-                    Term::binary(Binary::Min, number(1.0), across),
-                );
+                let capped = Term::binary(Binary::Min, number(1.0), across);
+                let s = Term::binary(Binary::Max, number(-1.0), capped);
                 let square = s.clone() * s.clone();
                 let odd = number(15.0) + square.clone() * (number(3.0) * square - number(10.0));
                 return number(0.5) + s * odd / number(16.0);
             }
-            let inside = Term::binary(
-                Binary::Max,
-                number(0.0),
-                number(1.0) - Term::unary(Unary::Abs, across),
-            );
+            let distance = Term::unary(Unary::Abs, across);
+            let inside = Term::binary(Binary::Max, number(0.0), number(1.0) - distance);
             sharp + number(rise / 6.0) * width * Term::binary(Binary::Pow, inside, number(3.0))
         }
     }
@@ -90,16 +88,17 @@ fn without_cancellation(
 fn with_series(exact: Formula, x: Formula, coefficients: [f64; 3]) -> Formula {
     let horner = |sum: Formula, c: f64| (sum + Term::Number(c)) * x.clone();
     let series = coefficients.into_iter().rev().chain([1.0]).fold(Term::Number(0.0), horner);
-    let test = |op| Term::binary(op, Term::unary(Unary::Abs, x.clone()), Term::Number(1e-3));
+    let test =
+        |op| Term::binary(op, Term::unary(Unary::Abs, x.clone()), Term::Number(SERIES_BELOW));
     test(Binary::Lt) * series + test(Binary::Ge) * exact
 }
 
 /// By how much `lead` moves when the counts change by `share` of themselves, or by less if that
 /// would reach the endemic state.
-fn width(lead: &Formula, share: f64, home: &[f64]) -> Option<Formula> {
+fn width(lead: &Formula, share: f64, endemic: &[f64]) -> Option<Formula> {
     let by_count =
-        |(k, slope): (usize, Formula)| Term::Number(slope.eval(home).abs()) * Term::Variable(k);
-    let reach = gradient(lead, home.len()).into_iter().map(by_count).reduce(|a, b| a + b)?;
-    let share = share * (2.0 * lead.eval(home).abs() / reach.eval(home)).min(1.0);
-    (share > 0.0 && reach.eval(home) > 0.0).then(|| Term::Number(share) * reach)
+        |(k, slope): (usize, Formula)| Term::Number(slope.eval(endemic).abs()) * Term::Variable(k);
+    let reach = gradient(lead, endemic.len()).into_iter().map(by_count).reduce(|a, b| a + b)?;
+    let share = share * (2.0 * lead.eval(endemic).abs() / reach.eval(endemic)).min(1.0);
+    (share > 0.0 && reach.eval(endemic) > 0.0).then(|| Term::Number(share) * reach)
 }

@@ -1,25 +1,29 @@
 //! H(X, p) = Σ rate · (exp(p · step) − 1) and its first and second derivatives, from the
 //! symbolic derivatives of the rates and of the steps, which may depend on X too.
+//!
+//! With E = exp(p · step): ∂H/∂p = Σ rate · E · step, and
+//! ∂H/∂X = Σ (E − 1) ∇rate + rate · E · ∇(p · step).
 
 use super::corners::rounded;
 use crate::expr::Formula;
 use crate::model::Event;
 use crate::numeric::dense::Matrix;
+use crate::path::formulas::gradient;
 
 #[derive(PartialEq)]
 pub struct Hamiltonian {
-    events: Vec<Jump>,
+    events: Vec<SmoothEvent>,
 }
 
 #[derive(PartialEq)]
-struct Jump {
-    rate: Smooth,
-    steps: Vec<(usize, Smooth)>,
+struct SmoothEvent {
+    rate: SmoothFormula,
+    steps: Vec<(usize, SmoothFormula)>,
 }
 
 /// A formula with those of its derivatives that are not 0.
 #[derive(PartialEq)]
-struct Smooth {
+struct SmoothFormula {
     value: Formula,
     first: Vec<(usize, Formula)>,
     second: Vec<(usize, usize, Formula)>,
@@ -34,39 +38,39 @@ pub struct Derivatives {
     pub xx: Matrix,
     steps: Vec<f64>,
     /// The gradient of p · step, as a sum of entries.
-    tilt: Vec<(usize, f64)>,
+    slopes: Vec<(usize, f64)>,
 }
 
 impl Derivatives {
     pub fn new(dimension: usize) -> Derivatives {
         let (vector, matrix) = (|| vec![0.0; dimension], || Matrix::zero(dimension));
         let (pp, px, xx) = (matrix(), matrix(), matrix());
-        Derivatives { p: vector(), x: vector(), pp, px, xx, steps: vector(), tilt: Vec::new() }
+        Derivatives { p: vector(), x: vector(), pp, px, xx, steps: vector(), slopes: Vec::new() }
     }
 }
 
-/// The partial derivatives that are not 0.
-pub fn gradient(formula: &Formula, dimension: usize) -> Vec<(usize, Formula)> {
-    let all = (0..dimension).map(|k| (k, formula.derivative(&k)));
-    all.filter(|(_, derivative)| derivative.as_number() != Some(0.0)).collect()
-}
-
-impl Smooth {
-    fn new(value: &Formula, dimension: usize) -> Smooth {
+impl SmoothFormula {
+    fn new(value: &Formula, dimension: usize) -> SmoothFormula {
         let first = gradient(value, dimension);
         let again = |(a, f): &(usize, Formula)| {
             let a = *a;
             gradient(f, dimension).into_iter().map(move |(b, f)| (a, b, f))
         };
-        Smooth { value: value.clone(), second: first.iter().flat_map(again).collect(), first }
+        SmoothFormula {
+            value: value.clone(),
+            second: first.iter().flat_map(again).collect(),
+            first,
+        }
     }
 }
 
 impl Hamiltonian {
-    /// With its corners rounded over this share of the counts, away from the endemic state `home`.
-    pub fn new(events: &[Event], rounding: f64, home: &[f64]) -> Hamiltonian {
-        let smooth = |formula: &Formula| Smooth::new(&rounded(formula, rounding, home), home.len());
-        let jump = |event: &Event| Jump {
+    /// With its corners rounded over this share of the counts, away from the endemic state.
+    pub fn new(events: &[Event], rounding: f64, endemic: &[f64]) -> Hamiltonian {
+        let smooth = |formula: &Formula| {
+            SmoothFormula::new(&rounded(formula, rounding, endemic), endemic.len())
+        };
+        let jump = |event: &Event| SmoothEvent {
             rate: smooth(&event.rate),
             steps: event.change.iter().map(|(k, f)| (*k, smooth(f))).collect(),
         };
@@ -75,7 +79,7 @@ impl Hamiltonian {
 
     /// Each event's term of H.
     pub fn terms(&self, x: &[f64], p: &[f64]) -> impl Iterator<Item = f64> {
-        self.events.iter().map(move |Jump { rate, steps }| {
+        self.events.iter().map(move |SmoothEvent { rate, steps }| {
             let exponent = steps.iter().map(|(k, step)| p[*k] * step.value.eval(x)).sum();
             rate.value.eval(x) * libm::expm1(exponent)
         })
@@ -85,7 +89,7 @@ impl Hamiltonian {
         let h = into;
         [&mut h.p, &mut h.x].into_iter().for_each(|vector| vector.fill(0.0));
         [&mut h.pp, &mut h.px, &mut h.xx].into_iter().for_each(Matrix::clear);
-        for Jump { rate, steps } in &self.events {
+        for SmoothEvent { rate, steps } in &self.events {
             let mut exponent = 0.0;
             for (i, step) in steps {
                 h.steps[*i] = step.value.eval(x);
@@ -93,33 +97,33 @@ impl Hamiltonian {
             }
             let excess = libm::expm1(exponent);
             // 1 + expm1 loses every digit of a small exponential.
-            let boost = if exponent > -1.0 { 1.0 + excess } else { libm::exp(exponent) };
-            let flux = rate.value.eval(x) * boost;
-            h.tilt.clear();
+            let factor = if exponent > -1.0 { 1.0 + excess } else { libm::exp(exponent) };
+            let flux = rate.value.eval(x) * factor;
+            h.slopes.clear();
             for (i, step) in steps {
                 h.p[*i] += flux * h.steps[*i];
                 steps.iter().for_each(|(j, _)| h.pp[(*i, *j)] += flux * h.steps[*i] * h.steps[*j]);
                 for (a, slope) in &step.first {
                     let slope = slope.eval(x);
                     h.px[(*i, *a)] += flux * slope;
-                    h.tilt.push((*a, p[*i] * slope));
+                    h.slopes.push((*a, p[*i] * slope));
                 }
                 for (a, b, curvature) in &step.second {
                     h.xx[(*a, *b)] += flux * p[*i] * curvature.eval(x);
                 }
             }
-            for &(a, tilt) in &h.tilt {
+            for &(a, tilt) in &h.slopes {
                 h.x[a] += flux * tilt;
                 steps.iter().for_each(|(i, _)| h.px[(*i, a)] += flux * tilt * h.steps[*i]);
-                h.tilt.iter().for_each(|&(b, other)| h.xx[(a, b)] += flux * tilt * other);
+                h.slopes.iter().for_each(|&(b, other)| h.xx[(a, b)] += flux * tilt * other);
             }
             for (a, slope) in &rate.first {
                 let slope = slope.eval(x);
                 h.x[*a] += slope * excess;
-                steps.iter().for_each(|(i, _)| h.px[(*i, *a)] += slope * boost * h.steps[*i]);
-                for &(b, tilt) in &h.tilt {
-                    h.xx[(*a, b)] += slope * boost * tilt;
-                    h.xx[(b, *a)] += slope * boost * tilt;
+                steps.iter().for_each(|(i, _)| h.px[(*i, *a)] += slope * factor * h.steps[*i]);
+                for &(b, tilt) in &h.slopes {
+                    h.xx[(*a, b)] += slope * factor * tilt;
+                    h.xx[(b, *a)] += slope * factor * tilt;
                 }
             }
             for (a, b, curvature) in &rate.second {

@@ -1,10 +1,31 @@
 //! Reads `extinct` as places to go to, and measures the progress towards them.
+//!
+//! The weights of the species steer a search, and so may decide which path it finds. They do not
+//! enter its action.
 
-use super::field::Field;
-use super::hamiltonian::{Derivatives, gradient};
+use super::field::VectorField;
+use super::hamiltonian::Derivatives;
 use crate::expr::{Binary, Formula, Term, Unary};
-use crate::mean_field::Continuum;
+use crate::mean_field::FluidLimit;
 use crate::numeric::dense::{Matrix, max_abs};
+use crate::path::formulas::gradient;
+
+/// Shares of the endemic counts at which rates per head are compared, and by how much those may
+/// differ and still be taken as constant.
+const RARE: f64 = 1e-8;
+const RARER: f64 = 1e-10;
+const PER_HEAD_CHANGE: f64 = 0.1;
+/// A share at which only the linear terms of the rates are above rounding.
+const VANISHED: f64 = 1e-20;
+/// An entry of the Jacobian matrix below this share of its norm is rounding.
+const NO_COUPLING: f64 = 1e-14;
+/// With a smaller weight a species would go unseen, so all are then weighed alike.
+const LEAST_WEIGHT: f64 = 1e-7;
+/// Newton's method for q starts near 0, to find the least root. Where −ln q comes out below
+/// `BARELY_GROWS`, that root is too near the one at 1.
+const FIRST_Q: f64 = 1e-6;
+const Q_ITERATIONS: usize = 30;
+const BARELY_GROWS: f64 = 0.01;
 
 /// The ways in which a condition can hold, each a list of comparisons that hold together.
 pub fn alternatives(condition: &Formula, negated: bool) -> Vec<Vec<Formula>> {
@@ -33,7 +54,7 @@ pub fn alternatives(condition: &Formula, negated: bool) -> Vec<Vec<Formula>> {
     }
 }
 
-pub enum Target {
+pub enum ExtinctSet {
     /// These coordinates are all 0.
     Vanish(Vec<usize>),
     /// Two formulas of the coordinates are equal.
@@ -41,23 +62,23 @@ pub enum Target {
     Unreachable,
 }
 
-impl Target {
+impl ExtinctSet {
     /// `None` for a threshold that must hold together with another comparison.
-    pub fn of(comparisons: &[Formula], continuum: &Continuum) -> Option<Target> {
-        let mut open: Vec<_> = comparisons.iter().map(|c| continuum.restrict(c)).collect();
+    pub fn of(comparisons: &[Formula], fluid_limit: &FluidLimit) -> Option<ExtinctSet> {
+        let mut open: Vec<_> = comparisons.iter().map(|c| fluid_limit.restrict(c)).collect();
         if open.iter().any(|comparison| comparison.as_number() == Some(0.0)) {
-            return Some(Target::Unreachable);
+            return Some(ExtinctSet::Unreachable);
         }
         open.retain(|comparison| comparison.as_number().is_none());
-        let sets = open.iter().map(|comparison| vanishing(comparison, continuum.dimension()));
+        let sets = open.iter().map(|comparison| vanishing(comparison, fluid_limit.dimension()));
         if let Some(mut all) = sets.collect::<Option<Vec<_>>>().map(|sets| sets.concat()) {
             all.sort_unstable();
             all.dedup();
-            return Some(Target::Vanish(all));
+            return Some(ExtinctSet::Vanish(all));
         }
         let [comparison] = &open[..] else { return None };
         let (a, b) = sides(comparison);
-        Some(Target::Cross(a, b))
+        Some(ExtinctSet::Cross(a, b))
     }
 }
 
@@ -80,7 +101,7 @@ fn vanishing(comparison: &Formula, dimension: usize) -> Option<Vec<usize>> {
 
 /// A function of the coordinates that is 0 at the endemic state and falls towards the target,
 /// at first about as fast as the logarithms of the counts change.
-pub struct Gauge {
+pub struct ProgressCoordinate {
     level: Formula,
     normal: Vec<Formula>,
     /// The coordinate that moves it most.
@@ -89,25 +110,33 @@ pub struct Gauge {
     pub goal: f64,
 }
 
-impl Gauge {
-    fn new(formula: Formula, goal: f64, home: &[f64]) -> Gauge {
-        let slope = |k: usize| (formula.derivative(&k).eval(home) * home[k]).abs();
-        let lead = (0..home.len()).max_by(|&a, &b| slope(a).total_cmp(&slope(b))).unwrap_or(0);
-        let start = formula.eval(home);
-        let unit = (0..home.len()).map(slope).sum::<f64>().copysign(start - goal);
+impl ProgressCoordinate {
+    fn new(formula: Formula, goal: f64, endemic: &[f64]) -> ProgressCoordinate {
+        let slope = |k: usize| (formula.derivative(&k).eval(endemic) * endemic[k]).abs();
+        let lead = (0..endemic.len()).max_by(|&a, &b| slope(a).total_cmp(&slope(b))).unwrap_or(0);
+        let start = formula.eval(endemic);
+        let unit = (0..endemic.len()).map(slope).sum::<f64>().copysign(start - goal);
         let level = (formula - Term::Number(start)) / Term::Number(unit);
-        let normal = (0..home.len()).map(|k| level.derivative(&k)).collect();
-        Gauge { level, normal, lead, goal: (goal - start) / unit }
+        let normal = (0..endemic.len()).map(|k| level.derivative(&k)).collect();
+        ProgressCoordinate { level, normal, lead, goal: (goal - start) / unit }
     }
 
     /// Towards the state where a weighted sum of the coordinates is 0.
-    pub fn emptying(weights: &[f64], home: &[f64]) -> Gauge {
-        Gauge::new(Term::unary(Unary::Ln, weighted_sum(weights)), f64::NEG_INFINITY, home)
+    pub fn emptying(weights: &[f64], endemic: &[f64]) -> ProgressCoordinate {
+        ProgressCoordinate::new(
+            Term::unary(Unary::Ln, weighted_sum(weights)),
+            f64::NEG_INFINITY,
+            endemic,
+        )
     }
 
-    pub fn crossing(a: Formula, b: Formula, home: &[f64]) -> Gauge {
-        let positive = a.eval(home) > 0.0 && b.eval(home) > 0.0;
-        Gauge::new(if positive { Term::unary(Unary::Ln, a / b) } else { a - b }, 0.0, home)
+    pub fn crossing(a: Formula, b: Formula, endemic: &[f64]) -> ProgressCoordinate {
+        let positive = a.eval(endemic) > 0.0 && b.eval(endemic) > 0.0;
+        ProgressCoordinate::new(
+            if positive { Term::unary(Unary::Ln, a / b) } else { a - b },
+            0.0,
+            endemic,
+        )
     }
 
     pub fn level(&self, x: &[f64]) -> f64 {
@@ -125,25 +154,25 @@ fn weighted_sum(weights: &[f64]) -> Formula {
 }
 
 /// The endemic state with the coordinates in `set` multiplied by `share`.
-fn thinned(field: &Field, set: &[usize], share: f64) -> Vec<f64> {
+fn thinned(field: &VectorField, set: &[usize], share: f64) -> Vec<f64> {
     let thin = |(k, x): (usize, &f64)| if set.contains(&k) { share * x } else { *x };
-    field.home.iter().enumerate().map(thin).collect()
+    field.endemic.iter().enumerate().map(thin).collect()
 }
 
 /// Whether, once rare, each species in `set` is gained and lost at rates proportional to their
 /// counts, as in a branching process. They then decay exponentially, with a finite momentum.
-pub fn is_branching(field: &Field, set: &[usize]) -> bool {
+pub fn is_branching(field: &VectorField, set: &[usize]) -> bool {
     let flow = |k: usize, sign: f64, share: f64| {
         let x = thinned(field, set, share);
-        let moves = field.continuum.events.iter().flat_map(|event| {
+        let moves = field.fluid_limit.events.iter().flat_map(|event| {
             let steps = event.change.iter().filter(|(moved, _)| *moved == k);
             steps.map(|(_, step)| event.rate.eval(&x) * (sign * step.eval(&x)).max(0.0))
         });
         moves.sum::<f64>() / share
     };
     set.iter().all(|&k| {
-        let trend = |sign| flow(k, sign, 1e-10) / flow(k, sign, 1e-8);
-        (trend(-1.0) - 1.0).abs() < 0.1 && trend(1.0) < 1.1
+        let trend = |sign| flow(k, sign, RARER) / flow(k, sign, RARE);
+        (trend(-1.0) - 1.0).abs() < PER_HEAD_CHANGE && trend(1.0) < 1.0 + PER_HEAD_CHANGE
     })
 }
 
@@ -151,10 +180,11 @@ pub fn is_branching(field: &Field, set: &[usize]) -> bool {
 /// they are rare: the ratios of the momenta at the end of the path, as far as they can be foreseen.
 ///
 /// Only a group that sustains itself has weight. What it feeds, such as the recovered, follows it.
-pub fn weights(field: &Field, set: &[usize]) -> Vec<f64> {
-    let jacobian = field.drift.jacobian(&thinned(field, set, 1e-20));
-    let at_home = field.drift.jacobian(&field.home);
-    let feeds = |from, to| [&jacobian, &at_home].iter().any(|j| j[(to, from)] > 1e-14 * j.norm());
+pub fn weights(field: &VectorField, set: &[usize]) -> Vec<f64> {
+    let jacobian = field.drift.jacobian(&thinned(field, set, VANISHED));
+    let at_endemic = field.drift.jacobian(&field.endemic);
+    let feeds =
+        |from, to| [&jacobian, &at_endemic].iter().any(|j| j[(to, from)] > NO_COUPLING * j.norm());
     let with_sources = |&k: &usize| {
         let mut group = vec![k];
         while let Some(&source) =
@@ -167,8 +197,8 @@ pub fn weights(field: &Field, set: &[usize]) -> Vec<f64> {
     let group = set.iter().map(with_sources).min_by_key(Vec::len).unwrap_or_default();
     let among = Matrix::from_fn(group.len(), |i, j| jacobian[(group[i], group[j])]);
     let shares = extinction_costs(field, set, &group)
-        .or_else(|| leading_form(&among))
-        .filter(|shares| shares.iter().all(|&share| share > 1e-7))
+        .or_else(|| among.leading_left_eigenvector())
+        .filter(|shares| shares.iter().all(|&share| share > LEAST_WEIGHT))
         .unwrap_or(vec![1.0; group.len()]);
     let mut weights = vec![0.0; field.dimension()];
     group.iter().zip(&shares).for_each(|(&k, &share)| weights[k] = share);
@@ -177,11 +207,11 @@ pub fn weights(field: &Field, set: &[usize]) -> Vec<f64> {
 
 /// −ln of the chance q that the line of one individual of each species in `group` dies out, by
 /// Newton's method from q ≈ 0. `None` if the lines barely grow, so that q is near 1.
-fn extinction_costs(field: &Field, set: &[usize], group: &[usize]) -> Option<Vec<f64>> {
-    let (n, x) = (field.dimension(), thinned(field, set, 1e-20));
+fn extinction_costs(field: &VectorField, set: &[usize], group: &[usize]) -> Option<Vec<f64>> {
+    let (n, x) = (field.dimension(), thinned(field, set, VANISHED));
     let (mut p, mut h) = (vec![0.0; n], Derivatives::new(n));
-    let mut q = vec![1e-6; group.len()];
-    for _ in 0..30 {
+    let mut q = vec![FIRST_Q; group.len()];
+    for _ in 0..Q_ITERATIONS {
         group.iter().zip(&q).for_each(|(&k, &q)| p[k] = libm::log(q));
         field.hamiltonian.differentiate(&x, &p, &mut h);
         // The equations are q · ∂H/∂X = 0, which for fixed steps are polynomials in q.
@@ -193,20 +223,6 @@ fn extinction_costs(field: &Field, set: &[usize], group: &[usize]) -> Option<Vec
         q.iter_mut().zip(step).for_each(|(q, step)| *q -= step);
     }
     let costs: Vec<_> = q.iter().map(|&q| -libm::log(q)).collect();
-    (max_abs(costs.iter().copied()) > 0.01 && costs.iter().all(|&cost| cost > 0.0)).then_some(costs)
-}
-
-/// The left eigenvector of the eigenvalue with the largest real part, by inverse iteration, with
-/// a largest entry of ±1.
-fn leading_form(matrix: &Matrix) -> Option<Vec<f64>> {
-    let order = matrix.order();
-    let shift = matrix.growth_rate() + 1e-7 * matrix.norm().max(1e-100);
-    let lu = Matrix::from_fn(order, |i, j| matrix[(j, i)]).shifted(shift, -1.0).factor()?;
-    let mut form = vec![1.0; order];
-    for _ in 0..5 {
-        lu.solve(&mut form);
-        let largest = max_abs(form.iter().copied());
-        form.iter_mut().for_each(|entry| *entry /= largest);
-    }
-    Some(form)
+    let grows = max_abs(costs.iter().copied()) > BARELY_GROWS;
+    (grows && costs.iter().all(|&cost| cost > 0.0)).then_some(costs)
 }

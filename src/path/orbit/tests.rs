@@ -91,16 +91,17 @@ fn model_2_lies_below_model_1_over_the_range_of_figure_5() {
 #[test]
 fn it_agrees_with_the_quadrature_within_its_own_error() {
     let logistic = ("death", "X + X^2 / N", "X: -1");
+    let birth = ("birth", "3 * X", "X: 1");
     let cases: [(&Events, &str, f64); 10] = [
-        (&[("birth", "3 * X", "X: 1"), logistic], "X == 0", 1e-6),
+        (&[birth, logistic], "X == 0", 1e-6),
         (
             &[("twins", "X", "X: 2"), logistic, ("cull", "0.01", "X: -floor(X / 500)")],
             "X < 1",
             1e-6,
         ),
-        (&[("birth", "3 * X", "X: 1"), logistic], "X <= 10 or X >= 3 * N", 1e-6),
+        (&[birth, logistic], "X <= 10 or X >= 3 * N", 1e-6),
         (&[("birth", "X", "X: 1"), ("pairs", "X^2 / N", "X: -2")], "X == 0", 1e-6),
-        (&[("arrival", "N", "X: 1"), ("death", "X", "X: -1")], "X == 0", 1e-6),
+        (&[("connection", "N", "X: 1"), ("death", "X", "X: -1")], "X == 0", 1e-6),
         (
             &[("birth", "4 * X^2 / N", "X: 1"), ("death", "3 * X + X^3 / N^2", "X: -1")],
             "X == 0",
@@ -108,11 +109,7 @@ fn it_agrees_with_the_quadrature_within_its_own_error() {
         ),
         (&[("birth", "3 * N * (1 - exp(-X / N))", "X: 1"), logistic], "X == 0", 1e-6),
         (&[("birth", "3 * N * ln(1 + X / N)", "X: 1"), logistic], "X == 0", 1e-6),
-        (
-            &[("birth", "3 * X", "X: 1"), logistic, ("care", "min(X, N / 4)", "X: -1")],
-            "X == 0",
-            1e-4,
-        ),
+        (&[birth, logistic, ("tolerances", "min(X, N / 4)", "X: -1")], "X == 0", 1e-4),
         (&[("birth", "(3 - (X < N / 2)) * X", "X: 1"), logistic], "X == 0", 1e-3),
     ];
     let bystander = [("in", "N", "Y: 1"), ("out", "Y", "Y: -1")];

@@ -41,7 +41,7 @@ pub enum Obstacle {
     #[error("splitting cannot follow event `{0}`, which a condition sets off: use `method: auto`")]
     Trigger(String),
     #[error("splitting needs the optimal path as its guide among so many states, but {0}")]
-    Unguided(Fault),
+    Unguided(String),
     #[error(
         "splitting needs a state to which the process keeps coming back, and found none: it has \
          several long-lived states, or spreads over too many; use `solve_master`"

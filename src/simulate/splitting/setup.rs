@@ -13,7 +13,7 @@ use super::pilot::Pilot;
 use super::runner::Trial;
 use super::{Course, Obstacle, Runner, Splitting};
 use crate::cancel::Cancel;
-use crate::model::{Fault, Process, Start};
+use crate::model::{Process, Start};
 use crate::simulate::random::Starts;
 use crate::simulate::survey::{State, reals};
 use crate::simulate::{Experiment, Streams};
@@ -42,7 +42,7 @@ impl Splitting {
     /// endemic state to extinction.
     pub fn new(
         experiment: &Experiment,
-        optimal_path: &dyn Fn() -> Result<Vec<PhasePoint>, Fault>,
+        optimal_path: &dyn Fn() -> Result<Vec<PhasePoint>, String>,
         cancel: &Cancel,
     ) -> Result<Splitting, Obstacle> {
         Splitting::within(CHART_WORK, experiment, optimal_path, cancel)
@@ -51,7 +51,7 @@ impl Splitting {
     pub(super) fn within(
         chart_work: f64,
         experiment: &Experiment,
-        optimal_path: &dyn Fn() -> Result<Vec<PhasePoint>, Fault>,
+        optimal_path: &dyn Fn() -> Result<Vec<PhasePoint>, String>,
         cancel: &Cancel,
     ) -> Result<Splitting, Obstacle> {
         let Experiment { process, start, .. } = experiment;
@@ -179,7 +179,7 @@ impl Course {
         path: &[PhasePoint],
         cancel: &Cancel,
     ) -> Result<Course, Obstacle> {
-        let nothing_endemic = || Obstacle::Unguided(Fault::Other("nothing is endemic".into()));
+        let nothing_endemic = || Obstacle::Unguided("nothing is endemic".into());
         let guide = Guide::along(process, path).ok_or_else(nothing_endemic)?;
         let pilot = Pilot::new(process, &starts[0].0, 1 << 23, cancel)?;
         let home = pilot.home().filter(|home| is_near(&reals(home), &path[0].0));

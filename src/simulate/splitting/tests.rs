@@ -17,7 +17,7 @@ fn sis(values: &[(&str, f64)], start: i64) -> Experiment {
 fn prepare(experiment: &Experiment, chart_work: f64) -> Result<Splitting, Obstacle> {
     let cancel = &Cancel::default();
     let path = || {
-        let points = optimal_path(&experiment.process, cancel)?.unwrap().points;
+        let points = optimal_path(&experiment.process, cancel).unwrap().unwrap().points;
         Ok(points.into_iter().map(|point| (point.counts, point.momenta)).collect())
     };
     Splitting::within(chart_work, experiment, &path, cancel)

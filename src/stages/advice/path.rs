@@ -1,1 +1,27 @@
 //! Advice on the refusals of `path`.
+
+use super::Advice;
+use crate::path::{PathError, SearchError};
+
+impl Advice for PathError {
+    fn advice(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::Trigger(_) => "give it a rate, or use `simulate`",
+            Self::JointThreshold => "simplify it for this stage",
+            Self::NotFound(_, SearchError::NoConvergence(_) | SearchError::WeakDamping(_)) => {
+                "`solve_master` and `simulate` need no path"
+            }
+            Self::NotFound(_, SearchError::OtherAttractor(_)) => {
+                "solve each leg by itself, with its own `start` and `extinct`"
+            }
+            Self::NotSis(_) => "use `method: numerical` for the path and fit the prefactor",
+            Self::DistributionDimension(_) => {
+                "use the quasi-stationary distribution of `solve_master`"
+            }
+            Self::DistributionTooWide(_) => {
+                "use a smaller population, or start at the endemic state"
+            }
+            _ => return None,
+        })
+    }
+}

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::estimate::{Estimate, time_cells};
-use crate::model::{Fault, Model};
+use super::estimate::{RowEstimate, time_cells};
+use crate::model::Model;
 use crate::path::Sis;
+use crate::stages::advice::Advice;
 use crate::stages::matching::{Side, describe};
 use crate::stages::{Check, Failure, Input};
 use crate::table::Table;
@@ -32,14 +33,17 @@ impl KeyedModel {
             return None;
         };
         let points = shape.points.as_deref()?;
-        if let Some(fault) = (0..points.rows()).find_map(|row| model.at(points, row).err()) {
-            check.error(action.span(), fault.to_string(), help);
+        if let Some(Failure(message)) =
+            (0..points.rows()).find_map(|row| model.at(points, row).err())
+        {
+            check.error(action.span(), message, help);
         }
         Some(model)
     }
 
-    fn at(&self, table: &Table, row: usize) -> Result<Sis, Fault> {
-        Sis::recognise(&self.0.bind(|name| table.column(name)?.get(row).number())?)
+    fn at(&self, table: &Table, row: usize) -> Result<Sis, Failure> {
+        let process = self.0.bind(|name| table.column(name)?.get(row).number())?;
+        Sis::recognise(&process).map_err(Advice::explained)
     }
 
     /// τ = B · exp(N·S + Δφ).
@@ -47,10 +51,10 @@ impl KeyedModel {
         &self,
         action: Side,
         exponents: &[Result<f64, &'a str>],
-    ) -> Result<Vec<Estimate<'a>>, Failure> {
+    ) -> Result<Vec<RowEstimate<'a>>, Failure> {
         let estimate = |(row, exponent): (usize, &Result<f64, &'a str>)| {
-            let sis = self.at(action.table, row).map_err(|fault| {
-                Failure(format!("at {}: {fault}", describe(action.table, &action.swept(), row)))
+            let sis = self.at(action.table, row).map_err(|Failure(why)| {
+                Failure(format!("at {}: {why}", describe(action.table, &action.swept(), row)))
             })?;
             let exponent =
                 exponent.and_then(|x| sis.is_endemic().then_some(x).ok_or("no_endemic_state"));

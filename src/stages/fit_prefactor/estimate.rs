@@ -3,7 +3,7 @@
 use crate::table::Cell;
 
 /// The cells of one row, or the status that says why it has none.
-pub type Estimate<'a> = Result<Vec<(&'static str, Cell<'a>)>, &'a str>;
+pub type RowEstimate<'a> = Result<Vec<(&'static str, Cell<'a>)>, &'a str>;
 
 /// The cells that every method gives.
 pub fn time_cells<'a>(prefactor: f64, log_time: f64) -> Vec<(&'static str, Cell<'a>)> {

@@ -1,8 +1,10 @@
 //! The prefactor as a fit: ln τ − N·S is a constant, or a straight line in ln(variable).
+//!
+//! The weights are (τ/σ)², to first order in σ. The error of the action is not carried along.
 
-use super::estimate::{Estimate, time_cells};
+use super::estimate::{RowEstimate, time_cells};
 use super::{FitPrefactor, Method};
-use crate::numeric::least_squares::{Line, Observation};
+use crate::numeric::least_squares::{LinearFit, Observation};
 use crate::stages::Failure;
 use crate::stages::matching::{Matching, Side, describe, groups};
 use crate::stages::measure::{Errors, measures};
@@ -23,7 +25,7 @@ impl FitPrefactor {
         exponents: &[Result<f64, &'a str>],
         data: Side,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<Estimate<'a>>, Failure> {
+    ) -> Result<Vec<RowEstimate<'a>>, Failure> {
         let positions = self.positions(action, exponents)?;
         let observed = self.observe(action, exponents, &positions, data, warnings)?;
         let by: Vec<_> = self.by.iter().map(|name| name.as_str()).collect();
@@ -32,8 +34,8 @@ impl FitPrefactor {
             let data: Vec<_> =
                 rows.iter().flat_map(|row| &observed.at_row[*row]).copied().collect();
             let line = match self.method {
-                Method::Power => Line::sloped(&data),
-                _ => Line::constant(&data),
+                Method::Power => LinearFit::sloped(&data),
+                _ => LinearFit::constant(&data),
             };
             let line =
                 line.map(|l| if observed.weighted { l } else { l.with_errors_from_scatter() });
@@ -93,11 +95,8 @@ impl FitPrefactor {
         let errors =
             Errors::find(column, self.error.as_deref(), &Vec::from_iter(data.table.names()));
         let times = measures(data.table, column, errors)?;
-        let matching = Matching::new(
-            data,
-            action,
-            &Vec::from_iter(self.also.iter().map(|name| name.as_str())),
-        )?;
+        let also: Vec<_> = self.also.iter().map(|name| name.as_str()).collect();
+        let matching = Matching::new(data, action, &also)?;
         let pairs = matching.pairs(self.condition.as_deref())?;
         warnings.extend(matching.disagreements(&pairs, true));
         let complete = |&[from, row]: &[usize; 2]| Some((row, times[from]?, exponents[row].ok()?));
@@ -121,11 +120,8 @@ impl FitPrefactor {
                 return Err(fault("is not a positive number"));
             }
             // The error of ln τ is σ/τ.
-            let weight = if weighted {
-                time.error.map(|e| (time.value / e) * (time.value / e))
-            } else {
-                Some(1.0)
-            };
+            let inverse_variance = time.error.map(|e| (time.value / e) * (time.value / e));
+            let weight = if weighted { inverse_variance } else { Some(1.0) };
             let weight = weight.filter(|weight| weight.is_normal());
             let weight =
                 weight.ok_or_else(|| fault("has no positive standard error to weigh it by"))?;
@@ -136,10 +132,10 @@ impl FitPrefactor {
 }
 
 impl Observed {
-    fn estimate<'a>(&self, row: usize, x: f64, exponent: f64, line: &Line) -> Estimate<'a> {
+    fn estimate<'a>(&self, row: usize, x: f64, exponent: f64, line: &LinearFit) -> RowEstimate<'a> {
         let log_time = line.at(x) + exponent;
         let (prefactor, amplitude) = (libm::exp(line.at(x)), libm::exp(line.at(0.0)));
-        let mean = Line::constant(&self.at_row[row]);
+        let mean = LinearFit::constant(&self.at_row[row]);
         let mut cells = time_cells(prefactor, log_time);
         cells.extend([
             ("std_error", (libm::exp(log_time) * line.error_at(x)).into()),

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::closed_form::KeyedModel;
-use self::estimate::Estimate;
+use self::estimate::RowEstimate;
 use super::matching::{Matching, Side, decides};
 use super::measure::{MEAN_TIME, lack};
 use super::rowwise::{check_condition, no_column, require_numbers};
@@ -227,7 +227,7 @@ impl FitPrefactor {
         parameters.filter(|name| own.iter().all(|column| column.name != *name)).collect()
     }
 
-    fn table(&self, action: &Table, estimates: &[Estimate]) -> Table {
+    fn table(&self, action: &Table, estimates: &[RowEstimate]) -> Table {
         let carried = self.carried(action.names());
         let statuses = estimates.iter().map(|e| e.as_ref().err().unwrap_or(&"ok").to_string());
         let mut table =

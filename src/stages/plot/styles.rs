@@ -59,7 +59,7 @@ impl<'a> Groups<'a> {
     }
 
     /// The numbers, if there are too many to list, and whether they are spread by ratio.
-    fn continuum(&self) -> Option<(&[f64], bool)> {
+    fn fluid_limit(&self) -> Option<(&[f64], bool)> {
         let numbers =
             self.numbers.as_deref().filter(|numbers| numbers.len() > MAX_ORDERED_ENTRIES)?;
         let (low, median, high) =
@@ -68,7 +68,7 @@ impl<'a> Groups<'a> {
     }
 
     pub fn color_bar(&self) -> Option<Axis> {
-        let (numbers, log) = self.continuum()?;
+        let (numbers, log) = self.fluid_limit()?;
         let label = with_unit(name(&self.group.label, Some(&self.group.value)), &self.group.unit);
         Some(Axis { label, log, min: numbers.first().copied(), max: numbers.last().copied() })
     }
@@ -76,7 +76,7 @@ impl<'a> Groups<'a> {
     /// A group's colour and marker, and how often the palette was used up before it.
     fn look(&self, key: &GroupValue) -> (Color, Marker, usize) {
         let rank = self.keys.partition_point(|other| *other < key);
-        if let Some((numbers, log)) = self.continuum() {
+        if let Some((numbers, log)) = self.fluid_limit() {
             let place = |i: usize| if log { libm::log(numbers[i]) } else { numbers[i] / 2.0 };
             let fraction = (place(rank) - place(0)) / (place(numbers.len() - 1) - place(0));
             return (Color::ordered(fraction), Marker::Circle, 0);
@@ -188,7 +188,7 @@ impl Styles<'_> {
             (0..all.len()).filter(|&i| all[i].group.is_some()).min_by_key(|&i| telling(&all[i]));
         let mut sections = Vec::new();
         if let Some((groups, sample)) =
-            self.groups.as_ref().filter(|g| g.continuum().is_none()).zip(sample)
+            self.groups.as_ref().filter(|g| g.fluid_limit().is_none()).zip(sample)
         {
             let shown = groups.keys.iter().filter(|key| keys.contains(key));
             sections.push(shown.map(|key| entry(sample, Some(key), groups.label(key))).collect());

@@ -9,6 +9,7 @@ use crate::model::{Process, Start};
 use crate::path::optimal_path;
 use crate::simulate::splitting::{Estimate, Obstacle, Run, Runner, Splitting};
 use crate::simulate::{Experiment, Streams};
+use crate::stages::advice::Advice;
 use crate::stages::{Check, ColumnSpec, Failure, Layout, Output, Shape, Task, dynamics};
 use crate::table::Type::Float;
 use crate::table::{Cell, Table, Values};
@@ -93,7 +94,8 @@ fn prepare(task: &Task, experiment: &Experiment) -> Result<Splitting, Obstacle> 
         if let Start::State(state) = &experiment.start {
             process.initial.clone_from(state);
         }
-        let points = optimal_path(&process, task.cancel)?.into_iter().flat_map(|path| path.points);
+        let path = optimal_path(&process, task.cancel).map_err(|error| error.explained().0)?;
+        let points = path.into_iter().flat_map(|path| path.points);
         Ok(points.map(|point| (point.counts, point.momenta)).collect())
     };
     Splitting::new(experiment, &path, task.cancel)

@@ -1,4 +1,7 @@
-//! A process in the limit of large counts, in independent coordinates.
+//! A process in the limit of large counts, in independent coordinates: its fluid limit.
+//!
+//! Gauss–Jordan elimination on the events' steps finds the conserved totals. A step that depends on
+//! the state is only sampled, so one that differs in a small region alone could go unnoticed.
 
 use std::convert::Infallible;
 
@@ -6,12 +9,21 @@ use crate::expr::{Formula, Term};
 use crate::model::{Event, Process};
 use crate::numeric::dense::{Matrix, max_abs};
 
+/// The relative error that rounding may leave in a computed count.
+pub const ROUNDING: f64 = 1e-13;
+/// Newton's method converges quadratically, so after a relative step this small only rounding is
+/// left. It is for guesses that are near, and gives up soon.
+const NEWTON_TOLERANCE: f64 = 1e-10;
+const NEWTON_ITERATIONS: usize = 20;
+/// An entry this near a whole number is made whole, so that rounding does not add to the rank.
+const NEARLY_WHOLE: f64 = 1e-12;
+
 /// The events with `floor` and `ceil` dropped, on as few coordinates as describe them.
 ///
 /// Each coordinate is the count of one species. The other species follow from conserved totals,
 /// or are held fixed: those that are absent for good, and tallies that nothing reads.
 #[derive(Clone)]
-pub struct Continuum {
+pub struct FluidLimit {
     /// The species that each coordinate counts.
     pub free: Vec<usize>,
     /// The events that can move a coordinate, with rates and steps in coordinates.
@@ -20,16 +32,20 @@ pub struct Continuum {
     counts: Vec<Formula>,
 }
 
-impl Continuum {
-    /// The continuum through `state`. Where a total is conserved, the species that `extinct`
+impl FluidLimit {
+    /// The fluid limit through `state`. Where a total is conserved, the species that `extinct`
     /// reads are kept as coordinates.
-    pub fn through(process: &Process, state: &[f64]) -> Continuum {
+    pub fn through(process: &Process, state: &[f64]) -> FluidLimit {
         let watched: Vec<_> = process.extinct.iter().flat_map(Term::variables).collect();
-        Continuum::preferring(process, state, |species| watched.contains(&&species))
+        FluidLimit::preferring(process, state, |species| watched.contains(&&species))
     }
 
     /// The same, with a choice of the species to keep as coordinates.
-    pub fn preferring(process: &Process, state: &[f64], keep: impl Fn(usize) -> bool) -> Continuum {
+    pub fn preferring(
+        process: &Process,
+        state: &[f64],
+        keep: impl Fn(usize) -> bool,
+    ) -> FluidLimit {
         let events = live_events(process, state);
         let steps = events.iter().flat_map(|event| event.change.iter().map(|(_, step)| step));
         let formulas = events.iter().map(|event| &event.rate).chain(steps).chain(&process.extinct);
@@ -61,7 +77,7 @@ impl Continuum {
             let change: Vec<_> = change.iter().filter_map(step).collect();
             (!change.is_empty()).then(|| Event { name, rate: compose(&rate, &counts), change })
         });
-        Continuum { events: events.collect(), free, counts }
+        FluidLimit { events: events.collect(), free, counts }
     }
 
     pub fn dimension(&self) -> usize {
@@ -130,12 +146,13 @@ impl Drift {
     /// The fixed point, stable or not, that Newton's method finds from `guess`.
     pub fn fixed_point(&self, guess: &[f64]) -> Option<Vec<f64>> {
         let mut x = guess.to_vec();
-        for _ in 0..20 {
+        for _ in 0..NEWTON_ITERATIONS {
             let mut step = self.at(&x);
             self.jacobian(&x).factor()?.solve(&mut step);
             x.iter_mut().zip(&step).for_each(|(x, step)| *x -= step);
-            let noise = 1e-13 * max_abs(x.iter().copied()).max(1.0);
-            if step.iter().zip(&x).all(|(step, x)| step.abs() <= 1e-10 * x.abs() + noise) {
+            let noise = ROUNDING * max_abs(x.iter().copied()).max(1.0);
+            if step.iter().zip(&x).all(|(step, x)| step.abs() <= NEWTON_TOLERANCE * x.abs() + noise)
+            {
                 return Some(x);
             }
         }
@@ -176,7 +193,8 @@ fn sample_jumps(events: &[Event], state: &[f64]) -> Vec<Vec<f64>> {
     let mut jumps = Vec::new();
     for Event { change, .. } in events {
         let constant = change.iter().all(|(_, step)| step.as_number().is_some());
-        for sample in 0..if constant { 1 } else { 2 * state.len() + 2 } {
+        let samples = if constant { 1 } else { 2 * state.len() + 2 };
+        for sample in 0..samples {
             let scatter = |(s, count): (usize, &f64)| {
                 let irrational = ((sample + 1) as f64 * (s as f64 + 2.1).sqrt()).fract();
                 (count + 1.0) * (0.02 + 2.0 * irrational)
@@ -205,7 +223,7 @@ fn row_reduce(rows: &mut [Vec<f64>], columns: &[usize]) -> Vec<usize> {
             let along = row[column];
             for (x, u) in row.iter_mut().zip(&unit) {
                 *x -= along * u;
-                if (*x - x.round()).abs() < 1e-12 {
+                if (*x - x.round()).abs() < NEARLY_WHOLE {
                     *x = x.round();
                 }
             }

@@ -1,22 +1,43 @@
 //! Paths of one coordinate. There H(X, p) = 0 gives p at each X, and the exponent is a quadrature.
+//!
+//! The root other than p = 0 solves H / p = Σ rate · step · exprel(p · step) = 0. That sum rises
+//! with p, so the root is unique. The error that is reported is the quadrature's own estimate.
 
 use std::cell::RefCell;
 
-use super::{Ending, OptimalPath, PhasePoint, switches};
-use crate::mean_field::line::first_zero;
-use crate::mean_field::{Continuum, describe_roughly, negligible};
-use crate::model::{Fault, Process};
+use super::error::PathError;
+use super::formulas::switches;
+use super::optimal::{Ending, OptimalPath, PhasePoint, net_and_gross};
+use crate::mean_field::{FluidLimit, describe_roughly, negligible};
+use crate::model::Process;
 use crate::numeric::dense::max_abs;
+use crate::numeric::exprel::exprel;
 use crate::numeric::quadrature::{Integral, integrate};
+use crate::numeric::roots::{MAX_ITERATIONS, RESOLUTION, first_zero};
 
 /// Rows in the table of a path.
 const POINTS: usize = 41;
+/// The most places that one scan visits, so that its work does not grow with the counts.
+const MAX_SCAN: u32 = 1000;
+/// A relative error so far above the quadrature's aim means that it has not converged.
+const DIVERGENT: f64 = 1e-4;
+/// The last momentum is extrapolated from this share of the way before the end, or this count if
+/// that is less. It diverges if it changes by `LIMIT_CHANGE` at twice the distance.
+const LIMIT_SHARE: f64 = 1e-7;
+const LIMIT_COUNT: f64 = 1e-5;
+const LIMIT_CHANGE: f64 = 1e-3;
+/// Newton's method for p ends when the imbalance is rounding, or when it is small and the relative
+/// step is so short that the next would be rounding.
+const IMBALANCE_ROUNDING: f64 = 1e-15;
+const IMBALANCE_SMALL: f64 = 1e-6;
+const MOMENTUM_TOLERANCE: f64 = 1e-9;
 
-pub struct Line<'a> {
+/// The Hamiltonian of one coordinate.
+pub struct ScalarHamiltonian<'a> {
     process: &'a Process,
-    pub continuum: &'a Continuum,
+    pub fluid_limit: &'a FluidLimit,
     /// The coordinate at the endemic state.
-    pub home: f64,
+    pub endemic: f64,
     pub bounds: (f64, f64),
     margin: f64,
     /// The rate and step of each event, kept to save an allocation at every X.
@@ -31,15 +52,26 @@ pub struct Stretch {
     pub uphill: bool,
 }
 
-impl<'a> Line<'a> {
-    pub fn new(process: &'a Process, continuum: &'a Continuum, endemic: &[f64]) -> Line<'a> {
-        let home = continuum.coordinates(endemic)[0];
-        let (bounds, margin) = (continuum.bounds(), negligible(endemic));
-        Line { process, continuum, home, bounds, margin, jumps: RefCell::default() }
+impl<'a> ScalarHamiltonian<'a> {
+    pub fn new(
+        process: &'a Process,
+        fluid_limit: &'a FluidLimit,
+        endemic: &[f64],
+    ) -> ScalarHamiltonian<'a> {
+        let (bounds, margin) = (fluid_limit.bounds(), negligible(endemic));
+        let endemic = fluid_limit.coordinates(endemic)[0];
+        ScalarHamiltonian {
+            process,
+            fluid_limit,
+            endemic,
+            bounds,
+            margin,
+            jumps: RefCell::default(),
+        }
     }
 
     /// The path to the nearest extinct count on each side that has one and can be reached.
-    pub fn paths(&self) -> Result<Vec<OptimalPath>, Fault> {
+    pub fn paths(&self) -> Result<Vec<OptimalPath>, PathError> {
         let exits = [self.bounds.0, self.bounds.1].map(|bound| self.exit(bound));
         exits
             .into_iter()
@@ -52,40 +84,44 @@ impl<'a> Line<'a> {
     pub fn exit(&self, bound: f64) -> Option<f64> {
         let mut edges = vec![bound];
         for difference in switches(self.process.extinct.as_ref()?) {
-            let difference = self.continuum.restrict(&difference);
-            edges.extend(self.zeros(|x| difference.eval(&[x]), self.home, bound));
+            let difference = self.fluid_limit.restrict(&difference);
+            edges.extend(self.zeros(|x| difference.eval(&[x]), self.endemic, bound));
         }
         let near = edges.iter().flat_map(|edge| [-1.0, 0.0, 1.0].map(|k| edge.round() + k));
-        near.filter(|&x| x.is_finite() && (x - self.home) * (bound - self.home) > 0.0)
+        near.filter(|&x| x.is_finite() && (x - self.endemic) * (bound - self.endemic) > 0.0)
             .filter(|x| (self.bounds.0..=self.bounds.1).contains(x))
-            .filter(|&x| self.process.is_extinct(&self.continuum.state(&[x])))
-            .min_by(|a, b| (a - self.home).abs().total_cmp(&(b - self.home).abs()))
+            .filter(|&x| self.process.is_extinct(&self.fluid_limit.state(&[x])))
+            .min_by(|a, b| (a - self.endemic).abs().total_cmp(&(b - self.endemic).abs()))
     }
 
     /// Where the path to `exit` ends. A step of several counts leaps the last stretch, over which
     /// a rate such as X (X − 1) is zero or negative.
     fn short_of(&self, exit: f64) -> f64 {
-        let back = (self.home - exit).signum();
-        let steps = self.continuum.events.iter().filter_map(|event| event.change[0].1.as_number());
-        let leap = steps.map(|step| -back * step).fold(0.0, f64::max).min((self.home - exit).abs());
+        let back = (self.endemic - exit).signum();
+        let steps =
+            self.fluid_limit.events.iter().filter_map(|event| event.change[0].1.as_number());
+        let leap =
+            steps.map(|step| -back * step).fold(0.0, f64::max).min((self.endemic - exit).abs());
         let is_barred = |k: &u32| !self.momentum(exit + back * (f64::from(*k) - 0.5)).is_finite();
-        (1..leap.min(1e3) as u32).rev().find(is_barred).map_or(exit, |k| exit + back * f64::from(k))
+        let barred = (1..MAX_SCAN.min(leap as u32)).rev().find(is_barred);
+        barred.map_or(exit, |k| exit + back * f64::from(k))
     }
 
     /// The zeros of `f` strictly between two points, in order.
     fn zeros(&self, f: impl Fn(f64) -> f64, from: f64, to: f64) -> Vec<f64> {
         let direction = (to - from).signum();
         let next = |last: &f64| {
-            let past = last + direction * (self.margin + 1e-7 * last);
+            let past = last + direction * (self.margin + RESOLUTION * last);
             let room = (to - past) * direction > 0.0 && f(past).abs() > 0.0;
             room.then(|| first_zero(&f, (past, to), self.bounds, self.margin))?
         };
-        std::iter::successors(Some(from), next).skip(1).take(1000).collect()
+        std::iter::successors(Some(from), next).skip(1).take(MAX_SCAN as usize).collect()
     }
 
     pub fn stretches(&self, exit: f64) -> Vec<Stretch> {
-        let drift = |x| self.continuum.drift_at(x);
-        let knots = [vec![self.home], self.zeros(drift, self.home, exit), vec![exit]].concat();
+        let drift = |x| self.fluid_limit.drift_at(x);
+        let knots =
+            [vec![self.endemic], self.zeros(drift, self.endemic, exit), vec![exit]].concat();
         let stretch = |pair: &[f64]| {
             let (from, to) = (pair[0], pair[1]);
             let downhill = drift(0.5 * (from + to)) * (to - from) >= 0.0;
@@ -96,7 +132,7 @@ impl<'a> Line<'a> {
 
     /// ∫ p dX, in pieces between the corners of the rates, which quadrature could overlook.
     fn cost(&self, from: f64, to: f64) -> Integral {
-        let formulas = self.continuum.events.iter().flat_map(|e| [&e.rate, &e.change[0].1]);
+        let formulas = self.fluid_limit.events.iter().flat_map(|e| [&e.rate, &e.change[0].1]);
         let mut knots = vec![from, to];
         for switch in formulas.flat_map(switches) {
             knots.extend(self.zeros(|x| switch.eval(&[x]), from, to));
@@ -108,13 +144,13 @@ impl<'a> Line<'a> {
     }
 
     /// With further stable states on the way, the time is set by the greatest rise of ∫ p dX
-    /// from any of them to any later summit.
-    fn path(&self, exit: f64) -> Result<Option<OptimalPath>, Fault> {
+    /// from any of them to any later barrier.
+    fn path(&self, exit: f64) -> Result<Option<OptimalPath>, PathError> {
         let stretches = self.stretches(exit);
-        let climbs = stretches.iter().rposition(|stretch| stretch.uphill).map_or(0, |k| k + 1);
-        let (mut foot, mut rise) = (self.home, Integral::default());
-        let mut greatest = (self.home, exit, rise);
-        for &Stretch { from, to, uphill } in &stretches[..climbs] {
+        let counted = stretches.iter().rposition(|stretch| stretch.uphill).map_or(0, |k| k + 1);
+        let (mut well, mut rise) = (self.endemic, Integral::default());
+        let mut greatest = (self.endemic, exit, rise);
+        for &Stretch { from, to, uphill } in &stretches[..counted] {
             let cost = self.cost(from, to);
             if cost.value.is_nan() {
                 return Err(self.bad_rate(from, to));
@@ -124,18 +160,14 @@ impl<'a> Line<'a> {
             }
             rise = rise + cost;
             if rise.value <= 0.0 {
-                (foot, rise) = (to, Integral::default());
+                (well, rise) = (to, Integral::default());
             } else if rise.value > greatest.2.value {
-                greatest = (foot, to, rise);
+                greatest = (well, to, rise);
             }
         }
-        let (from, to, Integral { value, error }) = greatest;
-        if error > 1e-4 * value {
-            return Err(Fault::Other(format!(
-                "the integral of the momentum does not converge between {}: \
-                 look for a rate that is singular or vanishes there",
-                self.between(from, to)
-            )));
+        let (from, to, Integral { value: exponent, error }) = greatest;
+        if error > DIVERGENT * exponent {
+            return Err(PathError::DivergentIntegral(self.describe(from), self.describe(to)));
         }
         let (ending, p_star) = match to == exit {
             true => (Ending::Extinct, self.limit(from, to)),
@@ -147,18 +179,9 @@ impl<'a> Line<'a> {
             _ => self.momentum(x),
         };
         let (points, residual) = self.sample(from, to, momentum);
-        let endemic = self.continuum.state(&[self.home]);
-        let exponent = value;
-        Ok(Some(OptimalPath {
-            endemic,
-            exponent,
-            error,
-            residual,
-            p_star,
-            paths: 1,
-            ending,
-            points,
-        }))
+        let endemic = self.fluid_limit.state(&[self.endemic]);
+        let paths = 1;
+        Ok(Some(OptimalPath { endemic, exponent, error, residual, p_star, paths, ending, points }))
     }
 
     /// Points of a path, closer together towards its ends, and the residual of H over them.
@@ -175,9 +198,8 @@ impl<'a> Line<'a> {
             let x = from * (1.0 - share) + to * share;
             let p = momentum(x);
             let terms = self.jumps_at(x).map(|(rate, step)| rate * libm::expm1(p * step));
-            energies
-                .push(terms.fold((0.0, 0.0), |(sum, gross), t: f64| (sum + t, gross + t.abs())));
-            PhasePoint::lift(self.continuum, &[x], &[p])
+            energies.push(net_and_gross(terms));
+            PhasePoint::lift(self.fluid_limit, &[x], &[p])
         };
         let points = (0..POINTS).map(point).collect();
         let inner = &energies[1..POINTS - 1];
@@ -187,13 +209,13 @@ impl<'a> Line<'a> {
 
     /// The momentum as X nears `to`, where the rates may all vanish. `None` if it diverges.
     pub fn limit(&self, from: f64, to: f64) -> Option<f64> {
-        let gap = (1e-7 * (from - to)).clamp(-1e-5, 1e-5);
+        let gap = (LIMIT_SHARE * (from - to)).clamp(-LIMIT_COUNT, LIMIT_COUNT);
         let (near, far) = (self.momentum(to + gap), self.momentum(to + 2.0 * gap));
-        ((near - far).abs() < 1e-3).then_some(2.0 * near - far)
+        ((near - far).abs() < LIMIT_CHANGE).then_some(2.0 * near - far)
     }
 
     fn jumps_at(&self, x: f64) -> impl Iterator<Item = (f64, f64)> {
-        self.continuum.events.iter().map(move |e| (e.rate.eval(&[x]), e.change[0].1.eval(&[x])))
+        self.fluid_limit.events.iter().map(move |e| (e.rate.eval(&[x]), e.change[0].1.eval(&[x])))
     }
 
     /// The root of H(x, p) = 0 other than p = 0. It is infinite where every event moves the same
@@ -213,10 +235,10 @@ impl<'a> Line<'a> {
             (true, true) => {}
             (true, false) => return f64::NEG_INFINITY,
             (false, true) => return f64::INFINITY,
-            (false, false) => return f64::INFINITY.copysign(x - self.home),
+            (false, false) => return f64::INFINITY.copysign(x - self.endemic),
         }
         let (mut p, mut below, mut above) = (0.0, f64::NEG_INFINITY, f64::INFINITY);
-        for _ in 0..200 {
+        for _ in 0..MAX_ITERATIONS {
             let (mut gain, mut slope) = ([0.0; 2], [0.0; 2]);
             for &(rate, step) in jumps.iter() {
                 let (ratio, derivative) = exprel(p * step);
@@ -225,42 +247,30 @@ impl<'a> Line<'a> {
             }
             let imbalance = libm::log(gain[0] / gain[1]);
             let step = -imbalance / (slope[0] / gain[0] - slope[1] / gain[1]);
-            if imbalance.abs() < 1e-15 || (step.abs() <= 1e-9 * p.abs() && imbalance.abs() < 1e-6) {
+            let is_short = step.abs() <= MOMENTUM_TOLERANCE * p.abs();
+            if imbalance.abs() < IMBALANCE_ROUNDING
+                || (is_short && imbalance.abs() < IMBALANCE_SMALL)
+            {
                 return p + step;
             }
-            *if imbalance < 0.0 { &mut below } else { &mut above } = p;
-            p = if below < p + step && p + step < above { p + step } else { 0.5 * (below + above) };
+            (below, above) = if imbalance < 0.0 { (p, above) } else { (below, p) };
+            let newton = p + step;
+            p = if below < newton && newton < above { newton } else { 0.5 * (below + above) };
         }
         f64::NAN
     }
 
-    fn bad_rate(&self, from: f64, to: f64) -> Fault {
-        let states = (1..1000).map(|k| from + (to - from) * f64::from(k) / 1000.0);
+    fn bad_rate(&self, from: f64, to: f64) -> PathError {
+        let states = (1..MAX_SCAN).map(|k| from + (to - from) * f64::from(k) / f64::from(MAX_SCAN));
         let mut faults = states.flat_map(|x| {
-            let state = self.continuum.state(&[x.round()]);
+            let state = self.fluid_limit.state(&[x.round()]);
             (0..self.process.events.len()).filter_map(move |e| self.process.rate(e, &state).err())
         });
-        faults.next().unwrap_or_else(|| {
-            Fault::Other(format!(
-                "a rate is negative or not finite between {}: the path treats counts as \
-                 continuous, so rates must be valid between whole counts too",
-                self.between(from, to)
-            ))
-        })
+        let between = || PathError::InvalidRate(self.describe(from), self.describe(to));
+        faults.next().map_or_else(between, PathError::Fault)
     }
 
-    fn between(&self, from: f64, to: f64) -> String {
-        [from, to]
-            .map(|x| describe_roughly(self.process, &self.continuum.state(&[x])))
-            .join(" and ")
+    fn describe(&self, x: f64) -> String {
+        describe_roughly(self.process, &self.fluid_limit.state(&[x]))
     }
-}
-
-/// (exp z − 1) / z and its derivative.
-pub fn exprel(z: f64) -> (f64, f64) {
-    if z.abs() < 1e-5 {
-        return (1.0 + z * (0.5 + z / 6.0), 0.5 + z / 3.0);
-    }
-    let grown = libm::expm1(z);
-    (grown / z, (grown + 1.0 - grown / z) / z)
 }

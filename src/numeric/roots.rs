@@ -1,14 +1,20 @@
-//! Zeros of a function of one count.
+//! Zeros of a function of one variable: a scan for a change of sign, then regula falsi with the
+//! Illinois rule. A zero at which the sign does not change may be missed.
 
-/// Counts beyond this are taken as unbounded growth.
+/// The scan ends here, just past the whole numbers that f64 holds exactly.
 pub const UNBOUNDED: f64 = 1e16;
+/// The least step of the scan, as a share of x, so that it gets past a zero that is only touched.
+pub const RESOLUTION: f64 = 1e-7;
+/// The longest step, as a share of the way to either bound, near which f may vary ever faster.
+const LONGEST_STEP: f64 = 0.2;
+/// Ends an iteration that rounding keeps from closing its bracket.
+pub const MAX_ITERATIONS: usize = 200;
 
 /// The first point past `from`, on the way to `to`, at which `f` changes sign or stops being a
 /// number.
 ///
-/// Steps are at most a fifth of the way to either end of `bounds`, and never pass the zero of
-/// the secant, so a close pair of zeros is not stepped over. A zero within `margin` of `to` is
-/// not sought.
+/// Steps never pass the zero of the secant, so a close pair of zeros is not stepped over. A zero
+/// within `margin` of `to` is not sought.
 pub fn first_zero(
     f: impl Fn(f64) -> f64,
     (from, to): (f64, f64),
@@ -23,8 +29,9 @@ pub fn first_zero(
         if left <= 0.5 * margin || x > UNBOUNDED {
             return None;
         }
-        let least = margin + 1e-7 * x.abs();
-        let step = reach.min(0.2 * (x - low).min(high - x)).max(least).min(left);
+        let least = margin + RESOLUTION * x.abs();
+        let longest = LONGEST_STEP * (x - low).min(high - x);
+        let step = reach.min(longest).max(least).min(left);
         let next = x + direction * step;
         let next_value = f(next);
         if next_value.is_nan() || next_value == 0.0 {
@@ -39,9 +46,9 @@ pub fn first_zero(
     }
 }
 
-/// The zero between two points with values of opposite sign, to rounding (the Illinois method).
+/// The zero between two points with values of opposite sign, to rounding.
 pub fn bracketed_zero(f: impl Fn(f64) -> f64, mut old: (f64, f64), mut new: (f64, f64)) -> f64 {
-    for _ in 0..200 {
+    for _ in 0..MAX_ITERATIONS {
         if new.1 == 0.0 || (new.0 - old.0).abs() <= 2.0 * f64::EPSILON * new.0.abs() {
             break;
         }

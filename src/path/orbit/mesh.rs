@@ -1,52 +1,42 @@
-//! A curve in phase space as a continuous piecewise polynomial of time, and the mesh that suits it.
+//! An orbit as a continuous piecewise polynomial of time, and the mesh that suits it.
+//!
+//! The mesh equidistributes the local error: an interval has the length h at which C h⁵ |z⁽⁵⁾| is
+//! the tolerance. That is an estimate; the error of the action is found by halving the mesh.
 
 use crate::numeric::dense::max_abs;
+use crate::numeric::lagrange::{DEGREE, Weights, basis};
 
-pub const DEGREE: usize = 4;
-/// Gauss–Legendre nodes and weights on [0, 1].
-pub const GAUSS: [(f64, f64); DEGREE] = [
-    (0.06943184420297371, 0.17392742256872692),
-    (0.33000947820757187, 0.32607257743127305),
-    (0.6699905217924281, 0.32607257743127305),
-    (0.9305681557970263, 0.17392742256872692),
-];
 /// The error of collocation inside an interval is about this times h⁵ z⁽⁵⁾.
 const ERROR_CONSTANT: f64 = 3e-5;
-
-pub type Weights = [f64; DEGREE + 1];
-
-/// The Lagrange polynomials of equally spaced nodes on [0, 1], and their slopes, at `s`.
-pub fn basis(s: f64) -> (Weights, Weights) {
-    let (mut values, mut slopes) = ([1.0; DEGREE + 1], [0.0; DEGREE + 1]);
-    for k in 0..=DEGREE {
-        for j in (0..=DEGREE).filter(|&j| j != k) {
-            let gap = k as f64 - j as f64;
-            let factor = (DEGREE as f64 * s - j as f64) / gap;
-            slopes[k] = slopes[k] * factor + values[k] * DEGREE as f64 / gap;
-            values[k] *= factor;
-        }
-    }
-    (values, slopes)
-}
+/// The estimate is trusted only so far: one adaptation changes a length by at most these factors.
+const MOST_REFINED: f64 = 0.25;
+const MOST_COARSENED: f64 = 2.0;
+/// This keeps neighbouring intervals within a factor of about 2.
+const GRADING: f64 = 0.35;
+const MIN_INTERVALS: f64 = 8.0;
+/// A component that hardly moves is measured against this share of the largest of its kind.
+const LEAST_SCALE: f64 = 1e-3;
+/// Beyond this logarithm a count has all but vanished.
+const LARGE_LOG: f64 = 10.0;
 
 /// The unknowns of the discretised problem, or a change in them.
 #[derive(Clone, Debug)]
-pub struct Curve {
+pub struct Orbit {
     pub mesh: Vec<f64>,
     /// The number of components of a point: positions, then momenta.
     pub width: usize,
     /// The points at `DEGREE` equally spaced nodes in each interval, and at the very end.
     pub values: Vec<f64>,
-    /// See [`Field`](super::field::Field).
-    pub friction: f64,
-    /// The value of the gauge at the anchor.
+    /// The unfolding parameter α of the vector field.
+    pub unfolding: f64,
+    /// The value of the progress coordinate at the anchor.
     pub level: f64,
 }
 
-impl Curve {
-    pub fn zero(mesh: Vec<f64>, width: usize) -> Curve {
+impl Orbit {
+    pub fn zero(mesh: Vec<f64>, width: usize) -> Orbit {
         let values = vec![0.0; ((mesh.len() - 1) * DEGREE + 1) * width];
-        Curve { mesh, width, values, friction: 0.0, level: 0.0 }
+        Orbit { mesh, width, values, unfolding: 0.0, level: 0.0 }
     }
 
     pub fn intervals(&self) -> usize {
@@ -89,26 +79,26 @@ impl Curve {
         (interval, (time - from) / (to - from))
     }
 
-    /// Adds a multiple of a curve on the same mesh.
-    pub fn add(&mut self, factor: f64, other: &Curve) {
+    /// Adds a multiple of an orbit on the same mesh.
+    pub fn add(&mut self, factor: f64, other: &Orbit) {
         self.values.iter_mut().zip(&other.values).for_each(|(z, dz)| *z += factor * dz);
-        self.friction += factor * other.friction;
+        self.unfolding += factor * other.unfolding;
         self.level += factor * other.level;
     }
 
-    pub fn scaled(&self, factor: f64) -> Curve {
-        let mut scaled = Curve::zero(self.mesh.clone(), self.width);
+    pub fn scaled(&self, factor: f64) -> Orbit {
+        let mut scaled = Orbit::zero(self.mesh.clone(), self.width);
         scaled.add(factor, self);
         scaled
     }
 
-    /// The same curve on another mesh, with `beyond` giving its points outside the present one.
-    pub fn on(&self, mesh: Vec<f64>, beyond: impl Fn(f64, &mut [f64])) -> Curve {
-        let mut curve =
-            Curve { friction: self.friction, level: self.level, ..Curve::zero(mesh, self.width) };
-        for (node, point) in curve.values.chunks_exact_mut(self.width).enumerate() {
-            let (from, part) = (curve.mesh[node / DEGREE], node % DEGREE);
-            let to = curve.mesh[node.div_ceil(DEGREE)];
+    /// The same orbit on another mesh, with `beyond` giving its points outside the present one.
+    pub fn on(&self, mesh: Vec<f64>, beyond: impl Fn(f64, &mut [f64])) -> Orbit {
+        let mut orbit =
+            Orbit { unfolding: self.unfolding, level: self.level, ..Orbit::zero(mesh, self.width) };
+        for (node, point) in orbit.values.chunks_exact_mut(self.width).enumerate() {
+            let (from, part) = (orbit.mesh[node / DEGREE], node % DEGREE);
+            let to = orbit.mesh[node.div_ceil(DEGREE)];
             let time = from + (to - from) * part as f64 / DEGREE as f64;
             if time < self.mesh[0] || time > self.end_time() {
                 beyond(time, point);
@@ -117,10 +107,10 @@ impl Curve {
                 self.combine(interval, &basis(share).0, point);
             }
         }
-        curve
+        orbit
     }
 
-    pub fn halved(&self) -> Curve {
+    pub fn halved(&self) -> Orbit {
         let halves = self.mesh.windows(2).flat_map(|pair| [pair[0], 0.5 * (pair[0] + pair[1])]);
         self.on(halves.chain([self.end_time()]).collect(), |_, _| {})
     }
@@ -143,20 +133,20 @@ impl Curve {
             let point = &self.values[i * DEGREE * self.width..];
             let largest = max_abs((0..self.width).map(|k| jump(k) / scales.at(k, point[k])));
             let fifth = 2.0 * largest / (length(i - 1) + length(i));
-            libm::pow(ERROR_CONSTANT * fifth / tolerance, 0.2)
+            libm::pow(ERROR_CONSTANT * fifth / tolerance, 1.0 / 5.0)
         };
         let densities: Vec<_> = (0..=intervals).map(density_at).collect();
         let wanted = |i: usize| {
-            (2.0 / (densities[i] + densities[i + 1])).clamp(0.25 * length(i), 2.0 * length(i))
+            let ideal = 2.0 / (densities[i] + densities[i + 1]);
+            ideal.clamp(MOST_REFINED * length(i), MOST_COARSENED * length(i))
         };
         let mut steps: Vec<_> = (0..intervals).map(wanted).collect();
-        // Neighbouring intervals stay within a factor of about 2.
-        let reach = |i: usize| 0.35 * (length(i - 1) + length(i));
+        let reach = |i: usize| GRADING * (length(i - 1) + length(i));
         (1..intervals).for_each(|i| steps[i] = steps[i].min(steps[i - 1] + reach(i)));
         (1..intervals).rev().for_each(|i| steps[i - 1] = steps[i - 1].min(steps[i] + reach(i)));
 
         let total: f64 = (0..intervals).map(|i| length(i) / steps[i]).sum();
-        let count = total.ceil().max(8.0);
+        let count = total.ceil().max(MIN_INTERVALS);
         let (mut mesh, mut passed) = (vec![self.mesh[0]], 0.0);
         for (i, step) in steps.iter().enumerate() {
             let share = length(i) / step * count / total;
@@ -175,10 +165,10 @@ pub struct Scales(pub Vec<f64>);
 
 impl Scales {
     /// A momentum is weighed by what is left of its count, as it is in the action.
-    pub fn of(curve: &Curve) -> Scales {
-        let n = curve.width / 2;
-        let mut scales = vec![0.0; curve.width];
-        for point in curve.points().step_by(DEGREE) {
+    pub fn of(orbit: &Orbit) -> Scales {
+        let n = orbit.width / 2;
+        let mut scales = vec![0.0; orbit.width];
+        for point in orbit.points().step_by(DEGREE) {
             for k in 0..n {
                 let left = libm::exp(point[k].min(0.0));
                 scales[k] = point[k].abs().max(scales[k]);
@@ -189,7 +179,7 @@ impl Scales {
             // Both enter through exponentials, so a change of 1 is always large.
             let most = max_abs(half.iter().copied()).min(1.0);
             half.iter_mut()
-                .for_each(|s| *s = if most > 0.0 { s.clamp(1e-3 * most, 1.0) } else { 1.0 });
+                .for_each(|s| *s = if most > 0.0 { s.clamp(LEAST_SCALE * most, 1.0) } else { 1.0 });
         }
         Scales(scales)
     }
@@ -198,7 +188,7 @@ impl Scales {
     /// relative accuracy.
     pub fn at(&self, component: usize, value: f64) -> f64 {
         match 2 * component < self.0.len() {
-            true => self.0[component] + (value.abs() - 10.0).max(0.0),
+            true => self.0[component] + (value.abs() - LARGE_LOG).max(0.0),
             false => self.0[component].max(value.abs().min(1.0)),
         }
     }

@@ -1,16 +1,18 @@
-//! Gaussian elimination with partial pivoting for the block staircase of a collocation system.
+//! Gaussian elimination with partial pivoting for an almost block diagonal system with one
+//! dense column, such as collocation gives.
 //!
 //! Each interval's equations involve only its own nodes and one global unknown. They are
 //! eliminated together with the few rows left over from the interval before, so the work is
-//! linear in the number of intervals, and modes that grow or decay fast do no harm.
+//! linear in the number of intervals, and modes that grow or decay fast do no harm. Rows
+//! are scaled to a largest coefficient of 1. A pivot that is 0 or not finite gives `None`.
 
-use super::curve::DEGREE;
-use crate::numeric::dense::dot;
+use super::dense::dot;
 
 /// The number of right-hand sides.
 const SIDES: usize = 2;
 
-pub struct Staircase {
+/// An interval has `DEGREE` + 1 nodes, and shares its last with the next.
+pub struct AlmostBlockDiagonal<const DEGREE: usize> {
     /// Unknowns at one node.
     width: usize,
     /// Finished rows, then open ones. A row has a coefficient for each unknown at the nodes of
@@ -19,9 +21,9 @@ pub struct Staircase {
     finished: usize,
 }
 
-impl Staircase {
-    pub fn new(width: usize, intervals: usize) -> Staircase {
-        let mut system = Staircase { width, rows: Vec::new(), finished: 0 };
+impl<const DEGREE: usize> AlmostBlockDiagonal<DEGREE> {
+    pub fn new(width: usize, intervals: usize) -> Self {
+        let mut system = Self { width, rows: Vec::new(), finished: 0 };
         system.rows.reserve((intervals * DEGREE + 2) * width * system.stride());
         system
     }
