@@ -37,6 +37,11 @@ impl Diagnostic {
         Diagnostic { help: Some(help.into()), ..self }
     }
 
+    /// Points to a second place that bears on the mistake.
+    pub fn related(self, span: Span, label: &'static str) -> Diagnostic {
+        Diagnostic { related: Some((span, label)), ..self }
+    }
+
     /// "unknown `what` `name`", with the nearest of `known`.
     pub fn unknown<S: AsRef<str>>(
         span: Span,
@@ -82,8 +87,7 @@ impl Sources {
         if self.root.as_ref().is_some_and(escapes) {
             let message = format!("{} is outside the project", path.display());
             let help = "a pipeline from an archive reads only files in its own project";
-            self.error(span, message, help);
-            return None;
+            return self.refuse(span, message, help);
         }
         match read_limited(path, limit) {
             Ok(bytes) => {
@@ -126,6 +130,12 @@ impl Sources {
     /// Reports a mistake and gives up on the value that it spoils.
     pub fn reject<T>(&mut self, span: Span, message: impl Into<String>) -> Option<T> {
         self.report(Diagnostic::new(span, message));
+        None
+    }
+
+    /// The same, for a mistake with a remedy.
+    pub fn refuse<T>(&mut self, span: Span, message: impl Into<String>, help: &str) -> Option<T> {
+        self.error(span, message, help);
         None
     }
 
@@ -180,7 +190,9 @@ fn read_limited(path: &Path, limit: u64) -> std::io::Result<Vec<u8>> {
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
-/// A mistake with its remedy, as the error of a reader that stops at the first.
-pub fn refuse<T>(span: Span, message: impl Into<String>, help: &str) -> Result<T, Diagnostic> {
+/// What a reader gives that stops at the first mistake.
+pub type Checked<T> = Result<T, Diagnostic>;
+
+pub fn refuse<T>(span: Span, message: impl Into<String>, help: &str) -> Checked<T> {
     Err(Diagnostic::new(span, message).help(help))
 }

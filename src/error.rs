@@ -3,6 +3,8 @@
 use std::io;
 use std::path::Path;
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 /// An error that ends a command. A task that fails is not one: see [`Summary`](crate::Summary).
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]

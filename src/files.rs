@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use blake3::Hash;
-use tempfile::TempPath;
+use tempfile::{Builder, TempPath};
 
 use crate::error::cannot;
 
@@ -14,6 +14,8 @@ const DRAFT_PREFIX: &str = ".sispipe-draft-";
 
 /// Past this age, no live process is still working on a file.
 pub const ABANDONED: Duration = Duration::from_secs(3600);
+
+pub type Sink = BufWriter<File>;
 
 /// A finished file under a temporary name, which is removed unless it is placed.
 pub struct Draft {
@@ -25,18 +27,16 @@ impl Draft {
     /// Writes the future content of `target`, beside it.
     pub fn write(
         target: &Path,
-        fill: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>,
-    ) -> io::Result<Draft> {
+        fill: impl FnOnce(&mut Sink) -> io::Result<()>,
+    ) -> io::Result<Self> {
         let folder =
             target.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
         fs::create_dir_all(folder).map_err(cannot("create", folder))?;
         let write = || {
             let prefix = format!("{DRAFT_PREFIX}{}-", std::process::id());
             // Unlike a usual temporary file, it gets the permissions that the user's umask gives.
-            let (file, path) = tempfile::Builder::new()
-                .prefix(&prefix)
-                .make_in(folder, |p| File::create_new(p))?
-                .into_parts();
+            let file = Builder::new().prefix(&prefix).make_in(folder, |p| File::create_new(p))?;
+            let (file, path) = file.into_parts();
             let mut out = BufWriter::with_capacity(1 << 16, file);
             fill(&mut out)?;
             let file = out.into_inner().map_err(io::IntoInnerError::into_error)?;
@@ -51,13 +51,15 @@ impl Draft {
         hash_file(&self.file).map_err(cannot("write", &self.target))
     }
 
-    pub fn place(self) -> io::Result<()> {
-        self.file.persist(&self.target).map_err(|e| cannot("write", &self.target)(e.error))
+    /// Gives the file its name, which is returned.
+    pub fn place(self) -> io::Result<PathBuf> {
+        self.file.persist(&self.target).map_err(|e| cannot("write", &self.target)(e.error))?;
+        Ok(self.target)
     }
 }
 
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    Draft::write(path, |out| out.write_all(bytes))?.place()
+    Draft::write(path, |out| out.write_all(bytes))?.place().map(drop)
 }
 
 pub fn hash_file(path: &Path) -> io::Result<Hash> {

@@ -63,3 +63,5 @@ pub use cancel::Cancel;
 pub use cli::main;
 pub use error::{Error, ErrorKind};
 pub use runner::{Counts, Run, Summary};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -40,9 +40,8 @@ pub fn shell_word(word: &str) -> String {
 /// Another's text, without the control characters by which it could steer a terminal.
 pub fn printable(text: &str) -> String {
     let is_safe = |c: char| !c.is_control() || c == '\n';
-    text.chars()
-        .map(|c| if is_safe(c) { c.into() } else { c.escape_default().to_string() })
-        .collect()
+    let shown = |c: char| if is_safe(c) { c.into() } else { c.escape_default().to_string() };
+    text.chars().map(shown).collect()
 }
 
 /// To so many significant digits. The report's script does the same.

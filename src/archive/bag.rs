@@ -103,7 +103,7 @@ pub fn write(payload: &Payload, date: Date, out: impl Write) -> io::Result<()> {
         octets += hashes.size;
         manifest.insert(name, hashes.sha256);
     }
-    let mut info = format!("Bag-Software-Agent: sispipe {}\n", env!("CARGO_PKG_VERSION"));
+    let mut info = format!("Bag-Software-Agent: sispipe {}\n", crate::VERSION);
     info.extend(date.is_given().then(|| format!("Bagging-Date: {}\n", date.day())));
     info += &format!("Payload-Oxum: {octets}.{}\n", payload.len());
     let declaration = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n".to_owned();
@@ -153,10 +153,8 @@ mod tests {
     #[test]
     fn sha256_matches_the_standard_example() {
         let hashes = copy(&mut io::repeat(b'a').take(1_000_000), &mut io::sink()).unwrap();
-        assert_eq!(
-            hashes.sha256,
-            "cdc76e5c9914fb9281a1c7e284d73e67f1809a48a497200e046d39ccc7112cd0"
-        );
+        let expected = "cdc76e5c9914fb9281a1c7e284d73e67f1809a48a497200e046d39ccc7112cd0";
+        assert_eq!(hashes.sha256, expected);
         assert_eq!(hashes.size, 1_000_000);
     }
 }

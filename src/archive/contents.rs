@@ -10,7 +10,7 @@ use super::bag::{self, Hashes, MANIFEST, Manifest, PAYLOAD, TAG_MANIFEST};
 use super::unpack::{CopyError, Packed};
 use super::{DESCRIPTION, FORMAT, RESULTS, names};
 use crate::cancel::Cancel;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
 use crate::runner::{LOCK, Lock, LockedStage};
 use crate::stages::KINDS;
@@ -30,7 +30,7 @@ pub struct Description {
 
 impl Description {
     /// Marks a `folder` that holds the pipelines and their inputs as restored, and plans them.
-    pub fn plan(&self, folder: &Path) -> Result<Vec<Pipeline>, Error> {
+    pub fn plan(&self, folder: &Path) -> Result<Vec<Pipeline>> {
         Restored::mark(folder, &self.overrides)?;
         let paths: Vec<PathBuf> = self.pipelines.iter().map(|name| folder.join(name)).collect();
         pipeline::load(&paths, &Overrides::default()).map_err(|error| {
@@ -62,7 +62,7 @@ impl Archive {
         limit: Option<u64>,
         into: Option<&Path>,
         cancel: &Cancel,
-    ) -> Result<Archive, Error> {
+    ) -> Result<Archive> {
         let mut packed = Packed::open(path, limit)?;
         let description = read_description(&mut packed, path)?;
         let mut found = Found::new();
@@ -143,28 +143,22 @@ pub fn change_since(locked: &LockedStage) -> Option<String> {
         Some(kind) => format!("version {}", kind.version),
         None => "no such kind".into(),
     };
-    Some(printable(&format!(
-        "`{name}` had algorithm version {version}, and this sispipe has {now}"
-    )))
+    let change = format!("`{name}` had algorithm version {version}, and this sispipe has {now}");
+    Some(printable(&change))
 }
 
 /// Refuses a newer format at once. Any other fault may be damage, which the hashes will name.
-fn read_description(
-    packed: &mut Packed,
-    path: &Path,
-) -> Result<Result<Description, String>, Error> {
-    let name = format!("{PAYLOAD}{DESCRIPTION}");
+fn read_description(packed: &mut Packed, path: &Path) -> Result<Result<Description, String>> {
+    let (name, path) = (format!("{PAYLOAD}{DESCRIPTION}"), path.display());
     if ![&name, bag::DECLARATION].iter().any(|name| packed.sizes.contains_key(*name)) {
-        let path = path.display();
         return Err(Error::usage(format!("{path} is not a sispipe archive: it has no {name}")));
     }
     let Some(text) = packed.text(&name) else { return Ok(Err(format!("it has no {name}"))) };
     let json: serde_json::Value = text.parse().unwrap_or_default();
     if let Some(newer) = json["format"].as_u64().filter(|format| *format > FORMAT) {
         return Err(Error::usage(format!(
-            "{} is in archive format {newer}, and this sispipe reads format {FORMAT}: \
-             install a newer sispipe",
-            path.display()
+            "{path} is in archive format {newer}, and this sispipe reads format {FORMAT}: \
+             install a newer sispipe"
         )));
     }
     let description = Description::deserialize(json).map_err(|cause| format!("in {name}, {cause}"));

@@ -6,7 +6,7 @@ use super::bag::{self, Member, Payload};
 use super::names::{self, misnamed};
 use super::sources::{self, Project};
 use super::{DESCRIPTION, Date, METADATA, REPORT, RESULTS, SCHEMAS, ro_crate, tasks, unpack};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::files::Draft;
 use crate::pipeline::{self, Pipeline};
 use crate::report;
@@ -21,7 +21,7 @@ pub fn create(
     out: &Path,
     date: Date,
     target: &Path,
-) -> Result<(), Error> {
+) -> Result<()> {
     let variants = sources::variants(pipelines);
     let sources = Project::gather(pipelines, &variants)?;
     let mut payload = Payload::new();
@@ -42,10 +42,8 @@ pub fn create(
     }
     let description = serde_json::to_string_pretty(&sources.description).map_err(Error::failed)?;
     payload.insert(DESCRIPTION.into(), (description + "\n").into());
-    payload.insert(
-        REPORT.into(),
-        report::page(results, &sources.description.overrides, store)?.into(),
-    );
+    let page = report::page(results, &sources.description.overrides, store)?;
+    payload.insert(REPORT.into(), page.into());
     payload.insert(METADATA.into(), ro_crate::metadata(results, &sources, &payload, date)?.into());
     names::check(payload.keys().map(String::as_str)).map_err(misnamed)?;
     Draft::write(target, |file| bag::write(&payload, date, file))?.place()?;

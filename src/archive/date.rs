@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Datelike, Timelike, Utc};
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 
 /// 1980-01-01, the first day that ZIP can state.
 const EARLIEST: u64 = 315_532_800;
@@ -15,14 +15,15 @@ pub struct Date(Option<u64>);
 
 impl Date {
     /// The date in `SOURCE_DATE_EPOCH`.
-    pub fn from_environment() -> Result<Date, Error> {
+    pub fn from_environment() -> Result<Date> {
         let text = std::env::var_os("SOURCE_DATE_EPOCH").unwrap_or_default();
         match text.to_string_lossy().trim() {
             "" => Ok(Date(None)),
             text => match text.parse() {
                 Ok(seconds @ ..=LATEST) => Ok(Date(Some(seconds))),
                 _ => Err(Error::usage(format!(
-                    "SOURCE_DATE_EPOCH is `{text}`: set it to whole seconds since 1970, as `date +%s` prints"
+                    "SOURCE_DATE_EPOCH is `{text}`: set it to whole seconds since 1970, \
+                     as `date +%s` prints"
                 ))),
             },
         }

@@ -49,9 +49,8 @@ pub fn check<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<(), String>
         }
         let folders = name.match_indices('/').map(|(end, _)| (&name[..end], true));
         for (place, is_folder) in folders.chain([(name, false)]) {
-            if let Some((other, was_folder)) =
-                places.insert(place.to_lowercase(), (name, is_folder))
-                && !(is_folder && was_folder)
+            let earlier = places.insert(place.to_lowercase(), (name, is_folder));
+            if let Some((other, _)) = earlier.filter(|(_, was_folder)| !(is_folder && *was_folder))
             {
                 return Err(format!("the names {other:?} and {name:?} need the same place"));
             }

@@ -8,13 +8,14 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::Serialize;
 
 use super::contents::{Archive, change_since};
 use super::tasks::Importer;
 use crate::cancel::Cancel;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::pipeline::PlannedStage;
 use crate::runner::{self, FILE, Graph, Inputs, Product, Progress, Resources, repeat, stem};
@@ -82,8 +83,8 @@ impl Recomputation<'_> {
         &self,
         archive: &Archive,
         folder: &Path,
-        tell: &mut dyn FnMut(String, Finding) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+        tell: &mut dyn FnMut(String, Finding) -> Result<()>,
+    ) -> Result<()> {
         let mut pipelines = archive.description.plan(folder)?;
         pipelines.iter_mut().for_each(|p| p.may_start_programs = self.allow_commands);
         let (graph, threads) =
@@ -115,9 +116,8 @@ impl Recomputation<'_> {
             if self.cancel.is_requested() {
                 return Err(Error::interrupted());
             }
-            finding
-                .notes
-                .extend(archive.locked(node.pipeline, &node.planned.name).and_then(change_since));
+            let locked = archive.locked(node.pipeline, &node.planned.name);
+            finding.notes.extend(locked.and_then(change_since));
             tell(node.name(), finding)?;
             products.push(product);
         }
@@ -161,20 +161,12 @@ impl Recomputation<'_> {
         if points.len() < planned.tasks() {
             finding.notes.push(format!("{} of {} points", points.len(), planned.tasks()));
         }
-        let is_sample = stand_in.is_some();
-        for (point, result) in repeat(resources, graph, index, inputs, &points, stand_in.as_deref())
-        {
-            let (at, archived) = (planned.at(point), &archived.records[point]);
+        let compare = if stand_in.is_some() { Pair::compare_sample } else { Pair::compare };
+        let (store, stand_in) = (resources.store, stand_in.as_deref());
+        for (point, result) in repeat(resources, graph, index, inputs, &points, stand_in) {
+            let (at, archived) = (planned.at(point), &*archived.records[point]);
             match result {
-                Ok(fresh) => {
-                    let pair =
-                        Pair { planned, at, archived, fresh: &fresh, store: resources.store };
-                    if is_sample {
-                        pair.compare_sample(&mut finding)
-                    } else {
-                        pair.compare(&mut finding)
-                    }?
-                }
+                Ok(fresh) => compare(&Pair { planned, at, archived, fresh, store }, &mut finding)?,
                 Err(failure) => finding.differ(format!("it fails{at}: {}", failure.0)),
             }
         }
@@ -197,7 +189,7 @@ struct Pair<'a> {
     /// The point, for messages: ` at g = 0.1`.
     at: String,
     archived: &'a Record,
-    fresh: &'a Record,
+    fresh: Arc<Record>,
     store: &'a Store,
 }
 
@@ -231,13 +223,13 @@ impl Pair<'_> {
         };
         let (mut files, mut has_same_tables) = (Vec::new(), true);
         for name in self.names() {
-            let [old, new] = [self.archived, self.fresh].map(|record| hashes(record, name));
+            let [old, new] = [self.archived, &self.fresh].map(|record| hashes(record, name));
             match name.strip_prefix(FILE) {
                 _ if old == new => {}
                 Some(suffix) => files.push(suffix),
                 None => {
                     let (old, new) =
-                        (self.table(self.archived, name)?, self.table(self.fresh, name)?);
+                        (self.table(self.archived, name)?, self.table(&self.fresh, name)?);
                     has_same_tables &= self.compare_table(name, [&old, &new], finding);
                 }
             }
@@ -267,7 +259,7 @@ impl Pair<'_> {
             pieces.try_for_each(|piece| self.store.read(piece).map(&mut *take))
         };
         for name in self.names() {
-            let new = self.table(self.fresh, name)?;
+            let new = self.table(&self.fresh, name)?;
             let Some(Values::Int(numbers)) = new.column(REALIZATION) else { continue };
             let (numbers, mut old): (HashSet<_>, _) = (numbers.iter().collect(), Table::new());
             pieces(name, &mut |rows| {

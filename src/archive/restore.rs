@@ -7,7 +7,7 @@ use super::contents::{Archive, change_since};
 use super::tasks::Importer;
 use super::{DESCRIPTION, METADATA, TASKS};
 use crate::cancel::Cancel;
-use crate::error::{Error, cannot};
+use crate::error::{Error, Result, cannot};
 use crate::files;
 use crate::pipeline::MARKER;
 use crate::runner::{Graph, Product};
@@ -20,7 +20,7 @@ pub fn restore(
     folder: &Path,
     limit: Option<u64>,
     cancel: &Cancel,
-) -> Result<Vec<String>, Error> {
+) -> Result<Vec<String>> {
     if folder.symlink_metadata().is_ok() && !(folder.is_dir() && files::list(folder)?.is_empty()) {
         return Err(Error::usage(format!(
             "{} exists and is not an empty folder, and nothing is overwritten: name a new folder",
@@ -36,21 +36,15 @@ pub fn restore(
     result
 }
 
-fn fill(
-    file: &Path,
-    folder: &Path,
-    limit: Option<u64>,
-    cancel: &Cancel,
-) -> Result<Vec<String>, Error> {
+fn fill(file: &Path, folder: &Path, limit: Option<u64>, cancel: &Cancel) -> Result<Vec<String>> {
     fs::create_dir_all(folder).map_err(cannot("create", folder))?;
     let draft = tempfile::Builder::new().prefix(".sispipe-restoring-").tempdir_in(folder);
     let draft = draft.map_err(cannot("write to", folder))?;
     let archive = Archive::open(file, limit, Some(draft.path()), cancel)?;
     if !archive.faults.is_empty() {
         let (file, faults) = (file.display(), archive.faults.join("\n  "));
-        return Err(Error::failed(format!(
-            "{file} is damaged, so nothing is restored:\n  {faults}"
-        )));
+        let message = format!("{file} is damaged, so nothing is restored:\n  {faults}");
+        return Err(Error::failed(message));
     }
     fill_cache(&archive, draft.path(), cancel)?;
     // These describe the archive, and would go stale in a project that is worked on.
@@ -66,7 +60,7 @@ fn fill(
     Ok(archive.description.pipelines)
 }
 
-fn fill_cache(archive: &Archive, folder: &Path, cancel: &Cancel) -> Result<(), Error> {
+fn fill_cache(archive: &Archive, folder: &Path, cancel: &Cancel) -> Result<()> {
     let pipelines = archive.description.plan(folder)?;
     let cache = pipelines.first().and_then(|pipeline| Some(pipeline.restored.as_ref()?.cache()));
     let store = Store::open(&cache.expect("an archive has a pipeline, and the plan marked it"))?;

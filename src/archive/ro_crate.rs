@@ -2,11 +2,13 @@
 
 use std::io;
 
+use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use super::bag::Payload;
 use super::sources::Project;
 use super::{Date, METADATA, RESULTS};
+use crate::VERSION;
 use crate::pipeline::Author;
 use crate::report;
 use crate::runner::{Current, Product, stem};
@@ -83,10 +85,12 @@ impl Entities {
             objects.push(self.add(&format!("{id}/{group}/{}", escaped(name)), property));
         }
         let kind = format!("{}, algorithm version {}.", planned.kind.name, planned.kind.version);
+        let description =
+            planned.description.iter().map(|text| text.trim()).chain([&*kind]).join(" ");
         let action = json!({
             "@type": "CreateAction",
             "name": format!("{}/{}", pipeline.name, planned.name),
-            "description": Vec::from_iter(planned.description.iter().map(|d| d.trim()).chain([&*kind])).join(" "),
+            "description": description,
             "identifier": locked.key,
             "actionStatus": link("http://schema.org/CompletedActionStatus"),
             "agent": Vec::from_iter(pipeline.about.authors().map(|author| self.person(&author))),
@@ -111,11 +115,8 @@ pub fn metadata(
     entities.add("./", json!({ "@type": "Dataset" }));
     let profile = json!({ "@type": "CreativeWork", "name": "Process Run Crate", "version": "0.5" });
     let profile = entities.add(PROFILE, profile);
-    let version = env!("CARGO_PKG_VERSION");
-    entities.add(
-        SISPIPE,
-        json!({ "@type": "SoftwareApplication", "name": "sispipe", "version": version }),
-    );
+    let software = json!({ "@type": "SoftwareApplication", "name": "sispipe", "version": VERSION });
+    entities.add(SISPIPE, software);
     let mut parts = Vec::new();
     for (name, content) in payload {
         let file = json!({
@@ -139,8 +140,8 @@ pub fn metadata(
             "license": licence,
         });
         entities.add(&escaped(&files[0]), pipeline);
-        people.into_iter().for_each(|person| add_once(&mut authors, person));
-        licence.into_iter().for_each(|licence| add_once(&mut licences, licence));
+        authors.extend(people);
+        licences.extend(licence);
         actions.extend((0..result.products.len()).map(|at| entities.action(result, at, files)));
     }
     if licences.is_empty() {
@@ -151,8 +152,8 @@ pub fn metadata(
         "name": report::title(results),
         "description": description(results),
         "datePublished": date.day(),
-        "author": authors,
-        "license": licences,
+        "author": authors.into_iter().unique().collect_vec(),
+        "license": licences.into_iter().unique().collect_vec(),
         "hasPart": parts,
         "mentions": actions,
     });
@@ -170,11 +171,7 @@ fn description(results: &[Current]) -> String {
             Some(text) => text.to_owned(),
         }
     };
-    Vec::from_iter(results.iter().map(paragraph)).join("\n\n")
-}
-
-fn add_once(list: &mut Vec<Value>, item: Value) {
-    list.extend((!list.contains(&item)).then_some(item));
+    results.iter().map(paragraph).join("\n\n")
 }
 
 fn link(id: &str) -> Value {

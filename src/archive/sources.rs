@@ -10,7 +10,7 @@ use std::path::{Component, Path, PathBuf};
 use super::contents::Description;
 use super::{DESCRIPTION, FORMAT, METADATA, REPORT, RESULTS, SCHEMAS, TASKS, names};
 use crate::diagnostic::SourceFile;
-use crate::error::{Error, cannot};
+use crate::error::{Error, Result, cannot};
 use crate::formats::encoding;
 use crate::pipeline::{self, Overrides, Pipeline};
 use crate::runner::Graph;
@@ -48,7 +48,7 @@ struct Placement<'a> {
 }
 
 impl<'a> Project<'a> {
-    pub fn gather(pipelines: &'a [Pipeline], variants: &'a [Pipeline]) -> Result<Self, Error> {
+    pub fn gather(pipelines: &'a [Pipeline], variants: &'a [Pipeline]) -> Result<Self> {
         let mut layout = Placement::default();
         let read_by = pipelines.iter().chain(variants).map(|pipeline| layout.add(pipeline));
         let mut read_by = read_by.collect::<Result<Vec<_>, _>>()?;
@@ -69,7 +69,7 @@ impl<'a> Project<'a> {
         let read_by: Vec<Vec<String>> = read_by.iter().map(places_of).collect();
         let description = Description {
             format: FORMAT,
-            sispipe: env!("CARGO_PKG_VERSION").into(),
+            sispipe: crate::VERSION.into(),
             pipelines: read_by.iter().map(|files| files[0].clone()).collect(),
             overrides,
         };
@@ -80,7 +80,7 @@ impl<'a> Project<'a> {
     }
 
     /// Plans the pipelines from the gathered files alone, as a reader will, and compares the plans.
-    fn validate(&self, pipelines: &[Pipeline]) -> Result<(), Error> {
+    fn validate(&self, pipelines: &[Pipeline]) -> Result<()> {
         names::check(self.files.keys().map(String::as_str)).map_err(names::misnamed)?;
         let scratch = tempfile::tempdir()?;
         for (name, bytes) in &self.files {
@@ -101,14 +101,14 @@ impl<'a> Project<'a> {
 }
 
 /// What each stage does, apart from what its inputs hold.
-fn keys(pipelines: &[Pipeline]) -> Result<Vec<blake3::Hash>, Error> {
+fn keys(pipelines: &[Pipeline]) -> Result<Vec<blake3::Hash>> {
     let graph = Graph::new(pipelines, &[], &[])?;
     Ok(graph.nodes().map(|node| graph.own_key(node)).collect())
 }
 
 impl<'a> Placement<'a> {
     /// Takes in the files of a pipeline, and gives their paths.
-    fn add(&mut self, pipeline: &'a Pipeline) -> Result<Vec<PathBuf>, Error> {
+    fn add(&mut self, pipeline: &'a Pipeline) -> Result<Vec<PathBuf>> {
         let typed = pipeline.path.parent().unwrap_or(Path::new(""));
         let folder = Path::new(".").join(typed).canonicalize().map_err(cannot("find", typed))?;
         self.visited.push(folder.clone());
@@ -169,7 +169,7 @@ impl<'a> Placement<'a> {
     }
 
     /// The place of each file in the payload.
-    fn places(&self) -> Result<BTreeMap<PathBuf, String>, Error> {
+    fn places(&self) -> Result<BTreeMap<PathBuf, String>> {
         let holds_all = |root: &&Path| self.visited.iter().all(|path| path.starts_with(root));
         let root = self.visited.first().and_then(|first| first.ancestors().find(holds_all));
         let root = root.ok_or_else(|| Error::usage("the pipelines must lie on one drive"))?;

@@ -37,7 +37,7 @@ struct TaskEntry {
 }
 
 /// By stage, and then by point.
-type Entries = BTreeMap<String, Vec<TaskEntry>>;
+type TaskEntries = BTreeMap<String, Vec<TaskEntry>>;
 
 /// Where the payload describes the tasks of a pipeline.
 pub fn place(pipeline: &str) -> String {
@@ -45,7 +45,7 @@ pub fn place(pipeline: &str) -> String {
 }
 
 pub fn describe(products: &[Product]) -> String {
-    let mut entries = Entries::new();
+    let mut entries = TaskEntries::new();
     for product in products {
         let tasks = product.records.iter().map(|record| {
             let mut rows: BTreeMap<_, Vec<_>> = BTreeMap::new();
@@ -66,22 +66,17 @@ pub struct Importer<'b> {
     folder: &'b Path,
     store: &'b Store,
     /// Whether tasks are to find the results in the store, or must compute their own.
-    is_findable: bool,
+    findable: bool,
     /// By pipeline.
-    entries: BTreeMap<String, Entries>,
+    entries: BTreeMap<String, TaskEntries>,
     /// How many more bytes of values may be read.
     budget: u64,
 }
 
 impl<'b> Importer<'b> {
-    pub fn new(
-        archive: &'b Archive,
-        folder: &'b Path,
-        store: &'b Store,
-        is_findable: bool,
-    ) -> Self {
+    pub fn new(archive: &'b Archive, folder: &'b Path, store: &'b Store, findable: bool) -> Self {
         let budget = archive.limit.saturating_mul(MAX_EXPANSION);
-        Importer { archive, folder, store, is_findable, entries: BTreeMap::new(), budget }
+        Importer { archive, folder, store, findable, entries: BTreeMap::new(), budget }
     }
 
     /// The archived result of a stage, and whether it was made under the key that the stage has
@@ -121,12 +116,15 @@ impl<'b> Importer<'b> {
         for (point, (entry, pieces)) in entries.into_iter().zip(pieces).enumerate() {
             let key = product.recipe.key(point);
             let aside = blake3::derive_key("sispipe archived result", key.as_bytes()).into();
-            let key = if is_current && self.is_findable { key } else { aside };
+            let key = if is_current && self.findable { key } else { aside };
             let [warnings, unmet] = [entry.warnings, entry.unmet]
                 .map(|messages| messages.iter().map(|message| printable(message)).collect());
             product.records.push(self.store.put(key, pieces, warnings, unmet));
         }
-        self.check_rest(&product, locked, is_current, &folder)?;
+        self.check_rest(&product, locked, &folder)?;
+        if is_current && LockedStage::of(&product).tables != locked.tables {
+            return Err(io::Error::other("its tables do not have the values that its lock states"));
+        }
         Ok((product, is_current))
     }
 
@@ -172,14 +170,8 @@ impl<'b> Importer<'b> {
         }
     }
 
-    /// Leaves no published file, and no hash of values, that could tell another story.
-    fn check_rest(
-        &self,
-        product: &Product,
-        locked: &LockedStage,
-        is_current: bool,
-        folder: &Path,
-    ) -> io::Result<()> {
+    /// Leaves no published file that could tell another story.
+    fn check_rest(&self, product: &Product, locked: &LockedStage, folder: &Path) -> io::Result<()> {
         let (files, csv) = (published(product), stem(product.planned, "csv"));
         let is_made = |name: &&String| files.iter().any(|(made, _)| made == *name);
         if let Some(name) = locked.files.keys().find(|name| !is_made(name)) {
@@ -198,10 +190,7 @@ impl<'b> Importer<'b> {
                 return Err(io::Error::other(format!("{csv} does not hold the stage's table")));
             }
         }
-        match is_current && LockedStage::of(product).tables != locked.tables {
-            true => Err(io::Error::other("its tables do not have the values that its lock states")),
-            false => Ok(()),
-        }
+        Ok(())
     }
 }
 

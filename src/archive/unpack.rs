@@ -13,7 +13,7 @@ use zip::ZipArchive;
 
 use super::bag::{self, DECLARATION, Hashes};
 use super::names;
-use crate::error::{Error, cannot};
+use crate::error::{Error, Result, cannot};
 use crate::files;
 
 const MAX_FILES: usize = 100_000;
@@ -47,7 +47,7 @@ pub enum CopyError {
 type Listing = Vec<(String, u64)>;
 
 impl Packed {
-    pub fn open(path: &Path, limit: Option<u64>) -> Result<Packed, Error> {
+    pub fn open(path: &Path, limit: Option<u64>) -> Result<Packed> {
         let shown = path.display();
         let refuse = |cause: String| Error::usage(format!("{shown} is refused: {cause}"));
         let (container, mut listing, packed) = if path.is_dir() {
@@ -135,20 +135,18 @@ impl Write for Watched<'_> {
     }
 }
 
-fn open_zip(path: &Path) -> Result<(ZipArchive<BufReader<File>>, u64), Error> {
+fn open_zip(path: &Path) -> Result<(ZipArchive<BufReader<File>>, u64)> {
     let unreadable = |cause| Error::usage(cannot("read", path)(cause));
     let (file, mut start) = (File::open(path).map_err(unreadable)?, Vec::new());
     (&file).take(2).read_to_end(&mut start).map_err(unreadable)?;
-    let packed = file.metadata().map_err(unreadable)?.len();
+    let (packed, path) = (file.metadata().map_err(unreadable)?.len(), path.display());
     match ZipArchive::new(BufReader::new(file)) {
         Ok(zip) => Ok((zip, packed)),
-        Err(cause) if start == b"PK" => Err(Error::failed(format!(
-            "{} is damaged or cut short ({cause}): fetch it again",
-            path.display()
-        ))),
+        Err(cause) if start == b"PK" => {
+            Err(Error::failed(format!("{path} is damaged or cut short ({cause}): fetch it again")))
+        }
         Err(_) => Err(Error::usage(format!(
-            "{} is not a ZIP file: `sispipe archive` writes the files that this command reads",
-            path.display()
+            "{path} is not a ZIP file: `sispipe archive` writes the files that this command reads"
         ))),
     }
 }

@@ -72,10 +72,8 @@ pub fn archive(args: &ArchiveArgs) -> Success {
     for result in &results {
         let unmet = result.products.iter().filter(|p| p.has_unmet_expectation());
         for stage in unmet.map(|product| &product.planned.name) {
-            tracing::warn!(
-                "{}/{stage} is archived with an expectation unmet",
-                result.pipeline.name
-            );
+            let pipeline = &result.pipeline.name;
+            tracing::warn!("{pipeline}/{stage} is archived with an expectation unmet");
         }
     }
     if pipelines.iter().all(|pipeline| pipeline.about.license.is_none()) {
@@ -100,10 +98,9 @@ pub fn verify(args: &VerifyArgs, terminal: &Terminal) -> Success {
     let (name, files) = (file.display(), counted(archive.files, "file"));
     let mut all_well = archive.faults.is_empty();
     archive.faults.iter().try_for_each(|fault| say(fault.clone()))?;
+    let maker = archive.version();
     say(match all_well {
-        true => {
-            format!("{name}: all {files} match their hashes; made by sispipe {}", archive.version())
-        }
+        true => format!("{name}: all {files} match their hashes; made by sispipe {maker}"),
         false => format!("{name}: not as it was written"),
     })?;
     let changes = archive.changed_algorithms();
@@ -120,15 +117,12 @@ pub fn verify(args: &VerifyArgs, terminal: &Terminal) -> Success {
         recomputation.run(&archive, folder, &mut |stage, finding| {
             all_well &= finding.verdict <= archive::Verdict::WithinTolerance;
             let mut line = format!("{stage}: {}", finding.verdict);
-            line.extend(
-                (!finding.notes.is_empty()).then(|| format!(" ({})", finding.notes.join("; "))),
-            );
-            line.extend(
-                finding
-                    .differences
-                    .iter()
-                    .map(|text| format!("\n  {}", text.replace('\n', "\n  "))),
-            );
+            if !finding.notes.is_empty() {
+                line += &format!(" ({})", finding.notes.join("; "));
+            }
+            for difference in &finding.differences {
+                line += &format!("\n  {}", difference.replace('\n', "\n  "));
+            }
             stages.insert(stage, json!(finding));
             say(line)
         })?;
@@ -165,7 +159,6 @@ fn parse_share(text: &str) -> Result<f64, &'static str> {
     let (number, whole) =
         text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
     let share = crate::expr::parse_number(number.trim()).map(|number| number / whole);
-    share
-        .filter(|share| *share > 0.0 && *share <= 1.0)
-        .ok_or("write a share above 0, up to 100%, as in 1% or 0.01")
+    let share = share.filter(|share| *share > 0.0 && *share <= 1.0);
+    share.ok_or("write a share above 0, up to 100%, as in 1% or 0.01")
 }

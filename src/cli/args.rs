@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::error::Error;
+use crate::error::Result;
 use crate::pipeline::Pipeline;
 use crate::runner::Run;
 use crate::store::Store;
@@ -39,13 +39,8 @@ pub struct OutArg {
 #[derive(Args)]
 pub struct CacheArg {
     /// The folder of the cache
-    #[arg(
-        long,
-        value_name = "DIR",
-        env = "SISPIPE_CACHE",
-        default_value = ".sispipe",
-        global = true
-    )]
+    #[arg(long, value_name = "DIR", env = "SISPIPE_CACHE", default_value = ".sispipe")]
+    #[arg(global = true)]
     pub cache: PathBuf,
 }
 
@@ -61,12 +56,9 @@ pub struct ResultsArgs {
 }
 
 impl ResultsArgs {
-    pub fn open(&self) -> Result<(Run, Vec<Pipeline>, Store), Error> {
-        let run = Run {
-            out: self.out.out.clone(),
-            cache: self.cache.cache.clone(),
-            ..self.plan.to_run()
-        };
+    pub fn open(&self) -> Result<(Run, Vec<Pipeline>, Store)> {
+        let (out, cache) = (self.out.out.clone(), self.cache.cache.clone());
+        let run = Run { out, cache, ..self.plan.to_run() };
         let pipelines = run.plan()?;
         let store = Store::open(&run.cache_for(&pipelines))?;
         Ok((run, pipelines, store))

@@ -9,10 +9,10 @@ use indicatif::DecimalBytes;
 
 use super::args::CacheArg;
 use super::terminal::{Success, print, print_json};
-use crate::error::Error;
+use crate::error::Result;
 use crate::pipeline::{self, Overrides};
 use crate::runner::{self, Graph, Locks};
-use crate::store::{Eviction, FORMAT, Key, Store, Usage};
+use crate::store::{CacheSize, Eviction, FORMAT, Key, Store};
 use crate::text::counted;
 
 #[derive(Args)]
@@ -55,14 +55,10 @@ struct GcArgs {
 pub fn cache(args: &CacheArgs) -> Success {
     let root = &args.cache.cache;
     let store = Store::open(root)?;
-    let describe = |usage: Usage| {
+    let describe = |usage: CacheSize| {
         let noun = if usage.entries == 1 { "entry" } else { "entries" };
-        format!(
-            "{} {noun} ({}, {})",
-            usage.entries,
-            counted(usage.files, "file"),
-            DecimalBytes(usage.bytes)
-        )
+        let files = counted(usage.files, "file");
+        format!("{} {noun} ({files}, {})", usage.entries, DecimalBytes(usage.bytes))
     };
     let damaged = if matches!(args.action, Action::Verify) { store.verify() } else { 0 };
     let mut usage = store.usage()?;
@@ -70,7 +66,8 @@ pub fn cache(args: &CacheArgs) -> Success {
         Action::Info => format!("format {FORMAT}, {}", describe(usage)),
         Action::Verify if damaged == 0 => format!("all is sound in {}", describe(usage)),
         Action::Verify => format!(
-            "{} damaged: `sispipe run` recomputes what it needs, and `sispipe cache gc` drops the rest",
+            "{} damaged: `sispipe run` recomputes what it needs, \
+             and `sispipe cache gc` drops the rest",
             counted(damaged, "file")
         ),
         Action::Gc(gc) => {
@@ -82,23 +79,23 @@ pub fn cache(args: &CacheArgs) -> Success {
             format!("{} {}", if gc.dry_run { "would remove" } else { "removed" }, describe(usage))
         }
     };
+    let CacheSize { entries, files, bytes } = usage;
+    let json = serde_json::json!({
+        "format": FORMAT, "entries": entries, "files": files, "bytes": bytes, "damaged": damaged
+    });
     match args.json {
-        true => print_json(
-            &serde_json::json!({ "format": FORMAT, "entries": usage.entries, "files": usage.files, "bytes": usage.bytes, "damaged": damaged }),
-        )?,
+        true => print_json(&json)?,
         false => print(&format!("{}: {text}\n", root.display()))?,
     }
     Ok(damaged == 0)
 }
 
-fn reachable(paths: &[PathBuf], store: &Store) -> Result<HashSet<Key>, Error> {
+fn reachable(paths: &[PathBuf], store: &Store) -> Result<HashSet<Key>> {
     let mut pipelines = pipeline::load(paths, &Overrides::default())?;
     pipelines.extend(pipeline::load_profiles(&pipelines)?);
     let graph = Graph::new(&pipelines, &[], &[])?;
-    Ok(runner::predict(&graph, store, &Locks::new())
-        .into_iter()
-        .flat_map(|prediction| prediction.keys)
-        .collect())
+    let predictions = runner::predict(&graph, store, &Locks::new());
+    Ok(predictions.into_iter().flat_map(|prediction| prediction.keys).collect())
 }
 
 /// A number followed by one of `units`, in any letter case.

@@ -24,11 +24,11 @@ enum Format {
 
 pub fn graph(args: &GraphArgs) -> Success {
     let pipelines = args.plan.to_run().plan()?;
-    let lines = match args.format {
+    let text = match args.format {
         Format::Dot => dot(&pipelines),
         Format::Mermaid => mermaid(&pipelines),
     };
-    print(&(lines.join("\n") + "\n")).map(|()| true)
+    print(&text).map(|()| true)
 }
 
 fn edges(pipeline: &Pipeline) -> impl Iterator<Item = (usize, usize)> {
@@ -36,57 +36,39 @@ fn edges(pipeline: &Pipeline) -> impl Iterator<Item = (usize, usize)> {
         .flat_map(|stage| pipeline.needs(stage).into_iter().map(move |need| (need, stage)))
 }
 
-fn dot(pipelines: &[Pipeline]) -> Vec<String> {
+fn dot(pipelines: &[Pipeline]) -> String {
     let quoted = |text: &str| {
         format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
     };
-    let mut lines = vec![
-        "digraph sispipe {".into(),
-        "  rankdir=LR;".into(),
-        "  node [shape=box, style=rounded];".into(),
-    ];
-    for (number, pipeline) in pipelines.iter().enumerate() {
-        let id =
-            |stage: usize| quoted(&format!("{}/{}", pipeline.name, pipeline.stages[stage].name));
-        lines.extend([
-            format!("  subgraph cluster_{number} {{"),
-            format!("    label={};", quoted(&pipeline.name)),
-        ]);
-        for (stage, planned) in pipeline.stages.iter().enumerate() {
-            lines.push(format!(
-                "    {} [label={}];",
-                id(stage),
-                quoted(&format!("{}\n{}", planned.name, planned.caption()))
-            ));
+    let mut text =
+        "digraph sispipe {\n  rankdir=LR;\n  node [shape=box, style=rounded];\n".to_owned();
+    for (number, pipeline @ Pipeline { name, stages, .. }) in pipelines.iter().enumerate() {
+        let id = |stage: usize| quoted(&format!("{name}/{}", stages[stage].name));
+        text += &format!("  subgraph cluster_{number} {{\n    label={};\n", quoted(name));
+        for (stage, planned) in stages.iter().enumerate() {
+            let label = quoted(&format!("{}\n{}", planned.name, planned.caption()));
+            text += &format!("    {} [label={label}];\n", id(stage));
         }
-        lines.extend(edges(pipeline).map(|(from, to)| format!("    {} -> {};", id(from), id(to))));
-        lines.push("  }".into());
+        text.extend(edges(pipeline).map(|(from, to)| format!("    {} -> {};\n", id(from), id(to))));
+        text += "  }\n";
     }
-    lines.push("}".into());
-    lines
+    text + "}\n"
 }
 
-fn mermaid(pipelines: &[Pipeline]) -> Vec<String> {
+fn mermaid(pipelines: &[Pipeline]) -> String {
     let plain = |c: char| c.is_alphanumeric() || " _-.".contains(c);
-    let escaped = |text: &str| {
-        text.chars()
-            .map(|c| if plain(c) { c.into() } else { format!("#{};", u32::from(c)) })
-            .collect::<String>()
-    };
-    let mut lines = vec!["flowchart LR".to_owned()];
+    let escape = |c: char| if plain(c) { c.into() } else { format!("#{};", u32::from(c)) };
+    let escaped = |text: &str| text.chars().map(escape).collect::<String>();
+    let mut text = "flowchart LR\n".to_owned();
     for (number, pipeline) in pipelines.iter().enumerate() {
-        lines.push(format!("  subgraph p{number}[\"{}\"]", escaped(&pipeline.name)));
+        text += &format!("  subgraph p{number}[\"{}\"]\n", escaped(&pipeline.name));
         for (stage, planned) in pipeline.stages.iter().enumerate() {
-            lines.push(format!(
-                "    p{number}s{stage}[\"{}<br>{}\"]",
-                escaped(&planned.name),
-                planned.caption()
-            ));
+            let (name, caption) = (escaped(&planned.name), planned.caption());
+            text += &format!("    p{number}s{stage}[\"{name}<br>{caption}\"]\n");
         }
-        lines.extend(
-            edges(pipeline).map(|(from, to)| format!("    p{number}s{from} --> p{number}s{to}")),
-        );
-        lines.push("  end".into());
+        let edge = |(from, to)| format!("    p{number}s{from} --> p{number}s{to}\n");
+        text.extend(edges(pipeline).map(edge));
+        text += "  end\n";
     }
-    lines
+    text
 }

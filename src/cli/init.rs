@@ -10,7 +10,8 @@ use crate::pipeline::{BUILT_IN_MODELS, schemas};
 
 macro_rules! pipelines {
     ($($name:literal),*) => {
-        [$((concat!("pipelines/", $name, ".yaml"), include_str!(concat!("../../pipelines/", $name, ".yaml")))),*]
+        [$((concat!("pipelines/", $name, ".yaml"),
+            include_str!(concat!("../../pipelines/", $name, ".yaml")))),*]
     };
 }
 
@@ -50,9 +51,7 @@ pub fn init(args: &InitArgs) -> Success {
             }
         }
     }
-    tracing::info!(
-        "next: sispipe run {}",
-        args.folder.join(STARTER.0).display().to_string().trim_start_matches("./")
-    );
+    let starter = args.folder.join(STARTER.0).display().to_string();
+    tracing::info!("next: sispipe run {}", starter.trim_start_matches("./"));
     Ok(true)
 }

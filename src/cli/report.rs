@@ -7,7 +7,7 @@ use indicatif::DecimalBytes;
 
 use super::args::ResultsArgs;
 use super::terminal::Success;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::runner::{self, Current, LOCK, Run};
 use crate::{files, report};
 
@@ -33,7 +33,7 @@ pub fn report(args: &ReportArgs) -> Success {
 }
 
 /// Refuses to write over anything but a plain file, or over one that the results consist of.
-pub fn guard(target: &Path, results: &[Current], run: &Run) -> Result<(), Error> {
+pub fn guard(target: &Path, results: &[Current], run: &Run) -> Result<()> {
     let Ok(place) = target.canonicalize() else { return Ok(()) };
     let mut own = results.iter().flat_map(|result| {
         let names = result.lock.stages.values().flat_map(|stage| stage.files.keys());

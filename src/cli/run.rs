@@ -5,12 +5,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use clap::builder::FalseyValueParser;
 use clap::{Args, ValueEnum};
 
 use super::args::{CacheArg, OutArg, PlanArgs};
 use super::terminal::{Success, Terminal, duration, print, print_json};
 use crate::cancel::Cancel;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::pipeline;
 use crate::runner::{self, Graph, Run, Summary, slurm};
 use crate::text::counted;
@@ -35,7 +36,7 @@ pub struct StatusArgs {
     #[arg(long, value_name = "URL", env = "SISPIPE_REMOTE", hide_env_values = true)]
     remote: Option<String>,
     /// Upload nothing to the remote
-    #[arg(long, env = "SISPIPE_REMOTE_READ_ONLY", value_parser = clap::builder::FalseyValueParser::new())]
+    #[arg(long, env = "SISPIPE_REMOTE_READ_ONLY", value_parser = FalseyValueParser::new())]
     remote_read_only: bool,
     /// Print the counts of tasks as one JSON object
     #[arg(long)]
@@ -81,12 +82,9 @@ pub struct WorkerArgs {
 }
 
 impl RunArgs {
-    fn slurm_settings(&self) -> Result<slurm::Settings, Error> {
-        match self
-            .config
-            .as_deref()
-            .or(Some(Path::new(".sispipe.yaml")).filter(|path| path.exists()))
-        {
+    fn slurm_settings(&self) -> Result<slurm::Settings> {
+        let usual = Some(Path::new(".sispipe.yaml")).filter(|path| path.exists());
+        match self.config.as_deref().or(usual) {
             Some(path) => self.slurm.clone().or_file(path),
             None => Ok(self.slurm.clone()),
         }
@@ -95,14 +93,13 @@ impl RunArgs {
 
 impl StatusArgs {
     fn to_run(&self) -> Run {
-        let (out, cache) = (self.out.out.clone(), self.cache.cache.clone());
         Run {
             only: self.only.clone(),
             force: self.force.clone(),
             remote: self.remote.clone().filter(|url| !url.is_empty()),
             remote_read_only: self.remote_read_only,
-            out,
-            cache,
+            out: self.out.out.clone(),
+            cache: self.cache.cache.clone(),
             ..self.plan.to_run()
         }
     }
@@ -133,7 +130,7 @@ pub fn work(args: &WorkerArgs) -> Success {
     slurm::work(&args.manifest, args.job, &stop_on_interrupt()).map(|()| true)
 }
 
-/// On Ctrl-C, tasks get a moment to save their work. A solver that does not look up is not waited for.
+/// On Ctrl-C, tasks get a moment to save their work. One that does not stop is not waited for.
 pub fn stop_on_interrupt() -> Cancel {
     let cancel = Cancel::default();
     let handle = cancel.clone();
@@ -151,30 +148,23 @@ fn conclude(summary: &Summary, is_check: bool, elapsed: Duration) {
     summary.errors.iter().for_each(|error| tracing::error!("{error}"));
     let mut folders: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for path in &summary.written {
-        folders
-            .entry(path.parent())
-            .or_default()
-            .push(path.file_name().unwrap_or_default().to_string_lossy());
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        folders.entry(path.parent()).or_default().push(name);
     }
     for (folder, names) in folders {
         tracing::info!("wrote {}/: {}", folder.unwrap_or("".as_ref()).display(), names.join(", "));
     }
     let tasks = summary.tasks;
-    let troubles = [(tasks.failed, "failed"), (tasks.skipped, "skipped")]
-        .into_iter()
-        .filter(|(count, _)| *count > 0);
+    let troubles = [(tasks.failed, "failed"), (tasks.skipped, "skipped")];
+    let troubles = troubles.into_iter().filter(|(count, _)| *count > 0);
     let troubles: String = troubles.map(|(count, what)| format!(", {count} {what}")).collect();
     let state = match (summary.is_success(), is_check, summary.written.is_empty()) {
         (true, true, _) => "; the published results agree",
         (true, false, true) => "; the results are up to date",
         _ => "",
     };
-    tracing::info!(
-        "{} executed, {} cached{troubles} in {}{state}",
-        counted(tasks.executed, "task"),
-        tasks.cached,
-        duration(elapsed)
-    );
+    let (executed, time) = (counted(tasks.executed, "task"), duration(elapsed));
+    tracing::info!("{executed} executed, {} cached{troubles} in {time}{state}", tasks.cached);
 }
 
 pub fn status(args: &StatusArgs) -> Success {
@@ -205,11 +195,8 @@ pub fn validate(args: &PlanArgs) -> Success {
     }
     for pipeline in pipelines {
         let tasks = counted(pipeline.stages.iter().map(|planned| planned.tasks()).sum(), "task");
-        print(&format!(
-            "{}: ok, {}, {tasks}\n",
-            pipeline.path.display(),
-            counted(pipeline.stages.len(), "stage")
-        ))?;
+        let stages = counted(pipeline.stages.len(), "stage");
+        print(&format!("{}: ok, {stages}, {tasks}\n", pipeline.path.display()))?;
     }
     Ok(true)
 }

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use itertools::Itertools;
 
 use super::args::OutArg;
 use super::terminal::{Success, print};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::files;
 use crate::numeric::significant;
@@ -36,54 +37,38 @@ pub fn show(args: &ShowArgs) -> Success {
     let table =
         table.map_err(|cause| Error::usage(format!("cannot read {}: {cause}", path.display())))?;
     if let Some(name) = args.columns.iter().find(|name| table.column(name).is_none()) {
-        return Err(Error::usage(format!(
-            "unknown column `{name}`: {}",
-            suggest(name, table.names())
-        )));
+        let help = suggest(name, table.names());
+        return Err(Error::usage(format!("unknown column `{name}`: {help}")));
     }
     let table =
         table.select(|name| args.columns.is_empty() || args.columns.iter().any(|c| c == name));
     print(&render(&table, args.rows)).map(|()| true)
 }
 
-fn locate(args: &ShowArgs) -> Result<PathBuf, Error> {
+fn locate(args: &ShowArgs) -> Result<PathBuf> {
     let given = &args.table;
     let extension = given.extension().unwrap_or_default();
-    let stem = given.file_stem().unwrap_or_default();
-    let (folder, name) = match &args.stage {
+    let (pipeline, name) = match args.stage.as_deref() {
         _ if extension == "parquet" || extension == "csv" => {
             return Ok(given.with_extension("parquet"));
         }
-        stage if extension == "yaml" || extension == "yml" => {
-            (args.out.out.join(stem), stage.as_deref())
-        }
-        Some(stage) => {
-            (args.out.out.join(given.file_name().unwrap_or_default()), Some(stage.as_str()))
-        }
+        stage if extension == "yaml" || extension == "yml" => (given.file_stem(), stage),
+        Some(stage) => (given.file_name(), Some(stage)),
         None => match given.parent().and_then(Path::file_name) {
-            Some(pipeline) => {
-                (args.out.out.join(pipeline), given.file_name().and_then(|name| name.to_str()))
-            }
-            None => (args.out.out.join(given), None),
+            Some(pipeline) => (Some(pipeline), given.file_name().and_then(|name| name.to_str())),
+            None => (Some(given.as_os_str()), None),
         },
     };
-    let paths = files::list(&folder)?;
-    let tables: Vec<_> = paths
-        .iter()
-        .filter_map(|path| path.file_name()?.to_str()?.strip_suffix(".parquet"))
-        .collect();
-    match name {
-        Some(name) if tables.contains(&name) => Ok(folder.join(format!("{name}.parquet"))),
-        _ if tables.is_empty() => {
-            Err(Error::usage(format!("{} has no tables: run the pipeline first", folder.display())))
-        }
-        Some(name) => Err(Error::usage(format!(
-            "{} has no table `{name}`: {}",
-            folder.display(),
-            suggest(name, tables)
-        ))),
-        None => Err(Error::usage(format!("name a table too: {}", suggest("", tables)))),
-    }
+    let folder = args.out.out.join(pipeline.unwrap_or_default());
+    let (paths, shown) = (files::list(&folder)?, folder.display());
+    let names = paths.iter().filter_map(|path| path.file_name()?.to_str());
+    let tables: Vec<_> = names.filter_map(|name| name.strip_suffix(".parquet")).collect();
+    Err(Error::usage(match name {
+        Some(name) if tables.contains(&name) => return Ok(folder.join(format!("{name}.parquet"))),
+        _ if tables.is_empty() => format!("{shown} has no tables: run the pipeline first"),
+        Some(name) => format!("{shown} has no table `{name}`: {}", suggest(name, tables)),
+        None => format!("name a table too: {}", suggest("", tables)),
+    }))
 }
 
 fn render(table: &Table, limit: usize) -> String {
@@ -93,23 +78,12 @@ fn render(table: &Table, limit: usize) -> String {
         let lines: Vec<_> = [printable(&column.name)].into_iter().chain(cells).collect();
         let width = lines.iter().map(|line| line.chars().count()).max().unwrap_or_default();
         let is_text = column.values.kind() == Type::Text;
-        lines
-            .iter()
-            .map(|line| if is_text { format!("{line:<width$}") } else { format!("{line:>width$}") })
-            .collect()
+        let pad = |s| if is_text { format!("{s:<width$}") } else { format!("{s:>width$}") };
+        lines.iter().map(pad).collect()
     };
     let columns: Vec<Vec<String>> = table.columns().iter().map(lay_out).collect();
-    let line = |row: usize| {
-        columns
-            .iter()
-            .map(|column| column[row].as_str())
-            .collect::<Vec<_>>()
-            .join("  ")
-            .trim_end()
-            .to_owned()
-            + "\n"
-    };
-    let mut out: String = (0..=rows).map(line).collect();
+    let line = |row: usize| columns.iter().map(|column| &column[row]).join("  ");
+    let mut out: String = (0..=rows).map(|row| format!("{}\n", line(row).trim_end())).collect();
     if rows < table.rows() {
         out += &format!("… and {}: see --rows\n", counted(table.rows() - rows, "more row"));
     }

@@ -1,4 +1,4 @@
-//! What commands print. Standard error has logs, with progress bars on a terminal and plain lines elsewhere.
+//! What commands print. Standard error has logs, and progress: bars on a terminal, else lines.
 
 use std::fmt;
 use std::io::{self, IsTerminal, Write};
@@ -11,7 +11,7 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::runner::{Progress, Tracker};
 use crate::text::counted;
 
@@ -66,12 +66,7 @@ where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
 {
-    fn format_event(
-        &self,
-        context: &FmtContext<S, N>,
-        mut out: Writer,
-        event: &Event,
-    ) -> fmt::Result {
+    fn format_event(&self, ctx: &FmtContext<S, N>, mut out: Writer, event: &Event) -> fmt::Result {
         let label = match *event.metadata().level() {
             Level::ERROR => Some(("error", 31)),
             Level::WARN => Some(("warning", 33)),
@@ -84,7 +79,7 @@ where
             Some((word, _)) => write!(out, "{word}: ")?,
             None => {}
         }
-        context.format_fields(out.by_ref(), event)?;
+        ctx.format_fields(out.by_ref(), event)?;
         writeln!(out)
     }
 }
@@ -111,14 +106,8 @@ impl Progress for Terminal {
         if bar.is_none() && total > 1 {
             tracing::info!("{stage}: running {tasks} of {total} points");
         }
-        let started = Instant::now();
-        Box::new(StageTracker {
-            stage: stage.to_owned(),
-            tasks,
-            bar,
-            started,
-            state: Mutex::new((0.0, started)),
-        })
+        let (stage, started) = (stage.to_owned(), Instant::now());
+        Box::new(StageTracker { stage, tasks, bar, started, state: Mutex::new((0.0, started)) })
     }
 }
 
@@ -132,9 +121,8 @@ impl Tracker for StageTracker {
             return;
         }
         *shown = Instant::now();
-        let left = duration(Duration::from_secs(
-            (self.started.elapsed().as_secs_f64() * (1.0 / share - 1.0)).ceil() as u64,
-        ));
+        let seconds = self.started.elapsed().as_secs_f64() * (1.0 / share - 1.0);
+        let left = duration(Duration::from_secs(seconds.ceil() as u64));
         match &self.bar {
             Some(bar) => {
                 bar.set_message(format!("of {}, {left} left", counted(self.tasks, "task")));
@@ -149,12 +137,8 @@ impl Drop for StageTracker {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
         if self.state.lock().unwrap().0 > self.tasks as f64 - 0.5 {
-            tracing::info!(
-                "{}: ran {} in {}",
-                self.stage,
-                counted(self.tasks, "task"),
-                duration(self.started.elapsed())
-            );
+            let (tasks, time) = (counted(self.tasks, "task"), duration(self.started.elapsed()));
+            tracing::info!("{}: ran {tasks} in {time}", self.stage);
         }
     }
 }
@@ -170,10 +154,10 @@ pub fn duration(time: Duration) -> String {
 }
 
 /// Whether a command that did its work found all well.
-pub type Success = Result<bool, Error>;
+pub type Success = Result<bool>;
 
 /// Writes to standard output. A reader that stops early, as `head` does, is no error.
-pub fn print(text: &str) -> Result<(), Error> {
+pub fn print(text: &str) -> Result<()> {
     match io::stdout().write_all(text.as_bytes()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::failed(format!("cannot write to standard output: {cause}")))
@@ -182,6 +166,6 @@ pub fn print(text: &str) -> Result<(), Error> {
     }
 }
 
-pub fn print_json(value: &impl serde::Serialize) -> Result<(), Error> {
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(&(serde_json::to_string(value).map_err(Error::failed)? + "\n"))
 }

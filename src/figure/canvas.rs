@@ -7,7 +7,7 @@ use std::fmt;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::geometry::{Rect, Xy, along, direction, length, step, thin};
+use super::geometry::{Rect, Xy, along, direction, length, longest, step, thin};
 use super::label::Label;
 use super::style::{Color, Dash, Style};
 
@@ -71,11 +71,8 @@ impl Canvas {
 
     pub fn lines<L: AsRef<[Xy]>>(&mut self, lines: &[L], color: Color, width: f64, dash: Dash) {
         let data: String = lines.iter().map(|line| path_data(&thin(line.as_ref()))).collect();
-        let (width, dash) = (Pt(width), dash.attribute());
-        self.path(
-            &data,
-            format_args!(r#"fill="none" stroke="{color}" stroke-width="{width}"{dash}"#),
-        );
+        let stroke = format!(r#"stroke="{color}" stroke-width="{}""#, Pt(width));
+        self.path(&data, format_args!(r#"fill="none" {stroke}{}"#, dash.attribute()));
     }
 
     /// Thin black lines, as of axes.
@@ -129,21 +126,15 @@ impl Canvas {
 
     /// An arrowhead halfway along the longest of `lines`, pointing along it.
     pub fn arrow(&mut self, lines: &[Vec<Xy>], color: Color) {
-        let Some(line) = lines.iter().max_by(|a, b| length(a).total_cmp(&length(b))) else {
-            return;
-        };
+        let Some(line) = longest(lines) else { return };
         let reach = (3.0 / length(line)).min(0.4);
         let (Some(back), Some(tip)) = (along(line, 0.5 - reach), along(line, 0.5 + reach)) else {
             return;
         };
         let ahead = direction(back, tip);
         let barb = |side: f64| step(step(tip, ahead, -7.0), [-ahead[1], ahead[0]], 2.6 * side);
-        self.polygon(
-            &[tip, barb(1.0), step(tip, ahead, -5.4), barb(-1.0)],
-            color,
-            1.0,
-            Some(color),
-        );
+        let corners = [tip, barb(1.0), step(tip, ahead, -5.4), barb(-1.0)];
+        self.polygon(&corners, color, 1.0, Some(color));
     }
 
     pub fn image(&mut self, rect: Rect, png: &[u8]) {
@@ -230,11 +221,10 @@ impl Canvas {
                     character => text.push(character),
                 }
             }
-            spans += &if attributes.is_empty() {
-                text
-            } else {
-                format!("<tspan{attributes}>{text}</tspan>")
-            };
+            match attributes.as_str() {
+                "" => spans += &text,
+                _ => spans += &format!("<tspan{attributes}>{text}</tspan>"),
+            }
         }
         spans
     }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::geometry::Point;
+use super::geometry::Xyz;
 use super::grid::Grid;
 use super::label::Label;
 use super::scale::{Axis, Extent, Scale};
@@ -36,11 +36,11 @@ pub struct Panel {
 }
 
 pub struct Layer {
-    pub shape: Shape,
+    pub shape: Geom,
     pub style: Style,
 }
 
-pub enum Shape {
+pub enum Geom {
     /// Points, marked or joined as the style says.
     Curve(Curve),
     /// A line across a flat panel, where axis 0 or 1 has the value `at`.
@@ -60,7 +60,7 @@ pub enum Shape {
 
 #[derive(Default)]
 pub struct Curve {
-    pub points: Vec<Point>,
+    pub points: Vec<Xyz>,
     /// For each point, or for none, an interval of y: bars on markers, a band along a bare line.
     pub intervals: Vec<[f64; 2]>,
     /// Show the direction of travel.
@@ -83,7 +83,7 @@ const PADDING: f64 = 0.05;
 
 impl Panel {
     pub(super) fn has_map(&self) -> bool {
-        self.layers.iter().any(|layer| matches!(layer.shape, Shape::Map(_)))
+        self.layers.iter().any(|layer| matches!(layer.shape, Geom::Map(_)))
     }
 
     /// The scales of its axes. An open end follows the data that the given ends leave in view.
@@ -104,23 +104,21 @@ impl Panel {
         };
         for layer in &self.layers {
             match &layer.shape {
-                Shape::Curve(curve) => {
+                Geom::Curve(curve) => {
                     for (i, point) in curve.points.iter().enumerate().filter(|(_, p)| in_view(*p)) {
                         (0..axes.len()).for_each(|axis| note(axis, point[axis]));
                         curve.intervals.get(i).into_iter().flatten().for_each(|&y| note(1, y));
                     }
                 }
-                Shape::Rule { axis, at } => note(*axis, *at),
-                Shape::Map(grid) | Shape::Surface(grid) | Shape::Contour { grid, .. } => {
-                    let count = if matches!(layer.shape, Shape::Contour { .. }) { 2 } else { 3 };
+                Geom::Rule { axis, at } => note(*axis, *at),
+                Geom::Map(grid) | Geom::Surface(grid) | Geom::Contour { grid, .. } => {
+                    let count = if matches!(layer.shape, Geom::Contour { .. }) { 2 } else { 3 };
                     for point in grid.points().filter(|point| in_view(point)) {
                         (0..count).for_each(|axis| note(axis, point[axis]));
                     }
-                    if let Shape::Map(grid) = &layer.shape {
+                    if let Geom::Map(grid) = &layer.shape {
                         for (i, axis) in axes.iter().enumerate() {
-                            grid.outer_edges(i, axis.log)
-                                .into_iter()
-                                .for_each(|edge| note(i, edge));
+                            grid.outer_edges(i, axis.log).into_iter().for_each(|x| note(i, x));
                         }
                     }
                 }

@@ -7,18 +7,18 @@ use krilla_svg::SurfaceExt;
 use resvg::{tiny_skia, usvg};
 
 use super::canvas::{Canvas, Pt};
-use super::error::Error;
+use super::error::DrawError;
 use super::font;
 use super::geometry::{MILLIMETRE, Xy};
-use super::style::Color;
+use super::style::{Color, ColorMap};
 
 /// The resolution of the PNG and of colour maps.
 pub const PIXELS_PER_POINT: f64 = 400.0 / 72.0;
 const MAX_PIXELS: f64 = 1e8;
 
-pub fn all_formats(canvas: &Canvas, [width, height]: Xy) -> Result<Rendered, Error> {
+pub fn all_formats(canvas: &Canvas, [width, height]: Xy) -> Result<Rendered, DrawError> {
     if width * height * PIXELS_PER_POINT * PIXELS_PER_POINT > MAX_PIXELS {
-        return Err(Error::TooLarge(width / MILLIMETRE, height / MILLIMETRE));
+        return Err(DrawError::TooLarge(width / MILLIMETRE, height / MILLIMETRE));
     }
     let (family, faces) = font_faces(canvas)?;
     let (w, h) = (Pt(width), Pt(height));
@@ -39,14 +39,14 @@ pub fn all_formats(canvas: &Canvas, [width, height]: Xy) -> Result<Rendered, Err
         options.fontdb_mut().load_font_data(font::subset(&characters, italic)?);
     }
     let tree =
-        usvg::Tree::from_str(&svg, &options).map_err(|cause| Error::encoding("SVG", cause))?;
+        usvg::Tree::from_str(&svg, &options).map_err(|cause| DrawError::encoding("SVG", cause))?;
     let missing_characters =
         canvas.characters[0].iter().copied().filter(|&c| !font::has(c, false)).collect();
     Ok(Rendered { pdf: pdf(&tree)?, png: png(&tree)?, svg: svg.into_bytes(), missing_characters })
 }
 
 /// The name of a font family and its CSS. A browser finds its own glyphs for what the font lacks.
-fn font_faces(canvas: &Canvas) -> Result<(String, String), Error> {
+fn font_faces(canvas: &Canvas) -> Result<(String, String), DrawError> {
     let mut sources = Vec::new();
     for (characters, italic) in canvas.characters.iter().zip([false, true]) {
         let characters: BTreeSet<char> =
@@ -65,36 +65,32 @@ fn font_faces(canvas: &Canvas) -> Result<(String, String), Error> {
     Ok((family, rules))
 }
 
-fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>, Error> {
+fn pdf(tree: &usvg::Tree) -> Result<Vec<u8>, DrawError> {
     let size = krilla::geom::Size::from_wh(tree.size().width(), tree.size().height())
-        .ok_or_else(|| Error::encoding("PDF", tree.size()))?;
+        .ok_or_else(|| DrawError::encoding("PDF", tree.size()))?;
     let mut document = krilla::Document::new();
     let mut page = document.start_page_with(krilla::page::PageSettings::new(size));
     let mut surface = page.surface();
     surface.draw_svg(tree, size, krilla_svg::SvgSettings::default());
     surface.finish();
     page.finish();
-    document.finish().map_err(|cause| Error::encoding("PDF", cause))
+    document.finish().map_err(|cause| DrawError::encoding("PDF", cause))
 }
 
-fn png(tree: &usvg::Tree) -> Result<Vec<u8>, Error> {
+fn png(tree: &usvg::Tree) -> Result<Vec<u8>, DrawError> {
     let zoom = PIXELS_PER_POINT as f32;
     let size = [tree.size().width(), tree.size().height()].map(|side| (side * zoom).round() as u32);
     let mut pixmap =
-        tiny_skia::Pixmap::new(size[0], size[1]).ok_or_else(|| Error::encoding("PNG", size))?;
+        tiny_skia::Pixmap::new(size[0], size[1]).ok_or_else(|| DrawError::encoding("PNG", size))?;
     pixmap.fill(tiny_skia::Color::WHITE);
     resvg::render(tree, tiny_skia::Transform::from_scale(zoom, zoom), &mut pixmap.as_mut());
     let opaque: Vec<u8> =
         pixmap.pixels().iter().flat_map(|p| [p.red(), p.green(), p.blue()]).collect();
     encode(size, &opaque, |encoder| {
-        let per_metre = (PIXELS_PER_POINT * MILLIMETRE * 1000.0).round() as u32;
-        let unit = png::Unit::Meter;
+        let ppu = (PIXELS_PER_POINT * MILLIMETRE * 1000.0).round() as u32;
+        let resolution = png::PixelDimensions { xppu: ppu, yppu: ppu, unit: png::Unit::Meter };
         encoder.set_color(png::ColorType::Rgb);
-        encoder.set_pixel_dims(Some(png::PixelDimensions {
-            xppu: per_metre,
-            yppu: per_metre,
-            unit,
-        }));
+        encoder.set_pixel_dims(Some(resolution));
     })
 }
 
@@ -107,11 +103,7 @@ pub fn shade(fraction: f64) -> u8 {
 }
 
 /// A PNG of [`shade`]s, row after row from the top. Blanks are white.
-pub fn shaded_image(
-    width: usize,
-    shades: &[u8],
-    colors: fn(f64) -> Color,
-) -> Result<Vec<u8>, Error> {
+pub fn shaded_image(width: usize, shades: &[u8], colors: ColorMap) -> Result<Vec<u8>, DrawError> {
     let palette = (0..BLANK).map(|shade| colors(f64::from(shade) / 254.0)).chain([Color::WHITE]);
     encode([width as u32, (shades.len() / width) as u32], shades, |encoder| {
         encoder.set_color(png::ColorType::Indexed);
@@ -123,7 +115,7 @@ fn encode(
     [width, height]: [u32; 2],
     pixels: &[u8],
     configure: impl FnOnce(&mut png::Encoder<&mut Vec<u8>>),
-) -> Result<Vec<u8>, Error> {
+) -> Result<Vec<u8>, DrawError> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     configure(&mut encoder);
@@ -132,7 +124,7 @@ fn encode(
         writer.write_image_data(pixels)?;
         writer.finish()
     });
-    written.map_err(|cause| Error::encoding("PNG", cause))?;
+    written.map_err(|cause| DrawError::encoding("PNG", cause))?;
     Ok(bytes)
 }
 

@@ -1,13 +1,14 @@
 //! Panels with two axes: the frame with its ticks, and curves, rules, colour maps and contours.
 
 use super::canvas::{Anchor, Canvas, HAIRLINE, LINE, SMALL_TEXT, TEXT, text_size};
-use super::error::Error;
+use super::error::DrawError;
 use super::export::{BLANK, PIXELS_PER_POINT, shade, shaded_image};
-use super::geometry::{Rect, Xy, along, clip, in_unit_cube, length, step, thin};
+use super::geometry::{Rect, Xy, along, clip, in_unit_cube, longest, step, thin};
 use super::legend::Coverage;
 use super::scale::Scale;
+use super::style::ColorMap;
 use super::ticks::Ticks;
-use super::{Axis, Color, Curve, Dash, Grid, Label, Panel, Shape, Style};
+use super::{Axis, Color, Curve, Dash, Geom, Grid, Label, Panel, Style};
 
 const MAJOR_TICK: f64 = 3.2;
 const MINOR_TICK: f64 = 1.7;
@@ -38,16 +39,11 @@ fn draw_axis(
     side: AxisSide,
     inward: bool,
 ) {
+    let (width, height) = (frame.width(), frame.height());
     let (start, span, out, depth) = match side {
-        AxisSide::Bottom => {
-            (frame.at([0.0, 0.0]), [frame.width(), 0.0], [0.0, 1.0], frame.height())
-        }
-        AxisSide::Left => {
-            (frame.at([0.0, 0.0]), [0.0, -frame.height()], [-1.0, 0.0], frame.width())
-        }
-        AxisSide::Right => {
-            (frame.at([1.0, 0.0]), [0.0, -frame.height()], [1.0, 0.0], frame.width())
-        }
+        AxisSide::Bottom => (frame.at([0.0, 0.0]), [width, 0.0], [0.0, 1.0], height),
+        AxisSide::Left => (frame.at([0.0, 0.0]), [0.0, -height], [-1.0, 0.0], width),
+        AxisSide::Right => (frame.at([1.0, 0.0]), [0.0, -height], [1.0, 0.0], width),
     };
     let ticks = Ticks::new(scale, span);
     let major = ticks.major.iter().map(|&(at, _)| (at, MAJOR_TICK));
@@ -83,10 +79,10 @@ fn draw_axis(
 pub fn draw_color_bar(
     canvas: &mut Canvas,
     (axis, scale): (&Axis, &Scale),
-    colors: fn(f64) -> Color,
+    colors: ColorMap,
     left: f64,
     frame: Rect,
-) -> Result<(), Error> {
+) -> Result<(), DrawError> {
     let bar = Rect::new([left, frame.top], [8.0, frame.height()]);
     let shades: Vec<u8> = (0..BLANK).rev().collect();
     canvas.image(bar, &shaded_image(1, &shades, colors)?);
@@ -101,29 +97,29 @@ pub fn draw_layers(
     panel: &Panel,
     scales: &[Scale; 3],
     frame: Rect,
-) -> Result<Coverage, Error> {
+) -> Result<Coverage, DrawError> {
     let mut painter =
         Painter { canvas, scales, frame, ink: Coverage::new(frame), on_map: panel.has_map() };
     // Maps lie under everything and markers over everything, whatever the order of the layers.
     for layer in &panel.layers {
-        if let Shape::Map(grid) = &layer.shape {
+        if let Geom::Map(grid) = &layer.shape {
             painter.map(grid)?;
         }
     }
     for layer in &panel.layers {
         match &layer.shape {
-            Shape::Curve(curve) => painter.line(curve, &layer.style),
-            Shape::Rule { axis, at } => {
+            Geom::Curve(curve) => painter.line(curve, &layer.style),
+            Geom::Rule { axis, at } => {
                 let at = scales[*axis].fraction(*at);
                 let ends = [0.0, 1.0].map(|end| if *axis == 0 { [at, end] } else { [end, at] });
                 painter.stroke(&painter.visible(&ends), &layer.style, 0.8 * LINE);
             }
-            Shape::Contour { grid, levels } => painter.contours(grid, levels, &layer.style),
-            Shape::Map(_) | Shape::Surface(_) => {}
+            Geom::Contour { grid, levels } => painter.contours(grid, levels, &layer.style),
+            Geom::Map(_) | Geom::Surface(_) => {}
         }
     }
     for layer in panel.layers.iter().filter(|layer| layer.style.marker.is_some()) {
-        if let Shape::Curve(curve) = &layer.shape {
+        if let Geom::Curve(curve) = &layer.shape {
             painter.markers(curve, &layer.style);
         }
     }
@@ -149,7 +145,7 @@ impl Painter<'_> {
         clip(fractions).into_iter().map(on_page).collect()
     }
 
-    /// The fractions of an interval's ends. One at or below zero on a log axis lies below the frame.
+    /// The fractions of an interval's ends. One at or below zero on a log axis is off the frame.
     fn interval(&self, ends: [f64; 2]) -> Option<Xy> {
         let scale = &self.scales[1];
         let ends = ends.map(|y| if scale.log && y <= 0.0 { -1.0 } else { scale.fraction(y) });
@@ -204,9 +200,8 @@ impl Painter<'_> {
         let mut points = Vec::new();
         let mut bars: Vec<[Xy; 2]> = Vec::new();
         let mut seen = std::collections::HashSet::new();
-        for (i, at) in
-            self.fractions(curve).into_iter().enumerate().filter(|(_, at)| in_unit_cube(at))
-        {
+        let fractions = self.fractions(curve).into_iter();
+        for (i, at) in fractions.enumerate().filter(|(_, at)| in_unit_cube(at)) {
             points.push(self.frame.at(at));
             let Some(ends) = curve.intervals.get(i).and_then(|&ends| self.interval(ends)) else {
                 continue;
@@ -228,7 +223,7 @@ impl Painter<'_> {
 
     /// A map is one image at the resolution of print: it has no seams between cells, takes uneven
     /// grids and log axes as they come, and stays sharp in viewers that smooth images.
-    fn map(&mut self, grid: &Grid) -> Result<(), Error> {
+    fn map(&mut self, grid: &Grid) -> Result<(), DrawError> {
         let [width, height] = [self.frame.width(), self.frame.height()]
             .map(|side| ((side * PIXELS_PER_POINT) as usize).clamp(1, 4000));
         let columns = grid.cells(0, &self.scales[0], width);
@@ -258,8 +253,8 @@ impl Painter<'_> {
             let lines = grid.contour(level, self.scales);
             let lines: Vec<_> = lines.iter().flat_map(|line| self.visible(line)).collect();
             self.stroke(&lines, style, if levels.len() == 1 { 1.3 * LINE } else { 0.8 * LINE });
-            let longest = lines.iter().max_by(|a, b| length(a).total_cmp(&length(b)));
-            let middle = longest.and_then(|line| along(line, 0.5)).filter(|_| levels.len() > 1);
+            let middle =
+                longest(&lines).and_then(|line| along(line, 0.5)).filter(|_| levels.len() > 1);
             tags.extend(middle.map(|at| (Label::number(level, 6), at)));
         }
         for (label, at) in tags {

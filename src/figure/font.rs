@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use ttf_parser::{Face, GlyphId, RawFace, Tag, name_id};
 
-use super::error::Error;
+use super::error::DrawError;
 
 pub const FAMILY: &str = "DejaVu Sans";
 
@@ -39,13 +39,14 @@ pub fn advance(character: char, italic: bool) -> f64 {
 ///
 /// `subsetter` serves PDF writers and drops the `cmap` and `OS/2` tables, without which a browser
 /// refuses a font, so they are put back.
-pub fn subset(characters: &BTreeSet<char>, italic: bool) -> Result<Vec<u8>, Error> {
+pub fn subset(characters: &BTreeSet<char>, italic: bool) -> Result<Vec<u8>, DrawError> {
     let face = face(italic);
     let mut glyphs = subsetter::GlyphRemapper::new();
     let mapping: Vec<_> = characters.iter().map(|&c| (c, glyphs.remap(glyph(face, c).0))).collect();
     let outlines = subsetter::subset(face.raw_face().data, 0, &glyphs)
-        .map_err(|cause| Error::encoding("font", cause))?;
-    let outlines = RawFace::parse(&outlines, 0).map_err(|cause| Error::encoding("font", cause))?;
+        .map_err(|cause| DrawError::encoding("font", cause))?;
+    let outlines =
+        RawFace::parse(&outlines, 0).map_err(|cause| DrawError::encoding("font", cause))?;
 
     let copy =
         |from: &RawFace, tag: &[u8; 4]| Some((*tag, from.table(Tag::from_bytes(tag))?.to_vec()));

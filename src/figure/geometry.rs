@@ -2,8 +2,8 @@
 
 pub const MILLIMETRE: f64 = 72.0 / 25.4;
 
-/// A point in the units of the data. A flat panel ignores the third coordinate; NaN means "no value".
-pub type Point = [f64; 3];
+/// A point in the units of the data. A flat panel ignores z; NaN means "no value".
+pub type Xyz = [f64; 3];
 
 pub type Xy = [f64; 2];
 
@@ -39,6 +39,10 @@ pub fn along(line: &[Xy], share: f64) -> Option<Xy> {
 
 pub fn length(line: &[Xy]) -> f64 {
     line.windows(2).map(|pair| distance(pair[0], pair[1])).sum()
+}
+
+pub fn longest(lines: &[Vec<Xy>]) -> Option<&Vec<Xy>> {
+    lines.iter().max_by(|a, b| length(a).total_cmp(&length(b)))
 }
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -83,13 +87,11 @@ impl Rect {
     }
 
     pub fn grow(self, by: f64) -> Rect {
-        Rect::new(
-            [self.left - by, self.top - by],
-            [self.width() + 2.0 * by, self.height() + 2.0 * by],
-        )
+        let size = [self.width() + 2.0 * by, self.height() + 2.0 * by];
+        Rect::new([self.left - by, self.top - by], size)
     }
 
-    /// The point at the given fractions of the width, from the left, and the height, from the bottom.
+    /// The point at fractions of the width, from the left, and of the height, from the bottom.
     pub fn at(&self, [x, y]: Xy) -> Xy {
         [self.left + x * self.width(), self.bottom - y * self.height()]
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Point;
+use super::Xyz;
 use super::geometry::{Xy, between};
 use super::scale::Scale;
 
@@ -17,7 +17,7 @@ pub struct Grid {
 impl Grid {
     /// Arranges points with finite x and y; a pair that none of them has is blank.
     /// `None` if they are scattered, so that the grid would be nearly all blank.
-    pub fn new(points: &[Point]) -> Option<Grid> {
+    pub fn new(points: &[Xyz]) -> Option<Grid> {
         let points = || points.iter().filter(|point| point[0].is_finite() && point[1].is_finite());
         let nodes = [0, 1].map(|axis| {
             let mut nodes: Vec<f64> = points().map(|point| point[axis]).collect();
@@ -37,11 +37,11 @@ impl Grid {
         Some(Grid { nodes, values })
     }
 
-    pub(super) fn point(&self, [i, j]: [usize; 2]) -> Point {
+    pub(super) fn point(&self, [i, j]: [usize; 2]) -> Xyz {
         [self.nodes[0][i], self.nodes[1][j], self.values[j * self.nodes[0].len() + i]]
     }
 
-    pub(super) fn points(&self) -> impl Iterator<Item = Point> {
+    pub(super) fn points(&self) -> impl Iterator<Item = Xyz> {
         let width = self.nodes[0].len();
         (0..self.values.len()).map(move |index| self.point([index % width, index / width]))
     }
@@ -63,11 +63,8 @@ impl Grid {
     pub(super) fn cells(&self, axis: usize, scale: &Scale, pixels: usize) -> Vec<Option<usize>> {
         let places = self.nodes[axis].iter().map(|&node| scale.fraction(node)).enumerate();
         let places: Vec<(usize, f64)> = places.filter(|(_, at)| !at.is_nan()).collect();
-        let edges: Vec<_> = self
-            .outer_edges(axis, scale.log)
-            .into_iter()
-            .map(|edge| scale.fraction(edge))
-            .collect();
+        let edges = self.outer_edges(axis, scale.log);
+        let edges: Vec<_> = edges.into_iter().map(|edge| scale.fraction(edge)).collect();
         let borders: Vec<f64> =
             places.windows(2).map(|pair| (pair[0].1 + pair[1].1) / 2.0).collect();
         let cell = |pixel: usize| {
@@ -84,9 +81,9 @@ impl Grid {
     /// linear interpolation. A cell with a blank corner has none; a saddle follows the cell's mean.
     pub(super) fn contour(&self, level: f64, scales: &[Scale]) -> Vec<Vec<Xy>> {
         /// The side of a cell, by its two nodes in ascending order.
-        type Side = [[usize; 2]; 2];
+        type CellSide = [[usize; 2]; 2];
         let height = |node| self.point(node)[2] / 2.0 - level / 2.0;
-        let mut links: BTreeMap<Side, Vec<Side>> = BTreeMap::new();
+        let mut links: BTreeMap<CellSide, Vec<CellSide>> = BTreeMap::new();
         for j in 1..self.nodes[1].len() {
             for i in 1..self.nodes[0].len() {
                 let corners = [[i - 1, j - 1], [i, j - 1], [i, j], [i - 1, j]];
@@ -94,7 +91,7 @@ impl Grid {
                 if heights.iter().any(|height| !height.is_finite()) {
                     continue;
                 }
-                let mut crossed: Vec<Side> = (0..4)
+                let mut crossed: Vec<CellSide> = (0..4)
                     .filter(|&k| (heights[k] < 0.0) != (heights[(k + 1) % 4] < 0.0))
                     .map(|k| (corners[k], corners[(k + 1) % 4]))
                     .map(|(a, b)| [a.min(b), a.max(b)])
@@ -110,10 +107,10 @@ impl Grid {
         }
         let place = |node| [0, 1].map(|axis| scales[axis].fraction(self.point(node)[axis]));
         let crossing =
-            |[a, b]: Side| between(place(a), place(b), height(a) / (height(a) - height(b)));
+            |[a, b]: CellSide| between(place(a), place(b), height(a) / (height(a) - height(b)));
 
         // Open lines are followed from an end; what is left after them is loops.
-        let mut starts: Vec<(usize, Side)> =
+        let mut starts: Vec<(usize, CellSide)> =
             links.iter().map(|(&side, to)| (to.len(), side)).collect();
         starts.sort_unstable();
         let mut lines = Vec::new();

@@ -4,7 +4,7 @@
 //! frame shrinks until they fit. The page keeps its width and grows downwards.
 
 use super::canvas::{Anchor, Canvas, LEADING, TEXT};
-use super::error::Error;
+use super::error::DrawError;
 use super::geometry::{MILLIMETRE, Rect, Xy};
 use super::scale::Scale;
 use super::space::Space;
@@ -25,7 +25,7 @@ struct Subplot<'a> {
 
 impl Subplot<'_> {
     /// Draws the axes, the colour bars and the heading.
-    fn draw_surroundings(&self, canvas: &mut Canvas, frame: Rect) -> Result<(), Error> {
+    fn draw_surroundings(&self, canvas: &mut Canvas, frame: Rect) -> Result<(), DrawError> {
         let Subplot { panel, scales, .. } = self;
         canvas.text_bounds = None;
         match panel.view {
@@ -40,14 +40,8 @@ impl Subplot<'_> {
             flat::draw_color_bar(canvas, (&panel.axes[2], &scales[2]), Color::map, left, frame)?;
         }
         if let Some(axis) = &panel.ordered_colors {
-            let left = beside(canvas);
-            flat::draw_color_bar(
-                canvas,
-                (axis, &Scale::new(axis, None, 0.0)),
-                Color::ordered,
-                left,
-                frame,
-            )?;
+            let (left, scale) = (beside(canvas), Scale::new(axis, None, 0.0));
+            flat::draw_color_bar(canvas, (axis, &scale), Color::ordered, left, frame)?;
         }
         for (i, line) in self.heading.wrap(frame.width() / TEXT).iter().rev().enumerate() {
             let at = [frame.left, frame.top - 8.0 - i as f64 * LEADING * TEXT];
@@ -57,7 +51,7 @@ impl Subplot<'_> {
     }
 
     /// Draws the panel, and returns where its data leave ink.
-    fn draw(&self, canvas: &mut Canvas, frame: Rect) -> Result<legend::Coverage, Error> {
+    fn draw(&self, canvas: &mut Canvas, frame: Rect) -> Result<legend::Coverage, DrawError> {
         // The walls of a box lie behind the data, and a flat frame in front.
         if let Some(view) = self.panel.view {
             self.draw_surroundings(canvas, frame)?;
@@ -79,7 +73,12 @@ struct Frames {
 }
 
 impl Frames {
-    fn fit(cells: &[Subplot], columns: usize, width: f64, height: f64) -> Result<Frames, Error> {
+    fn fit(
+        cells: &[Subplot],
+        columns: usize,
+        width: f64,
+        height: f64,
+    ) -> Result<Frames, DrawError> {
         let mut frames = Frames {
             size: [0.0, height],
             beside: vec![[0.0, 2.0]; columns],
@@ -114,7 +113,7 @@ impl Frames {
 }
 
 /// Draws the figure, and returns the page with its size.
-pub fn draw(figure: &Figure) -> Result<(Canvas, Xy), Error> {
+pub fn draw(figure: &Figure) -> Result<(Canvas, Xy), DrawError> {
     let panels = &figure.panels;
     let columns = figure.columns.clamp(1, panels.len().max(1));
     let cell = |(index, panel): (usize, _)| {
@@ -162,12 +161,8 @@ pub fn draw(figure: &Figure) -> Result<(Canvas, Xy), Error> {
     }
     let mut bottom = top - GUTTER;
     if shared && !shared_is_drawn && !panels[0].legend.is_empty() {
-        bottom = legend::draw_below(
-            &mut canvas,
-            &panels[0].legend,
-            [BORDER, width - BORDER],
-            bottom + 4.0,
-        );
+        let span = [BORDER, width - BORDER];
+        bottom = legend::draw_below(&mut canvas, &panels[0].legend, span, bottom + 4.0);
     }
     Ok((canvas, [width, bottom + BORDER]))
 }

@@ -80,18 +80,18 @@ impl Coverage {
 }
 
 /// Entries in columns, with their labels wrapped.
-struct Block<'a> {
+struct EntryBlock<'a> {
     /// Each entry with the lines of its label and its top left corner in the block.
     items: Vec<(&'a Entry, Vec<Label>, Xy)>,
     size: Xy,
 }
 
-impl<'a> Block<'a> {
+impl<'a> EntryBlock<'a> {
     fn new<C: IntoIterator<Item = &'a Entry>>(
         columns: impl IntoIterator<Item = C>,
         room: f64,
     ) -> Self {
-        let mut block = Block { items: Vec::new(), size: [-COLUMN_GAP, 0.0] };
+        let mut block = EntryBlock { items: Vec::new(), size: [-COLUMN_GAP, 0.0] };
         for column in columns {
             let (left, mut top) = (block.size[0] + COLUMN_GAP, 0.0);
             for entry in column {
@@ -113,23 +113,15 @@ impl<'a> Block<'a> {
             let style = &entry.style;
             if entry.patch {
                 let patch = Rect::new([x + 2.0, y - 3.0], [SAMPLE - 4.0, 6.0]).corners();
-                canvas.polygon(
-                    &patch,
-                    style.color.blend(Color::WHITE, 0.5),
-                    1.0,
-                    Some(style.color),
-                );
+                let fill = style.color.blend(Color::WHITE, 0.5);
+                canvas.polygon(&patch, fill, 1.0, Some(style.color));
             } else if let Some(dash) = style.line {
                 canvas.lines(&[[[x, y], [x + SAMPLE, y]]], style.color, LINE, dash);
             }
             canvas.markers(&[[x + SAMPLE / 2.0, y]], style);
             for (i, line) in lines.iter().enumerate() {
-                canvas.text(
-                    line,
-                    [x + SAMPLE + GAP, y + ROW * i as f64],
-                    SMALL_TEXT,
-                    Anchor::Start,
-                );
+                let at = [x + SAMPLE + GAP, y + ROW * i as f64];
+                canvas.text(line, at, SMALL_TEXT, Anchor::Start);
             }
         }
     }
@@ -140,12 +132,12 @@ pub fn draw_inside(canvas: &mut Canvas, sections: &[Vec<Entry>], ink: &Coverage)
     let room = 0.7 * ink.frame.width();
     let all: Vec<&Entry> = sections.iter().flatten().collect();
     let arrangements = [
-        vec![Block::new([all.iter().copied()], room)],
-        sections.iter().map(|section| Block::new([section], room)).collect(),
-        vec![Block::new(sections, room)],
+        vec![EntryBlock::new([all.iter().copied()], room)],
+        sections.iter().map(|section| EntryBlock::new([section], room)).collect(),
+        vec![EntryBlock::new(sections, room)],
         sections
             .iter()
-            .map(|section| Block::new(section.chunks(section.len().div_ceil(2).max(1)), room))
+            .map(|s| EntryBlock::new(s.chunks(s.len().div_ceil(2).max(1)), room))
             .collect(),
     ];
     for blocks in arrangements {
@@ -169,17 +161,11 @@ pub fn draw_inside(canvas: &mut Canvas, sections: &[Vec<Entry>], ink: &Coverage)
     false
 }
 
-/// Draws the legend from `top` down, centred between `left` and `right`, and returns its bottom.
-pub fn draw_below(
-    canvas: &mut Canvas,
-    sections: &[Vec<Entry>],
-    [left, right]: Xy,
-    top: f64,
-) -> f64 {
-    let room = right - left;
-    let mut top = top;
+/// Draws the legend from `top` down, centred within `span`, and returns its bottom.
+pub fn draw_below(canvas: &mut Canvas, sections: &[Vec<Entry>], span: Xy, mut top: f64) -> f64 {
+    let (left, room) = (span[0], span[1] - span[0]);
     for section in sections {
-        let with_rows = |rows: usize| Block::new(section.chunks(rows), room);
+        let with_rows = |rows: usize| EntryBlock::new(section.chunks(rows), room);
         let mut blocks = (1..=section.len()).map(with_rows);
         if let Some(block) = blocks.find(|block| block.size[0] <= room + 1e-6) {
             block.draw(canvas, [left + (room - block.size[0]) / 2.0, top]);

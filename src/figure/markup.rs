@@ -48,7 +48,7 @@ impl Label {
                 rest = &rest[1..];
             } else if let Some(end) = formula_end(rest).filter(|_| character == '$') {
                 let mut formula = TexParser { input: rest[..end].chars().peekable(), depth: 0 };
-                glyphs.extend(formula.list(Mode { glyph: Glyph::UPRIGHT, text: false }, false)?);
+                glyphs.extend(formula.list(TexMode { glyph: Glyph::UPRIGHT, text: false }, false)?);
                 rest = &rest[end + 1..];
             } else {
                 glyphs.push(Glyph::UPRIGHT.with(character));
@@ -62,12 +62,9 @@ impl Label {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
         let mut letters = stem.chars();
         let single = letters.next().filter(|c| c.is_alphabetic() && letters.next().is_none());
-        look_up(GREEK, stem)
-            .or(single)
-            .and_then(|letter| {
-                Label::parse(&format!("${letter}_{{{}}}$", &name[stem.len()..])).ok()
-            })
-            .unwrap_or_else(|| Label::plain(name))
+        let formula =
+            |letter| Label::parse(&format!("${letter}_{{{}}}$", &name[stem.len()..])).ok();
+        look_up(GREEK, stem).or(single).and_then(formula).unwrap_or_else(|| Label::plain(name))
     }
 }
 
@@ -80,7 +77,7 @@ fn formula_end(text: &str) -> Option<usize> {
 }
 
 #[derive(Clone, Copy)]
-struct Mode {
+struct TexMode {
     glyph: Glyph,
     /// Inside `\text{…}` and its like, where spaces count and letters keep the glyph's slant.
     text: bool,
@@ -93,7 +90,7 @@ struct TexParser<'a> {
 
 impl TexParser<'_> {
     /// Reads to the closing brace if `braced`, and otherwise to the end.
-    fn list(&mut self, mode: Mode, braced: bool) -> Result<Vec<Glyph>, String> {
+    fn list(&mut self, mode: TexMode, braced: bool) -> Result<Vec<Glyph>, String> {
         let mut glyphs: Vec<Glyph> = Vec::new();
         // The width of the script just read, over or under which a second one is stacked.
         let mut script_width = 0.0;
@@ -114,7 +111,7 @@ impl TexParser<'_> {
                 }
                 Some(sign @ ('^' | '_')) if !mode.text => {
                     self.input.next();
-                    let mode = Mode { glyph: mode.glyph.script(sign == '^'), ..mode };
+                    let mode = TexMode { glyph: mode.glyph.script(sign == '^'), ..mode };
                     let mut script = self.atom(mode)?;
                     let own_width = width(&script);
                     if let Some(first) = script.first_mut() {
@@ -139,7 +136,7 @@ impl TexParser<'_> {
     }
 
     /// Reads one character, command or group in braces.
-    fn atom(&mut self, mode: Mode) -> Result<Vec<Glyph>, String> {
+    fn atom(&mut self, mode: TexMode) -> Result<Vec<Glyph>, String> {
         while !mode.text && self.input.next_if_eq(&' ').is_some() {}
         self.depth += 1;
         if self.depth > MAX_DEPTH {
@@ -157,7 +154,7 @@ impl TexParser<'_> {
         glyphs
     }
 
-    fn command(&mut self, mode: Mode) -> Result<Vec<Glyph>, String> {
+    fn command(&mut self, mode: TexMode) -> Result<Vec<Glyph>, String> {
         let name: String =
             std::iter::from_fn(|| self.input.next_if(char::is_ascii_alphabetic)).collect();
         let name = name.as_str();
@@ -182,7 +179,7 @@ impl TexParser<'_> {
         } else if UPRIGHT.contains(&name) || ITALIC.contains(&name) {
             while self.input.next_if_eq(&' ').is_some() {}
             let glyph = Glyph { italic: ITALIC.contains(&name), ..mode.glyph };
-            self.atom(Mode { glyph, text: true })
+            self.atom(TexMode { glyph, text: true })
         } else if matches!(name, "left" | "right") {
             Ok(Vec::new())
         } else {
@@ -192,7 +189,7 @@ impl TexParser<'_> {
 }
 
 /// Sets a character as TeX would: letters slant, except Greek capitals, and a hyphen is a minus.
-fn set(character: char, mode: Mode) -> Glyph {
+fn set(character: char, mode: TexMode) -> Glyph {
     if mode.text {
         return mode.glyph.with(character);
     }

@@ -22,19 +22,19 @@ mod style;
 mod tests;
 mod ticks;
 
-pub use content::{Curve, Entry, Figure, Layer, Panel, Shape, View};
-pub use geometry::Point;
+pub use content::{Curve, Entry, Figure, Geom, Layer, Panel, View};
+pub use geometry::Xyz;
 pub use grid::Grid;
 pub use label::Label;
 pub use scale::Axis;
 pub use style::{Color, Dash, Marker, Style};
 
-use self::error::Error;
+use self::error::DrawError;
 use self::export::Rendered;
 
 impl Figure {
     /// Draws the figure. Equal figures give equal bytes.
-    pub fn render(&self) -> Result<Rendered, Error> {
+    pub fn render(&self) -> Result<Rendered, DrawError> {
         let (canvas, size) = layout::draw(self)?;
         export::all_formats(&canvas, size)
     }

@@ -5,7 +5,7 @@ use super::geometry::{Rect, Xy, clip, direction, distance, in_unit_cube, step};
 use super::legend::Coverage;
 use super::scale::Scale;
 use super::ticks::Ticks;
-use super::{Color, Curve, Dash, Grid, Panel, Point, Shape, Style, View};
+use super::{Color, Curve, Dash, Geom, Grid, Panel, Style, View, Xyz};
 
 /// The height of the box against the sides of its floor.
 const HEIGHT: f64 = 0.9;
@@ -21,7 +21,7 @@ pub struct Space<'a> {
     /// Each edge of the cube, on the page.
     edges: [Xy; 3],
     /// The direction towards the eye.
-    eye: Point,
+    eye: Xyz,
 }
 
 impl<'a> Space<'a> {
@@ -38,21 +38,21 @@ impl<'a> Space<'a> {
         Space { panel, scales, frame, origin, edges, eye }
     }
 
-    fn project(&self, at: Point) -> Xy {
+    fn project(&self, at: Xyz) -> Xy {
         (0..3).fold(self.origin, |page, i| step(page, self.edges[i], at[i]))
     }
 
-    fn nearness(&self, points: &[Point]) -> f64 {
+    fn nearness(&self, points: &[Xyz]) -> f64 {
         let each = points.iter().map(|at| (0..3).map(|i| at[i] * self.eye[i]).sum::<f64>());
         each.filter(|nearness| !nearness.is_nan()).sum::<f64>() / points.len() as f64
     }
 
-    fn fractions(&self, point: Point) -> Point {
+    fn fractions(&self, point: Xyz) -> Xyz {
         std::array::from_fn(|i| self.scales[i].fraction(point[i]))
     }
 
     /// The corner where the floor meets the two far walls.
-    fn far_corner(&self) -> Point {
+    fn far_corner(&self) -> Xyz {
         self.eye.map(|towards| if towards > 0.0 { 0.0 } else { 1.0 })
     }
 
@@ -67,12 +67,8 @@ impl<'a> Space<'a> {
             let on_wall = |a, b| self.project(with(with(far, u, a), v, b));
             let corners =
                 [on_wall(0.0, 0.0), on_wall(1.0, 0.0), on_wall(1.0, 1.0), on_wall(0.0, 1.0)];
-            canvas.polygon(
-                &corners,
-                grey(if wall == 2 { 0.045 } else { 0.015 }),
-                1.0,
-                Some(grey(0.4)),
-            );
+            let fill = grey(if wall == 2 { 0.045 } else { 0.015 });
+            canvas.polygon(&corners, fill, 1.0, Some(grey(0.4)));
             grid.extend(ticks[u].major.iter().map(|&(at, _)| [on_wall(at, 0.0), on_wall(at, 1.0)]));
             grid.extend(ticks[v].major.iter().map(|&(at, _)| [on_wall(0.0, at), on_wall(1.0, at)]));
         }
@@ -138,23 +134,22 @@ impl<'a> Space<'a> {
         let mut curves = Vec::new();
         for layer in &self.panel.layers {
             match &layer.shape {
-                Shape::Surface(grid) => {
-                    facets.extend(
-                        self.facets(grid).into_iter().map(|facet| (facet, layer.style.color)),
-                    );
+                Geom::Surface(grid) => {
+                    let color = layer.style.color;
+                    facets.extend(self.facets(grid).into_iter().map(|facet| (facet, color)));
                 }
-                Shape::Curve(curve) => {
+                Geom::Curve(curve) => {
                     let points: Vec<_> = curve.points.iter().map(|&p| self.fractions(p)).collect();
                     curves.push((self.nearness(&points), points, curve, &layer.style));
                 }
-                Shape::Rule { .. } | Shape::Map(_) | Shape::Contour { .. } => {}
+                Geom::Rule { .. } | Geom::Map(_) | Geom::Contour { .. } => {}
             }
         }
         for (_, points, _, style) in curves.iter().filter(|(_, _, curve, _)| curve.shadow) {
             self.shadow(canvas, points, style);
         }
-        // A facet can hide only those over a farther cell of the floor, and lower ones over its own.
-        let order = |facet: &[Point; 4]| {
+        // A facet hides only those over a farther cell of the floor, and lower ones over its own.
+        let order = |facet: &[Xyz; 4]| {
             (self.nearness(&facet.map(|corner| with(corner, 2, 0.0))), self.nearness(facet))
         };
         facets.sort_by(|(a, _), (b, _)| {
@@ -176,7 +171,7 @@ impl<'a> Space<'a> {
     }
 
     /// The cells of a surface that have no blank corner and lie in the box.
-    fn facets(&self, grid: &Grid) -> Vec<[Point; 4]> {
+    fn facets(&self, grid: &Grid) -> Vec<[Xyz; 4]> {
         let [columns, rows] = grid.nodes.each_ref().map(|nodes| {
             let last = nodes.len().saturating_sub(1);
             let stride = last.div_ceil(MAX_FACETS).max(1);
@@ -189,15 +184,15 @@ impl<'a> Space<'a> {
         facets.filter(|facet| facet.iter().all(|corner| in_unit_cube(corner))).collect()
     }
 
-    fn visible(&self, points: &[Point]) -> Vec<Vec<Xy>> {
-        let on_page = |piece: Vec<Point>| piece.into_iter().map(|at| self.project(at)).collect();
+    fn visible(&self, points: &[Xyz]) -> Vec<Vec<Xy>> {
+        let on_page = |piece: Vec<Xyz>| piece.into_iter().map(|at| self.project(at)).collect();
         clip(points).into_iter().map(on_page).collect()
     }
 
     /// The curve on the floor, with a plumb line from each of its ends.
-    fn shadow(&self, canvas: &mut Canvas, points: &[Point], style: &Style) {
+    fn shadow(&self, canvas: &mut Canvas, points: &[Xyz], style: &Style) {
         let floor = self.far_corner()[2];
-        let flattened: Vec<Point> = points.iter().map(|&at| with(at, 2, floor)).collect();
+        let flattened: Vec<Xyz> = points.iter().map(|&at| with(at, 2, floor)).collect();
         let color = style.color.blend(Color::WHITE, 0.55);
         canvas.lines(&self.visible(&flattened), color, 0.9 * LINE, Dash::Solid);
         let ends = points.first().into_iter().chain(points.last());
@@ -206,7 +201,7 @@ impl<'a> Space<'a> {
         canvas.lines(&plumbs, color, 0.6 * LINE, Dash::Dotted);
     }
 
-    fn curve(&self, canvas: &mut Canvas, points: &[Point], curve: &Curve, style: &Style) {
+    fn curve(&self, canvas: &mut Canvas, points: &[Xyz], curve: &Curve, style: &Style) {
         if let Some(dash) = style.line {
             let lines = self.visible(points);
             canvas.lines(&lines, style.color, 1.1 * LINE, dash);
@@ -220,7 +215,7 @@ impl<'a> Space<'a> {
 }
 
 /// `point` with one coordinate replaced.
-fn with(mut point: Point, axis: usize, value: f64) -> Point {
+fn with(mut point: Xyz, axis: usize, value: f64) -> Xyz {
     point[axis] = value;
     point
 }

@@ -23,6 +23,9 @@ pub struct Style {
 #[schemars(inline)]
 pub struct Color(pub [u8; 3]);
 
+/// The colour at each fraction of a range.
+pub type ColorMap = fn(f64) -> Color;
+
 const fn rgb(hex: u32) -> Color {
     let [_, r, g, b] = hex.to_be_bytes();
     Color([r, g, b])

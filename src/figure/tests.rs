@@ -29,7 +29,7 @@ fn spelt(label: &Label) -> String {
 
 fn curve(points: impl IntoIterator<Item = [f64; 2]>, style: Style) -> Layer {
     let points = points.into_iter().map(|[x, y]| [x, y, f64::NAN]).collect();
-    Layer { shape: Shape::Curve(Curve { points, ..Curve::default() }), style }
+    Layer { shape: Geom::Curve(Curve { points, ..Curve::default() }), style }
 }
 
 fn figure(panel: Panel) -> Figure {
@@ -107,24 +107,15 @@ fn long_labels_wrap_without_losing_a_letter() {
     let lines = Label::plain(&text).wrap(8.0);
     assert!(lines.iter().all(|line| line.width() <= 8.0));
     assert_eq!(lines[0].to_string(), "a few short");
-    assert_eq!(
-        lines.iter().map(Label::to_string).collect::<String>().replace(' ', ""),
-        text.replace(' ', "")
-    );
+    let joined: String = lines.iter().map(Label::to_string).collect();
+    assert_eq!(joined.replace(' ', ""), text.replace(' ', ""));
 }
 
 #[test]
 fn clipping_cuts_at_the_frame_and_breaks_at_nulls() {
-    let line = [
-        [-1.0, 0.5],
-        [0.5, 0.5],
-        [0.5, 2.0],
-        [f64::NAN, 0.0],
-        [0.2, 0.2],
-        [0.0, f64::NAN],
-        [-1.0, 0.0],
-        [2.0, 0.0],
-    ];
+    let xs = [-1.0, 0.5, 0.5, f64::NAN, 0.2, 0.0, -1.0, 2.0];
+    let ys = [0.5, 0.5, 2.0, 0.0, 0.2, f64::NAN, 0.0, 0.0];
+    let line: [_; 8] = std::array::from_fn(|i| [xs[i], ys[i]]);
     let expected =
         [vec![[0.0, 0.5], [0.5, 0.5], [0.5, 1.0]], vec![[0.2, 0.2]], vec![[0.0, 0.0], [1.0, 0.0]]];
     let mut pieces = clip(&line);
@@ -225,21 +216,17 @@ fn a_font_subset_has_its_characters_and_no_others() {
 
 #[test]
 fn large_data_give_small_files_and_the_same_bytes_each_time() {
-    let map = Layer { shape: Shape::Map(grid(200, |x, y| x * y)), style: LINE };
+    let map = Layer { shape: Geom::Map(grid(200, |x, y| x * y)), style: LINE };
     let wave =
         curve((0..100_000).map(|i| [f64::from(i) / 1e5, libm::sin(f64::from(i)).abs()]), LINE);
     let figure = figure(Panel { layers: vec![map, wave], ..Panel::default() });
     let [first, second] = [(); 2].map(|()| figure.render().unwrap());
     assert!(first.svg == second.svg && first.pdf == second.pdf && first.png == second.png);
-    assert!(
-        first.svg.len() < 200_000 && first.pdf.len() < 200_000,
-        "{} {}",
-        first.svg.len(),
-        first.pdf.len()
-    );
+    let sizes = [first.svg.len(), first.pdf.len()];
+    assert!(sizes.iter().all(|size| *size < 200_000), "{sizes:?}");
 }
 
-fn awkward_number() -> impl Strategy<Value = f64> {
+fn awkward() -> impl Strategy<Value = f64> {
     let edges =
         [0.0, 1.0, 1.0 + f64::EPSILON, -1.0, 5e-324, 1e-300, 1e300, f64::MAX, f64::MIN, f64::NAN];
     prop_oneof![prop::sample::select(edges.to_vec()), prop::num::f64::NORMAL, -3.0..3.0]
@@ -256,7 +243,7 @@ proptest! {
     }
 
     #[test]
-    fn any_data_get_an_axis_that_holds_them(a in awkward_number(), b in awkward_number(), log: bool) {
+    fn any_data_get_an_axis_that_holds_them([a, b] in [awkward(), awkward()], log: bool) {
         let axis = Axis { log, ..Axis::default() };
         prop_assume!(axis.admits(a) && axis.admits(b) || !log && !(a + b).is_nan());
         let scale = Scale::new(&axis, Some([a.min(b), a.max(b)]), 0.05);
@@ -268,7 +255,7 @@ proptest! {
 
     #[test]
     fn any_data_are_drawn_with_all_text_on_the_page(
-        points in prop::collection::vec([awkward_number(), awkward_number(), awkward_number()], 0..5),
+        points in prop::collection::vec([awkward(), awkward(), awkward()], 0..5),
         logs: [bool; 3],
         azimuth in prop::option::of(-180.0..180.0),
         words in 0..30_usize,
@@ -276,10 +263,11 @@ proptest! {
         let label = Label::plain(&"word ".repeat(words));
         let intervals = points.iter().map(|point| [point[0], point[2]]).collect();
         let curve = Curve { points, intervals, arrow: true, shadow: true };
+        let style = Style { marker: Some(Marker::Star), ..LINE };
         let (canvas, size) = layout::draw(&figure(Panel {
             axes: logs.map(|log| Axis { label: label.clone(), log, ..Axis::default() }),
             view: azimuth.map(|azimuth| View { azimuth, elevation: 24.0 }),
-            layers: vec![Layer { shape: Shape::Curve(curve), style: Style { marker: Some(Marker::Star), ..LINE } }],
+            layers: vec![Layer { shape: Geom::Curve(curve), style }],
             ..Panel::default()
         })).unwrap();
         prop_assert!(!canvas.elements.contains("NaN") && !canvas.elements.contains("inf"));

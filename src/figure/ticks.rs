@@ -127,19 +127,9 @@ impl Ruler<'_> {
             });
         }
         // Each stride of labelled decades, with the stride of the minor ticks between them.
-        let strides = [
-            (1, 1),
-            (2, 1),
-            (3, 1),
-            (5, 1),
-            (10, 2),
-            (20, 5),
-            (50, 10),
-            (100, 20),
-            (200, 50),
-            (300, 100),
-        ];
-        strides.into_iter().find_map(|(stride, minor_stride)| {
+        let major_strides = [1, 2, 3, 5, 10, 20, 50, 100, 200, 300];
+        let minor_strides = [1, 1, 1, 1, 2, 5, 10, 20, 50, 100];
+        major_strides.into_iter().zip(minor_strides).find_map(|(stride, minor_stride)| {
             let label = |(at, _, power)| (at, Label::power_of_ten(power));
             let major: Vec<_> = multiples(&[1], stride).into_iter().map(label).collect();
             self.has_room(&major, 0.8 * MAJOR_SPACING).then(|| {

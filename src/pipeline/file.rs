@@ -147,10 +147,11 @@ pub fn check_version(root: &Node, sources: &mut Sources) -> Option<()> {
     let version: u64 = yaml::read(node, sources)?;
     if version != FORMAT {
         let message = format!(
-            "this file is in version {version} of the language, and this sispipe reads version {FORMAT}"
+            "this file is in version {version} of the language, \
+             and this sispipe reads version {FORMAT}"
         );
         let help = if version > FORMAT { "install a newer sispipe" } else { "write `version: 1`" };
-        sources.error(node.span, message, help);
+        return sources.refuse(node.span, message, help);
     }
-    (version == FORMAT).then_some(())
+    Some(())
 }

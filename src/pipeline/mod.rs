@@ -30,12 +30,12 @@ pub use sweep::Sweep;
 use self::file::MAX_FILE;
 use self::planned::name_of;
 use crate::diagnostic::{Sources, Span};
-use crate::error::Error;
+use crate::error::{Error, Result, cannot};
 use crate::formats::{encoding, yaml};
 use crate::text::suggest;
 
 /// Plans the given files, and the pipelines directly in the given folders.
-pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, Error> {
+pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>> {
     let files = pipeline_files(paths)?;
     let (mut pipelines, mut errors) = (Vec::new(), Vec::new());
     let mut unmatched = overrides.set.clone();
@@ -59,9 +59,8 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>, E
         return Err(Error::input(errors));
     }
     if let Some(setting) = unmatched.first() {
-        return Err(Error::usage(format!(
-            "`--set {setting}` names a stage that none of the pipelines has"
-        )));
+        let message = format!("`--set {setting}` names a stage that none of the pipelines has");
+        return Err(Error::usage(message));
     }
     let profiles = || pipelines.iter().flat_map(|pipeline| &pipeline.profiles);
     match &overrides.profile {
@@ -90,7 +89,7 @@ fn plan_file(
 }
 
 /// Plans each pipeline again under each of its profiles.
-pub fn load_profiles(pipelines: &[Pipeline]) -> Result<Vec<Pipeline>, Error> {
+pub fn load_profiles(pipelines: &[Pipeline]) -> Result<Vec<Pipeline>> {
     let mut variants = Vec::new();
     for pipeline in pipelines {
         for profile in &pipeline.profiles {
@@ -102,7 +101,7 @@ pub fn load_profiles(pipelines: &[Pipeline]) -> Result<Vec<Pipeline>, Error> {
 }
 
 /// Pipelines that run together share a cache, so an archive's must run apart from all others.
-fn common_project(files: &[PathBuf]) -> Result<Option<Restored>, Error> {
+fn common_project(files: &[PathBuf]) -> Result<Option<Restored>> {
     let Some((first, others)) = files.split_first() else { return Ok(None) };
     let project = Restored::around(first)?;
     for other in others {
@@ -117,16 +116,14 @@ fn common_project(files: &[PathBuf]) -> Result<Option<Restored>, Error> {
     Ok(project)
 }
 
-fn pipeline_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
+fn pipeline_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut files: Vec<PathBuf> = Vec::new();
     for path in paths {
         for file in if path.is_dir() { in_folder(path)? } else { vec![path.clone()] } {
             let name = name_of(&file);
             if name.trim_matches('.').is_empty() {
-                return Err(Error::usage(format!(
-                    "{} has no name for its results: rename it",
-                    file.display()
-                )));
+                let message = format!("{} has no name for its results: rename it", file.display());
+                return Err(Error::usage(message));
             }
             // Some file systems do not tell letter case apart.
             match files.iter().find(|other| name_of(other).to_lowercase() == name.to_lowercase()) {
@@ -134,9 +131,8 @@ fn pipeline_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
                 Some(other) if other.canonicalize().ok() == file.canonicalize().ok() => {}
                 Some(other) => {
                     let (a, b) = (other.display(), file.display());
-                    return Err(Error::usage(format!(
-                        "{a} and {b} would both publish to `{name}`: rename one"
-                    )));
+                    let message = format!("{a} and {b} would both publish to `{name}`: rename one");
+                    return Err(Error::usage(message));
                 }
             }
         }
@@ -144,15 +140,12 @@ fn pipeline_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
     Ok(files)
 }
 
-fn in_folder(folder: &Path) -> Result<Vec<PathBuf>, Error> {
-    let entries = folder
-        .read_dir()
-        .map_err(|e| Error::usage(format!("cannot read {}: {e}", folder.display())))?;
+fn in_folder(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().map_err(cannot("read", folder)).map_err(Error::usage)?;
     let is_pipeline = |path: &PathBuf| {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        (extension == "yaml" || extension == "yml")
-            && !name_of(path).starts_with('.')
-            && path.is_file()
+        let is_yaml = extension == "yaml" || extension == "yml";
+        is_yaml && !name_of(path).starts_with('.') && path.is_file()
     };
     let mut files: Vec<_> =
         entries.flatten().map(|entry| entry.path()).filter(is_pipeline).collect();

@@ -5,9 +5,7 @@ use std::convert::Infallible;
 use std::path::Path;
 
 use super::Sweep;
-use super::file::{
-    self, Amendments, EventFile, Expressions, MAX_FILE, ModelFile, StartKey, StartName,
-};
+use super::file::{self, Amendments, EventFile, Expressions, MAX_FILE, ModelFile, StartName};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::{Expr, Term, format_number, is_name};
 use crate::formats::encoding;
@@ -25,6 +23,8 @@ pub const BUILT_IN_MODELS: [(&str, &str); 2] = [
 /// How many variables `extinct` may read once its observables are written out.
 const MAX_VARIABLES: usize = 100_000;
 
+type Formulas = BTreeMap<String, Expr>;
+
 /// A model with its default parameters, and where its parts were written.
 #[derive(Clone, Default)]
 pub struct WrittenModel {
@@ -35,7 +35,7 @@ pub struct WrittenModel {
     /// The parameters that an SBML file declares without a value.
     pub open: BTreeSet<String>,
     /// The observables that `extinct` may read.
-    shorthands: BTreeMap<String, Expr>,
+    shorthands: Formulas,
     /// What SBML gives as a real number, and must be a count.
     counts: Vec<Count>,
 }
@@ -55,8 +55,7 @@ pub fn resolve(
         None if !name.contains(['.', '/']) && !folder.join(name).is_file() => {
             let help = suggest(name, BUILT_IN_MODELS.map(|(known, _)| known));
             let message = format!("`{name}` is neither a built-in model nor a file");
-            sources.error(key.span, message, help);
-            return None;
+            return sources.refuse(key.span, message, &help);
         }
         None => {
             let file = sources.read(&folder.join(name), MAX_FILE, key.span)?;
@@ -111,20 +110,17 @@ impl WrittenModel {
         let mut written = WrittenModel { defaults: file.params.clone(), ..WrittenModel::default() };
         written.model.species =
             file.species.keys().map(|name| (name.value.clone(), Expr::Number(0.0))).collect();
-        file.species
-            .keys()
-            .chain(file.observables.keys())
-            .for_each(|name| check_name(name, sources));
+        for name in file.species.keys().chain(file.observables.keys()) {
+            check_name(name, sources);
+        }
         written.model.species = written.by_species(&file.species, Reads::Nothing, sources);
         for (name, event) in &file.events {
             written.add_event(name, event, sources);
         }
         for (name, value) in &file.observables {
             if written.model.species.contains_key(&name.value) {
-                sources.report(Diagnostic::new(
-                    name.span,
-                    format!("`{}` is a species already", name.value),
-                ));
+                let message = format!("`{}` is a species already", name.value);
+                sources.report(Diagnostic::new(name.span, message));
             }
             let value = written.expression(value, Reads::State, sources);
             written.model.observables.insert(name.value.clone(), value);
@@ -133,7 +129,8 @@ impl WrittenModel {
         for parameter in file.params.keys().map(|name| &name.value).chain(written.mentions.keys()) {
             written.shorthands.remove(parameter);
         }
-        written.replace(file.start.as_ref(), file.extinct.as_ref(), file.size.as_ref(), sources);
+        let (start, extinct, size) = (file.start.clone(), file.extinct.clone(), file.size.clone());
+        written.amend(&Amendments { start, extinct, size }, sources);
         Some(written)
     }
 
@@ -175,11 +172,8 @@ impl WrittenModel {
                 |x: f64| (x - x.round()).abs() <= 1e-12 * x.abs() && (x >= 0.0 || *may_be_negative);
             let points = if read.is_empty() { 1 } else { sweep.len() };
             if let Some((index, x)) = (0..points).map(at).find(|(_, x)| !is_count(*x)) {
-                let point = if points > 1 {
-                    format!(" at {}", sweep.describe(index))
-                } else {
-                    String::new()
-                };
+                let point = (points > 1).then(|| format!(" at {}", sweep.describe(index)));
+                let point = point.unwrap_or_default();
                 let fault = if x.fract() == 0.0 { "negative" } else { "not a whole number" };
                 let message = format!("{what} is {}{point}, which is {fault}", format_number(x));
                 let help = "one unit of substance is one individual: scale the model to counts";
@@ -188,26 +182,15 @@ impl WrittenModel {
         }
     }
 
-    pub fn amended(&self, by: &Amendments, sources: &mut Sources) -> WrittenModel {
-        let mut amended = self.clone();
-        amended.replace(by.start.as_ref(), by.extinct.as_ref(), by.size.as_ref(), sources);
-        amended
-    }
-
-    fn replace(
-        &mut self,
-        start: Option<&StartKey>,
-        extinct: Option<&Spanned<Expr>>,
-        size: Option<&Spanned<Expr>>,
-        sources: &mut Sources,
-    ) {
+    pub fn amend(&mut self, by: &Amendments, sources: &mut Sources) {
+        let Amendments { start, extinct, size } = by;
         if let Some(start) = start {
             self.model.start = match &start.value {
                 ShortOrLong::Short(StartName::Endemic) => StartRule::Endemic,
                 ShortOrLong::Short(StartName::QuasiStationary) => StartRule::QuasiStationary,
                 ShortOrLong::Short(StartName::Wkb) => StartRule::Wkb,
                 ShortOrLong::Long(counts) => {
-                    let counts = self.whole_numbers(counts, Reads::Nothing, sources);
+                    let counts = self.whole(counts, Reads::Nothing, sources);
                     let is_replaced = |species: &String| counts.contains_key(species);
                     self.counts.retain(|count| !count.starts.as_ref().is_some_and(is_replaced));
                     self.model.species.extend(counts);
@@ -227,11 +210,8 @@ impl WrittenModel {
     fn extinct(&mut self, condition: &Spanned<Expr>, sources: &mut Sources) -> Expr {
         check_condition(condition, sources);
         let mut condition = condition.clone();
-        let used: Vec<&Expr> = condition
-            .variables()
-            .into_iter()
-            .filter_map(|name| self.shorthands.get(name))
-            .collect();
+        let names = condition.variables();
+        let used: Vec<_> = names.iter().filter_map(|name| self.shorthands.get(*name)).collect();
         if used.iter().flat_map(|value| value.variables()).nth(MAX_VARIABLES).is_some() {
             let message =
                 format!("with its observables written out, this reads over {MAX_VARIABLES} names");
@@ -262,10 +242,10 @@ impl WrittenModel {
         let varies = |name: &String| name == TIME || self.model.species.contains_key(name);
         let is_alarm = |a: &Expr, b: &Expr| is_clock(a) && !b.variables().into_iter().any(varies);
         match term {
-            Term::Binary(op, a, b) if op.is_comparison() && (is_alarm(a, b) || is_alarm(b, a)) => {
-                true
+            Term::Binary(op, a, b) => {
+                let is_alarm = op.is_comparison() && (is_alarm(a, b) || is_alarm(b, a));
+                is_alarm || self.only_compares_time(a) && self.only_compares_time(b)
             }
-            Term::Binary(_, a, b) => self.only_compares_time(a) && self.only_compares_time(b),
             Term::Unary(_, a) => self.only_compares_time(a),
             leaf => !is_clock(leaf),
         }
@@ -275,14 +255,14 @@ impl WrittenModel {
         match event {
             EventFile { rate: Some(rate), change: Some(change), when: None, set: None } => {
                 let rate = self.expression(rate, Reads::State, sources);
-                let change = self.whole_numbers(change, Reads::State, sources);
+                let change = self.whole(change, Reads::State, sources);
                 self.model.events.insert(name.value.clone(), EventRule { rate, change });
             }
             EventFile { when: Some(when), set: Some(set), rate: None, change: None } => {
                 check_condition(when, sources);
                 self.check_clock(name, when, when.span, sources);
                 let when = self.expression(when, Reads::StateAndTime, sources);
-                let set = self.whole_numbers(set, Reads::State, sources);
+                let set = self.whole(set, Reads::State, sources);
                 let rule = TriggerRule { when, set, fires_at_start: true };
                 self.model.triggers.insert(name.value.clone(), rule);
             }
@@ -299,7 +279,8 @@ impl WrittenModel {
             let (message, help) = match (name.as_str(), self.model.species.contains_key(name)) {
                 (TIME, _) if reads != Reads::StateAndTime => (
                     "only the `when` of an event may depend on `time`".to_owned(),
-                    "for a rate that switches, let an event with `when` set a species that the rate reads",
+                    "for a rate that switches, let an event with `when` set a species \
+                     that the rate reads",
                 ),
                 (_, true) if reads == Reads::Nothing => (
                     format!("the species `{name}` has no count yet here"),
@@ -324,38 +305,23 @@ impl WrittenModel {
         self.open.contains(parameter) || self.defaults.keys().any(|name| name.value == parameter)
     }
 
-    fn by_species(
-        &mut self,
-        map: &Expressions,
-        reads: Reads,
-        sources: &mut Sources,
-    ) -> BTreeMap<String, Expr> {
+    fn by_species(&mut self, map: &Expressions, reads: Reads, sources: &mut Sources) -> Formulas {
         let mut checked = BTreeMap::new();
         for (name, expr) in map {
             let expr = self.expression(expr, reads, sources);
             if self.model.species.contains_key(&name.value) {
                 checked.insert(name.value.clone(), expr);
             } else {
-                sources.report(Diagnostic::unknown(
-                    name.span,
-                    "species",
-                    name,
-                    self.model.species.keys(),
-                ));
+                let known = self.model.species.keys();
+                sources.report(Diagnostic::unknown(name.span, "species", name, known));
             }
         }
         checked
     }
 
-    fn whole_numbers(
-        &mut self,
-        map: &Expressions,
-        reads: Reads,
-        sources: &mut Sources,
-    ) -> BTreeMap<String, Expr> {
-        for (name, expr) in
-            map.iter().filter(|(_, e)| e.as_number().is_some_and(|x| x.fract() != 0.0))
-        {
+    fn whole(&mut self, map: &Expressions, reads: Reads, sources: &mut Sources) -> Formulas {
+        let is_fractional = |expr: &Expr| expr.as_number().is_some_and(|x| x.fract() != 0.0);
+        for (name, expr) in map.iter().filter(|(_, expr)| is_fractional(expr)) {
             let message = format!("{} is a fractional count of `{}`", expr.value, name.value);
             sources.error(expr.span, message, "counts are whole numbers");
         }

@@ -39,7 +39,8 @@ impl Overrides {
             let swept = |name| root.get("sweep").is_some_and(|sweep| sweep.get(name).is_some());
             if let Some(name) = path.strip_prefix("params.").filter(|name| swept(name)) {
                 tracing::warn!(
-                    "the sweep of `{name}` beats `--set {setting}`: set `sweep.{name}` to replace it"
+                    "the sweep of `{name}` beats `--set {setting}`: \
+                     set `sweep.{name}` to replace it"
                 );
             }
         }
@@ -48,12 +49,11 @@ impl Overrides {
 }
 
 fn parse_setting<'a>(setting: &'a str, sources: &mut Sources) -> Option<(&'a str, Span, Node)> {
-    let Some((path, value)) = setting.split_once('=').filter(|(_, value)| !value.trim().is_empty())
-    else {
-        return sources.reject(
-            Span::default(),
-            format!("`--set {setting}` has no value: write PATH=VALUE, as in params.N=4000"),
-        );
+    let parts = setting.split_once('=').filter(|(_, value)| !value.trim().is_empty());
+    let Some((path, value)) = parts else {
+        let message =
+            format!("`--set {setting}` has no value: write PATH=VALUE, as in params.N=4000");
+        return sources.reject(Span::default(), message);
     };
     let source = sources.add("--set", format!("{path}: {value}"));
     let (key, value) = yaml::parse(sources, source)?.entries().first()?.clone();
@@ -76,13 +76,8 @@ fn edit(root: &mut Node, path: &str, span: Span, value: &Node, sources: &mut Sou
             edit(root, &format!("{path}.{}", key.text()), key.span, value, sources);
         }
     } else if let Some(stage) = missing_stage(root, path) {
-        let stages = root.get("stages").into_iter().flat_map(Node::entries);
-        sources.report(Diagnostic::unknown(
-            span,
-            "stage",
-            stage,
-            stages.map(|(name, _)| name.text()),
-        ));
+        let known = root.get("stages").into_iter().flat_map(Node::keys);
+        sources.report(Diagnostic::unknown(span, "stage", stage, known));
     } else if keys.len() > 16 || put(root, &keys, span, value).is_none() {
         let help = "each part but the last must name a map, or count from 0 in a list";
         sources.error(span, format!("`{path}` is no place in the pipeline"), help);

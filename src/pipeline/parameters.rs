@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
+
 use super::file::{Expressions, Named};
 use super::model::WrittenModel;
 use super::order::after_needs;
@@ -24,10 +26,6 @@ pub struct Parameters<'a> {
 }
 
 impl<'a> Parameters<'a> {
-    pub fn merge(layers: [&'a Expressions; 3]) -> BTreeMap<&'a str, &'a Spanned<Expr>> {
-        layers.into_iter().flatten().map(|(name, value)| (name.as_str(), value)).collect()
-    }
-
     pub fn swept(&self) -> BTreeSet<&'a str> {
         self.grids.iter().flat_map(|grid| grid.keys()).map(|name| name.as_str()).collect()
     }
@@ -62,17 +60,18 @@ impl<'a> Parameters<'a> {
     /// order of their names. So no order in the file changes a table.
     pub fn points(&self, needed: &BTreeSet<String>, sources: &mut Sources) -> Option<Table> {
         let swept = self.swept();
-        let names: Vec<&str> = BTreeSet::from_iter(self.definitions.keys().chain(&swept).copied())
-            .into_iter()
-            .collect();
-        self.check_names(&names, needed, sources)?;
+        let names = self.definitions.keys().merge(&swept).dedup().copied().collect_vec();
+        let unknown = self.unknown_names(&names, needed);
+        if !unknown.is_empty() {
+            unknown.into_iter().for_each(|diagnostic| sources.report(diagnostic));
+            return None;
+        }
         let count: f64 = self.grids.iter().map(grid_size).sum();
         if count > MAX_POINTS || count * names.len() as f64 > MAX_VALUES {
             let limit = MAX_POINTS.min(MAX_VALUES / names.len() as f64).floor();
             let message =
                 format!("the sweep has {} points, past the limit of {limit}", format_number(count));
-            sources.error(self.span, message, "take fewer values, or split the sweep");
-            return None;
+            return sources.refuse(self.span, message, "take fewer values, or split the sweep");
         }
         let mut values = Vec::new();
         for grid in self.grids {
@@ -86,56 +85,31 @@ impl<'a> Parameters<'a> {
         order.sort_by(|&a, &b| place(a).partial_cmp(place(b)).expect("parameters are finite"));
         order.dedup_by(|a, b| place(*a).eq(place(*b)));
         let column = |at: usize| order.iter().map(|&index| row(index)[at]).collect::<Vec<f64>>();
-        Some(
-            names
-                .iter()
-                .enumerate()
-                .fold(Table::new(), |table, (at, name)| table.with(*name, column(at))),
-        )
+        Some(names.iter().enumerate().map(|(at, name)| (*name, column(at))).collect())
     }
 
-    fn check_names(
-        &self,
-        names: &[&str],
-        needed: &BTreeSet<String>,
-        sources: &mut Sources,
-    ) -> Option<()> {
-        let by_model = self
-            .model
-            .mentions
-            .iter()
-            .filter(|(name, _)| needed.contains(*name))
-            .map(|(name, span)| (name, *span));
-        let by_others = self
-            .definitions
-            .values()
-            .flat_map(|expr| expr.variables().into_iter().map(|name| (name, expr.span)));
-        let mut sound = true;
-        for (name, span) in by_model
-            .chain(by_others)
-            .filter(|(name, _)| names.binary_search(&name.as_str()).is_err())
-        {
-            let species = self.model.model.species.keys().map(String::as_str);
-            sources.report(match species.clone().any(|species| species == name) {
-                true => Diagnostic::new(
-                    span,
-                    format!("a parameter cannot depend on the species `{name}`"),
-                )
-                .help("write the expression in the rate of the event"),
-                false if self.model.open.contains(name) => {
-                    Diagnostic::new(span, format!("the model gives `{name}` no value"))
-                        .help("give it one in the file, or under `params` in the pipeline")
-                }
-                false => Diagnostic::unknown(
-                    span,
-                    "parameter",
-                    name,
-                    names.iter().copied().chain(species),
-                ),
-            });
-            sound = false;
+    /// A mistake for each name that is read, and is not among the parameters' `names`.
+    fn unknown_names(&self, names: &[&str], needed: &BTreeSet<String>) -> Vec<Diagnostic> {
+        let mentions = self.model.mentions.iter().filter(|(name, _)| needed.contains(*name));
+        let mut read = mentions.map(|(name, span)| (name, *span)).collect_vec();
+        for expr in self.definitions.values() {
+            read.extend(expr.variables().into_iter().map(|name| (name, expr.span)));
         }
-        sound.then_some(())
+        read.retain(|(name, _)| names.binary_search(&name.as_str()).is_err());
+        let species = &self.model.model.species;
+        let mistake = |(name, span): (&String, Span)| {
+            if species.contains_key(name) {
+                Diagnostic::new(span, format!("a parameter cannot depend on the species `{name}`"))
+                    .help("write the expression in the rate of the event")
+            } else if self.model.open.contains(name) {
+                Diagnostic::new(span, format!("the model gives `{name}` no value"))
+                    .help("give it one in the file, or under `params` in the pipeline")
+            } else {
+                let known = names.iter().copied().chain(species.keys().map(String::as_str));
+                Diagnostic::unknown(span, "parameter", name, known)
+            }
+        };
+        read.into_iter().map(mistake).collect()
     }
 
     /// Appends the rows of one grid to `rows`.
@@ -161,13 +135,9 @@ impl<'a> Parameters<'a> {
             for &(slot, expr) in &derived {
                 row[slot] = expr.value(|name| Some(row[at(name)])).unwrap_or(f64::NAN);
                 if !row[slot].is_finite() {
-                    return reject_value(
-                        names[slot],
-                        row[slot],
-                        expr,
-                        |name| row[at(name)],
-                        sources,
-                    );
+                    let message = not_finite(names[slot], expr, |name| row[at(name)]);
+                    let help = "a parameter must be a finite number at every point";
+                    return sources.refuse(expr.span, message, help);
                 }
             }
             // What follows from no axis is worked out at the first point only.
@@ -191,16 +161,10 @@ impl<'a> Parameters<'a> {
     ) -> Option<Vec<(usize, &'a Spanned<Expr>)>> {
         let definition =
             |slot: usize| self.definitions.get(names[slot]).copied().filter(|_| !swept[slot]);
-        if let Some(slot) =
-            (0..names.len()).find(|&slot| !swept[slot] && definition(slot).is_none())
-        {
+        if let Some(slot) = (0..names.len()).find(|&i| !swept[i] && definition(i).is_none()) {
             let message = format!("one part of the sweep has no value for `{}`", names[slot]);
-            sources.error(
-                self.span,
-                message,
-                "sweep it in every part, or give it a value in `params`",
-            );
-            return None;
+            let help = "sweep it in every part, or give it a value in `params`";
+            return sources.refuse(self.span, message, help);
         }
         let reads = |slot| {
             let read = definition(slot).into_iter().flat_map(|expr| expr.variables());
@@ -211,10 +175,9 @@ impl<'a> Parameters<'a> {
                 Some(order.into_iter().filter_map(|slot| Some((slot, definition(slot)?))).collect())
             }
             Err(cycle) => {
-                let path: Vec<_> = cycle.iter().map(|&slot| names[slot]).collect();
-                let message = format!("the parameters form a cycle: {}", path.join(" → "));
-                sources.error(definition(cycle[0])?.span, message, "give one of them a number");
-                None
+                let path = cycle.iter().map(|&slot| names[slot]).join(" → ");
+                let message = format!("the parameters form a cycle: {path}");
+                sources.refuse(definition(cycle[0])?.span, message, "give one of them a number")
             }
         }
     }
@@ -224,19 +187,10 @@ fn grid_size(grid: &Named<Numbers>) -> f64 {
     grid.values().map(|axis| axis.0.len() as f64).product()
 }
 
-fn reject_value(
-    name: &str,
-    value: f64,
-    expr: &Spanned<Expr>,
-    read: impl Fn(&str) -> f64,
-    sources: &mut Sources,
-) -> Option<()> {
-    let operands = BTreeSet::from_iter(expr.variables());
-    let operands: Vec<_> =
-        operands.iter().map(|name| format!("{name} = {}", format_number(read(name)))).collect();
-    let place =
-        if operands.is_empty() { String::new() } else { format!(" at {}", operands.join(", ")) };
-    let message = format!("the parameter `{name}` is {value}{place}");
-    sources.error(expr.span, message, "a parameter must be a finite number at every point");
-    None
+/// States the value of a parameter, with those that its formula reads.
+fn not_finite(name: &str, expr: &Expr, value: impl Fn(&str) -> f64) -> String {
+    let operand = |name: &String| format!("{name} = {}", format_number(value(name)));
+    let operands = expr.variables().into_iter().sorted().dedup().map(operand).join(", ");
+    let at = if operands.is_empty() { "" } else { " at " };
+    format!("the parameter `{name}` is {}{at}{operands}", value(name))
 }

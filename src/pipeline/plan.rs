@@ -10,7 +10,7 @@ use super::scope::{Scope, StageParts};
 use super::{Overrides, Pipeline, PlannedStage, Sweep};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::formats::yaml::{self, Node, Value};
-use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape};
+use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape, Shapes};
 
 const MAX_STAGES: usize = 1000;
 
@@ -26,18 +26,16 @@ struct PartialStage<'a> {
     layout: Option<Layout>,
 }
 
-pub fn plan(
+pub fn plan<'a>(
     path: &Path,
-    root: &Node,
+    root: &'a Node,
     overrides: Overrides,
     mentioned: &BTreeSet<String>,
     sources: &mut Sources,
 ) -> Option<Pipeline> {
     if root.get("species").is_some() && root.get("stages").is_none() {
-        return sources.reject(
-            root.span,
-            "this is a model, not a pipeline: name it under `model` in a pipeline",
-        );
+        let message = "this is a model, not a pipeline: name it under `model` in a pipeline";
+        return sources.reject(root.span, message);
     }
     let folder = path.parent().unwrap_or(Path::new(""));
     let keys = [Setting::KEYS, &["stages", "profiles"]].concat();
@@ -48,36 +46,30 @@ pub fn plan(
     let entries = root.get("stages").map_or(&[][..], Node::entries);
     if entries.is_empty() || entries.len() > MAX_STAGES {
         let span = root.get("stages").unwrap_or(root).span;
-        return sources.reject(
-            span,
-            format!(
-                "a pipeline needs `stages`: a map of 1 to {MAX_STAGES} names, each with a `kind`"
-            ),
-        );
+        let form = format!("a map of 1 to {MAX_STAGES} names, each with a `kind`");
+        return sources.reject(span, format!("a pipeline needs `stages`: {form}"));
     }
     check_stage_names(entries, sources);
-    let mut drafts: Vec<PartialStage> = entries
-        .iter()
-        .map(|(name, node)| PartialStage::read(name, node, folder, sources))
-        .collect();
-    let scopes_are_sound = top.as_mut().is_some_and(|top| add_sweeps(&mut drafts, top, sources));
-    let order = order_stages(&drafts, sources);
+    let read = |(name, node): &'a (Node, Node)| PartialStage::read(name, node, folder, sources);
+    let mut stages: Vec<_> = entries.iter().map(read).collect();
+    let scopes_are_sound = top.as_mut().is_some_and(|top| add_sweeps(&mut stages, top, sources));
+    let order = order_stages(&stages, sources);
     let mut columns = BTreeSet::new();
     for &index in &order {
-        let shapes = input_shapes(&drafts[index], &drafts, sources);
-        drafts[index].check(&shapes, folder, mentioned, &mut columns, sources);
+        let shapes = input_shapes(&stages[index], &stages, sources);
+        stages[index].check(&shapes, folder, mentioned, &mut columns, sources);
     }
-    let scopes = drafts.iter().filter_map(|draft| draft.scope.as_ref()).chain(&top);
+    let scopes = stages.iter().filter_map(|stage| stage.scope.as_ref()).chain(&top);
     scopes.filter(|_| scopes_are_sound).for_each(|scope| scope.check_unused(&columns, sources));
     if sources.has_errors() {
         return None;
     }
-    let mut stages: Vec<_> = drafts.into_iter().map(PartialStage::finish).collect();
+    let mut planned: Vec<_> = stages.into_iter().map(PartialStage::finish).collect();
     Some(Pipeline {
         name: name_of(path),
         path: path.to_owned(),
         about: about?,
-        stages: order.into_iter().map(|index| stages[index].take()).collect::<Option<_>>()?,
+        stages: order.into_iter().map(|index| planned[index].take()).collect::<Option<_>>()?,
         profiles,
         overrides,
         files: sources.files().to_vec(),
@@ -93,7 +85,7 @@ fn profile_names(root: &Node, sources: &mut Sources) -> Vec<String> {
         let help = "write `profiles: { quick: { params.N: 100 } }`";
         sources.error(node.span, "a profile maps dotted paths to values", help);
     }
-    profiles.entries().iter().map(|(name, _)| name.text().to_owned()).collect()
+    profiles.keys().map(String::from).collect()
 }
 
 /// A stage's name becomes the name of its files.
@@ -114,12 +106,7 @@ fn check_stage_names(entries: &[(Node, Node)], sources: &mut Sources) {
 }
 
 impl<'a> PartialStage<'a> {
-    fn read(
-        key: &'a Node,
-        node: &'a Node,
-        folder: &Path,
-        sources: &mut Sources,
-    ) -> PartialStage<'a> {
+    fn read(key: &'a Node, node: &'a Node, folder: &Path, sources: &mut Sources) -> Self {
         let kind = read_kind(key, node, sources);
         let has_points = kind.is_some_and(|kind| kind.per_point);
         let mut common = vec!["kind", "description"];
@@ -145,7 +132,7 @@ impl<'a> PartialStage<'a> {
 
     fn check(
         &mut self,
-        shapes: &BTreeMap<String, Shape>,
+        shapes: &Shapes,
         folder: &Path,
         mentioned: &BTreeSet<String>,
         used: &mut BTreeSet<String>,
@@ -161,10 +148,9 @@ impl<'a> PartialStage<'a> {
             Check { span: self.span, model, points, shapes, folder, sources, mentioned, used };
         let mut layout = options.check(&mut check);
         if let Some(sweep) = &self.sweep {
-            layout
-                .0
-                .iter_mut()
-                .for_each(|(table, shape)| add_parameters(table, shape, sweep, &mut check));
+            for (table, shape) in &mut layout.0 {
+                add_parameters(table, shape, sweep, &mut check);
+            }
         }
         self.layout = Some(layout);
     }
@@ -201,52 +187,45 @@ fn read_kind(key: &Node, stage: &Node, sources: &mut Sources) -> Option<&'static
 }
 
 /// Gives each stage with points its sweep. Says whether it is now known what every model reads.
-fn add_sweeps(drafts: &mut [PartialStage], top: &mut Scope, sources: &mut Sources) -> bool {
-    let scopes = drafts.iter().filter_map(|draft| draft.scope.as_ref()).chain([&*top]);
+fn add_sweeps(stages: &mut [PartialStage], top: &mut Scope, sources: &mut Sources) -> bool {
+    let scopes = stages.iter().filter_map(|stage| stage.scope.as_ref()).chain([&*top]);
     let defined = scopes.flat_map(Scope::defined).collect();
     let mut sound = true;
-    for draft in drafts.iter_mut().filter(|draft| draft.kind.is_none_or(|kind| kind.per_point)) {
+    for stage in stages.iter_mut().filter(|stage| stage.kind.is_none_or(|kind| kind.per_point)) {
         let amendments =
-            yaml::read(&draft.node.select(|key| Amendments::KEYS.contains(&key)), sources);
-        match (&mut draft.scope, amendments) {
+            yaml::read(&stage.node.select(|key| Amendments::KEYS.contains(&key)), sources);
+        match (&mut stage.scope, amendments) {
             (Some(scope), Some(amendments)) => {
                 let parts =
-                    StageParts { span: draft.span, amendments, options: draft.options.as_deref() };
-                draft.sweep = scope.sweep(top, parts, &defined, sources);
+                    StageParts { span: stage.span, amendments, options: stage.options.as_deref() };
+                stage.sweep = scope.sweep(top, parts, &defined, sources);
             }
-            _ => sound &= draft.kind.is_none() && draft.node.get("model").is_none(),
+            _ => sound &= stage.kind.is_none() && stage.node.get("model").is_none(),
         }
     }
     sound
 }
 
-fn order_stages(drafts: &[PartialStage], sources: &mut Sources) -> Vec<usize> {
-    let position = |input: &&Input| drafts.iter().position(|draft| draft.name == input.stage());
+fn order_stages(stages: &[PartialStage], sources: &mut Sources) -> Vec<usize> {
+    let position = |input: &&Input| stages.iter().position(|stage| stage.name == input.stage());
     let needs: Vec<Vec<usize>> =
-        drafts.iter().map(|draft| draft.inputs().iter().filter_map(position).collect()).collect();
+        stages.iter().map(|stage| stage.inputs().iter().filter_map(position).collect()).collect();
     after_needs(&needs).unwrap_or_else(|cycle| {
-        let path: Vec<_> = cycle.iter().map(|&index| drafts[index].name).collect();
-        let inputs = drafts[cycle[0]].inputs();
+        let path: Vec<_> = cycle.iter().map(|&index| stages[index].name).collect();
+        let inputs = stages[cycle[0]].inputs();
         let span = inputs.iter().find(|input| input.stage() == path[1]).map(|input| input.span());
         let message = format!("the stages form a cycle: {}", path.join(" → "));
-        sources.error(
-            span.unwrap_or_default(),
-            message,
-            "a stage cannot read its own result: remove one of these inputs",
-        );
-        (0..drafts.len()).collect()
+        let help = "a stage cannot read its own result: remove one of these inputs";
+        sources.error(span.unwrap_or_default(), message, help);
+        (0..stages.len()).collect()
     })
 }
 
-fn input_shapes(
-    reader: &PartialStage,
-    drafts: &[PartialStage],
-    sources: &mut Sources,
-) -> BTreeMap<String, Shape> {
+fn input_shapes(reader: &PartialStage, stages: &[PartialStage], sources: &mut Sources) -> Shapes {
     let mut shapes = BTreeMap::new();
     for input in reader.inputs() {
-        let Some(source) = drafts.iter().find(|draft| draft.name == input.stage()) else {
-            let others = drafts.iter().map(|draft| draft.name).filter(|name| *name != reader.name);
+        let Some(source) = stages.iter().find(|stage| stage.name == input.stage()) else {
+            let others = stages.iter().map(|stage| stage.name).filter(|name| *name != reader.name);
             sources.report(Diagnostic::unknown(input.span(), "stage", input.stage(), others));
             continue;
         };
@@ -254,9 +233,8 @@ fn input_shapes(
         if let Some(shape) = tables.get(input.table()) {
             shapes.insert(input.to_string(), shape.clone());
         } else {
-            let known = tables
-                .keys()
-                .map(|table| format!("{}.{table}", source.name).trim_end_matches('.').to_owned());
+            let name = |table| format!("{}.{table}", source.name).trim_end_matches('.').to_owned();
+            let known = tables.keys().map(name);
             sources.report(Diagnostic::unknown(input.span(), "table", &input.to_string(), known));
         }
     }

@@ -7,7 +7,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::Overrides;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::files;
 use crate::formats::encoding;
 
@@ -23,7 +23,7 @@ pub struct Restored {
 
 impl Restored {
     /// The restored project that a file or folder lies in.
-    pub fn around(path: &Path) -> Result<Option<Restored>, Error> {
+    pub fn around(path: &Path) -> Result<Option<Restored>> {
         let path = path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_default();
         let Some(root) = path.ancestors().find(|folder| folder.join(MARKER).exists()) else {
             return Ok(None);

@@ -68,22 +68,26 @@ fn pipeline(generator: &mut SchemaGenerator) -> Value {
     let mut keys = properties::<About>(generator);
     extend(&mut keys, properties::<Setting>(generator));
     let cases: Vec<Value> = KINDS.iter().map(|kind| stage(kind, generator)).collect();
+    let names: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
     keys["stages"] = json!({
         "description": "The stages by name. One that names another reads its table.",
         "type": "object",
         "additionalProperties": {
             "type": "object",
             "required": ["kind"],
-            "properties": { "kind": { "enum": KINDS.iter().map(|kind| kind.name).collect::<Vec<_>>() } },
+            "properties": { "kind": { "enum": names } },
             "allOf": cases,
         },
     });
     keys["profiles"] = json!({
-        "description": "Named sets of overrides for `--profile`, each from a dotted path to a value.",
+        "description":
+            "Named sets of overrides for `--profile`, each from a dotted path to a value.",
         "type": "object",
         "additionalProperties": { "type": ["object", "null"] },
     });
-    json!({ "type": "object", "required": ["stages"], "additionalProperties": false, "properties": keys })
+    json!({
+        "type": "object", "required": ["stages"], "additionalProperties": false, "properties": keys
+    })
 }
 
 fn stage(kind: &Kind, generator: &mut SchemaGenerator) -> Value {

@@ -43,11 +43,8 @@ impl Scope {
 
     /// The parameters that it sweeps or sets.
     fn names(&self) -> impl Iterator<Item = &Spanned<String>> {
-        self.grids()
-            .into_iter()
-            .flatten()
-            .flat_map(|grid| grid.keys())
-            .chain(self.setting.params.keys())
+        let axes = self.grids().into_iter().flatten().flat_map(|grid| grid.keys());
+        axes.chain(self.setting.params.keys())
     }
 
     /// Every name that it gives a value to.
@@ -72,7 +69,8 @@ impl Scope {
             top.used.extend(top.defined().collect::<Vec<_>>());
             return None;
         };
-        let written = written.amended(&stage.amendments, sources);
+        let mut written = written.clone();
+        written.amend(&stage.amendments, sources);
         let names = || self.names().chain(top.names()).chain(written.defaults.keys());
         for name in names() {
             check_name(name, sources);
@@ -83,13 +81,10 @@ impl Scope {
             }
         }
         let sweep = self.setting.sweep.as_ref().or(top.setting.sweep.as_ref());
+        let layers = [&written.defaults, &top.setting.params, &self.setting.params];
         let mut parameters = Parameters {
             model: &written,
-            definitions: Parameters::merge([
-                &written.defaults,
-                &top.setting.params,
-                &self.setting.params,
-            ]),
+            definitions: layers.into_iter().flatten().map(|(k, v)| (k.as_str(), v)).collect(),
             grids: self.grids().or(top.grids()).unwrap_or(const { &[Named::new()] }),
             span: sweep.map_or(stage.span, |sweep| sweep.span),
         };
@@ -98,13 +93,11 @@ impl Scope {
         stage.options.inspect(|options| options.narrow(&mut model));
         let swept = parameters.swept().into_iter().map(String::from).collect();
         let seed = self.setting.seed.or(top.setting.seed).unwrap_or(0);
-        let sweep = parameters
-            .points(&model.parameters(), sources)
-            .map(|points| Sweep::new(model, points, swept, seed));
+        let points = parameters.points(&model.parameters(), sources);
+        let sweep = points.map(|points| Sweep::new(model, points, swept, seed));
         if let Some((message, blamed)) = sweep.as_ref().and_then(Sweep::overdrawn) {
-            let span = names()
-                .find(|name| blamed.contains(&&name.value))
-                .map_or(stage.span, |name| name.span);
+            let culprit = names().find(|name| blamed.contains(&&name.value));
+            let span = culprit.map_or(stage.span, |name| name.span);
             sources.error(span, message, "a fraction that is removed must be at most 1");
         }
         sweep.iter().for_each(|sweep| written.check_counts(sweep, sources));

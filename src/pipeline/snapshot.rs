@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::{Overrides, Pipeline, plan_file};
 use crate::diagnostic::{SourceFile, Sources};
-use crate::error::Error;
+use crate::error::{Error, Result};
 
 impl Pipeline {
     pub fn snapshot(&self) -> Vec<u8> {
@@ -14,7 +14,7 @@ impl Pipeline {
             .unwrap_or_default()
     }
 
-    pub fn from_snapshot(bytes: &[u8]) -> Result<Pipeline, Error> {
+    pub fn from_snapshot(bytes: &[u8]) -> Result<Pipeline> {
         let (overrides, may_start_programs, files): (Overrides, bool, Vec<SourceFile>) =
             postcard::from_bytes(bytes)
                 .map_err(|_| Error::usage("the copy of the pipeline cannot be read"))?;

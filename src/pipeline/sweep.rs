@@ -67,34 +67,29 @@ impl Sweep {
             self.model.species.values().map(formula).collect::<Option<_>>()?;
         let mut values = Vec::new();
         for (event, rule) in &self.model.events {
-            for (name, step) in
-                rule.change.iter().filter(|(name, step)| step.variables().contains(name))
+            for (name, step) in rule.change.iter().filter(|(s, step)| step.variables().contains(s))
             {
-                let (rate, jump, slot) =
-                    (formula(&rule.rate)?, formula(step)?, species.binary_search(&name).ok()?);
+                let (rate, jump) = (formula(&rule.rate)?, formula(step)?);
+                let slot = species.binary_search(&name).ok()?;
                 for index in 0..self.len() {
                     values.clear();
-                    values.extend(
-                        species.iter().map(|_| 0.0).chain(self.parameters(index).map(|p| p.1)),
-                    );
-                    initial
-                        .iter()
-                        .enumerate()
-                        .for_each(|(i, count)| values[i] = count.eval(&values).round());
-                    let (count, after) =
-                        (values[slot], (values[slot] + jump.eval(&values)).round());
+                    values.resize(species.len(), 0.0);
+                    values.extend(self.parameters(index).map(|(_, value)| value));
+                    for (i, count) in initial.iter().enumerate() {
+                        values[i] = count.eval(&values).round();
+                    }
+                    let count = values[slot];
+                    let after = (count + jump.eval(&values)).round();
                     if count > 0.0 && after < 0.0 && rate.eval(&values) > 0.0 {
-                        let blamed: Vec<_> =
-                            step.variables().into_iter().filter(|v| !species.contains(v)).collect();
-                        let given = self
-                            .parameters(index)
-                            .filter(|(name, _)| blamed.iter().any(|b| b == name));
-                        let given: String = given
-                            .map(|(name, x)| format!(", {name} = {}", format_number(x)))
-                            .collect();
-                        let message = format!(
-                            "event `{event}` would take `{name}` below zero, to {after}, at {name} = {count}{given}"
-                        );
+                        let mut blamed = step.variables();
+                        blamed.retain(|name| !species.contains(name));
+                        let mut message = format!("event `{event}` would take `{name}` below zero");
+                        message += &format!(", to {after}, at {name} = {count}");
+                        for (name, x) in self.parameters(index) {
+                            if blamed.iter().any(|blamed| *blamed == name) {
+                                message += &format!(", {name} = {}", format_number(x));
+                            }
+                        }
                         return Some((message, blamed));
                     }
                 }

@@ -1,4 +1,5 @@
 use proptest::prelude::*;
+use proptest::sample::{Index, select};
 
 use super::*;
 use crate::diagnostic::SourceFile;
@@ -28,8 +29,8 @@ proptest! {
 
     #[test]
     fn any_text_gives_a_plan_or_a_message(
-        original in prop::sample::select(&SHIPPED[..]),
-        edits in prop::collection::vec((any::<prop::sample::Index>(), prop::sample::select(SCRAPS)), 1..4),
+        original in select(&SHIPPED[..]),
+        edits in prop::collection::vec((any::<Index>(), select(SCRAPS)), 1..4),
     ) {
         let mut words: Vec<&str> = original.split_inclusive([' ', '\n', ',']).collect();
         let scraps: Vec<_> = edits.iter().map(|(at, scrap)| {

@@ -6,7 +6,6 @@
 
 use super::html::{Html, html};
 use super::section::Section;
-use crate::pipeline::PlannedStage;
 use crate::text::shortened;
 
 // In pixels.
@@ -47,12 +46,8 @@ fn arrange(needs: &[Vec<usize>]) -> (Vec<Vec<Slot>>, usize) {
         let is_there = |&stage: &usize| {
             layer == layer_of[stage] || (layer_of[stage]..last_read[stage]).contains(&layer)
         };
-        let slot = |stage: usize| Slot {
-            stage,
-            is_passage: layer != layer_of[stage],
-            sources: Vec::new(),
-            y: 0,
-        };
+        let is_passage = |stage: usize| layer != layer_of[stage];
+        let slot = |stage| Slot { stage, is_passage: is_passage(stage), sources: Vec::new(), y: 0 };
         Vec::from_iter((0..needs.len()).filter(is_there).map(slot))
     };
     let mut layers: Vec<_> = (0..=layer_of.iter().copied().max().unwrap_or(0)).map(slots).collect();
@@ -82,16 +77,12 @@ impl Section<'_> {
         let (layers, height) = arrange(&needs);
         let (mut shapes, mut left) = (Vec::new(), 1);
         for layer in &layers {
-            let stages = layer
-                .iter()
-                .filter(|slot| !slot.is_passage)
-                .map(|slot| &pipeline.stages[slot.stage]);
+            let stages = layer.iter().filter(|slot| !slot.is_passage);
             // Captions are set smaller.
-            let characters = |planned: &PlannedStage| {
-                shortened(&planned.name, LONGEST_NAME)
-                    .chars()
-                    .count()
-                    .max(planned.caption().len() * 5 / 6)
+            let characters = |slot: &Slot| {
+                let planned = &pipeline.stages[slot.stage];
+                let name = shortened(&planned.name, LONGEST_NAME);
+                name.chars().count().max(planned.caption().len() * 5 / 6)
             };
             let width = stages.map(characters).max().unwrap_or(0) * CHARACTER + 24;
             for slot in layer {
@@ -116,8 +107,9 @@ impl Section<'_> {
         let (product, middle) = (&self.result.products[slot.stage], left + width / 2);
         let is_unmet = product.has_unmet_expectation();
         html!(
-            "<a href=\"#{}\"><rect class=\"{}\" x=\"{}\" y=\"{}\" width=\"{}\" height=\"{}\" rx=\"7\"/>\
-             <text x=\"{}\" y=\"{}\">{}</text><text class=\"kind\" x=\"{}\" y=\"{}\">{}</text></a>\n",
+            "<a href=\"#{}\"><rect class=\"{}\" x=\"{}\" y=\"{}\" width=\"{}\" \
+             height=\"{}\" rx=\"7\"/><text x=\"{}\" y=\"{}\">{}</text>\
+             <text class=\"kind\" x=\"{}\" y=\"{}\">{}</text></a>\n",
             self.anchor(slot.stage),
             if is_unmet { "unmet" } else { "stage" },
             left,
@@ -138,10 +130,8 @@ impl Section<'_> {
 fn edge(from: usize, slot: &Slot, left: usize, width: usize) -> Html {
     let (start, bend, y) = (left - SPAN, left - SPAN / 2, slot.y);
     let end = if slot.is_passage { format!("h{}", width + 6) } else { "h6m-6 -4l6 4l-6 4".into() };
-    html!(
-        "<path d=\"{}\"/>\n",
-        format!("M{start} {from}C{bend} {from} {bend} {y} {} {y}{end}", left - 6)
-    )
+    let path = format!("M{start} {from}C{bend} {from} {bend} {y} {} {y}{end}", left - 6);
+    html!("<path d=\"{}\"/>\n", path)
 }
 
 #[cfg(test)]

@@ -15,6 +15,7 @@ use sha2::{Digest, Sha256};
 
 use self::html::{Html, html, prose};
 use self::section::Section;
+use crate::VERSION;
 use crate::pipeline::{Overrides, Pipeline};
 use crate::runner::Current;
 use crate::stages::Expectation;
@@ -34,10 +35,7 @@ impl Section<'_> {
         let parts = [
             heading,
             self.figures()?.headed("Figures"),
-            expectations
-                .iter()
-                .map(|e| self.expectation(e))
-                .collect::<Html>()
+            Html::from_iter(expectations.iter().map(|e| self.expectation(e)))
                 .headed("Expectations"),
             self.graph().headed("Stage graph"),
             self.models().headed("Models"),
@@ -56,9 +54,7 @@ fn title_of(pipeline: &Pipeline) -> &str {
 pub fn title(results: &[Current]) -> String {
     match results {
         [only] => title_of(only.pipeline).to_owned(),
-        [first, second] => {
-            format!("Results of {} and {}", first.pipeline.name, second.pipeline.name)
-        }
+        [a, b] => format!("Results of {} and {}", a.pipeline.name, b.pipeline.name),
         [first, .., last] => {
             let (first, last) = (&first.pipeline.name, &last.pipeline.name);
             format!("Results of {} pipelines, {first} to {last}", results.len())
@@ -88,12 +84,8 @@ pub fn page(results: &[Current], overrides: &Overrides, store: &Store) -> io::Re
         let section = Section { number: index + 1, result, store };
         let expectations = section.expectations()?;
         sections.push(section.render(&expectations, results.len() == 1)?);
-        contents.push(html!(
-            "<li><a href=\"#p{}\">{}</a> {}</li>\n",
-            section.number,
-            title_of(result.pipeline),
-            expectations::tally(&expectations)
-        ));
+        let (title, tally) = (title_of(result.pipeline), expectations::tally(&expectations));
+        contents.push(html!("<li><a href=\"#p{}\">{}</a> {}</li>\n", section.number, title, tally));
         all.extend(expectations);
     }
     let opening = match results {
@@ -101,15 +93,12 @@ pub fn page(results: &[Current], overrides: &Overrides, store: &Store) -> io::Re
         _ => html!("<nav><ol>\n{}</ol></nav>\n", Html::from_iter(contents)),
     };
     let stages = results.iter().flat_map(|result| &result.pipeline.stages);
-    let mut summary = format!(
-        "{} in {}, by sispipe {}",
-        counted(stages.clone().map(|planned| planned.tasks()).sum(), "task"),
-        counted(stages.count(), "stage"),
-        env!("CARGO_PKG_VERSION")
-    );
-    summary.extend(
-        (*overrides != Overrides::default()).then(|| format!(" with{}", overrides.flags())),
-    );
+    let tasks = counted(stages.clone().map(|planned| planned.tasks()).sum(), "task");
+    let mut summary =
+        format!("{tasks} in {}, by sispipe {VERSION}", counted(stages.count(), "stage"));
+    if *overrides != Overrides::default() {
+        summary += &format!(" with{}", overrides.flags());
+    }
     // Should markup ever slip through, the browser still runs no other script and fetches nothing.
     let policy = format!(
         "default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'; \
@@ -120,8 +109,8 @@ pub fn page(results: &[Current], overrides: &Overrides, store: &Store) -> io::Re
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{}\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>{}</title>\n<link rel=\"icon\" href=\"data:,\">\n<style>\n{}</style>\n</head>\n<body>\n\
-         <header>\n<h1>{}</h1>\n{}<p>{} <span class=\"muted\">{}</span></p>\n</header>\n\
+         <title>{}</title>\n<link rel=\"icon\" href=\"data:,\">\n<style>\n{}</style>\n</head>\n\
+         <body>\n<header>\n<h1>{}</h1>\n{}<p>{} <span class=\"muted\">{}</span></p>\n</header>\n\
          <main>\n{}</main>\n<script>{}</script>\n</body>\n</html>\n",
         policy,
         title(results),

@@ -28,13 +28,9 @@ impl Section<'_> {
 
     fn model(&self, uses: &[Use]) -> Html {
         let model = uses[0].1;
-        let row = |name, rate: String, change| {
-            html!(
-                "<tr><td>{}</td><td><code>{}</code></td><td><code>{}</code></td></tr>\n",
-                name,
-                rate,
-                change
-            )
+        let cell = |formula: String| html!("<td><code>{}</code></td>", formula);
+        let row = |name, rate, change| {
+            html!("<tr><td>{}</td>{}{}</tr>\n", name, cell(rate), cell(change))
         };
         let events = (model.events.iter())
             .map(|(name, event)| row(name, event.rate.to_string(), changes(&event.change)));
@@ -60,7 +56,8 @@ impl Section<'_> {
         ];
         html!(
             "<div class=\"card\"><div class=\"scroll\"><table class=\"events\">\n\
-             <tr><th>Event</th><th>Rate</th><th>Change</th></tr>\n{}</table></div>\n<dl>\n{}</dl></div>\n",
+             <tr><th>Event</th><th>Rate</th><th>Change</th></tr>\n{}</table></div>\n<dl>\n\
+             {}</dl></div>\n",
             Html::from_iter(events.chain(triggers)),
             Html::from_iter(facts),
         )

@@ -18,11 +18,10 @@ const WARNINGS_SHOWN: usize = 10;
 /// name shows the same.
 fn images<'a>(product: &'a Product) -> Vec<(&'a str, &'static str)> {
     let files: BTreeSet<&str> = product.files().collect();
+    let has_svg = |stem: &str| files.contains(&*format!("{stem}svg"));
     let media_type = |suffix: &str| match suffix.rsplit('.').next()?.to_lowercase().as_str() {
         "svg" => Some("image/svg+xml"),
-        "png" if !files.contains(&*format!("{}svg", &suffix[..suffix.len() - 3])) => {
-            Some("image/png")
-        }
+        "png" if !has_svg(&suffix[..suffix.len() - 3]) => Some("image/png"),
         "jpg" | "jpeg" => Some("image/jpeg"),
         _ => None,
     };
@@ -48,7 +47,8 @@ impl Section<'_> {
                 };
                 figures.push(html!(
                     "<figure>{}\n<figcaption><b>{}</b> {}</figcaption>\n\
-                     <details><summary>The stages, parameters, seed and hashes behind it</summary>\n{}</details></figure>\n",
+                     <details><summary>The stages, parameters, \
+                     seed and hashes behind it</summary>\n{}</details></figure>\n",
                     image,
                     name,
                     product.planned.description.as_deref().unwrap_or_default(),
@@ -108,17 +108,16 @@ impl Section<'_> {
         let product = &self.result.products[stage];
         let warnings: BTreeSet<_> =
             product.records.iter().flat_map(|record| &record.warnings).collect();
-        let warnings = warnings
-            .iter()
-            .take(WARNINGS_SHOWN)
-            .map(|text| html!("<p class=\"warning\">{}</p>\n", text));
+        let warning = |text| html!("<p class=\"warning\">{}</p>\n", text);
+        let warnings = warnings.into_iter().take(WARNINGS_SHOWN).map(warning);
         let tables =
             product.tables().into_iter().map(|name| tables::render(product, name, self.store));
         let settings =
             product.recipe.facts.iter().map(|(label, value)| format!("{label}: {value}\n"));
         Ok(html!(
-            "<article class=\"card\" id=\"{}\">\n<h4>{} <span class=\"muted\">{}</span></h4>\n{}{}{}\
-             <details><summary>How it was made</summary>\n<dl>\n{}</dl>\n<pre>{}</pre></details>\n</article>\n",
+            "<article class=\"card\" id=\"{}\">\n<h4>{} <span class=\"muted\">{}</span></h4>\n\
+             {}{}{}<details><summary>How it was made</summary>\n<dl>\n{}</dl>\n\
+             <pre>{}</pre></details>\n</article>\n",
             self.anchor(stage),
             product.planned.name,
             product.planned.caption(),

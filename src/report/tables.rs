@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::html::{Html, html};
 use crate::runner::{Product, stem};
 use crate::store::Store;
-use crate::table::{Cell, Column, Table, Type};
+use crate::table::{Cell, Column, Type};
 use crate::text::{counted, readable};
 
 const PAGE: usize = 30;
@@ -17,19 +17,9 @@ const DIGITS: usize = 7;
 const MAIN_ROWS: usize = 100_000;
 const DETAIL_ROWS: usize = 10_000;
 
-fn first_rows(product: &Product, name: &str, limit: usize, store: &Store) -> io::Result<Table> {
-    let mut table = Table::new();
-    let read = product.chunks(name, store, &mut |chunk| {
-        table.append(&chunk, 0..chunk.rows().min(limit - table.rows()));
-        // An error is the way to stop the reading.
-        if table.rows() < limit { Ok(()) } else { Err(io::Error::other("enough")) }
-    });
-    if table.rows() < limit { read.map(|()| table) } else { Ok(table) }
-}
-
 pub fn render(product: &Product, name: &str, store: &Store) -> io::Result<Html> {
     let limit = if name.is_empty() { MAIN_ROWS } else { DETAIL_ROWS };
-    let (table, rows) = (first_rows(product, name, limit, store)?, product.rows(name));
+    let (table, rows) = (product.head(name, limit, store)?, product.rows(name));
     let stem = stem(product.planned, name);
     // A column with one value throughout is stated once, which leaves room for the others.
     let is_constant = |column: &&Column| {
@@ -65,10 +55,9 @@ pub fn render(product: &Product, name: &str, store: &Store) -> io::Result<Html> 
         };
         html!("<td class=\"{}\">{}</td>", align(column), text)
     };
-    let row = |row| {
-        html!("<tr>{}</tr>\n", varying.iter().map(|column| cell(column, row)).collect::<Html>())
-    };
+    let row = |row| html!("<tr>{}</tr>\n", Html::from_iter(varying.iter().map(|c| cell(c, row))));
     let values = |column: &&Column| Value::from_iter(column.values.cells().map(to_json));
+    let columns = Value::from_iter(varying.iter().map(values));
     Ok(html!(
         "<details class=\"table\"{}><summary>{} <span class=\"muted\">{}</span></summary>\n\
          <p class=\"muted\">{}</p>\n<div class=\"scroll\"><table>\n<thead><tr>{}</tr></thead>\n\
@@ -79,9 +68,7 @@ pub fn render(product: &Product, name: &str, store: &Store) -> io::Result<Html> 
         notes,
         varying.iter().map(head).collect::<Html>(),
         (0..table.rows().min(PAGE)).map(row).collect::<Html>(),
-        Html::json(
-            &json!({ "page": PAGE, "digits": DIGITS, "columns": Value::from_iter(varying.iter().map(values)) })
-        ),
+        Html::json(&json!({ "page": PAGE, "digits": DIGITS, "columns": columns })),
     ))
 }
 

@@ -18,60 +18,45 @@ pub fn tolerance(kind: &Kind) -> Tolerance {
 impl Publisher<'_> {
     /// A message for each file that differs.
     pub fn check(&self, stages: &[(&str, Option<&Product>)]) -> io::Result<Vec<String>> {
-        let lock = self.folder.join(LOCK);
+        let lock = self.folder.join(LOCK).display().to_string();
         if self.old.stages.is_empty() {
-            return Ok(vec![format!(
-                "{} lists no results to compare with: run without --check first",
-                lock.display()
-            )]);
+            let advice = "run without --check first";
+            return Ok(vec![format!("{lock} lists no results to compare with: {advice}")]);
         }
         let gone = self.old.stages.keys().filter(|name| self.pipeline.position(name).is_none());
-        let mut messages: Vec<_> = gone
-            .map(|name| format!("{} lists `{name}`, which is no longer a stage", lock.display()))
-            .collect();
+        let gone = gone.map(|name| format!("{lock} lists `{name}`, which is no longer a stage"));
+        let mut messages = Vec::from_iter(gone);
         for product in stages.iter().filter_map(|(_, product)| *product) {
             for (name, content) in published(product) {
-                let lines = self.differences(product, &name, content)?;
-                if !lines.is_empty() {
-                    let (path, lines) = (self.folder.join(name), lines.join("\n  "));
-                    messages.push(format!("{} differs:\n  {lines}", path.display()));
+                if let Some(how) = self.diff(product, &name, content)? {
+                    messages
+                        .push(format!("{} differs:\n  {how}", self.folder.join(name).display()));
                 }
             }
         }
         Ok(messages)
     }
 
-    fn differences(
-        &self,
-        product: &Product,
-        name: &str,
-        content: Content,
-    ) -> io::Result<Vec<String>> {
+    /// How a published file differs from what the stage makes, if it does.
+    fn diff(&self, product: &Product, name: &str, content: Content) -> io::Result<Option<String>> {
         let (planned, path) = (product.planned, self.folder.join(name));
         let old: Option<&LockedStage> = self.old.stages.get(&planned.name);
         let is_as_locked =
             old.and_then(|old| old.files.get(name)).is_some_and(|hash| has_hash(&path, hash));
-        let one = |line: &str| Ok(vec![line.to_owned()]);
-        let rendering = |suffix| planned.kind.rendering(suffix);
-        let may_be_missing =
-            |suffix| old.is_some() && rendering(suffix).is_some_and(|r| r.is_optional);
+        let differs = |how: &str| Ok(Some(how.to_owned()));
         let table = match content {
             Content::Parquet(table) => table,
             Content::Csv => "",
-            Content::File(suffix) if !path.exists() && may_be_missing(suffix) => {
-                return Ok(Vec::new());
+            Content::File(suffix) => {
+                return match (path.exists(), planned.kind.rendering(suffix)) {
+                    (false, Some(rendering)) if rendering.is_optional && old.is_some() => Ok(None),
+                    (false, _) => differs("it is missing"),
+                    // It is compared through its tables.
+                    (true, Some(_)) if is_as_locked => Ok(None),
+                    _ if std::fs::read(&path)? == product.file(suffix, self.store)? => Ok(None),
+                    _ => differs("its bytes are not those that the stage makes"),
+                };
             }
-            Content::File(_) if !path.exists() => return one("it is missing"),
-            // It is compared through its tables.
-            Content::File(suffix) if is_as_locked && rendering(suffix).is_some() => {
-                return Ok(Vec::new());
-            }
-            Content::File(suffix)
-                if std::fs::read(&path)? == product.file(suffix, self.store)? =>
-            {
-                return Ok(Vec::new());
-            }
-            Content::File(_) => return one("its bytes are not those that the stage makes"),
         };
         let locked = old.and_then(|old| old.tables.get(&stem(planned, table)));
         let has_locked_values =
@@ -79,20 +64,18 @@ impl Publisher<'_> {
         if !path.exists() {
             // Bulky detail tables are often left out of git, and then the lock speaks for them.
             return match (table, has_locked_values) {
-                ("", _) => one("it is missing"),
-                (_, true) => Ok(Vec::new()),
+                ("", _) => differs("it is missing"),
+                (_, true) => Ok(None),
                 _ if locked.is_some() && planned.kind.per_point && !planned.kind.seeded => {
-                    tracing::warn!(
-                        "{} is missing and its hash has changed: only the main table is compared",
-                        path.display()
-                    );
-                    Ok(Vec::new())
+                    let (path, limit) = (path.display(), "only the main table is compared");
+                    tracing::warn!("{path} is missing and its hash has changed: {limit}");
+                    Ok(None)
                 }
-                _ => one("it is missing, and the lock has another hash for its values"),
+                _ => differs("it is missing, and the lock has another hash for its values"),
             };
         }
         if is_as_locked && has_locked_values {
-            return Ok(Vec::new());
+            return Ok(None);
         }
         let new = product.table(table, self.store)?;
         let labels = planned.layout.0.get(table).map_or(&[][..], |shape| &shape.swept);
@@ -101,9 +84,9 @@ impl Publisher<'_> {
             _ => read_parquet(bytes.into()),
         });
         Ok(match old.map(|old| compare_tables(&old, &new, &tolerance(planned.kind), labels)) {
-            Ok(Agreement::Different(lines)) => lines,
-            Ok(_) => Vec::new(),
-            Err(cause) => vec![format!("it cannot be read: {cause}")],
+            Ok(Agreement::Different(lines)) => Some(lines.join("\n  ")),
+            Ok(_) => None,
+            Err(cause) => Some(format!("it cannot be read: {cause}")),
         })
     }
 }

@@ -4,7 +4,7 @@ use super::lock::{Lock, LockedStage};
 use super::product::Product;
 use super::publish::{has_hash, published};
 use super::{Graph, Run, predict, read_locks};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::pipeline::Pipeline;
 use crate::store::Store;
 
@@ -20,7 +20,7 @@ pub fn current<'a>(
     pipelines: &'a [Pipeline],
     run: &Run,
     store: &Store,
-) -> Result<Vec<Current<'a>>, Error> {
+) -> Result<Vec<Current<'a>>> {
     let graph = Graph::new(pipelines, &[], &[])?;
     let mut locks = read_locks(pipelines, &run.out)?;
     let mut predictions = predict(&graph, store, &locks).into_iter().enumerate();
@@ -44,11 +44,8 @@ pub fn current<'a>(
     if faults.is_empty() {
         return Ok(results);
     }
-    Err(Error::failed(format!(
-        "the results are stale or missing:\n{}bring them up to date with: {}",
-        faults.concat(),
-        run.command_line()
-    )))
+    let advice = format!("bring them up to date with: {}", run.command_line());
+    Err(Error::failed(format!("the results are stale or missing:\n{}{advice}", faults.concat())))
 }
 
 impl Current<'_> {
@@ -65,16 +62,13 @@ impl Current<'_> {
         if *locked != (LockedStage { files: locked.files.clone(), ..LockedStage::of(product) }) {
             return Some(format!("{} holds the results of other settings", folder.display()));
         }
-        if self.lock.sispipe != env!("CARGO_PKG_VERSION") {
+        if self.lock.sispipe != crate::VERSION {
             return Some(format!("published by sispipe {}", self.lock.sispipe));
         }
         let names = published(product).into_iter().map(|(name, _)| name);
         let mut paths = names.map(|name| (folder.join(&name), locked.files.get(&name)));
         let (path, _) = paths.find(|(path, hash)| !hash.is_some_and(|h| has_hash(path, h)))?;
-        Some(format!(
-            "{} {}",
-            path.display(),
-            if path.exists() { "was edited" } else { "is missing" }
-        ))
+        let fault = if path.exists() { "was edited" } else { "is missing" };
+        Some(format!("{} {fault}", path.display()))
     }
 }

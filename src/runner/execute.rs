@@ -91,12 +91,8 @@ impl<'a, 'b> Execution<'a, 'b> {
             }
         }
         failures.sort_by_key(|(point, _)| *point);
-        let mut counts = Counts {
-            executed: fresh.len(),
-            cached: total - lookup.missing.len(),
-            failed: failures.len(),
-            skipped: 0,
-        };
+        let (executed, cached) = (fresh.len(), total - lookup.missing.len());
+        let mut counts = Counts { executed, cached, failed: failures.len(), skipped: 0 };
         let product = lookup.product(node, recipe, |key| fresh.get(key).cloned());
         if product.as_ref().is_some_and(Product::has_unmet_expectation) {
             counts = Counts { failed: total, ..Counts::default() };

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::product::Product;
 use super::recipe::Recipe;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::pipeline::{Pipeline, PlannedStage};
 use crate::text::suggest;
 
@@ -30,8 +31,9 @@ impl StageNode<'_> {
     }
 }
 
+/// Why one stage waits for another.
 #[derive(PartialEq)]
-enum Edge {
+enum Reason {
     /// The later stage reads a table of the earlier.
     Reads,
     /// They have tasks in common, which the later stage then finds in the cache.
@@ -39,18 +41,14 @@ enum Edge {
 }
 
 /// Nodes are numbered so that every edge leads to a higher number.
-pub struct Graph<'a>(DiGraph<StageNode<'a>, Edge>);
+pub struct Graph<'a>(DiGraph<StageNode<'a>, Reason>);
 
 /// The products of a stage's inputs, by the name of their stage.
 pub type Inputs<'a, 'b> = Vec<(&'a str, &'b Product<'a>)>;
 
 impl<'a> Graph<'a> {
     /// All stages, or `only` some and those that they read. A name is `STAGE` or `PIPELINE/STAGE`.
-    pub fn new(
-        pipelines: &'a [Pipeline],
-        only: &[String],
-        force: &[String],
-    ) -> Result<Graph<'a>, Error> {
+    pub fn new(pipelines: &'a [Pipeline], only: &[String], force: &[String]) -> Result<Self> {
         let names = |pipeline: &Pipeline, planned: &PlannedStage| {
             [planned.name.clone(), format!("{}/{}", pipeline.name, planned.name)]
         };
@@ -71,13 +69,11 @@ impl<'a> Graph<'a> {
                 pipeline.needs(stage).into_iter().for_each(|need| wanted[need] |= wanted[stage]);
             }
             let mut nodes = vec![NodeIndex::end(); wanted.len()];
-            for (stage, planned) in
-                pipeline.stages.iter().enumerate().filter(|(stage, _)| wanted[*stage])
-            {
-                nodes[stage] =
-                    graph.add_node(StageNode { pipeline, planned, forced: is_in(force, planned) });
+            for (stage, planned) in pipeline.stages.iter().enumerate().filter(|(i, _)| wanted[*i]) {
+                let forced = is_in(force, planned);
+                nodes[stage] = graph.add_node(StageNode { pipeline, planned, forced });
                 for need in pipeline.needs(stage) {
-                    graph.add_edge(nodes[need], nodes[stage], Edge::Reads);
+                    graph.add_edge(nodes[need], nodes[stage], Reason::Reads);
                 }
             }
         }
@@ -88,14 +84,11 @@ impl<'a> Graph<'a> {
 
     fn order_shared_work(&mut self) {
         let sources =
-            self.0.node_indices().filter(|&node| self.0[node].planned.stage.inputs().is_empty());
-        let recipes: Vec<_> =
-            sources.map(|node| (node, self.recipe(node.index(), &Vec::new()))).collect();
-        for (position, (later, recipe)) in recipes.iter().enumerate() {
-            for (earlier, _) in
-                recipes[..position].iter().filter(|(_, other)| recipe.overlaps(other))
-            {
-                self.0.add_edge(*earlier, *later, Edge::Shares);
+            self.0.node_indices().filter(|&n| self.0[n].planned.stage.inputs().is_empty());
+        let recipes = sources.map(|n| (n, self.recipe(n.index(), &Vec::new()))).collect_vec();
+        for [(earlier, first), (later, second)] in recipes.iter().array_combinations() {
+            if second.overlaps(first) {
+                self.0.add_edge(*earlier, *later, Reason::Shares);
             }
         }
     }
@@ -121,7 +114,7 @@ impl<'a> Graph<'a> {
     ) -> Result<Inputs<'a, 'b>, Vec<&'a str>> {
         let (mut inputs, mut missing) = (Vec::new(), Vec::new());
         let edges = self.0.edges_directed(NodeIndex::new(node), Direction::Incoming);
-        for edge in edges.filter(|edge| *edge.weight() == Edge::Reads) {
+        for edge in edges.filter(|edge| *edge.weight() == Reason::Reads) {
             let source = petgraph::visit::EdgeRef::source(&edge);
             let name = self.0[source].planned.name.as_str();
             match product(source.index()) {

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::product::Product;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::formats::encoding;
-use crate::pipeline::{Pipeline, PlannedStage};
+use crate::pipeline::{Pipeline, PlannedStage, Sweep};
 
 pub const LOCK: &str = "sispipe.lock";
 const FORMAT: u64 = 1;
@@ -52,13 +53,13 @@ pub struct LockedTable {
 
 impl Default for Lock {
     fn default() -> Lock {
-        Lock { format: FORMAT, sispipe: env!("CARGO_PKG_VERSION").into(), stages: BTreeMap::new() }
+        Lock { format: FORMAT, sispipe: crate::VERSION.into(), stages: BTreeMap::new() }
     }
 }
 
 impl Lock {
     /// The lock in a folder of results; an empty one if it is missing or garbled.
-    pub fn read(folder: &Path) -> Result<Lock, Error> {
+    pub fn read(folder: &Path) -> Result<Lock> {
         let path = folder.join(LOCK);
         let Ok(bytes) = std::fs::read(&path) else { return Ok(Lock::default()) };
         let json: serde_json::Value =
@@ -84,9 +85,9 @@ impl Lock {
 impl LockedStage {
     /// All but the files, which are hashed as they are written.
     pub fn of(product: &Product) -> LockedStage {
-        let table = |name: &str| LockedTable {
-            rows: product.rows(name),
-            content: product.content(name).to_string(),
+        let table = |name: &str| {
+            let (rows, content) = (product.rows(name), product.content(name).to_string());
+            (stem(product.planned, name), LockedTable { rows, content })
         };
         LockedStage {
             key: product.recipe.stage_key().to_string(),
@@ -94,11 +95,7 @@ impl LockedStage {
             tasks: product.records.len(),
             recipe: product.recipe.facts.clone(),
             params: parameter_values(product.planned),
-            tables: product
-                .tables()
-                .into_iter()
-                .map(|name| (stem(product.planned, name), table(name)))
-                .collect(),
+            tables: product.tables().into_iter().map(table).collect(),
             files: BTreeMap::new(),
         }
     }
@@ -110,33 +107,23 @@ pub fn stem(planned: &PlannedStage, name: &str) -> String {
 }
 
 pub fn parameter_values(planned: &PlannedStage) -> BTreeMap<String, String> {
-    let columns = planned.sweep.iter().flat_map(|sweep| sweep.points.columns());
-    let describe = |mut values: Vec<f64>| {
-        values.dedup();
-        values.sort_by(f64::total_cmp);
-        values.dedup();
+    let Some(Sweep { points, .. }) = &planned.sweep else { return BTreeMap::new() };
+    let describe = |name: &str| {
+        let values = points.numbers(name).dedup().sorted_by(f64::total_cmp).dedup().collect_vec();
         match values[..] {
             [first, .., last] if values.len() > VALUES_LISTED => {
-                format!(
-                    "{} values from {} to {}",
-                    values.len(),
-                    format_number(first),
-                    format_number(last)
-                )
+                let [first, last] = [first, last].map(format_number);
+                format!("{} values from {first} to {last}", values.len())
             }
-            _ => values.into_iter().map(format_number).collect::<Vec<_>>().join(", "),
+            _ => values.into_iter().map(format_number).join(", "),
         }
     };
-    columns
-        .map(|c| {
-            (c.name.clone(), describe(c.values.cells().filter_map(|cell| cell.number()).collect()))
-        })
-        .collect()
+    points.names().map(|name| (name.to_owned(), describe(name))).collect()
 }
 
 /// What each pipeline last published, by its name.
 pub type Locks<'a> = HashMap<&'a str, Lock>;
 
-pub fn read_locks<'a>(pipelines: &'a [Pipeline], out: &Path) -> Result<Locks<'a>, Error> {
+pub fn read_locks<'a>(pipelines: &'a [Pipeline], out: &Path) -> Result<Locks<'a>> {
     pipelines.iter().map(|p| Ok((p.name.as_str(), Lock::read(&out.join(&p.name))?))).collect()
 }

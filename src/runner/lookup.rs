@@ -21,10 +21,8 @@ impl Lookup {
         let records: Vec<_> =
             keys.iter().map(|key| store.find(key).filter(|_| !node.forced)).collect();
         let mut seen = HashSet::new();
-        let missing = recipe
-            .points()
-            .filter(|&point| records[point].is_none() && seen.insert(keys[point]))
-            .collect();
+        let is_missing = |&point: &usize| records[point].is_none() && seen.insert(keys[point]);
+        let missing = recipe.points().filter(is_missing).collect();
         if node.planned.kind.seeded {
             // Saved realizations count as used, and are checked, with the results made of them.
             recipe.points().for_each(|point| drop(store.find_all(&recipe.work_key(point))));
@@ -39,11 +37,8 @@ impl Lookup {
         recipe: Recipe<'a>,
         fresh: impl Fn(&Key) -> Option<Arc<Record>>,
     ) -> Option<Product<'a>> {
-        let records = self
-            .records
-            .into_iter()
-            .zip(&self.keys)
-            .map(|(record, key)| record.or_else(|| fresh(key)));
+        let found = self.records.into_iter().zip(&self.keys);
+        let records = found.map(|(record, key)| record.or_else(|| fresh(key)));
         Some(Product { planned: node.planned, recipe, records: records.collect::<Option<_>>()? })
     }
 }

@@ -26,8 +26,7 @@ use std::sync::Mutex;
 pub use check::tolerance;
 pub use current::{Current, current};
 pub use graph::{Graph, Inputs};
-pub use lock::{LOCK, Lock, LockedStage, stem};
-pub use lock::{Locks, read_locks};
+pub use lock::{LOCK, Lock, LockedStage, Locks, read_locks, stem};
 pub use options::Run;
 pub use predict::{predict, summarise};
 pub use product::{FILE, Product, file_table};
@@ -42,14 +41,10 @@ use self::execute::Execution;
 use self::publish::Publisher;
 use self::slurm::Slurm;
 use self::threads::committing;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::pipeline::Pipeline;
 
-pub fn run(
-    pipelines: &[Pipeline],
-    options: &Run,
-    progress: &dyn Progress,
-) -> Result<Summary, Error> {
+pub fn run(pipelines: &[Pipeline], options: &Run, progress: &dyn Progress) -> Result<Summary> {
     let graph = Graph::new(pipelines, &options.only, &options.force)?;
     let threads = thread_pool(options.jobs)?;
     let cache = options.cache_for(pipelines);
@@ -72,7 +67,7 @@ pub fn run(
 
 impl Run {
     /// Runs what is not cached and publishes the results. Warnings go to `tracing`.
-    pub fn execute(&self) -> Result<Summary, Error> {
+    pub fn execute(&self) -> Result<Summary> {
         run(&self.plan()?, self, &Silent)
     }
 }
@@ -84,7 +79,7 @@ fn attempt(
     locks: &Locks,
     resources: Resources,
     slurm: Option<&Slurm>,
-) -> Result<Summary, Error> {
+) -> Result<Summary> {
     let (execution, Resources { store, cancel, .. }) =
         (Execution::new(graph, resources, slurm), resources);
     let name = |node| graph.node(node).pipeline.name.as_str();

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::slurm;
 use crate::cancel::Cancel;
-use crate::error::Error;
+use crate::error::Result;
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
 use crate::store::{Access, Store};
 use crate::text::shell_word;
@@ -69,11 +69,7 @@ impl Run {
     }
 
     /// The cache, joined to the remote. A `prediction` downloads no results.
-    pub(crate) fn open_store(
-        &self,
-        pipelines: &[Pipeline],
-        prediction: bool,
-    ) -> Result<Store, Error> {
+    pub(crate) fn open_store(&self, pipelines: &[Pipeline], prediction: bool) -> Result<Store> {
         let cache = self.cache_for(pipelines);
         let mut store = Store::open(&cache)?;
         let Some(url) = &self.remote else { return Ok(store) };
@@ -90,7 +86,7 @@ impl Run {
         store.connect(url, access).map(|()| store)
     }
 
-    pub(crate) fn plan(&self) -> Result<Vec<Pipeline>, Error> {
+    pub(crate) fn plan(&self) -> Result<Vec<Pipeline>> {
         let mut pipelines = pipeline::load(&self.paths, &self.overrides())?;
         pipelines.iter_mut().for_each(|p| p.may_start_programs |= self.allow_commands);
         if let Some(first) = pipelines.first().filter(|p| p.overrides != self.overrides()) {

@@ -1,13 +1,13 @@
 //! What a run would do, and why.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use super::Locks;
 use super::graph::{Graph, StageNode};
 use super::lock::{LockedStage, parameter_values};
 use super::lookup::Lookup;
 use super::product::Product;
-use super::recipe::{Recipe, TABLE};
+use super::recipe::{Facts, Recipe, TABLE};
 use super::summary::{Counts, Summary};
 use crate::store::{Key, Store};
 use crate::text::{counted, shortened};
@@ -43,9 +43,8 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
         // A task that an earlier stage runs is in the cache by then.
         let is_new = |point: &&usize| coming.insert(lookup.keys[**point]) || node.forced;
         let executed = lookup.missing.iter().filter(is_new).count();
-        let last = locks
-            .get(node.pipeline.name.as_str())
-            .and_then(|lock| lock.stages.get(&node.planned.name));
+        let lock = locks.get(node.pipeline.name.as_str());
+        let last = lock.and_then(|lock| lock.stages.get(&node.planned.name));
         let reasons = if executed > 0 { explain(node, &recipe, last) } else { Vec::new() };
         let mut keys = lookup.keys.clone();
         if node.planned.kind.seeded {
@@ -93,10 +92,8 @@ fn explain(node: &StageNode, recipe: &Recipe, last: Option<&LockedStage>) -> Vec
         return vec![if node.forced { "forced" } else { "not run before" }.into()];
     };
     let params = parameter_values(node.planned);
-    let mut reasons: Vec<_> = changes(&last.params, &params)
-        .map(|(name, old, new)| parameter_change(name, old, new))
-        .collect();
-    reasons.extend(changes(&last.recipe, &recipe.facts).map(|(label, old, new)| {
+    let mut reasons = Vec::from_iter(changes(&last.params, &params).map(parameter_change));
+    reasons.extend(changes(&last.recipe, &recipe.facts).map(|[label, old, new]| {
         match new.starts_with(TABLE) {
             true => format!("the table under `{label}` changed"),
             false => format!("{label} {} → {}", shortened(old, SHOWN), shortened(new, SHOWN)),
@@ -118,20 +115,14 @@ const SHOWN: usize = 60;
 const UNSET: &str = "(unset)";
 
 /// Each label whose value differs, with the old and the new value.
-fn changes<'a>(
-    old: &'a BTreeMap<String, String>,
-    new: &'a BTreeMap<String, String>,
-) -> impl Iterator<Item = (&'a str, &'a str, &'a str)> {
-    let labels: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
-    let value =
-        |map: &'a BTreeMap<String, String>, label| map.get(label).map_or(UNSET, String::as_str);
-    labels
-        .into_iter()
-        .map(move |label| (label.as_str(), value(old, label), value(new, label)))
-        .filter(|(_, old, new)| old != new)
+fn changes<'a>(old: &'a Facts, new: &'a Facts) -> impl Iterator<Item = [&'a str; 3]> {
+    let labels: BTreeSet<&str> = old.keys().chain(new.keys()).map(String::as_str).collect();
+    let value = |facts: &'a Facts, label: &str| facts.get(label).map_or(UNSET, String::as_str);
+    let all = labels.into_iter().map(move |label| [label, value(old, label), value(new, label)]);
+    all.filter(|[_, old, new]| old != new)
 }
 
-fn parameter_change(name: &str, old: &str, new: &str) -> String {
+fn parameter_change([name, old, new]: [&str; 3]) -> String {
     let without = |list: &str, other: &str| {
         let other: HashSet<_> = other.split(", ").collect();
         let values = Vec::from_iter(list.split(", ").filter(|value| !other.contains(value)));

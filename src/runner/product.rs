@@ -37,13 +37,8 @@ impl Product<'_> {
 
     /// The names of its tables; that of the main table is empty.
     pub fn tables(&self) -> BTreeSet<&str> {
-        let mut names: BTreeSet<&str> = self.planned.layout.0.keys().map(String::as_str).collect();
-        names.extend(
-            self.pieces()
-                .map(|(_, piece)| piece.name.as_str())
-                .filter(|name| !name.starts_with(FILE)),
-        );
-        names
+        let stored = self.pieces().map(|(_, piece)| &piece.name).filter(|n| !n.starts_with(FILE));
+        self.planned.layout.0.keys().chain(stored).map(String::as_str).collect()
     }
 
     /// The suffixes of its files.
@@ -54,20 +49,17 @@ impl Product<'_> {
     pub fn file(&self, suffix: &str, store: &Store) -> io::Result<Vec<u8>> {
         let piece = self.pieces().find(|(_, piece)| piece.name.strip_prefix(FILE) == Some(suffix));
         let table = piece.map(|(_, piece)| store.read(piece)).transpose()?.unwrap_or_default();
-        match table.column("content") {
-            Some(Values::Bytes(parts)) => Ok(parts.iter().flatten().flatten().copied().collect()),
-            _ => {
-                Err(io::Error::other(format!("stage `{}` has no {suffix} file", self.planned.name)))
-            }
-        }
+        let Some(Values::Bytes(parts)) = table.column("content") else {
+            let stage = &self.planned.name;
+            return Err(io::Error::other(format!("stage `{stage}` has no {suffix} file")));
+        };
+        Ok(parts.iter().flatten().flatten().copied().collect())
     }
 
     /// The columns that say which point a row of the table belongs to.
     pub fn parameters(&self, table: &str) -> Table {
         let Some(sweep) = &self.planned.sweep else { return Table::new() };
-        sweep
-            .points
-            .select(|name| table.is_empty() || sweep.swept.iter().any(|swept| swept == name))
+        sweep.points.select(|name| table.is_empty() || sweep.swept.iter().any(|s| s == name))
     }
 
     /// The hash of a table's values, and of which columns are swept, since readers match on those.
@@ -89,42 +81,40 @@ impl Product<'_> {
         self.pieces().filter(|(_, piece)| piece.name == table).map(|(_, piece)| piece.rows).sum()
     }
 
-    /// Hands a table to `take` in order, in one chunk or more.
-    pub fn chunks(
-        &self,
-        table: &str,
-        store: &Store,
-        take: &mut dyn FnMut(Table) -> io::Result<()>,
-    ) -> io::Result<()> {
+    /// A table in order, in one chunk or more.
+    pub fn chunks(&self, table: &str, store: &Store) -> impl Iterator<Item = io::Result<Table>> {
         let parameters = self.parameters(table);
-        let mut pieces = self.pieces().filter(|(_, piece)| piece.name == table).peekable();
-        if pieces.peek().is_none() {
+        let mut pieces = self.pieces().filter(move |(_, piece)| piece.name == table).peekable();
+        let empty = pieces.peek().is_none().then(|| {
             let names = self.planned.layout.0.get(table).and_then(|shape| shape.columns.as_ref());
-            return take(
-                names
-                    .into_iter()
-                    .flatten()
-                    .fold(Table::new(), |empty, name| empty.with(name, Vec::<f64>::new())),
-            );
-        }
-        while pieces.peek().is_some() {
+            Ok(names.into_iter().flatten().map(|name| (name, Vec::<f64>::new())).collect())
+        });
+        let mut next = move || {
             let (mut own, mut points) = (Table::new(), Vec::new());
+            if pieces.peek().is_none() {
+                return Ok(None);
+            }
             while let Some((point, piece)) = pieces.next_if(|_| points.len() < CHUNK) {
                 store.read_into(piece, &mut own)?;
                 points.resize(own.rows(), point);
             }
-            take(parameters.take(points.into_iter()).beside(own))?;
+            Ok(Some(parameters.take(points.into_iter()).beside(own)))
+        };
+        empty.into_iter().chain(std::iter::from_fn(move || next().transpose()))
+    }
+
+    /// The first rows of a table, up to `limit`.
+    pub fn head(&self, table: &str, limit: usize, store: &Store) -> io::Result<Table> {
+        let (mut head, mut chunks) = (Table::new(), self.chunks(table, store));
+        while head.rows() < limit {
+            let Some(chunk) = chunks.next().transpose()? else { break };
+            head.append(&chunk, 0..chunk.rows().min(limit - head.rows()));
         }
-        Ok(())
+        Ok(head)
     }
 
     pub fn table(&self, table: &str, store: &Store) -> io::Result<Table> {
-        let mut whole = Table::new();
-        self.chunks(table, store, &mut |chunk| {
-            whole.append(&chunk, 0..chunk.rows());
-            Ok(())
-        })?;
-        Ok(whole)
+        self.head(table, usize::MAX, store)
     }
 }
 

@@ -3,13 +3,14 @@
 //! Every new file is drafted before any is replaced, so a full disk leaves the earlier results
 //! whole. Only files that the lock lists, with the bytes that it lists, are ever deleted.
 
-use std::io::{self, Write};
+use std::io::{self, ErrorKind::NotFound, Write};
 use std::path::{Path, PathBuf};
 
 use super::lock::{LOCK, Lock, LockedStage, stem};
 use super::product::Product;
+use crate::VERSION;
 use crate::cancel::Cancel;
-use crate::files::{self, ABANDONED, Draft};
+use crate::files::{self, ABANDONED, Draft, Sink};
 use crate::pipeline::Pipeline;
 use crate::store::Store;
 use crate::table::{ParquetWriter, write_csv};
@@ -30,10 +31,8 @@ pub fn published<'a>(product: &'a Product) -> Vec<(String, Content<'a>)> {
     let csv = tables.contains("").then(|| (name("csv"), Content::Csv));
     let parquet =
         tables.into_iter().map(|table| (name(table) + ".parquet", Content::Parquet(table)));
-    parquet
-        .chain(csv)
-        .chain(product.files().map(|suffix| (name(suffix), Content::File(suffix))))
-        .collect()
+    let files = product.files().map(|suffix| (name(suffix), Content::File(suffix)));
+    parquet.chain(csv).chain(files).collect()
 }
 
 pub fn has_hash(path: &Path, hash: &str) -> bool {
@@ -54,7 +53,8 @@ impl Publisher<'_> {
     pub fn publish(&self, stages: &[(&str, Option<&Product>)]) -> io::Result<Vec<PathBuf>> {
         // A run on another host cannot tell our drafts from abandoned ones, and may remove them.
         let mut attempts = std::iter::repeat_with(|| self.attempt(stages)).take(5);
-        let lost_a_draft = |result: &io::Result<_>| matches!(result, Err(e) if e.kind() == io::ErrorKind::NotFound);
+        let lost_a_draft =
+            |result: &io::Result<_>| matches!(result, Err(e) if e.kind() == NotFound);
         attempts.find(|result| !lost_a_draft(result)).unwrap_or_else(|| self.attempt(stages))
     }
 
@@ -65,10 +65,7 @@ impl Publisher<'_> {
         let mut drafts = Vec::new();
         for &(name, product) in stages {
             if let Some(product) = product {
-                lock.stages.insert(
-                    name.to_owned(),
-                    self.draft_stage(product, &lock.sispipe, &mut drafts)?,
-                );
+                lock.stages.insert(name.to_owned(), self.draft(product, &mut drafts)?);
             } else if let Some(earlier) = lock.stages.get_mut(name) {
                 self.mark_stale(name, earlier);
             }
@@ -77,10 +74,10 @@ impl Publisher<'_> {
         let (path, text) = (self.folder.join(LOCK), lock.text());
         if !std::fs::read(&path).is_ok_and(|found| found == text.as_bytes()) {
             // It is placed first, so that a kill cannot leave a file that no lock lists.
-            drafts.insert(0, (Draft::write(&path, |out| out.write_all(text.as_bytes()))?, path));
+            drafts.insert(0, Draft::write(&path, |out| out.write_all(text.as_bytes()))?);
         }
         self.remove_outdated(&lock)?;
-        drafts.into_iter().map(|(draft, path)| draft.place().map(|()| path)).collect()
+        drafts.into_iter().map(Draft::place).collect()
     }
 
     /// With `--only`, a stage that did not run may read a table that has now changed.
@@ -100,28 +97,21 @@ impl Publisher<'_> {
     }
 
     fn mark_stale(&self, name: &str, earlier: &mut LockedStage) {
-        tracing::warn!(
-            "the files of `{name}` in {} are from an earlier run",
-            self.folder.display()
-        );
+        let folder = self.folder.display();
+        tracing::warn!("the files of `{name}` in {folder} are from an earlier run");
         earlier.stale = true;
     }
 
-    fn draft_stage(
-        &self,
-        product: &Product,
-        version: &str,
-        drafts: &mut Vec<(Draft, PathBuf)>,
-    ) -> io::Result<LockedStage> {
+    /// Adds a draft of each file of a stage that has to change.
+    fn draft(&self, product: &Product, drafts: &mut Vec<Draft>) -> io::Result<LockedStage> {
         let mut locked = LockedStage::of(product);
         let is_same = |old: &&LockedStage| {
-            self.old.sispipe == version && old.key == locked.key && old.tables == locked.tables
+            self.old.sispipe == VERSION && old.key == locked.key && old.tables == locked.tables
         };
         let old = self.old.stages.get(&product.planned.name).filter(is_same);
         for (name, content) in published(product) {
-            let path = self
-                .path(&name)
-                .ok_or_else(|| io::Error::other(format!("`{name}` cannot name a file")))?;
+            let misnamed = || io::Error::other(format!("`{name}` cannot name a file"));
+            let path = self.path(&name).ok_or_else(misnamed)?;
             let expected = match content {
                 Content::File(suffix) => {
                     Some(blake3::hash(&product.file(suffix, self.store)?).to_string())
@@ -131,11 +121,10 @@ impl Publisher<'_> {
             let hash = match expected.filter(|hash| has_hash(&path, hash)) {
                 Some(hash) => hash,
                 None => {
-                    let draft =
-                        Draft::write(&path, |out| self.write(product, content, &locked, out))?;
+                    let draft = Draft::write(&path, |out| self.write(product, content, out))?;
                     let hash = draft.hash()?.to_string();
                     if !has_hash(&path, &hash) {
-                        drafts.push((draft, path));
+                        drafts.push(draft);
                     }
                     hash
                 }
@@ -145,42 +134,31 @@ impl Publisher<'_> {
         Ok(locked)
     }
 
-    fn write(
-        &self,
-        product: &Product,
-        content: Content,
-        locked: &LockedStage,
-        out: &mut (dyn Write + Send),
-    ) -> io::Result<()> {
+    fn write(&self, product: &Product, content: Content, out: &mut Sink) -> io::Result<()> {
         let table = match content {
             Content::Csv => return write_csv(&product.table("", self.store)?, out),
             Content::File(suffix) => return out.write_all(&product.file(suffix, self.store)?),
             Content::Parquet(table) => table,
         };
-        let planned = product.planned;
+        let (planned, shape) = (product.planned, product.planned.layout.0.get(table));
         let metadata = [
-            ("version", env!("CARGO_PKG_VERSION").to_owned()),
+            ("version", VERSION.to_owned()),
             ("pipeline", self.pipeline.name.clone()),
             ("stage", planned.name.clone()),
             ("kind", planned.kind.name.to_owned()),
-            ("key", locked.key.clone()),
-            ("content", locked.tables[&stem(planned, table)].content.clone()),
-            (
-                "swept",
-                planned.layout.0.get(table).map(|shape| shape.swept.join(",")).unwrap_or_default(),
-            ),
-            ("recipe", serde_json::to_string(&locked.recipe)?),
+            ("key", product.recipe.stage_key().to_string()),
+            ("content", product.content(table).to_string()),
+            ("swept", shape.map(|shape| shape.swept.join(",")).unwrap_or_default()),
+            ("recipe", serde_json::to_string(&product.recipe.facts)?),
         ];
         let metadata = metadata.map(|(key, value)| (format!("sispipe.{key}"), value));
-        let (mut out, mut writer) = (Some(out), None::<ParquetWriter<_>>);
-        product.chunks(table, self.store, &mut |chunk| match (&mut writer, out.take()) {
-            _ if self.cancel.is_requested() => Err(io::Error::other("interrupted")),
-            (_, Some(out)) => {
-                ParquetWriter::new(out, &chunk, &metadata).map(|new| writer = Some(new))
-            }
-            (writer, None) => writer.as_mut().map_or(Ok(()), |writer| writer.write(&chunk)),
-        })?;
-        writer.map_or(Ok(()), |writer| writer.finish().map(drop))
+        let mut chunks = product.chunks(table, self.store).map(|chunk| {
+            if self.cancel.is_requested() { Err(io::Error::other("interrupted")) } else { chunk }
+        });
+        let first = chunks.next().expect("a table has a chunk")?;
+        let mut writer = ParquetWriter::new(out, &first, &metadata)?;
+        chunks.try_for_each(|chunk| writer.write(&chunk?))?;
+        writer.finish().map(drop)
     }
 
     /// Names also come from locks and remotes, which others can edit: none may lead elsewhere.
@@ -192,10 +170,17 @@ impl Publisher<'_> {
         let is_current =
             |name: &String| lock.stages.values().any(|stage| stage.files.contains_key(name));
         for (name, hash) in self.old.stages.values().flat_map(|stage| &stage.files) {
-            let Some(path) = self.path(name).filter(|path| !is_current(name) && path.exists())
-            else {
-                continue;
-            };
+            let path = self.path(name).filter(|path| !is_current(name) && path.exists());
+            let Some(path) = path else { continue };
+            let file = path.display();
+            if has_hash(&path, hash) {
+                files::remove(&path)?;
+                tracing::info!("removed {file}, which the pipeline no longer makes");
+            } else {
+                tracing::warn!(
+                    "the pipeline no longer makes {file}, but it was edited, so it stays"
+                );
+            }
             if has_hash(&path, hash) {
                 files::remove(&path)?;
                 tracing::info!("removed {}, which the pipeline no longer makes", path.display());

@@ -1,6 +1,6 @@
 //! All that can change a stage's results. The same facts give its keys and explain its reruns.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use blake3::{Hash, Hasher};
 use serde_json::Value;
@@ -13,9 +13,12 @@ use crate::store::Key;
 /// Marks the facts that stand for an input's content.
 pub const TABLE: &str = "table ";
 
+/// Texts by their labels.
+pub type Facts = BTreeMap<String, String>;
+
 pub struct Recipe<'a> {
     /// What all of the stage's tasks share, by label. A point adds the values of its parameters.
-    pub facts: BTreeMap<String, String>,
+    pub facts: Facts,
     /// The hash of every parameter at every point.
     pub points_hash: Hash,
     sweep: Option<&'a Sweep>,
@@ -103,22 +106,14 @@ impl<'a> Recipe<'a> {
 
     /// Whether one of the stages could use work that the other does.
     pub fn overlaps(&self, other: &Recipe) -> bool {
-        self.work == other.work && {
-            let keys: std::collections::HashSet<_> =
-                self.points().map(|point| self.work_key(point)).collect();
-            other.points().any(|point| keys.contains(&other.work_key(point)))
-        }
+        let keys = |r: &Recipe| HashSet::<Key>::from_iter(r.points().map(|at| r.work_key(at)));
+        self.work == other.work && !keys(self).is_disjoint(&keys(other))
     }
 }
 
 /// Lists the leaves of the options under dotted labels. Nulls and empty lists are left out,
 /// so that a later release can add an option without changing the keys of those who omit it.
-fn flatten(
-    label: &str,
-    value: &Value,
-    content: &dyn Fn(&str) -> Hash,
-    facts: &mut BTreeMap<String, String>,
-) {
+fn flatten(label: &str, value: &Value, content: &dyn Fn(&str) -> Hash, facts: &mut Facts) {
     let within = |key: &str| match (label, key.contains(['.', '"'])) {
         ("", _) => key.to_owned(),
         (_, false) => format!("{label}.{key}"),
@@ -140,14 +135,12 @@ fn flatten(
             }
             return;
         }
-        Value::Object(map) => match map.get(Input::MARK).and_then(Value::as_str) {
-            Some(input) => format!("{TABLE}{}", content(input)),
-            None => {
-                return map
-                    .iter()
-                    .for_each(|(key, item)| flatten(&within(key), item, content, facts));
-            }
-        },
+        Value::Object(map) => {
+            let Some(input) = map.get(Input::MARK).and_then(Value::as_str) else {
+                return map.iter().for_each(|(key, v)| flatten(&within(key), v, content, facts));
+            };
+            format!("{TABLE}{}", content(input))
+        }
         _ => scalar(value),
     };
     facts.insert(label.to_owned(), text);
@@ -156,9 +149,7 @@ fn flatten(
 fn scalar(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
-        Value::Number(number) if number.is_f64() => {
-            format_number(number.as_f64().unwrap_or_default())
-        }
+        Value::Number(x) if x.is_f64() => format_number(x.as_f64().unwrap_or_default()),
         other => other.to_string(),
     }
 }

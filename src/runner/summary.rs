@@ -67,38 +67,32 @@ impl Summary {
     pub(super) fn add(&mut self, node: &StageNode, outcome: &Outcome) {
         let name = node.name();
         let at = |point| node.planned.at(point);
-        let shown = outcome.failures.iter().take(FAILURES_SHOWN);
-        self.errors
-            .extend(shown.map(|(point, failure)| format!("{name}{}: {}", at(*point), failure.0)));
+        for (point, Failure(cause)) in outcome.failures.iter().take(FAILURES_SHOWN) {
+            self.errors.push(format!("{name}{}: {cause}", at(*point)));
+        }
         if outcome.failures.len() > FAILURES_SHOWN {
-            self.errors.push(format!(
-                "{name}: {} failed in all",
-                counted(outcome.failures.len(), "point")
-            ));
+            let points = counted(outcome.failures.len(), "point");
+            self.errors.push(format!("{name}: {points} failed in all"));
         }
         if outcome.counts.skipped > 0 {
             tracing::warn!("{name}: skipped, because a stage that it reads failed");
         }
         // Each distinct warning, with its first point and its count.
         let mut warnings: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
-        for (point, record) in
-            outcome.product.iter().flat_map(|product| product.records.iter().enumerate())
-        {
+        let records = outcome.product.iter().flat_map(|product| &product.records);
+        for (point, record) in records.enumerate() {
             self.errors.extend(record.unmet.iter().map(|unmet| format!("{name}: {unmet}")));
-            record
-                .warnings
-                .iter()
-                .for_each(|warning| warnings.entry(warning).or_insert((point, 0)).1 += 1);
+            for warning in &record.warnings {
+                warnings.entry(warning).or_insert((point, 0)).1 += 1;
+            }
         }
         let total = node.planned.tasks();
         for (warning, (first, count)) in warnings.into_iter().take(2 * FAILURES_SHOWN) {
+            let at = at(first);
             match (total, count) {
                 (1, _) => tracing::warn!("{name}: {warning}"),
-                (_, 1) => tracing::warn!("{name}: 1 of {total} points,{}: {warning}", at(first)),
-                _ => tracing::warn!(
-                    "{name}: {count} of {total} points, the first{}: {warning}",
-                    at(first)
-                ),
+                (_, 1) => tracing::warn!("{name}: 1 of {total} points,{at}: {warning}"),
+                _ => tracing::warn!("{name}: {count} of {total} points, the first{at}: {warning}"),
             }
         }
         self.count(name, outcome.counts);

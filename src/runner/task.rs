@@ -66,7 +66,7 @@ struct RunningTask<'a, 'b> {
 pub type Executed = (usize, Result<Arc<Record>, Failure>);
 
 impl TaskContext<'_, '_> {
-    /// Points are taken in order, so that neighbours share a pack and tables are read back in one pass.
+    /// Points go in order, so that neighbours share a pack and tables are read back in one pass.
     pub fn execute_all(&self, points: &[usize]) -> Vec<Executed> {
         let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(points.len())));
         let work = || {
@@ -125,17 +125,13 @@ impl RunningTask<'_, '_> {
         }
     }
 
-    fn store(
-        self,
-        Output { tables, files, warnings, unmet }: Output,
-    ) -> Result<Arc<Record>, Failure> {
+    fn store(self, output: Output) -> Result<Arc<Record>, Failure> {
+        let Output { mut tables, files, warnings, unmet } = output;
         let TaskContext { store, recipe, .. } = self.context;
-        let files =
-            files.into_iter().map(|(suffix, bytes)| (format!("{FILE}{suffix}"), file_table(bytes)));
+        let as_table = |(suffix, bytes)| (format!("{FILE}{suffix}"), file_table(bytes));
+        tables.extend(files.into_iter().map(as_table));
         let mut pieces = self.streamed.into_inner().unwrap();
-        for (name, table) in
-            tables.into_iter().chain(files).filter(|(_, table)| !table.columns().is_empty())
-        {
+        for (name, table) in tables.into_iter().filter(|(_, table)| !table.columns().is_empty()) {
             pieces.push(store.add(&name, table)?);
         }
         pieces.shrink_to_fit();
@@ -149,10 +145,8 @@ impl Host for RunningTask<'_, '_> {
         if let Some(table) = tables.get(&input.to_string()) {
             return Ok(table.clone());
         }
-        let table = Arc::new(
-            product_of(self.context.inputs, input.stage())
-                .table(input.table(), self.context.store)?,
-        );
+        let product = product_of(self.context.inputs, input.stage());
+        let table = Arc::new(product.table(input.table(), self.context.store)?);
         tables.insert(input.to_string(), table.clone());
         Ok(table)
     }

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::cancel::Cancel;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::store::Store;
 
 /// `jobs` threads, or one for each core if that is 0.
-pub fn thread_pool(jobs: usize) -> Result<ThreadPool, Error> {
+pub fn thread_pool(jobs: usize) -> Result<ThreadPool> {
     // Expressions are walked by recursion, to a depth that their limit bounds.
     let builder = ThreadPoolBuilder::new().num_threads(jobs).stack_size(16 << 20);
     builder.build().map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))
@@ -18,11 +18,7 @@ pub fn thread_pool(jobs: usize) -> Result<ThreadPool, Error> {
 
 /// Does `work`, and commits what it stores. The flag that it gets is set when `cancel` is, or when
 /// the cache cannot be written.
-pub fn committing<T>(
-    store: &Store,
-    cancel: &Cancel,
-    work: impl FnOnce(&Cancel) -> T,
-) -> Result<T, Error> {
+pub fn committing<T>(store: &Store, cancel: &Cancel, work: impl FnOnce(&Cancel) -> T) -> Result<T> {
     let stop = &Cancel::default();
     let result = std::thread::scope(|scope| {
         let (_alive, ended) = mpsc::channel();

@@ -10,6 +10,7 @@ use crate::expr::Expr;
 use crate::formats::yaml::Spanned;
 use crate::model::Model;
 use crate::table::Table;
+use crate::text::suggest;
 
 const MAX_DATA_FILE: u64 = 1 << 30;
 
@@ -22,7 +23,7 @@ pub struct Shape {
     pub swept: Vec<String>,
     /// Every parameter at each point. A main table begins with these columns, row for row.
     pub points: Option<Arc<Table>>,
-    /// The model behind it. Keys do not cover it, so it may refuse an input but not change a result.
+    /// The model behind it. It is in no key, so it may refuse an input but not change a result.
     pub model: Option<Arc<Model>>,
 }
 
@@ -44,12 +45,15 @@ impl Shape {
     }
 }
 
+/// Tables by their names.
+pub type Shapes = BTreeMap<String, Shape>;
+
 /// The tables that a stage will make, by name; the main table's name is empty.
 ///
 /// A stage with a task a point lists only its own columns. The plan puts every parameter and
 /// `status` before those of the main table, and the swept parameters before those of the others.
 #[derive(Clone, Debug, Default)]
-pub struct Layout(pub BTreeMap<String, Shape>);
+pub struct Layout(pub Shapes);
 
 impl Layout {
     pub fn main(shape: Shape) -> Layout {
@@ -70,7 +74,7 @@ pub struct Check<'a> {
     /// Every parameter at each of its points.
     pub points: Option<&'a Table>,
     /// The shape of each input that is sound, by its text.
-    pub shapes: &'a BTreeMap<String, Shape>,
+    pub shapes: &'a Shapes,
     /// Where the pipeline's relative paths start.
     pub folder: &'a Path,
     pub sources: &'a mut Sources,
@@ -90,7 +94,7 @@ impl<'a> Check<'a> {
         self.report(Diagnostic::new(span, message).help(help));
     }
 
-    /// The model, for a kind that is `PER_POINT`.
+    /// The model, for a kind that is `per_point`.
     pub fn model(&self) -> &'a Model {
         self.model.expect("a stage with points has a model")
     }
@@ -105,11 +109,7 @@ impl<'a> Check<'a> {
         self.used.insert(name.to_owned());
         let columns = self.shape(input).columns;
         if let Some(columns) = columns.filter(|columns| !columns.iter().any(|c| c == name)) {
-            let unknown = Diagnostic::unknown(span, "column", name, columns);
-            self.report(Diagnostic {
-                message: format!("`{input}` has no column `{name}`"),
-                ..unknown
-            });
+            self.error(span, format!("`{input}` has no column `{name}`"), suggest(name, columns));
         }
     }
 
@@ -118,7 +118,7 @@ impl<'a> Check<'a> {
         expr.variables().into_iter().for_each(|name| self.column(input, name, expr.span));
     }
 
-    /// Reads a file that the pipeline names. Keep the bytes for the task, and their hash for the key.
+    /// Reads a file that the pipeline names. Keep its bytes for the task and its hash for the key.
     pub fn read(&mut self, path: &Spanned<String>) -> Option<Arc<SourceFile>> {
         self.sources.read(&self.folder.join(&path.value), MAX_DATA_FILE, path.span)
     }

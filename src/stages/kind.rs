@@ -73,41 +73,16 @@ pub trait Stage: Send + Sync {
     }
 }
 
-/// The options of a kind of stage.
+/// A [`Stage`] whose options can be listed for its key.
 ///
 /// Their serialized form goes into the key, less nulls and with each [`Input`] replaced by its
 /// content hash. So serialize all that can change a result, with defaults filled in, and nothing
 /// else. The order of a list counts, that of a map does not.
-pub trait Options: Stage + DeserializeOwned + Serialize + JsonSchema + 'static {
-    const KIND: &'static str;
-    /// Raise it whenever the same options and inputs would give another result.
-    const VERSION: u32;
-    /// Whether it has a model and a task for each point; if not, it has one task.
-    const PER_POINT: bool = false;
-    /// Whether its results depend on the seed.
-    const SEEDED: bool = false;
-    /// The tables that it can make, for `schemas/`.
-    const TABLES: &'static [TableSpec];
-    /// Whether it starts the user's own programs, which a pipeline from an archive may not unasked.
-    const STARTS_PROGRAMS: bool = false;
-    /// The options that say only how much to make. Tasks that differ in no other share saved work.
-    const EXTENT_OPTIONS: &'static [&'static str] = &[];
-    /// The options that a report states beside the parameters.
-    const REPORTED_OPTIONS: &'static [&'static str] = &[];
-    /// Columns that may be no more than rounding noise, so that checks compare them absolutely.
-    const RESIDUAL_COLUMNS: &'static [&'static str] = &[];
-    /// The keys whose values name files, stages or headings, and never a column.
-    const NON_COLUMN_KEYS: &'static [&'static str] = &[];
-    /// The files that only show what its tables hold, so that checks can compare those instead.
-    const RENDERINGS: &'static [Rendering] = &[];
-}
-
-/// A [`Stage`] whose options can be listed for its key.
 pub trait Configured: Stage {
     fn options(&self) -> serde_json::Value;
 }
 
-impl<T: Options> Configured for T {
+impl<T: Stage + Serialize> Configured for T {
     fn options(&self) -> serde_json::Value {
         serde_json::to_value(self).expect("options have text keys")
     }
@@ -115,18 +90,28 @@ impl<T: Options> Configured for T {
 
 type Read = fn(&Node, &[&str], &mut Sources) -> Option<Box<dyn Configured>>;
 
-/// An [`Options`] type as a value, for the list of kinds.
+/// What a kind of stage declares to the planner, the runner, reports and archives.
 pub struct Kind {
     pub name: &'static str,
+    /// Raise it whenever the same options and inputs would give another result.
     pub version: u32,
+    /// Whether it has a model and a task for each point; if not, it has one task.
     pub per_point: bool,
+    /// Whether its results depend on the seed.
     pub seeded: bool,
+    /// The tables that it can make, for `schemas/`.
     pub tables: &'static [TableSpec],
+    /// Whether it starts the user's own programs, which a pipeline from an archive may not unasked.
     pub starts_programs: bool,
+    /// The options that say only how much to make. Tasks that differ in no other share saved work.
     pub extent_options: &'static [&'static str],
+    /// The options that a report states beside the parameters.
     pub reported_options: &'static [&'static str],
+    /// Columns that may be no more than rounding noise, so that checks compare them absolutely.
     pub residual_columns: &'static [&'static str],
+    /// The keys whose values name files, stages or headings, and never a column.
     pub non_column_keys: &'static [&'static str],
+    /// The files that only show what its tables hold, so that checks can compare those instead.
     pub renderings: &'static [Rendering],
     /// Reads the options, given the other keys that the stage may have.
     pub read: Read,
@@ -134,27 +119,31 @@ pub struct Kind {
 }
 
 impl Kind {
-    pub fn rendering(&self, suffix: &str) -> Option<&Rendering> {
-        self.renderings.iter().find(|rendering| rendering.suffix == suffix)
-    }
-
-    pub(super) const fn of<T: Options>() -> Kind {
+    /// The kind whose options are a `T`, and which declares nothing further.
+    pub(super) const fn of<T>(name: &'static str, version: u32) -> Kind
+    where
+        T: Configured + DeserializeOwned + JsonSchema + 'static,
+    {
         Kind {
-            name: T::KIND,
-            version: T::VERSION,
-            per_point: T::PER_POINT,
-            seeded: T::SEEDED,
-            tables: T::TABLES,
-            starts_programs: T::STARTS_PROGRAMS,
-            extent_options: T::EXTENT_OPTIONS,
-            reported_options: T::REPORTED_OPTIONS,
-            residual_columns: T::RESIDUAL_COLUMNS,
-            non_column_keys: T::NON_COLUMN_KEYS,
-            renderings: T::RENDERINGS,
-            read: |node, beside, sources| {
-                Some(Box::new(yaml::read_beside::<T>(node, beside, sources)?))
+            name,
+            version,
+            per_point: false,
+            seeded: false,
+            tables: &[],
+            starts_programs: false,
+            extent_options: &[],
+            reported_options: &[],
+            residual_columns: &[],
+            non_column_keys: &[],
+            renderings: &[],
+            read: |node, keys, sources| {
+                Some(Box::new(yaml::read_beside::<T>(node, keys, sources)?))
             },
             schema: T::json_schema,
         }
+    }
+
+    pub fn rendering(&self, suffix: &str) -> Option<&Rendering> {
+        self.renderings.iter().find(|rendering| rendering.suffix == suffix)
     }
 }

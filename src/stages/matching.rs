@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::rowwise::{Rowwise, columns_read, conjuncts, no_column, require_numbers};
 use super::{Failure, Shape};
 use crate::expr::Expr;
-use crate::table::{Cell, Table, Type, Values};
+use crate::table::{Cell, Column, Table, Type, Values};
 use crate::text::quoted;
 
 /// Numbers this close, relative to their size, are one value: spreadsheets keep 15 digits.
@@ -145,26 +145,19 @@ impl<'a> Matching<'a> {
             pairs.iter().any(|[_, to]| values.get(*to) != values.get(pairs[0][1]))
         };
         let differing: Vec<_> = self.to.table.names().filter(differs).take(4).collect();
-        let advice = match differing.len() {
-            0 => "they are the same row over again: remove the repeats".to_owned(),
-            _ if self.from.has(differing[0]) => format!(
-                "they differ in {}: name the columns that must agree in `match`",
-                quoted(&differing)
-            ),
-            _ => format!(
-                "they differ in {}, and `{}` has no `{}`: pick one row with `where`",
-                quoted(&differing),
-                self.from.role,
-                differing[0]
+        let (names, from) = (quoted(&differing), self.from.role);
+        let advice = match differing.first() {
+            None => "they are the same row over again: remove the repeats".to_owned(),
+            Some(first) if self.from.has(first) => {
+                format!("they differ in {names}: name the columns that must agree in `match`")
+            }
+            Some(first) => format!(
+                "they differ in {names}, and `{from}` has no `{first}`: pick one row with `where`"
             ),
         };
-        Failure(format!(
-            "{} rows of `{}` match the row of `{}` at {}; {advice}",
-            pairs.len(),
-            self.to.role,
-            self.from.role,
-            describe(self.from.table, &self.columns(), pairs[0][0]),
-        ))
+        let (count, to) = (pairs.len(), self.to.role);
+        let at = describe(self.from.table, &self.columns(), pairs[0][0]);
+        Failure(format!("{count} rows of `{to}` match the row of `{from}` at {at}; {advice}"))
     }
 }
 
@@ -227,12 +220,11 @@ pub fn groups(table: &Table, columns: &[&str]) -> Result<Vec<Vec<usize>>, Failur
 /// `nu = 4, g = 0.1`, or the row's number if there is no column to name it by.
 pub fn describe(table: &Table, columns: &[&str], row: usize) -> String {
     let named = table.columns().iter().filter(|column| columns.contains(&column.name.as_str()));
-    let parts: Vec<_> = named
-        .map(|column| match column.values.get(row) {
-            Cell::Null => format!("{} = (empty)", column.name),
-            cell => format!("{} = {cell}", column.name),
-        })
-        .collect();
+    let part = |column: &Column| match column.values.get(row) {
+        Cell::Null => format!("{} = (empty)", column.name),
+        cell => format!("{} = {cell}", column.name),
+    };
+    let parts: Vec<_> = named.map(part).collect();
     if parts.is_empty() { format!("position {}", row + 1) } else { parts.join(", ") }
 }
 

@@ -1,4 +1,4 @@
-//! The kinds of stage. Each is a struct of options that implements [`Stage`] and [`Options`].
+//! The kinds of stage. Each is a struct of options that implements [`Stage`], and a [`Kind`].
 
 mod advice;
 mod check;
@@ -19,19 +19,19 @@ mod solve_master;
 mod solve_path;
 mod task;
 
-pub use check::{Check, Layout, Shape};
+pub use check::{Check, Layout, Shape, Shapes};
 pub use input::Input;
-pub use kind::{Configured, Kind, Options, Pieces, REALIZATION, Stage};
+pub use kind::{Configured, Kind, Pieces, REALIZATION, Stage};
 pub use output::{ColumnSpec, Expectation, Failure, Output, Rendering, TableSpec};
 pub use task::{Host, Point, Task};
 
 pub const KINDS: &[Kind] = &[
-    Kind::of::<simulate::Simulate>(),
-    Kind::of::<solve_master::SolveMaster>(),
-    Kind::of::<solve_path::SolvePath>(),
-    Kind::of::<fit_prefactor::FitPrefactor>(),
-    Kind::of::<compare::Compare>(),
-    Kind::of::<plot::Plot>(),
-    Kind::of::<load::Load>(),
-    Kind::of::<command::Command>(),
+    simulate::KIND,
+    solve_master::KIND,
+    solve_path::KIND,
+    fit_prefactor::KIND,
+    compare::KIND,
+    plot::KIND,
+    load::KIND,
+    command::KIND,
 ];

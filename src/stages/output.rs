@@ -45,18 +45,10 @@ impl Output {
         Output::default().detail("", table)
     }
 
-    /// The row of one point: `status`, then `columns`, which are null where no cell is given.
-    /// A status other than `ok` says why the point has no value, and gives a warning.
+    /// The row of one point. A status other than `ok` says why it has no value, in a warning too.
     pub fn row(columns: &[ColumnSpec], status: &str, cells: &[(&str, Cell)]) -> Output {
         debug_assert!(cells.iter().all(|(name, _)| columns.iter().any(|c| c.name == *name)));
-        let mut table = Table::new().with("status", vec![status.to_owned()]);
-        for column in columns {
-            let mut values = Values::empty(column.kind);
-            values.push(
-                cells.iter().find(|(name, _)| *name == column.name).map_or(Cell::Null, |c| c.1),
-            );
-            table = table.with(column.name, values);
-        }
+        let table = table_of(columns, &[(status, cells)]);
         match status {
             "ok" => Output::main(table),
             _ => Output::main(table).warn(format!("no value, with the status `{status}`")),
@@ -78,6 +70,22 @@ impl Output {
         self
     }
 }
+
+/// The column `status`, then `columns`, which are null where a row gives no cell.
+pub fn table_of(columns: &[ColumnSpec], rows: &[StatusRow]) -> Table {
+    let statuses = Vec::from_iter(rows.iter().map(|(status, _)| status.to_string()));
+    let column = |column: &ColumnSpec| {
+        let mut values = Values::empty(column.kind);
+        for (_, cells) in rows {
+            let cell = cells.iter().find(|(name, _)| *name == column.name);
+            values.push(cell.map_or(Cell::Null, |(_, cell)| *cell));
+        }
+        (column.name, values)
+    };
+    [("status", statuses.into())].into_iter().chain(columns.iter().map(column)).collect()
+}
+
+type StatusRow<'a> = (&'a str, &'a [(&'a str, Cell<'a>)]);
 
 /// Why a task has no result. It is never cached.
 #[derive(Clone, Debug, PartialEq)]

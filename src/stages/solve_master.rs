@@ -9,7 +9,7 @@ use super::advice::Advice;
 use super::dynamics::{
     EventNames, NO_ENDEMIC_STATE, check_extinct, check_periodic, check_times, periodic, start,
 };
-use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
+use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
 use crate::formats::yaml::{Numbers, Spanned};
 use crate::master::{DEFAULT_MEMORY, Distribution, Equation, Error, Evolution, Extinction};
 use crate::model::{Model, Process, StartRule};
@@ -58,17 +58,16 @@ const DISTRIBUTION: &[ColumnSpec] = &[
     ColumnSpec::new("probability", Float, "The probability of the state"),
 ];
 
-impl Options for SolveMaster {
-    const KIND: &'static str = "solve_master";
-    const VERSION: u32 = 1;
-    const RESIDUAL_COLUMNS: &[&str] = &["truncation_error"];
-    const PER_POINT: bool = true;
-    const TABLES: &'static [TableSpec] = &[
+pub const KIND: Kind = Kind {
+    residual_columns: &["truncation_error"],
+    per_point: true,
+    tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "quasi_stationary", columns: DISTRIBUTION.split_at(1).1 },
         TableSpec { name: "distribution", columns: DISTRIBUTION },
-    ];
-}
+    ],
+    ..Kind::of::<SolveMaster>("solve_master", 1)
+};
 
 impl Stage for SolveMaster {
     fn narrow(&self, model: &mut Model) {

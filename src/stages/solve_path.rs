@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::advice::Advice;
-use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
+use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
 use crate::model::{Model, Process, StartRule};
 use crate::path::{Ending, OptimalPath, PhasePoint, Sis, optimal_path, wkb_distribution};
 use crate::table::Type::{Float, Int, Text};
@@ -75,18 +75,17 @@ const DISTRIBUTION: &[ColumnSpec] = &[
     ColumnSpec::new("probability", Float, "exp(−size × action to this state), normalised"),
 ];
 
-impl Options for SolvePath {
-    const KIND: &'static str = "solve_path";
-    const VERSION: u32 = 1;
-    const REPORTED_OPTIONS: &[&str] = &["method"];
-    const RESIDUAL_COLUMNS: &[&str] = &["residual"];
-    const PER_POINT: bool = true;
-    const TABLES: &'static [TableSpec] = &[
+pub const KIND: Kind = Kind {
+    reported_options: &["method"],
+    residual_columns: &["residual"],
+    per_point: true,
+    tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "path", columns: PATH },
         TableSpec { name: "distribution", columns: DISTRIBUTION },
-    ];
-}
+    ],
+    ..Kind::of::<SolvePath>("solve_path", 1)
+};
 
 impl Stage for SolvePath {
     fn narrow(&self, model: &mut Model) {

@@ -28,7 +28,7 @@ impl Point<'_> {
 }
 
 impl Task<'_> {
-    /// The point, for a kind that is `PER_POINT`.
+    /// The point, for a kind that is `per_point`.
     pub fn point(&self) -> &Point<'_> {
         self.point.as_ref().expect("a stage with points gives each task one")
     }
@@ -62,7 +62,7 @@ pub trait Host: Sync {
     fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure>;
 
     /// Keeps finished work under a `block` number. It outlives a kill, and is shared by the
-    /// tasks that differ from this one only in their `EXTENT_OPTIONS`.
+    /// tasks that differ from this one only in their `extent_options`.
     fn save(&self, block: u64, work: Table) -> Result<(), Failure>;
 
     /// All that was saved under `block`, by any run. The same work may be there twice.

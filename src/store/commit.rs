@@ -2,10 +2,10 @@
 
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 
-use super::index::Index;
-use super::record::{Piece, Place, Record};
+use super::index;
+use super::record::{Location, Piece, Record};
 use super::{Key, Pending, Store};
 use crate::error::cannot;
 use crate::files;
@@ -19,7 +19,7 @@ impl Store {
     pub fn add(&self, name: &str, table: Table) -> io::Result<Arc<Piece>> {
         let (content, rows, weight) = (table.content_hash(), table.rows(), table.weight());
         let table = Arc::new(table);
-        let place = Mutex::new(Place::Memory(table.clone()));
+        let place = Mutex::new(Location::Memory(table.clone()));
         let piece = Arc::new(Piece { name: name.to_owned(), content, rows, place });
         if self.pending.lock().unwrap().weight > PENDING_WEIGHT {
             self.commit_above(PENDING_WEIGHT)?;
@@ -37,13 +37,10 @@ impl Store {
         warnings: Vec<String>,
         unmet: Vec<String>,
     ) -> Arc<Record> {
-        let now =
-            SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as u64;
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
         // A forced rerun must win even if an earlier writer's clock was ahead.
-        let written = self
-            .candidates(&key)
-            .last()
-            .map_or(now, |last| now.max(last.written.saturating_add(1)));
+        let last = self.candidates(&key).pop();
+        let written = last.map_or(now, |last| now.max(last.written.saturating_add(1)));
         self.enqueue(Record { key, pieces, warnings, unmet, written, used: true.into() })
     }
 
@@ -66,9 +63,7 @@ impl Store {
             let pending = std::mem::take(&mut *self.pending.lock().unwrap());
             *failure = self.write(pending).err();
         }
-        failure
-            .as_ref()
-            .map_or(Ok(()), |error| Err(io::Error::new(error.kind(), error.to_string())))
+        failure.as_ref().map_or(Ok(()), |e| Err(io::Error::new(e.kind(), e.to_string())))
     }
 
     fn write(&self, Pending { mut pieces, records, .. }: Pending) -> io::Result<()> {
@@ -85,7 +80,7 @@ impl Store {
             }
             let pack = self.packs.write(&rows)?;
             for (piece, start) in starts {
-                *piece.place.lock().unwrap() = Place::Packed(pack.clone(), start);
+                *piece.place.lock().unwrap() = Location::Packed(pack.clone(), start);
             }
         }
         self.write_index(records)
@@ -95,11 +90,10 @@ impl Store {
         if records.is_empty() {
             return Ok(());
         }
-        let index = Index { records };
-        let bytes = index.encode();
+        let bytes = index::encode(&records);
         let hash = blake3::hash(&bytes);
         // Known before it is visible, so that `refresh` does not read it back.
-        self.indexes.lock().unwrap().insert(hash, index);
+        self.indexes.lock().unwrap().insert(hash, records);
         files::write_atomically(&self.index_path(&hash), &bytes)
     }
 

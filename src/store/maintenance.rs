@@ -9,15 +9,17 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
 use blake3::Hash;
+use itertools::Itertools;
 use serde::Serialize;
 
+use super::index::Index;
 use super::pack::{Pack, named_hash};
 use super::record::packs_of;
 use super::{Key, Record, Store};
 use crate::files::{self, ABANDONED};
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Usage {
+pub struct CacheSize {
     pub entries: usize,
     pub files: usize,
     pub bytes: u64,
@@ -33,7 +35,11 @@ pub struct Eviction {
     pub max_bytes: Option<u64>,
 }
 
-type Commit = (Hash, Vec<Arc<Record>>);
+impl Eviction {
+    fn keeps(&self, record: &Record) -> bool {
+        self.reachable.as_ref().is_some_and(|keys| keys.contains(&record.key))
+    }
+}
 
 fn size(path: &Path) -> u64 {
     path.metadata().map_or(0, |metadata| metadata.len())
@@ -44,9 +50,8 @@ fn pack_paths(records: &[Arc<Record>]) -> HashSet<PathBuf> {
 }
 
 impl Store {
-    fn commits(&self) -> Vec<Commit> {
-        let indexes = self.indexes.lock().unwrap();
-        indexes.iter().map(|(hash, index)| (*hash, index.records.clone())).collect()
+    fn commits(&self) -> HashMap<Hash, Index> {
+        self.indexes.lock().unwrap().clone()
     }
 
     /// Drops what this run found damaged, and notes which commits it used. None of it is
@@ -70,10 +75,14 @@ impl Store {
         Ok([files::list(&self.index_folder())?, files::list(&self.packs.folder)?].concat())
     }
 
-    pub fn usage(&self) -> io::Result<Usage> {
+    pub fn usage(&self) -> io::Result<CacheSize> {
         let files = self.all_files()?;
         let entries = self.records.read().unwrap().len();
-        Ok(Usage { entries, files: files.len(), bytes: files.iter().map(|path| size(path)).sum() })
+        Ok(CacheSize {
+            entries,
+            files: files.len(),
+            bytes: files.iter().map(|path| size(path)).sum(),
+        })
     }
 
     /// Checks every file and every table against its hash. Reports each fault and counts them.
@@ -82,12 +91,11 @@ impl Store {
         for (hash, records) in self.commits() {
             for piece in records.iter().flat_map(|record| &record.pieces) {
                 let Some(pack) = piece.pack() else { continue };
-                if pack.is_sound()
-                    && !self.read(piece).is_ok_and(|table| table.content_hash() == piece.content)
-                {
-                    pack.mark_damaged(&io::Error::other(
-                        "its rows are not those that its index lists",
-                    ));
+                let is_as_listed =
+                    || self.read(piece).is_ok_and(|t| t.content_hash() == piece.content);
+                if pack.is_sound() && !is_as_listed() {
+                    let cause = "its rows are not those that its index lists";
+                    pack.mark_damaged(&io::Error::other(cause));
                 }
                 // A commit that `gc` has removed meanwhile is not damaged.
                 if !pack.is_sound() && self.index_path(&hash).exists() {
@@ -100,27 +108,20 @@ impl Store {
 
     /// Removes what `eviction` says, or with `dry_run` only counts it. The bytes that a commit
     /// frees by losing some of its entries are an estimate until it is done.
-    pub fn collect_garbage(&self, eviction: &Eviction, dry_run: bool) -> io::Result<Usage> {
+    pub fn collect_garbage(&self, eviction: &Eviction, dry_run: bool) -> io::Result<CacheSize> {
         let before = self.usage()?;
         if !dry_run {
             self.drop_damaged()?;
         }
-        let is_kept = |record: &Record| {
-            eviction.reachable.as_ref().is_some_and(|keys| keys.contains(&record.key))
-        };
-        let (evicted, estimate) = self.choose(eviction, before.bytes, &is_kept);
-        let dropped =
-            evicted.iter().flat_map(|(_, records)| records).filter(|record| !is_kept(record));
-        let entries = dropped.map(|record| record.key).collect::<HashSet<_>>().len();
+        let (evicted, estimate) = self.choose(eviction, before.bytes);
+        let records = evicted.iter().flat_map(|(_, records)| records);
+        let (kept, dropped): (Vec<_>, Vec<_>) = records.partition(|record| eviction.keeps(record));
+        let entries = dropped.iter().unique_by(|record| record.key).count();
         if dry_run {
-            return Ok(Usage { entries, ..estimate });
+            return Ok(CacheSize { entries, ..estimate });
         }
         // What is kept moves to new packs before the old ones go.
-        for record in
-            evicted.iter().flat_map(|(_, records)| records).filter(|record| is_kept(record))
-        {
-            self.copy(record)?;
-        }
+        kept.into_iter().try_for_each(|record| self.copy(record))?;
         self.commit()?;
         let mut released = HashSet::new();
         for (hash, records) in &evicted {
@@ -130,11 +131,8 @@ impl Store {
         }
         self.remove_leftovers(&released)?;
         let after = self.usage()?;
-        Ok(Usage {
-            entries,
-            files: before.files.saturating_sub(after.files),
-            bytes: before.bytes.saturating_sub(after.bytes),
-        })
+        let files = before.files.saturating_sub(after.files);
+        Ok(CacheSize { entries, files, bytes: before.bytes.saturating_sub(after.bytes) })
     }
 
     fn drop_damaged(&self) -> io::Result<()> {
@@ -159,20 +157,12 @@ impl Store {
     }
 
     /// The commits that lose entries, and about what that frees.
-    fn choose(
-        &self,
-        eviction: &Eviction,
-        total: u64,
-        is_kept: &dyn Fn(&Record) -> bool,
-    ) -> (Vec<Commit>, Usage) {
+    fn choose(&self, eviction: &Eviction, total: u64) -> (Vec<(Hash, Index)>, CacheSize) {
         let mut commits: Vec<_> =
             self.commits().into_iter().map(|c| (files::age(&self.index_path(&c.0)), c)).collect();
         commits.sort_by_key(|(age, _)| std::cmp::Reverse(*age));
-        let mut readers: HashMap<PathBuf, usize> = HashMap::new();
-        for path in commits.iter().flat_map(|(_, (_, records))| pack_paths(records)) {
-            *readers.entry(path).or_default() += 1;
-        }
-        let (mut evicted, mut freed) = (Vec::new(), Usage::default());
+        let mut readers = commits.iter().flat_map(|(_, (_, records))| pack_paths(records)).counts();
+        let (mut evicted, mut freed) = (Vec::new(), CacheSize::default());
         for (age, (hash, records)) in commits {
             let is_due = match (eviction.unused_for, eviction.max_bytes) {
                 (None, None) => eviction.reachable.is_some(),
@@ -181,17 +171,15 @@ impl Store {
                         || max.is_some_and(|max| total.saturating_sub(freed.bytes) > max)
                 }
             };
-            let dropped = records.iter().filter(|record| !is_kept(record)).count();
+            let dropped = records.iter().filter(|record| !eviction.keeps(record)).count();
             if !is_due || dropped == 0 {
                 continue;
             }
             let mut paths = vec![self.index_path(&hash)];
-            paths.extend(pack_paths(&records).into_iter().filter(|path| {
-                readers.get_mut(path).is_some_and(|count| {
-                    *count -= 1;
-                    *count == 0
-                })
-            }));
+            for path in pack_paths(&records) {
+                let left = readers.entry(path.clone()).and_modify(|count| *count -= 1).or_default();
+                paths.extend((*left == 0).then_some(path));
+            }
             freed.files += if dropped == records.len() { paths.len() } else { 0 };
             freed.bytes += paths.iter().map(|path| size(path)).sum::<u64>() * dropped as u64
                 / records.len() as u64;
@@ -215,20 +203,14 @@ impl Store {
     /// `released`, a young pack stays: a running commit may be about to list it.
     fn remove_leftovers(&self, released: &HashSet<PathBuf>) -> io::Result<()> {
         self.refresh()?;
-        let listed: HashSet<_> =
-            self.commits().iter().flat_map(|(_, records)| pack_paths(records)).collect();
-        let unlisted = files::list(&self.packs.folder)?
-            .into_iter()
-            .filter(|path| named_hash(path, "parquet").is_some() && !listed.contains(path));
-        let drafts = files::drafts(&self.packs.folder)
-            .chain(files::drafts(&self.index_folder()))
-            .map(|(path, _)| path)
-            .collect::<Vec<_>>();
-        let stale = unlisted
-            .chain(drafts)
-            .filter(|path| released.contains(path) || files::age(path) > ABANDONED);
-        stale
-            .chain(self.garbled.lock().unwrap().drain(..))
-            .try_for_each(|path| files::remove(&path))
+        let listed: HashSet<_> = self.commits().values().flat_map(|all| pack_paths(all)).collect();
+        let mut stale = files::list(&self.packs.folder)?;
+        stale.retain(|path| named_hash(path, "parquet").is_some() && !listed.contains(path));
+        for folder in [&self.packs.folder, &self.index_folder()] {
+            stale.extend(files::drafts(folder).map(|(path, _)| path));
+        }
+        stale.retain(|path| released.contains(path) || files::age(path) > ABANDONED);
+        stale.append(&mut self.garbled.lock().unwrap());
+        stale.iter().try_for_each(|path| files::remove(path))
     }
 }

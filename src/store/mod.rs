@@ -19,16 +19,15 @@ use std::sync::{Arc, Mutex, RwLock};
 
 use blake3::Hash;
 
-pub use maintenance::{Eviction, Usage};
+pub use maintenance::{CacheSize, Eviction};
 pub use pack::FORMAT;
-pub use record::Key;
-pub use record::{Piece, Record};
+pub use record::{Key, Piece, Record};
 pub use remote::Access;
 
 use self::index::Index;
 use self::pack::{Packs, named_hash, report_damage};
-use self::record::Place;
-use crate::error::Error;
+use self::record::Location;
+use crate::error::{Error, Result};
 use crate::files;
 use crate::table::Table;
 
@@ -50,7 +49,7 @@ pub struct Store {
 
 impl Store {
     /// Reads the indexes of the cache at `root`. Nothing is created until something is stored.
-    pub fn open(root: &Path) -> Result<Store, Error> {
+    pub fn open(root: &Path) -> Result<Store> {
         check_format(root)?;
         let packs = Packs::new(root.join(format!("v{FORMAT}/packs")));
         let store = Store { root: root.to_owned(), packs, ..Store::default() };
@@ -70,13 +69,11 @@ impl Store {
     pub fn refresh(&self) -> io::Result<()> {
         let mut indexes = self.indexes.lock().unwrap();
         for path in files::list(&self.index_folder())? {
-            let Some(hash) = named_hash(&path, "index").filter(|hash| !indexes.contains_key(hash))
-            else {
-                continue;
-            };
-            match Index::read(&path, &hash, &self.packs) {
+            let hash = named_hash(&path, "index").filter(|hash| !indexes.contains_key(hash));
+            let Some(hash) = hash else { continue };
+            match index::read(&path, &hash, &self.packs) {
                 Ok(index) => {
-                    self.remember(&index.records);
+                    self.remember(&index);
                     indexes.insert(hash, index);
                 }
                 // `gc` was quicker.
@@ -98,20 +95,15 @@ impl Store {
         known.reserve(records.len());
         for record in records {
             let others = known.entry(record.key).or_insert_with(|| Vec::with_capacity(1));
-            others.insert(
-                others.partition_point(|other| other.written <= record.written),
-                record.clone(),
-            );
+            let place = others.partition_point(|other| other.written <= record.written);
+            others.insert(place, record.clone());
         }
     }
 
     /// The newest record of a key whose packs match their hashes, here or else on the remote.
     pub fn find(&self, key: &Key) -> Option<Arc<Record>> {
-        self.candidates(key)
-            .into_iter()
-            .rev()
-            .find(|record| record.claim())
-            .or_else(|| self.fetch(key, &[]).next())
+        let here = self.candidates(key).into_iter().rfind(|record| record.claim());
+        here.or_else(|| self.fetch(key, &[]).next())
     }
 
     /// All sound records of a key that are here.
@@ -132,16 +124,13 @@ impl Store {
     /// Appends the rows of a piece to `table`.
     pub fn read_into(&self, piece: &Piece, table: &mut Table) -> io::Result<()> {
         let (source, start) = match piece.place() {
-            Place::Memory(rows) => (rows, 0),
-            Place::Packed(pack, start) => (self.packs.table(&pack)?, start),
+            Location::Memory(rows) => (rows, 0),
+            Location::Packed(pack, start) => (self.packs.table(&pack)?, start),
         };
-        if start + piece.rows > source.rows()
-            || !(table.columns().is_empty() || table.is_like(&source))
-        {
-            return Err(io::Error::other(format!(
-                "the cached parts of table `{}` do not fit together",
-                piece.name
-            )));
+        let is_like = table.columns().is_empty() || table.is_like(&source);
+        if start + piece.rows > source.rows() || !is_like {
+            let message = format!("the cached parts of table `{}` do not fit together", piece.name);
+            return Err(io::Error::other(message));
         }
         table.append(&source, start..start + piece.rows);
         Ok(())
@@ -159,7 +148,7 @@ impl Store {
     }
 }
 
-fn check_format(root: &Path) -> Result<(), Error> {
+fn check_format(root: &Path) -> Result<()> {
     let version =
         |path: &PathBuf| path.file_name()?.to_str()?.strip_prefix('v')?.parse::<u32>().ok();
     match files::list(root)?.iter().filter_map(version).max() {

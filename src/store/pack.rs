@@ -26,11 +26,11 @@ const DECODED_WEIGHT: usize = 16 << 20;
 pub struct Pack {
     pub hash: Hash,
     pub path: PathBuf,
-    state: Mutex<State>,
+    state: Mutex<PackState>,
     open_files: Arc<AtomicUsize>,
 }
 
-enum State {
+enum PackState {
     Unchecked,
     Damaged,
     Loaded(Vec<u8>),
@@ -46,43 +46,46 @@ impl Pack {
     /// Checks the file the first time that it is asked.
     pub fn is_sound(&self) -> bool {
         let mut state = self.state.lock().unwrap();
-        if matches!(*state, State::Unchecked) {
+        if matches!(*state, PackState::Unchecked) {
             *state = self.check().unwrap_or_else(|cause| {
                 report_damage(&self.path, &cause);
-                State::Damaged
+                PackState::Damaged
             });
         }
-        !matches!(*state, State::Damaged)
+        !matches!(*state, PackState::Damaged)
     }
 
     /// Writes the file, which also mends a damaged one. The bytes must have the pack's hash.
     pub fn fill(&self, bytes: Vec<u8>) -> io::Result<()> {
         files::write_atomically(&self.path, &bytes)?;
         let is_small = bytes.len() as u64 <= SMALL;
-        *self.state.lock().unwrap() =
-            if is_small { State::Loaded(bytes) } else { self.check().unwrap_or(State::Closed) };
+        *self.state.lock().unwrap() = if is_small {
+            PackState::Loaded(bytes)
+        } else {
+            self.check().unwrap_or(PackState::Closed)
+        };
         Ok(())
     }
 
     pub fn mark_damaged(&self, cause: &io::Error) {
         report_damage(&self.path, cause);
-        *self.state.lock().unwrap() = State::Damaged;
+        *self.state.lock().unwrap() = PackState::Damaged;
     }
 
     pub fn is_known_damaged(&self) -> bool {
-        matches!(*self.state.lock().unwrap(), State::Damaged)
+        matches!(*self.state.lock().unwrap(), PackState::Damaged)
     }
 
-    fn check(&self) -> io::Result<State> {
+    fn check(&self) -> io::Result<PackState> {
         let mut file = File::open(&self.path)?;
         if file.metadata()?.len() <= SMALL {
-            return self.read(&mut file).map(State::Loaded);
+            return self.read(&mut file).map(PackState::Loaded);
         }
         if blake3::Hasher::new().update_reader(&file)?.finalize() != self.hash {
             return Err(mismatch());
         }
         let has_room = self.open_files.fetch_add(1, Ordering::Relaxed) < MAX_OPEN;
-        Ok(if has_room { State::Open(file) } else { State::Closed })
+        Ok(if has_room { PackState::Open(file) } else { PackState::Closed })
     }
 
     fn read(&self, file: &mut File) -> io::Result<Vec<u8>> {
@@ -94,8 +97,8 @@ impl Pack {
 
     pub fn bytes(&self) -> io::Result<Vec<u8>> {
         match &mut *self.state.lock().unwrap() {
-            State::Loaded(bytes) => Ok(bytes.clone()),
-            State::Open(file) => self.read(file),
+            PackState::Loaded(bytes) => Ok(bytes.clone()),
+            PackState::Open(file) => self.read(file),
             _ => File::open(&self.path).and_then(|mut file| self.read(&mut file)),
         }
         .map_err(cannot("read", &self.path))
@@ -121,12 +124,8 @@ impl Packs {
     pub fn get(&self, hash: Hash) -> Arc<Pack> {
         let new = || {
             let path = self.folder.join(format!("{hash}.parquet"));
-            Arc::new(Pack {
-                hash,
-                path,
-                state: Mutex::new(State::Unchecked),
-                open_files: self.open_files.clone(),
-            })
+            let state = Mutex::new(PackState::Unchecked);
+            Arc::new(Pack { hash, path, state, open_files: self.open_files.clone() })
         };
         self.known.lock().unwrap().entry(hash).or_insert_with(new).clone()
     }
@@ -172,8 +171,6 @@ pub fn named_hash(path: &Path, extension: &str) -> Option<Hash> {
 }
 
 pub fn report_damage(path: &Path, cause: &io::Error) {
-    tracing::warn!(
-        "damaged cache file {}: {cause}; what it held is recomputed when needed",
-        path.display()
-    );
+    let path = path.display();
+    tracing::warn!("damaged cache file {path}: {cause}; what it held is recomputed when needed");
 }

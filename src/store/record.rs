@@ -28,11 +28,11 @@ pub struct Piece {
     /// The hash of the values.
     pub content: Hash,
     pub rows: usize,
-    pub(super) place: Mutex<Place>,
+    pub(super) place: Mutex<Location>,
 }
 
 #[derive(Clone)]
-pub(super) enum Place {
+pub(super) enum Location {
     /// Not committed yet.
     Memory(Arc<Table>),
     /// In a pack, from this row on.
@@ -40,12 +40,12 @@ pub(super) enum Place {
 }
 
 impl Piece {
-    pub(super) fn place(&self) -> Place {
+    pub(super) fn place(&self) -> Location {
         self.place.lock().unwrap().clone()
     }
 
     pub(super) fn pack(&self) -> Option<Arc<Pack>> {
-        if let Place::Packed(pack, _) = self.place() { Some(pack) } else { None }
+        if let Location::Packed(pack, _) = self.place() { Some(pack) } else { None }
     }
 }
 
@@ -73,8 +73,6 @@ impl Record {
 }
 
 /// The packs that hold the tables of some records, each once.
-pub fn packs_of<'a>(
-    records: impl IntoIterator<Item = &'a Arc<Record>>,
-) -> HashMap<Hash, Arc<Pack>> {
-    records.into_iter().flat_map(|record| record.packs()).map(|pack| (pack.hash, pack)).collect()
+pub fn packs_of(records: &[Arc<Record>]) -> HashMap<Hash, Arc<Pack>> {
+    records.iter().flat_map(|record| record.packs()).map(|pack| (pack.hash, pack)).collect()
 }

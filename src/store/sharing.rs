@@ -5,19 +5,20 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use blake3::Hash;
+use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::index::Index;
+use super::index::{self, Index};
 use super::pack::{Pack, named_hash};
 use super::record::packs_of;
 use super::remote::{Access, Remote, object};
 use super::{FORMAT, Key, Record, Store};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::files;
 
 impl Store {
     /// Reads the indexes of the remote at `url`, through which lookups then go on.
-    pub fn connect(&mut self, url: &str, access: Access) -> Result<(), Error> {
+    pub fn connect(&mut self, url: &str, access: Access) -> Result<()> {
         let mut remote = Remote::open(url, access).map_err(Error::usage)?;
         let names =
             remote.ask(|backend| backend.list(&format!("v{FORMAT}/index"))).unwrap_or_default();
@@ -28,11 +29,8 @@ impl Store {
         }
         let indexes: Vec<Index> =
             hashes.par_iter().filter_map(|hash| self.remote_index(&remote, hash)).collect();
-        let mut records = Vec::from_iter(indexes.into_iter().flat_map(|index| index.records));
-        records.sort_by_key(|record| record.written);
-        for record in records {
-            remote.records.entry(record.key).or_default().push(record);
-        }
+        let records = indexes.into_iter().flatten().sorted_by_key(|record| record.written);
+        remote.records = records.into_group_map_by(|record| record.key);
         self.remote = Some(remote);
         Ok(())
     }
@@ -40,12 +38,12 @@ impl Store {
     /// Indexes never change, so each is downloaded once.
     fn remote_index(&self, remote: &Remote, hash: &Hash) -> Option<Index> {
         let copy = self.root.join(object("remote", hash));
-        Index::read(&copy, hash, &self.packs).ok().or_else(|| {
+        index::read(&copy, hash, &self.packs).ok().or_else(|| {
             let bytes = remote.download("index", hash)?;
             if remote.access != Access::Look {
                 files::write_atomically(&copy, &bytes).ok();
             }
-            Index::decode(&bytes, &self.packs)
+            index::decode(&bytes, &self.packs)
         })
     }
 
@@ -71,10 +69,7 @@ impl Store {
 
     /// Uploads the committed records that this run made or used, and that the remote lacks.
     pub fn upload(&self) {
-        let Some(remote) = self.remote.as_ref().filter(|remote| remote.access == Access::ReadWrite)
-        else {
-            return;
-        };
+        let Some(remote @ Remote { access: Access::ReadWrite, .. }) = &self.remote else { return };
         let mut records: Vec<_> =
             self.records.read().unwrap().values().flatten().cloned().collect();
         records.retain(|record| {
@@ -85,7 +80,7 @@ impl Store {
         }
         let packs = packs_of(&records);
         let downloads = remote.downloads.lock().unwrap().clone();
-        let listed = packs_of(remote.records.values().flatten());
+        let listed = packs_of(&remote.records.values().flatten().cloned().collect_vec());
         let lacks = |hash: &Hash| !listed.contains_key(hash) || downloads.get(hash) == Some(&false);
         let send = |pack: &Pack| {
             remote.ask(|backend| backend.put(&object("packs", &pack.hash), pack.bytes()?))
@@ -93,11 +88,10 @@ impl Store {
         // The index goes last, so that nobody finds an entry without its packs.
         let sent =
             packs.par_iter().filter(|(hash, _)| lacks(hash)).all(|(_, pack)| send(pack).is_some());
-        let index = Index { records };
-        let bytes = index.encode();
+        let bytes = index::encode(&records);
         let name = object("index", &blake3::hash(&bytes));
         if sent && remote.ask(|backend| backend.put(&name, bytes)).is_some() {
-            tracing::info!("uploaded {} cache entries to {}", index.records.len(), remote.url);
+            tracing::info!("uploaded {} cache entries to {}", records.len(), remote.url);
         }
     }
 }

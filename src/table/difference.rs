@@ -1,5 +1,7 @@
 //! How two tables differ.
 
+use itertools::Itertools;
+
 use super::{Cell, Table};
 use crate::text::{counted, quoted};
 
@@ -24,48 +26,30 @@ pub struct Tolerance {
 
 /// Compares `new` with `old` row by row.
 /// The columns `labels` name a row in the messages.
-pub fn compare_tables(
-    old: &Table,
-    new: &Table,
-    tolerance: &Tolerance,
-    labels: &[String],
-) -> Agreement {
+pub fn compare_tables(old: &Table, new: &Table, limit: &Tolerance, labels: &[String]) -> Agreement {
     if !old.names().eq(new.names()) {
         let names = |table: &Table| quoted(&table.names().collect::<Vec<_>>());
-        return Agreement::Different(vec![format!(
-            "the columns were {} and are now {}",
-            names(old),
-            names(new)
-        )]);
+        let line = format!("the columns were {} and are now {}", names(old), names(new));
+        return Agreement::Different(vec![line]);
     }
     let (mut lines, mut differing, mut identical) = (Vec::new(), 0, true);
     if old.rows() != new.rows() {
         lines.push(format!("there were {} and are now {}", counted(old.rows(), "row"), new.rows()));
     }
     for row in 0..old.rows().min(new.rows()) {
-        let cells = old
-            .columns()
-            .iter()
-            .zip(new.columns())
-            .map(|(a, b)| (&a.name, a.values.get(row), b.values.get(row)));
+        let columns = old.columns().iter().zip(new.columns());
+        let cells = columns.map(|(a, b)| (&a.name, a.values.get(row), b.values.get(row)));
         let changed = cells.filter(|(_, a, b)| a != b).inspect(|_| identical = false);
-        let beyond: Vec<_> =
-            changed.filter(|&(name, a, b)| !is_close(name, a, b, tolerance)).collect();
+        let beyond = changed.filter(|&(name, a, b)| !is_close(name, a, b, limit)).collect_vec();
         differing += usize::from(!beyond.is_empty());
         if !beyond.is_empty() && differing <= ROWS_SHOWN {
             let label = |name: &String| Some(format!(", {name} = {}", new.column(name)?.get(row)));
             let text =
                 |cell: Cell| if cell == Cell::Null { "null".into() } else { cell.to_string() };
-            let changes: Vec<_> = beyond
-                .into_iter()
-                .map(|(name, a, b)| format!("{name} {} → {}", text(a), text(b)))
-                .collect();
-            lines.push(format!(
-                "row {}{}: {}",
-                row + 1,
-                labels.iter().filter_map(label).collect::<String>(),
-                changes.join(", ")
-            ));
+            let change = |(name, a, b)| format!("{name} {} → {}", text(a), text(b));
+            let changes = beyond.into_iter().map(change).join(", ");
+            let labels: String = labels.iter().filter_map(label).collect();
+            lines.push(format!("row {}{labels}: {changes}", row + 1));
         }
     }
     if differing > ROWS_SHOWN {

@@ -24,6 +24,12 @@ pub struct Table {
     columns: Vec<Column>,
 }
 
+impl<N: Into<String>, V: Into<Values>> FromIterator<(N, V)> for Table {
+    fn from_iter<I: IntoIterator<Item = (N, V)>>(columns: I) -> Table {
+        columns.into_iter().fold(Table::new(), |table, (name, values)| table.with(name, values))
+    }
+}
+
 impl Table {
     pub fn new() -> Table {
         Table::default()

@@ -9,7 +9,7 @@ use arrow_array::{
     ArrayRef, BinaryArray, BooleanArray, Float64Array, Int64Array, RecordBatch, RecordBatchReader,
     StringArray,
 };
-use arrow_schema::DataType;
+use arrow_schema::{DataType, FieldRef};
 use bytes::Bytes;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -66,12 +66,8 @@ fn to_arrow(table: &Table) -> io::Result<RecordBatch> {
             Values::Float(values) => Arc::new(values.iter().collect::<Float64Array>()),
             Values::Int(values) => Arc::new(values.iter().collect::<Int64Array>()),
             Values::Bool(values) => Arc::new(values.iter().collect::<BooleanArray>()),
-            Values::Text(values) => {
-                Arc::new(values.iter().map(Option::as_deref).collect::<StringArray>())
-            }
-            Values::Bytes(values) => {
-                Arc::new(values.iter().map(Option::as_deref).collect::<BinaryArray>())
-            }
+            Values::Text(values) => Arc::new(StringArray::from_iter(values)),
+            Values::Bytes(values) => Arc::new(BinaryArray::from_iter(values)),
         }
     };
     let columns = table.columns().iter().map(|column| (&column.name, array(&column.values), true));
@@ -91,28 +87,21 @@ pub fn read_parquet(bytes: Bytes) -> io::Result<Table> {
 }
 
 pub fn arrow_to_table(batch: &RecordBatch) -> io::Result<Table> {
-    let mut table = Table::new();
-    for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
+    let column = |(field, array): (&FieldRef, &ArrayRef)| {
+        let name = field.name().clone();
         let values = match array.data_type() {
-            DataType::Float64 => {
-                array.as_primitive::<Float64Type>().iter().collect::<Vec<_>>().into()
-            }
+            DataType::Float64 => Vec::from_iter(array.as_primitive::<Float64Type>()).into(),
             DataType::Int64 => Values::Int(array.as_primitive::<Int64Type>().iter().collect()),
             DataType::Boolean => Values::Bool(array.as_boolean().iter().collect()),
-            DataType::Utf8 => {
-                Values::Text(array.as_string::<i32>().iter().map(|s| s.map(Into::into)).collect())
-            }
-            DataType::Binary => {
-                Values::Bytes(array.as_binary::<i32>().iter().map(|b| b.map(Into::into)).collect())
-            }
-            other => {
-                return Err(io::Error::other(format!(
-                    "column `{}` has the type {other}",
-                    field.name()
-                )));
-            }
+            DataType::Utf8 => Values::Text(owned(array.as_string::<i32>())),
+            DataType::Binary => Values::Bytes(owned(array.as_binary::<i32>())),
+            other => return Err(io::Error::other(format!("column `{name}` has the type {other}"))),
         };
-        table = table.with(field.name(), values);
-    }
-    Ok(table)
+        Ok((name, values))
+    };
+    batch.schema().fields().iter().zip(batch.columns()).map(column).collect()
+}
+
+fn owned<T: Into<U>, U>(cells: impl IntoIterator<Item = Option<T>>) -> Vec<Option<U>> {
+    cells.into_iter().map(|cell| cell.map(Into::into)).collect()
 }

@@ -125,12 +125,8 @@ impl Values {
 
     pub(super) fn weight(&self) -> usize {
         match self {
-            Values::Text(values) => {
-                values.iter().map(|text| 32 + text.as_ref().map_or(0, String::len)).sum()
-            }
-            Values::Bytes(values) => {
-                values.iter().map(|bytes| 32 + bytes.as_ref().map_or(0, Vec::len)).sum()
-            }
+            Values::Text(all) => all.iter().map(|v| 32 + v.as_ref().map_or(0, String::len)).sum(),
+            Values::Bytes(all) => all.iter().map(|v| 32 + v.as_ref().map_or(0, Vec::len)).sum(),
             _ => 16 * self.len(),
         }
     }

@@ -36,7 +36,8 @@ fn read(path: &Path, module: Name, modules: &mut BTreeMap<Name, String>) {
             let text = std::fs::read_to_string(&path).unwrap();
             let lines = text.lines().take_while(|line| *line != "mod tests {");
             let code = lines.filter(|line| !line.trim_start().starts_with("//"));
-            modules.insert(module, Vec::from_iter(code).join("\n"));
+            // This names the parent without using anything of it.
+            modules.insert(module, Vec::from_iter(code).join("\n").replace("pub(super)", "pub"));
         }
     }
 }
@@ -64,7 +65,7 @@ fn paths(code: &str) -> Vec<Name> {
 
 /// What the `use` lines of some code import, and the paths in the rest of it.
 fn split(code: &str) -> (Vec<Name>, Vec<Name>) {
-    let starts = ["use ", "pub use ", "pub(crate) use ", "pub(super) use "];
+    let starts = ["use ", "pub use ", "pub(crate) use "];
     let is_use = |part: &&str| part.lines().any(|l| starts.iter().any(|s| l.trim().starts_with(s)));
     let (uses, rest): (Vec<_>, Vec<_>) = code.split_inclusive(';').partition(is_use);
     let imported = paths(&uses.concat()).into_iter().filter(|path| path.len() > 1);

@@ -9,9 +9,12 @@ use super::formulas::{Budget, variable};
 use super::mathml::{MathMl, Symbols};
 use super::names::{Names, is_id};
 use super::xml::Element;
-use crate::diagnostic::{Diagnostic, Span, refuse};
+use crate::diagnostic::{Checked, Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
+
+/// Formulas by the name that each is for.
+type Assignments = BTreeMap<String, Spanned<Expr>>;
 
 pub struct Document {
     pub span: Span,
@@ -47,7 +50,7 @@ pub struct Reaction {
     pub id: String,
     pub span: Span,
     pub rate: Spanned<Expr>,
-    pub change: BTreeMap<String, Spanned<Expr>>,
+    pub change: Assignments,
     pub reversible: bool,
 }
 
@@ -55,7 +58,7 @@ pub struct SbmlEvent {
     pub name: String,
     pub span: Span,
     pub when: Spanned<Expr>,
-    pub set: BTreeMap<String, Spanned<Expr>>,
+    pub set: Assignments,
     pub fires_at_start: bool,
     pub has_priority: bool,
     pub persistent: bool,
@@ -80,7 +83,7 @@ struct ModelReader<'a> {
     math: MathMl<'a>,
 }
 
-pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Result<Document, Diagnostic> {
+pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Checked<Document> {
     let reactions = model.list("listOfReactions");
     let references = reactions.iter().flat_map(participants).map(|(reference, _)| reference);
     let valued: Vec<&Element> = ["listOfCompartments", "listOfParameters", "listOfSpecies"]
@@ -116,9 +119,7 @@ fn participants(reaction: &Element) -> impl Iterator<Item = (&Element, f64)> {
         .flat_map(|(list, sign)| reaction.list(list).iter().map(move |member| (member, sign)))
 }
 
-fn unique_ids<'a>(
-    elements: impl Iterator<Item = &'a Element>,
-) -> Result<BTreeMap<&'a str, Span>, Diagnostic> {
+fn unique_ids<'a>(elements: impl Iterator<Item = &'a Element>) -> Checked<BTreeMap<&'a str, Span>> {
     let mut ids = BTreeMap::new();
     for element in elements {
         let Some(id) = element.attribute("id") else { continue };
@@ -128,10 +129,7 @@ fn unique_ids<'a>(
         }
         if let Some(first) = ids.insert(id, element.span) {
             let twice = Diagnostic::new(element.span, format!("the id `{id}` is used twice"));
-            return Err(Diagnostic {
-                related: Some((first, "first here")),
-                ..twice.help("rename one")
-            });
+            return Err(twice.help("rename one").related(first, "first here"));
         }
     }
     Ok(ids)
@@ -147,12 +145,7 @@ impl Quantity {
 
 impl<'a> ModelReader<'a> {
     /// What the `attribute` of an element refers to, which must be of one of the `kinds`.
-    fn find(
-        &self,
-        element: &Element,
-        attribute: &str,
-        kinds: &[&str],
-    ) -> Result<&Declared<'a>, Diagnostic> {
+    fn find(&self, element: &Element, attribute: &str, kinds: &[&str]) -> Checked<&Declared<'a>> {
         let id = element.required(attribute)?;
         let fits = |declared: &&Declared| kinds.contains(&declared.element.name.as_str());
         self.declared.get(id).filter(fits).ok_or_else(|| {
@@ -165,7 +158,7 @@ impl<'a> ModelReader<'a> {
         self.quantities.get_mut(name).expect("every declared id is a quantity")
     }
 
-    fn declare(&mut self, element: &'a Element) -> Result<(), Diagnostic> {
+    fn declare(&mut self, element: &'a Element) -> Checked<()> {
         let id = element.required("id")?;
         let value = |attribute| Ok::<_, Diagnostic>(element.number(attribute)?.map(Term::number));
         let (role, initial, per) = match element.name.as_str() {
@@ -183,10 +176,7 @@ impl<'a> ModelReader<'a> {
     }
 
     /// The role, the initial amount, and the compartment if the id means a concentration.
-    fn species(
-        &self,
-        species: &Element,
-    ) -> Result<(Role, Option<Expr>, Option<String>), Diagnostic> {
+    fn species(&self, species: &Element) -> Checked<(Role, Option<Expr>, Option<String>)> {
         let Declared { element, name, .. } = self.find(species, "compartment", &["compartment"])?;
         let initial =
             match (species.number("initialAmount")?, species.number("initialConcentration")?) {
@@ -210,22 +200,19 @@ impl<'a> ModelReader<'a> {
     fn assignment(
         &mut self,
         assignment: &'a Element,
-        attribute: &str,
-    ) -> Result<(String, Spanned<Expr>), Diagnostic> {
+        key: &str,
+    ) -> Checked<(String, Spanned<Expr>)> {
         let mut formula = self.math.read(assignment, &[&self.symbols])?;
         let kinds = ["species", "parameter", "compartment", "speciesReference"];
-        let Declared { element, name, per } = self.find(assignment, attribute, &kinds)?;
+        let Declared { element, name, per } = self.find(assignment, key, &kinds)?;
         if assignment.name != "initialAssignment" && element.flag("constant", false)? {
             let message = format!("{} is constant, yet this sets it", element.label());
             return refuse(assignment.span, message, "declare it with `constant=\"false\"`");
         }
         if self.quantities[name].rule.is_some() {
             let message = format!("{} follows a rule, yet this sets it too", element.label());
-            return refuse(
-                assignment.span,
-                message,
-                "a rule holds at all times: remove one of them",
-            );
+            let help = "a rule holds at all times: remove one of them";
+            return refuse(assignment.span, message, help);
         }
         if let Some(size) = per {
             formula.value = formula.value * variable(size);
@@ -233,14 +220,13 @@ impl<'a> ModelReader<'a> {
         Ok((name.clone(), formula))
     }
 
-    fn assignments(&mut self) -> Result<(), Diagnostic> {
+    fn assignments(&mut self) -> Checked<()> {
         for rule in self.model.list("listOfRules") {
             let (name, formula) = self.assignment(rule, "variable")?;
             self.quantity(&name).rule = Some(formula);
         }
-        for (name, formula) in
-            self.simultaneous(self.model.list("listOfInitialAssignments"), "symbol")?
-        {
+        let initial = self.model.list("listOfInitialAssignments");
+        for (name, formula) in self.simultaneous(initial, "symbol")? {
             self.quantity(&name).initial = Some(formula);
         }
         Ok(())
@@ -251,7 +237,7 @@ impl<'a> ModelReader<'a> {
         &mut self,
         assignments: &'a [Element],
         attribute: &str,
-    ) -> Result<BTreeMap<String, Spanned<Expr>>, Diagnostic> {
+    ) -> Checked<Assignments> {
         let mut values = BTreeMap::new();
         for assignment in assignments {
             let (name, formula) = self.assignment(assignment, attribute)?;
@@ -263,7 +249,7 @@ impl<'a> ModelReader<'a> {
         Ok(values)
     }
 
-    fn reaction(&mut self, reaction: &'a Element) -> Result<Reaction, Diagnostic> {
+    fn reaction(&mut self, reaction: &'a Element) -> Checked<Reaction> {
         let (id, span) = (reaction.required("id")?, reaction.span);
         if reaction.flag("fast", false)? {
             let message = format!("a fast reaction is not supported: `{id}`");
@@ -277,7 +263,7 @@ impl<'a> ModelReader<'a> {
         let rate = self.math.read(law, &[&locals, &self.symbols])?;
         let name = self.declared[id].name.clone();
         self.quantity(&name).rule = Some(rate.clone());
-        let mut change: BTreeMap<String, Spanned<Expr>> = BTreeMap::new();
+        let mut change: Assignments = BTreeMap::new();
         for (reference, sign) in participants(reaction) {
             let Some((species, step)) = self.step(reference)? else { continue };
             let before = change.remove(&species).map_or(Term::Number(0.0), |step| step.value);
@@ -288,7 +274,7 @@ impl<'a> ModelReader<'a> {
         Ok(Reaction { id: id.to_owned(), span, rate, change, reversible })
     }
 
-    fn local_parameters(&mut self, reaction: &str, law: &Element) -> Result<Symbols, Diagnostic> {
+    fn local_parameters(&mut self, reaction: &str, law: &Element) -> Checked<Symbols> {
         let parameters =
             law.list("listOfParameters").iter().chain(law.list("listOfLocalParameters"));
         unique_ids(parameters.clone())?;
@@ -304,7 +290,7 @@ impl<'a> ModelReader<'a> {
     }
 
     /// The species that a reactant or product moves, and by how much; `None` at the boundary.
-    fn step(&mut self, reference: &'a Element) -> Result<Option<(String, Expr)>, Diagnostic> {
+    fn step(&mut self, reference: &'a Element) -> Checked<Option<(String, Expr)>> {
         let Declared { element: species, name, .. } =
             self.find(reference, "species", &["species"])?;
         let (species, name) = (*species, name.clone());
@@ -312,10 +298,9 @@ impl<'a> ModelReader<'a> {
             return Ok(None);
         }
         if species.flag("constant", false)? || self.quantities[&name].rule.is_some() {
-            let message = format!(
-                "a reaction changes {}, which is constant or follows a rule",
-                species.label()
-            );
+            let species = species.label();
+            let message =
+                format!("a reaction changes {species}, which is constant or follows a rule");
             return refuse(reference.span, message, "declare it with `boundaryCondition=\"true\"`");
         }
         let stoichiometry = match (reference.child("stoichiometryMath"), reference.attribute("id"))
@@ -340,7 +325,7 @@ impl<'a> ModelReader<'a> {
         Ok(Some((name, stoichiometry * factor)))
     }
 
-    fn event(&mut self, event: &'a Element, number: usize) -> Result<SbmlEvent, Diagnostic> {
+    fn event(&mut self, event: &'a Element, number: usize) -> Checked<SbmlEvent> {
         let name = match event.attribute("id") {
             Some(id) => id.to_owned(),
             None => self.names.fresh(format!("event_{number}")),

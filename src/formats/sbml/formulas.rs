@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::diagnostic::{Diagnostic, Span, refuse};
+use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 
 pub const MAX_DEPTH: usize = 400;
@@ -17,7 +17,7 @@ const MAX_WORK: usize = 4_000_000;
 pub struct Budget(usize);
 
 impl Budget {
-    pub fn admit(&mut self, formula: Expr, span: Span) -> Result<Expr, Diagnostic> {
+    pub fn admit(&mut self, formula: Expr, span: Span) -> Checked<Expr> {
         let (mut terms, mut depth, mut pending) = (0, 0, vec![(&formula, 1)]);
         while let Some((term, level)) = pending.pop() {
             (terms, depth) = (terms + 1, depth.max(level));
@@ -43,7 +43,7 @@ impl Budget {
         formula: &Expr,
         meanings: &BTreeMap<String, Expr>,
         span: Span,
-    ) -> Result<Expr, Diagnostic> {
+    ) -> Checked<Expr> {
         let before = self.0;
         let inlined = formula.substitute(&mut |name| match meanings.get(name) {
             Some(meaning) => self.admit(meaning.clone(), span),
@@ -57,7 +57,7 @@ impl Budget {
     }
 }
 
-pub fn too_large<T>(span: Span, limit: &str) -> Result<T, Diagnostic> {
+pub fn too_large<T>(span: Span, limit: &str) -> Checked<T> {
     let message =
         format!("with functions and rules written out, this formula is past the limit of {limit}");
     refuse(span, message, "nest fewer functions and rules")

@@ -18,7 +18,8 @@ fn vocabulary(element: &str) -> (&'static str, &'static str) {
     match element {
         "sbml" => ("level version", "model"),
         "model" => (
-            "substanceUnits timeUnits volumeUnits areaUnits lengthUnits extentUnits conversionFactor",
+            "substanceUnits timeUnits volumeUnits areaUnits lengthUnits extentUnits \
+             conversionFactor",
             "listOfFunctionDefinitions listOfUnitDefinitions listOfCompartmentTypes \
              listOfSpeciesTypes listOfCompartments listOfSpecies listOfParameters \
              listOfInitialAssignments listOfRules listOfConstraints listOfReactions listOfEvents",

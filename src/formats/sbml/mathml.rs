@@ -5,7 +5,7 @@ use std::f64::consts::{E, PI};
 
 use super::formulas::{Budget, MAX_DEPTH, only_if, too_large, variable};
 use super::xml::Element;
-use crate::diagnostic::{Diagnostic, refuse};
+use crate::diagnostic::{Checked, Diagnostic, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
 use crate::model::TIME;
@@ -27,22 +27,18 @@ pub struct MathMl<'a> {
 }
 
 impl<'a> MathMl<'a> {
-    pub fn new(definitions: &'a [Element]) -> Result<MathMl<'a>, Diagnostic> {
+    pub fn new(definitions: &'a [Element]) -> Checked<MathMl<'a>> {
         let functions = definitions.iter().map(|f| Ok((f.required("id")?, f)));
         let functions = functions.collect::<Result<_, Diagnostic>>()?;
         Ok(MathMl { functions, calls: Vec::new(), depth: 0, budget: Budget::default() })
     }
 
     /// The `math` of an element. An id is looked up in each of the `scopes` in turn.
-    pub fn read(
-        &mut self,
-        owner: &'a Element,
-        scopes: &[&Symbols],
-    ) -> Result<Spanned<Expr>, Diagnostic> {
+    pub fn read(&mut self, owner: &'a Element, scopes: &[&Symbols]) -> Checked<Spanned<Expr>> {
         Ok(Spanned { value: self.term(content(owner)?, scopes)?, span: owner.span })
     }
 
-    fn term(&mut self, element: &'a Element, scopes: &[&Symbols]) -> Result<Expr, Diagnostic> {
+    fn term(&mut self, element: &'a Element, scopes: &[&Symbols]) -> Checked<Expr> {
         if self.depth > MAX_DEPTH {
             return too_large(element.span, &format!("{MAX_DEPTH} levels"));
         }
@@ -62,7 +58,7 @@ impl<'a> MathMl<'a> {
         operator: &'a Element,
         operands: &'a [Element],
         scopes: &[&Symbols],
-    ) -> Result<Expr, Diagnostic> {
+    ) -> Checked<Expr> {
         let mut values = Vec::new();
         for (index, operand) in operands.iter().enumerate() {
             let names = (operator.name.as_str(), operand.name.as_str());
@@ -79,7 +75,7 @@ impl<'a> MathMl<'a> {
         }
     }
 
-    fn call(&mut self, name: &'a Element, arguments: Vec<Expr>) -> Result<Expr, Diagnostic> {
+    fn call(&mut self, name: &'a Element, arguments: Vec<Expr>) -> Checked<Expr> {
         let id = name.texts[0].trim();
         let Some(definition) = self.functions.get(id) else {
             return Err(Diagnostic::unknown(name.span, "function", id, self.functions.keys()));
@@ -105,7 +101,7 @@ impl<'a> MathMl<'a> {
         whole: &Element,
         pieces: &'a [Element],
         scopes: &[&Symbols],
-    ) -> Result<Expr, Diagnostic> {
+    ) -> Checked<Expr> {
         let (mut sum, mut covered) = (number(0.0), number(0.0));
         for (index, piece) in pieces.iter().enumerate() {
             let (value, condition) = match (piece.name.as_str(), &piece.children[..]) {
@@ -126,7 +122,7 @@ impl<'a> MathMl<'a> {
 }
 
 /// The one element inside the `math` of `owner`.
-fn content(owner: &Element) -> Result<&Element, Diagnostic> {
+fn content(owner: &Element) -> Checked<&Element> {
     match owner.child("math").map(|math| &math.children[..]) {
         Some([content]) => Ok(content),
         _ => {
@@ -137,7 +133,7 @@ fn content(owner: &Element) -> Result<&Element, Diagnostic> {
 }
 
 /// The parameters and the body of a function.
-fn lambda(definition: &Element) -> Result<(Vec<String>, &Element), Diagnostic> {
+fn lambda(definition: &Element) -> Checked<(Vec<String>, &Element)> {
     let mut lambda = content(definition)?;
     while let ("semantics", [inner]) = (lambda.name.as_str(), &lambda.children[..]) {
         lambda = inner;
@@ -154,7 +150,7 @@ fn lambda(definition: &Element) -> Result<(Vec<String>, &Element), Diagnostic> {
     refuse(lambda.span, format!("{} is malformed", definition.label()), help)
 }
 
-fn leaf(element: &Element, scopes: &[&Symbols]) -> Result<Expr, Diagnostic> {
+fn leaf(element: &Element, scopes: &[&Symbols]) -> Checked<Expr> {
     Ok(match element.name.as_str() {
         "cn" => literal(element)?,
         "ci" => {
@@ -175,7 +171,7 @@ fn leaf(element: &Element, scopes: &[&Symbols]) -> Result<Expr, Diagnostic> {
     })
 }
 
-fn literal(element: &Element) -> Result<Expr, Diagnostic> {
+fn literal(element: &Element) -> Checked<Expr> {
     let parse = |text: &str| element.parse_number(text).map(number);
     let kind = element.attribute("type").unwrap_or("real");
     match (kind, &element.texts[..], element.attribute("base").unwrap_or("10")) {
@@ -196,7 +192,7 @@ fn symbol(element: &Element) -> &str {
     url.strip_prefix(SYMBOLS).unwrap_or(url)
 }
 
-fn unsupported<T>(element: &Element) -> Result<T, Diagnostic> {
+fn unsupported<T>(element: &Element) -> Checked<T> {
     let message = match element.name.as_str() {
         "csymbol" => format!("the csymbol `{}` is not supported", symbol(element)),
         name => format!("the MathML `{name}` is not supported in this form"),
@@ -206,7 +202,7 @@ fn unsupported<T>(element: &Element) -> Result<T, Diagnostic> {
     refuse(element.span, message, help)
 }
 
-fn operate(operator: &Element, values: Vec<Expr>) -> Result<Expr, Diagnostic> {
+fn operate(operator: &Element, values: Vec<Expr>) -> Checked<Expr> {
     use Binary::*;
     let name = operator.name.as_str();
     let join = |op: Binary| move |a, b| Term::binary(op, a, b);

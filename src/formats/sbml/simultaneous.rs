@@ -5,7 +5,7 @@
 //! or looks again when its turn comes (`persistent` or `useValuesFromTriggerTime` false).
 
 use super::document::SbmlEvent;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Checked, Diagnostic};
 use crate::expr::{Binary, Expr, Term};
 use crate::model::TIME;
 
@@ -13,7 +13,7 @@ use crate::model::TIME;
 const MAX_EVENTS: usize = 2000;
 
 /// Refuses the first event whose effect may depend on the order.
-pub fn check(events: &[SbmlEvent]) -> Result<(), Diagnostic> {
+pub fn check(events: &[SbmlEvent]) -> Checked<()> {
     if let Some(event) = events.get(MAX_EVENTS) {
         let message = format!("the model has more events than the limit of {MAX_EVENTS}");
         return Err(Diagnostic::new(event.span, message).help("merge some"));
@@ -39,7 +39,7 @@ pub fn check(events: &[SbmlEvent]) -> Result<(), Diagnostic> {
                     );
                     let refusal = Diagnostic::new(event.span, message)
                         .help("merge the two events, or drop this if their order is of no concern");
-                    return Err(Diagnostic { related: Some((other.span, "the other")), ..refusal });
+                    return Err(refusal.related(other.span, "the other"));
                 }
             }
         }

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::document::SbmlEvent;
 use super::formulas::{Budget, only_if, variable};
 use super::names::Names;
-use crate::diagnostic::{Diagnostic, Span, refuse};
+use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
 
@@ -38,11 +38,7 @@ pub struct Switching<'a> {
 
 impl Switching<'_> {
     /// Makes the events that set `name` set counts instead.
-    pub fn rewrite(
-        &mut self,
-        name: &str,
-        events: &mut [SbmlEvent],
-    ) -> Result<Switched, Diagnostic> {
+    pub fn rewrite(&mut self, name: &str, events: &mut [SbmlEvent]) -> Checked<Switched> {
         let mut setters: Vec<(&mut SbmlEvent, Spanned<Expr>)> = (events.iter_mut())
             .filter_map(|event| event.set.remove(name).map(|value| (event, value)))
             .collect();
@@ -77,11 +73,8 @@ impl Switching<'_> {
                         value = self.budget.admit(value, event.span)?;
                         constants.push(constant);
                     }
-                    moves.push((
-                        setting.clone().unwrap_or_default(),
-                        Term::Number(number as f64),
-                        true,
-                    ));
+                    let count = setting.clone().unwrap_or_default();
+                    moves.push((count, Term::Number(number as f64), true));
                 }
                 Change::Step(op, constant) => {
                     let firings = count(format!("{name}_{}", event.name));
@@ -111,7 +104,7 @@ impl Switching<'_> {
         &mut self,
         name: &str,
         setters: Vec<(&mut SbmlEvent, Spanned<Expr>)>,
-    ) -> Result<Switched, Diagnostic> {
+    ) -> Checked<Switched> {
         let count = self.names.fresh(format!("{name}_value"));
         for (event, value) in setters {
             if !is_whole(&value) {
@@ -174,7 +167,7 @@ fn is_whole(formula: &Expr) -> bool {
     }
 }
 
-fn unsupported<T>(span: Span, event: &str, name: &str) -> Result<T, Diagnostic> {
+fn unsupported<T>(span: Span, event: &str, name: &str) -> Checked<T> {
     let message =
         format!("event `{event}` sets the parameter `{name}` in a way that is not supported");
     let help = "events may give a parameter constants, and either add constants to it or scale it \

@@ -15,7 +15,7 @@ use super::formulas::{Budget, tidy, variable};
 use super::names::Names;
 use super::simultaneous;
 use super::switched::Switching;
-use crate::diagnostic::{Diagnostic, Span, refuse};
+use crate::diagnostic::{Checked, Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
 use crate::model::{EventRule, Model, TIME, TriggerRule};
@@ -35,7 +35,7 @@ struct Translator {
     reported: BTreeMap<String, Spanned<Expr>>,
 }
 
-pub fn translate(document: Document) -> Result<ImportedModel, Diagnostic> {
+pub fn translate(document: Document) -> Checked<ImportedModel> {
     let Document { span, quantities, reactions, mut events, mut names, budget } = document;
     let mut translator = Translator {
         imported: ImportedModel::default(),
@@ -61,7 +61,7 @@ pub fn translate(document: Document) -> Result<ImportedModel, Diagnostic> {
 }
 
 /// Each name after those that its value is worked out from.
-fn in_order(quantities: &BTreeMap<String, Quantity>) -> Result<Vec<&String>, Diagnostic> {
+fn in_order(quantities: &BTreeMap<String, Quantity>) -> Checked<Vec<&String>> {
     let mut graph = DiGraph::<&String, ()>::new();
     let nodes: BTreeMap<_, _> =
         quantities.keys().map(|name| (name, graph.add_node(name))).collect();
@@ -90,7 +90,7 @@ impl Quantity {
     }
 }
 
-fn refuse_time(formula: &Spanned<Expr>, what: impl FnOnce() -> String) -> Result<(), Diagnostic> {
+fn refuse_time(formula: &Spanned<Expr>, what: impl FnOnce() -> String) -> Checked<()> {
     if !formula.variables().into_iter().any(|name| name == TIME) {
         return Ok(());
     }
@@ -104,12 +104,12 @@ impl Translator {
         formula.variables().into_iter().any(|name| self.varying.contains(name))
     }
 
-    fn written_out(&mut self, formula: &Spanned<Expr>) -> Result<Spanned<Expr>, Diagnostic> {
+    fn written_out(&mut self, formula: &Spanned<Expr>) -> Checked<Spanned<Expr>> {
         let value = self.budget.inline(formula, &self.always, formula.span)?;
         Ok(Spanned { value, span: formula.span })
     }
 
-    fn quantity(&mut self, name: &str, quantity: &Quantity) -> Result<(), Diagnostic> {
+    fn quantity(&mut self, name: &str, quantity: &Quantity) -> Checked<()> {
         let Quantity { role, span, is_set_by_events, .. } = *quantity;
         let mut start = None;
         if let Some(formula) = quantity.definition() {
@@ -122,15 +122,9 @@ impl Translator {
         if is_set_by_events || is_count {
             self.varying.insert(name.to_owned());
         }
-        let is_reported = match role {
-            Role::Internal => false,
-            _ => {
-                !is_count
-                    && (rule.is_some()
-                        || is_set_by_events
-                        || role == Role::Boundary && start.is_some())
-            }
-        };
+        let is_known_boundary = role == Role::Boundary && start.is_some();
+        let has_value = rule.is_some() || is_set_by_events || is_known_boundary;
+        let is_reported = role != Role::Internal && !is_count && has_value;
         let mut value = Spanned { value: variable(name), span };
         match (start, rule.filter(|rule| self.varies(rule))) {
             (Some(start), Some(rule)) => {
@@ -180,7 +174,7 @@ impl Translator {
         self.imported.counts.push(Count { what, value, may_be_negative, starts: None });
     }
 
-    fn reaction(&mut self, reaction: &Reaction) -> Result<EventRule, Diagnostic> {
+    fn reaction(&mut self, reaction: &Reaction) -> Checked<EventRule> {
         let id = &reaction.id;
         let rate = self.written_out(&reaction.rate)?;
         refuse_time(&rate, || format!("the rate of reaction `{id}`"))?;
@@ -199,17 +193,15 @@ impl Translator {
         }
         let direction = Direction { species: &self.imported.model.species, change: &change };
         if reaction.reversible && direction.has_backward_part(&rate) {
-            return refuse(
-                reaction.span,
-                format!("a reversible reaction is not supported: `{id}` has a net rate"),
-                "split it into one reaction for each direction, or, if it only runs forward, \
-                 declare it with `reversible=\"false\"`",
-            );
+            let message = format!("a reversible reaction is not supported: `{id}` has a net rate");
+            let help = "split it into one reaction for each direction, or, if it only runs \
+                        forward, declare it with `reversible=\"false\"`";
+            return refuse(reaction.span, message, help);
         }
         Ok(EventRule { rate: rate.value, change })
     }
 
-    fn event(&mut self, event: &mut SbmlEvent) -> Result<(), Diagnostic> {
+    fn event(&mut self, event: &mut SbmlEvent) -> Checked<()> {
         event.when = self.written_out(&event.when)?;
         for (target, value) in &mut event.set {
             *value = self.written_out(value)?;
@@ -228,7 +220,7 @@ impl Translator {
         quantities: &BTreeMap<String, Quantity>,
         events: &mut [SbmlEvent],
         names: &mut Names,
-    ) -> Result<Meanings, Diagnostic> {
+    ) -> Checked<Meanings> {
         let mut meanings = Meanings::new();
         for (name, quantity) in quantities {
             if quantity.role != Role::Parameter || !quantity.is_set_by_events {
@@ -251,7 +243,7 @@ impl Translator {
         reactions: impl Iterator<Item = (Reaction, EventRule)>,
         events: Vec<SbmlEvent>,
         switched: &Meanings,
-    ) -> Result<ImportedModel, Diagnostic> {
+    ) -> Checked<ImportedModel> {
         let ImportedModel { model, conditions, .. } = &mut self.imported;
         let mut last = |formula: &Expr, span| self.budget.inline(formula, switched, span).map(tidy);
         for (reaction, rule) in reactions {

@@ -3,7 +3,7 @@
 use roxmltree::{Document, Error, Node, ParsingOptions};
 
 use super::formulas::MAX_DEPTH;
-use crate::diagnostic::{Diagnostic, Span, refuse};
+use crate::diagnostic::{Checked, Span, refuse};
 
 /// Elements that only describe.
 const COMMENTARY: [&str; 3] = ["notes", "annotation", "annotation-xml"];
@@ -18,13 +18,9 @@ pub struct Element {
 }
 
 /// The root, without commentary and without the packages that declare themselves optional.
-pub fn parse(text: &str, source: u32) -> Result<Element, Diagnostic> {
-    let mut builder = Builder {
-        text,
-        offset: 0,
-        place: Span { source, line: 1, column: 0, length: 1 },
-        optional: Vec::new(),
-    };
+pub fn parse(text: &str, source: u32) -> Checked<Element> {
+    let place = Span { source, line: 1, column: 0, length: 1 };
+    let mut builder = Builder { text, offset: 0, place, optional: Vec::new() };
     // XML forbids space before its declaration, but pasting leaves some and it means nothing.
     builder.advance(text.len() - text.trim_start().len());
     (builder.text, builder.offset) = (text.trim_start(), 0);
@@ -86,7 +82,7 @@ impl Builder<'_> {
             && !name.namespace().is_some_and(|space| self.optional.contains(&space))
     }
 
-    fn element(&mut self, node: Node, depth: usize) -> Result<Element, Diagnostic> {
+    fn element(&mut self, node: Node, depth: usize) -> Checked<Element> {
         let tag = node.tag_name();
         let span = Span { length: tag.name().len() as u32 + 1, ..self.advance(node.range().start) };
         if depth > MAX_DEPTH {
@@ -124,31 +120,29 @@ impl Element {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
-    pub fn required(&self, name: &str) -> Result<&str, Diagnostic> {
+    pub fn required(&self, name: &str) -> Checked<&str> {
         match self.attribute(name) {
             Some(value) => Ok(value),
             None => refuse(self.span, format!("this `{}` has no `{name}`", self.name), "add one"),
         }
     }
 
-    pub fn flag(&self, name: &str, default: bool) -> Result<bool, Diagnostic> {
+    pub fn flag(&self, name: &str, default: bool) -> Checked<bool> {
         match self.attribute(name) {
             None => Ok(default),
             Some("true" | "1") => Ok(true),
             Some("false" | "0") => Ok(false),
-            Some(other) => {
-                refuse(self.span, format!("`{name}` is `{other}`"), "write `true` or `false`")
-            }
+            Some(x) => refuse(self.span, format!("`{name}` is `{x}`"), "write `true` or `false`"),
         }
     }
 
     /// A numeric attribute. `NaN` is how some programs write that there is no value.
-    pub fn number(&self, name: &str) -> Result<Option<f64>, Diagnostic> {
+    pub fn number(&self, name: &str) -> Checked<Option<f64>> {
         let number = self.attribute(name).map(|text| self.parse_number(text)).transpose()?;
         Ok(number.filter(|number| !number.is_nan()))
     }
 
-    pub fn parse_number(&self, text: &str) -> Result<f64, Diagnostic> {
+    pub fn parse_number(&self, text: &str) -> Checked<f64> {
         let text = text.trim();
         text.parse().or_else(|_| {
             refuse(self.span, format!("`{text}` is not a number"), "write it as in 1500 or 2.5e-3")

@@ -1,7 +1,7 @@
 //! From columns of text to columns of numbers, truth values or text.
 
 use super::delimited::{TextRow, TextTable};
-use super::dialect::{Decimal, is_missing};
+use super::dialect::{DecimalMark, is_missing};
 use super::{Dialect, ImportedTable, fold};
 use crate::table::{Table, Values};
 use crate::text::suggest;
@@ -19,8 +19,8 @@ struct Field<'a> {
 }
 
 impl Field<'_> {
-    fn under(&self, mark: Decimal) -> Option<f64> {
-        if mark == Decimal::Point { self.point } else { self.comma }
+    fn under(&self, mark: DecimalMark) -> Option<f64> {
+        if mark == DecimalMark::Point { self.point } else { self.comma }
     }
 
     fn is_number(&self) -> bool {
@@ -28,10 +28,10 @@ impl Field<'_> {
     }
 
     /// The decimal mark, if only one makes it a number.
-    fn shows(&self) -> Option<Decimal> {
+    fn shows(&self) -> Option<DecimalMark> {
         match (self.point, self.comma) {
-            (Some(_), None) => Some(Decimal::Point),
-            (None, Some(_)) => Some(Decimal::Comma),
+            (Some(_), None) => Some(DecimalMark::Point),
+            (None, Some(_)) => Some(DecimalMark::Comma),
             _ => None,
         }
     }
@@ -84,7 +84,7 @@ impl<'a> TextColumn<'a> {
     fn new(grid: &'a TextTable, index: usize, dialect: &Dialect) -> TextColumn<'a> {
         let entry = |(row, record): (usize, &'a TextRow)| {
             let text = Some(record.cells[index].as_str()).filter(|text| !is_missing(text))?;
-            let (point, comma) = (Decimal::Point.read(text), Decimal::Comma.read(text));
+            let (point, comma) = (DecimalMark::Point.read(text), DecimalMark::Comma.read(text));
             Some(Field { row, line: record.line, text, point, comma })
         };
         let entries: Vec<_> = grid.rows.iter().enumerate().filter_map(entry).collect();
@@ -93,18 +93,18 @@ impl<'a> TextColumn<'a> {
             _ => 2 * entries.iter().filter(|entry| entry.is_number()).count() >= entries.len(),
         };
         let name = &grid.names[index];
-        TextColumn {
-            name,
-            index,
-            entries,
-            is_numeric: is_numeric && !is_kept_as_text(name, dialect),
-        }
+        let is_numeric = is_numeric && !is_kept_as_text(name, dialect);
+        TextColumn { name, index, entries, is_numeric }
     }
 
     /// The decimal mark of a column, where no number in the file shows it.
-    fn unshown_mark(&self, delimiter: u8, warnings: &mut Vec<String>) -> Result<Decimal, String> {
+    fn unshown_mark(
+        &self,
+        delimiter: u8,
+        warnings: &mut Vec<String>,
+    ) -> Result<DecimalMark, String> {
         let Some(entry) = self.entries.iter().find(|entry| entry.point != entry.comma) else {
-            return Ok(Decimal::Point);
+            return Ok(DecimalMark::Point);
         };
         let (name, text) = (self.name, entry.text);
         if text.contains(',') || delimiter == b';' {
@@ -121,11 +121,11 @@ impl<'a> TextColumn<'a> {
                  `decimal: point` to confirm that, or `decimal: comma` if it parts thousands"
             ));
         }
-        Ok(Decimal::Point)
+        Ok(DecimalMark::Point)
     }
 
     /// Integers if all are whole, so that the spelling of a number changes nothing.
-    fn numbers(&self, mark: Decimal, rows: usize) -> Result<Values, String> {
+    fn numbers(&self, mark: DecimalMark, rows: usize) -> Result<Values, String> {
         let (mut floats, mut integers) = (vec![None; rows], vec![None; rows]);
         for entry in &self.entries {
             let x = entry.under(mark).ok_or_else(|| self.not_a_number(entry, mark))?;
@@ -137,15 +137,15 @@ impl<'a> TextColumn<'a> {
         Ok(if all_whole && !self.entries.is_empty() { integers.into() } else { floats.into() })
     }
 
-    fn not_a_number(&self, entry: &Field, mark: Decimal) -> String {
+    fn not_a_number(&self, entry: &Field, mark: DecimalMark) -> String {
         let (name, Field { line, text, .. }) = (self.name, entry);
         let fault = match mark {
             _ if !entry.is_number() => format!(
                 "is not a number, unlike its neighbours: mend or empty the cell, \
                  or keep the column as text with `text: [{name}]`"
             ),
-            Decimal::Point => "has a decimal comma, where a point is in use".into(),
-            Decimal::Comma => "has a decimal point, where a comma is in use".into(),
+            DecimalMark::Point => "has a decimal comma, where a point is in use".into(),
+            DecimalMark::Comma => "has a decimal point, where a comma is in use".into(),
         };
         format!("`{text}` on line {line}, in the column `{name}`, {fault}")
     }

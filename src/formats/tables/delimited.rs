@@ -83,14 +83,12 @@ pub fn split(text: &str, dialect: &Dialect) -> Result<TextTable, String> {
 fn records(
     text: &str,
     delimiter: u8,
-    first_line: usize,
+    from: usize,
 ) -> impl Iterator<Item = Result<TextRow, String>> {
-    let mut reader = csv::ReaderBuilder::new()
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    let (mut record, mut end, mut next_line) = (csv::StringRecord::new(), 0, first_line);
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(delimiter).has_headers(false).flexible(true);
+    let mut reader = builder.from_reader(text.as_bytes());
+    let (mut record, mut end, mut next_line) = (csv::StringRecord::new(), 0, from);
     let all = std::iter::from_fn(move || {
         // Flexible records from text in memory cannot fail to read.
         reader.read_record(&mut record).ok().filter(|more| *more)?;
@@ -149,10 +147,8 @@ fn find_header(rows: &[TextRow]) -> Result<usize, String> {
     widths.sort_unstable();
     let usual = widths.get(widths.len() / 2).copied();
     let Some(data) = numeric().find(|i| Some(width(i)) >= usual) else {
-        return Ok((0..sample.len())
-            .rev()
-            .max_by_key(|i| sample[*i].filled().count())
-            .unwrap_or(0));
+        let fullest = (0..sample.len()).rev().max_by_key(|i| sample[*i].filled().count());
+        return Ok(fullest.unwrap_or(0));
     };
     let mut headers: Vec<_> =
         (0..data).filter(|i| rows[*i].names_the_cells_of(&rows[data])).collect();
@@ -198,7 +194,8 @@ fn grid(header: TextRow, mut rows: Vec<TextRow>, delimiter: u8) -> Result<TextTa
                 _ => "name it, or set `delimiter` or `header`",
             };
             return Err(format!(
-                "line {line} has `{cell}` in column {}, which the header on line {above} does not name: {advice}",
+                "line {line} has `{cell}` in column {}, \
+                 which the header on line {above} does not name: {advice}",
                 i + 1
             ));
         }

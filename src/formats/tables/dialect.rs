@@ -1,12 +1,13 @@
-//! The conventions of a delimited text file, and numbers
-//! as spreadsheets show them: `1.5`, `1,5`, `1 234,5`, `1,234.5`, `−2e3`, `15%`.
+//! The conventions of a delimited text file, and numbers as spreadsheets show them: `1.5`,
+//! `1,5`, `1 234,5`, `1,234.5`, `−2e3`, `15%`.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 /// The mark before a number's fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
-pub enum Decimal {
+#[schemars(rename = "Decimal")]
+pub enum DecimalMark {
     /// As in 1,234.5.
     #[serde(rename = "point", alias = ".")]
     Point,
@@ -15,11 +16,11 @@ pub enum Decimal {
     Comma,
 }
 
-impl Decimal {
+impl DecimalMark {
     /// The value of a cell under this mark. The other mark, a space or an apostrophe may part the
     /// thousands, but only in groups of three.
     pub fn read(self, cell: &str) -> Option<f64> {
-        let (mark, other) = if self == Decimal::Point { ('.', ',') } else { (',', '.') };
+        let (mark, other) = if self == DecimalMark::Point { ('.', ',') } else { (',', '.') };
         let (cell, shift) = cell.strip_suffix('%').map_or((cell, 0), |rest| (rest.trim_end(), 2));
         let (sign, unsigned) = match cell.strip_prefix(['-', '−']) {
             Some(rest) => ("-", rest),
@@ -44,29 +45,13 @@ impl Decimal {
 }
 
 pub fn is_number(cell: &str) -> bool {
-    Decimal::Point.read(cell).or_else(|| Decimal::Comma.read(cell)).is_some()
+    DecimalMark::Point.read(cell).or_else(|| DecimalMark::Comma.read(cell)).is_some()
 }
 
 /// Whether a cell among numbers says that there is no value, or none that a table can hold.
 pub fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 15] = [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "-",
-        "–",
-        "—",
-        "inf",
-        "-inf",
-        "infinity",
-        "-infinity",
-    ];
-    WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
+    const WORDS: &str = "na n/a #n/a <na> nan null none - – — inf -inf infinity -infinity";
+    cell.is_empty() || WORDS.split(' ').any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 /// What is known of a text file's layout. The rest is detected.
@@ -74,11 +59,11 @@ pub fn is_missing(cell: &str) -> bool {
 pub struct Dialect {
     /// A space stands for any run of spaces.
     pub delimiter: Option<u8>,
-    pub decimal: Option<Decimal>,
+    pub decimal: Option<DecimalMark>,
     /// The line of the header, from 1.
     pub header: Option<usize>,
     /// The columns to keep as text, whatever they hold.
     pub text: Vec<String>,
-    /// A program wrote it, and meant what looks like a slip: words among numbers make a column text.
+    /// A program wrote it, so words among numbers are no slip: they make a column text.
     pub by_program: bool,
 }

@@ -1,5 +1,7 @@
 //! A table as it was read, and the rules for its headers.
 
+use itertools::Itertools;
+
 use crate::table::Table;
 
 #[derive(Debug)]
@@ -14,8 +16,7 @@ pub fn fold(header: &str) -> String {
 }
 
 pub fn require_distinct<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), String> {
-    let mut seen = std::collections::HashSet::new();
-    match names.into_iter().find(|name| !seen.insert(*name)) {
+    match names.duplicates().next() {
         Some(name) => Err(format!("two columns are named `{name}`: rename one")),
         None => Ok(()),
     }

@@ -10,7 +10,7 @@ mod parquet;
 #[cfg(test)]
 mod tests;
 
-pub use dialect::{Decimal, Dialect};
+pub use dialect::{DecimalMark, Dialect};
 pub use imported::{ImportedTable, fold};
 
 use super::encoding;

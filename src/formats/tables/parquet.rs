@@ -9,7 +9,8 @@ use arrow_array::types::{
     TimestampNanosecondType,
 };
 use arrow_array::{Array, RecordBatch, RecordBatchReader, downcast_integer_array};
-use arrow_schema::{DataType, TimeUnit};
+use arrow_schema::DataType;
+use arrow_schema::TimeUnit::{Microsecond, Millisecond, Nanosecond};
 use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Compression;
@@ -61,7 +62,7 @@ fn decode(bytes: Bytes) -> Result<ImportedTable, Box<dyn Error>> {
         // A duration would lose its unit.
         .filter(|(field, _)| !matches!(field.data_type(), DataType::Duration(_)))
         .filter_map(|(field, array)| Some((field.name(), values(array)?)))
-        .fold(Table::new(), |table, (name, values)| table.with(name, values));
+        .collect::<Table>();
     let left_out = as_written.fields().iter().filter(|field| table.column(field.name()).is_none());
     let warnings = left_out
         .map(|f| format!("the column `{}` is left out: its type is {}", f.name(), f.data_type()))
@@ -85,13 +86,9 @@ fn values(array: &dyn Array) -> Option<Values> {
             let days = array.as_primitive::<Date32Type>();
             texts(present(array).map(|row| days.value_as_date(row?)))
         }
-        DataType::Timestamp(TimeUnit::Millisecond, _) => {
-            instants::<TimestampMillisecondType>(array)
-        }
-        DataType::Timestamp(TimeUnit::Microsecond, _) => {
-            instants::<TimestampMicrosecondType>(array)
-        }
-        DataType::Timestamp(TimeUnit::Nanosecond, _) => instants::<TimestampNanosecondType>(array),
+        DataType::Timestamp(Millisecond, _) => instants::<TimestampMillisecondType>(array),
+        DataType::Timestamp(Microsecond, _) => instants::<TimestampMicrosecondType>(array),
+        DataType::Timestamp(Nanosecond, _) => instants::<TimestampNanosecondType>(array),
         _ => downcast_integer_array!(
             array => integers(array.iter().map(|n| n.map(i128::from)).collect()),
             _ => return None,

@@ -108,7 +108,7 @@ fn one_clear_number_or_an_option_settles_the_decimal_mark() {
     };
     assert_eq!(time("g;t\n0,5;1.234\n", None), (1234.0, 0));
     assert_eq!(time("g;t\n0.5;1.234\n", None), (1.234, 0));
-    assert_eq!(time("g;t\n1;1.234\n", Some(Decimal::Comma)), (1234.0, 0));
+    assert_eq!(time("g;t\n1;1.234\n", Some(DecimalMark::Comma)), (1234.0, 0));
     assert_eq!(time("g,t\n1,1.234\n", None), (1.234, 0));
     assert_eq!(time("g\tt\n1\t1.234\n", None), (1.234, 1));
 }

@@ -3,7 +3,8 @@
 use std::fmt::Display;
 
 use serde::de::value::SeqDeserializer;
-use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Unexpected, Visitor};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Error as _};
+use serde::de::{IntoDeserializer, Unexpected, Visitor};
 
 use super::values::{LIST, MAP, PREVIEW, SCALAR};
 use super::{Node, Value};
@@ -45,7 +46,7 @@ pub fn read_beside<T: DeserializeOwned>(
 
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.diagnostic.message)]
-struct Error(Box<Mistake>);
+struct DeError(Box<Mistake>);
 
 #[derive(Debug)]
 struct Mistake {
@@ -57,26 +58,22 @@ struct Mistake {
     follows_another: bool,
 }
 
-impl Error {
-    fn blame(mut self, node: &Node) -> Error {
+impl DeError {
+    fn blame(mut self, node: &Node) -> DeError {
         self.0.culprit.get_or_insert(node);
         self
     }
 }
 
-impl de::Error for Error {
-    fn custom<T: Display>(message: T) -> Error {
+impl de::Error for DeError {
+    fn custom<T: Display>(message: T) -> DeError {
         let diagnostic = Diagnostic::new(Default::default(), message.to_string());
-        Error(Box::new(Mistake {
-            diagnostic,
-            culprit: None,
-            unknown_key: None,
-            follows_another: false,
-        }))
+        let (culprit, unknown_key, follows_another) = Default::default();
+        DeError(Box::new(Mistake { diagnostic, culprit, unknown_key, follows_another }))
     }
 
-    fn invalid_type(found: Unexpected, expected: &dyn de::Expected) -> Error {
-        Error::custom(match found {
+    fn invalid_type(found: Unexpected, expected: &dyn de::Expected) -> DeError {
+        DeError::custom(match found {
             Unexpected::Str(text) => format!("expected {expected}, found `{text}`"),
             Unexpected::Seq => format!("expected {expected}, found a list"),
             Unexpected::Map => format!("expected {expected}, found a map"),
@@ -85,20 +82,20 @@ impl de::Error for Error {
         })
     }
 
-    fn unknown_field(key: &str, known: &'static [&'static str]) -> Error {
-        let mut error = Error::custom(format!("unknown key `{key}`"));
+    fn unknown_field(key: &str, known: &'static [&'static str]) -> DeError {
+        let mut error = DeError::custom(format!("unknown key `{key}`"));
         error.0.unknown_key = Some((key.to_owned(), known));
         error
     }
 
-    fn unknown_variant(name: &str, known: &'static [&'static str]) -> Error {
-        let mut error = Error::custom(format!("unknown choice `{name}`"));
+    fn unknown_variant(name: &str, known: &'static [&'static str]) -> DeError {
+        let mut error = DeError::custom(format!("unknown choice `{name}`"));
         error.0.diagnostic.help = Some(suggest(name, known));
         error
     }
 
-    fn missing_field(key: &'static str) -> Error {
-        Error::custom(format!("`{key}` is missing: add it here"))
+    fn missing_field(key: &'static str) -> DeError {
+        DeError::custom(format!("`{key}` is missing: add it here"))
     }
 }
 
@@ -114,12 +111,12 @@ impl<'a> Reader<'a> {
     }
 
     /// Hands `node` to `seed`, and places there any mistake that has no place yet.
-    fn child<S: DeserializeSeed<'a>>(self, node: &'a Node, seed: S) -> Result<S::Value, Error> {
+    fn child<S: DeserializeSeed<'a>>(self, node: &'a Node, seed: S) -> Result<S::Value, DeError> {
         let reader = Reader { node, ..self };
         seed.deserialize(reader).map_err(|error| reader.locate(error))
     }
 
-    fn locate(self, mut error: Error) -> Error {
+    fn locate(self, mut error: DeError) -> DeError {
         if error.0.diagnostic.span.line == 0 {
             error.0.diagnostic.span = self.node.span;
             error.0.follows_another = match &self.node.value {
@@ -132,17 +129,19 @@ impl<'a> Reader<'a> {
     }
 
     /// Visits the node as it is, with any scalar as text.
-    fn visit<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+    fn visit<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, DeError> {
         match &self.node.value {
             Value::Null => visitor.visit_unit(),
             Value::Scalar(text) => visitor.visit_str(text),
-            Value::List(items) => visitor.visit_seq(Items { reader: self, items: items.iter() }),
+            Value::List(items) => {
+                visitor.visit_seq(ListReader { reader: self, items: items.iter() })
+            }
             Value::Map(_) => visitor.visit_map(self.entries()),
         }
         .map_err(|error| self.locate(error))
     }
 
-    fn mismatch(self, expected: &str) -> Error {
+    fn mismatch(self, expected: &str) -> DeError {
         let found = match &self.node.value {
             Value::Null => Unexpected::Unit,
             Value::Scalar(text) => Unexpected::Str(text),
@@ -152,51 +151,48 @@ impl<'a> Reader<'a> {
         de::Error::invalid_type(found, &expected)
     }
 
-    fn entries(self) -> Entries<'a> {
-        Entries { reader: self, entries: self.node.entries().iter(), current: None }
+    fn entries(self) -> MapReader<'a> {
+        MapReader { reader: self, entries: self.node.entries().iter(), current: None }
     }
 
-    fn number(self) -> Result<f64, Error> {
+    fn number(self) -> Result<f64, DeError> {
         let Value::Scalar(text) = &self.node.value else {
-            return Err(de::Error::custom("expected a number"));
+            return Err(DeError::custom("expected a number"));
         };
         let value = match parse_number(text) {
             Some(x) => Ok(x),
-            None => text.parse::<Expr>().map_err(de::Error::custom)?.value(|_| None),
+            None => text.parse::<Expr>().map_err(DeError::custom)?.value(|_| None),
         };
         (value.ok().filter(|x| x.is_finite()))
-            .ok_or_else(|| de::Error::custom(format!("expected a finite number, found `{text}`")))
+            .ok_or_else(|| DeError::custom(format!("expected a finite number, found `{text}`")))
     }
 
-    fn whole<T: TryFrom<i128>>(self) -> Result<T, Error> {
+    fn whole<T: TryFrom<i128>>(self) -> Result<T, DeError> {
         // Seeds use all 64 bits, which f64 does not hold.
-        let value = match self.node.text().replace('_', "").parse::<i128>() {
-            Ok(value) => value,
-            Err(_) => match self.number()? {
-                x if x.fract() == 0.0 => x as i128,
-                x => Err(de::Error::custom(format!(
-                    "expected a whole number, found {}",
-                    format_number(x)
-                )))?,
-            },
-        };
+        let exact = self.node.text().replace('_', "").parse::<i128>();
+        let value = exact.or_else(|_| match self.number()? {
+            x if x.fract() == 0.0 => Ok(x as i128),
+            x => {
+                Err(DeError::custom(format!("expected a whole number, found {}", format_number(x))))
+            }
+        })?;
         let fault = if value < 0 { "negative: write 0 or more" } else { "too large" };
         T::try_from(value)
-            .map_err(|_| de::Error::custom(format!("`{}` is {fault}", self.node.text())))
+            .map_err(|_| DeError::custom(format!("`{}` is {fault}", self.node.text())))
     }
 
-    fn truth(self) -> Option<bool> {
+    fn truth(self) -> Result<bool, DeError> {
         match self.node.text().to_lowercase().as_str() {
-            "true" | "yes" | "on" => Some(true),
-            "false" | "no" | "off" => Some(false),
-            _ => None,
+            "true" | "yes" | "on" => Ok(true),
+            "false" | "no" | "off" => Ok(false),
+            _ => Err(DeError::custom("expected `true` or `false`")),
         }
     }
 }
 
 macro_rules! forward {
     (|$reader:ident, $visitor:ident| $($($method:ident)+ => $body:expr;)+) => {$($(
-        fn $method<V: Visitor<'a>>(self, $visitor: V) -> Result<V::Value, Error> {
+        fn $method<V: Visitor<'a>>(self, $visitor: V) -> Result<V::Value, DeError> {
             let $reader = self;
             $body
         }
@@ -204,23 +200,25 @@ macro_rules! forward {
 }
 
 impl<'a> de::Deserializer<'a> for Reader<'a> {
-    type Error = Error;
+    type Error = DeError;
 
-    fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Error> {
+    fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, DeError> {
         self.visit(visitor)
     }
 
     forward! { |reader, visitor|
         deserialize_f32 deserialize_f64 => visitor.visit_f64(reader.number()?);
-        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 => visitor.visit_i64(reader.whole()?);
-        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 => visitor.visit_u64(reader.whole()?);
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 =>
+            visitor.visit_i64(reader.whole()?);
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 =>
+            visitor.visit_u64(reader.whole()?);
 
         deserialize_seq => match reader.node.value {
             Value::List(_) => reader.visit(visitor),
             _ => Err(reader.locate(reader.mismatch("a list"))),
         };
         deserialize_ignored_any => { let _ = reader; visitor.visit_unit() };
-        deserialize_bool => reader.truth().map_or_else(|| Err(de::Error::custom("expected `true` or `false`")), |b| visitor.visit_bool(b));
+        deserialize_bool => visitor.visit_bool(reader.truth()?);
         deserialize_option => match reader.node.value {
             Value::Null => visitor.visit_none(),
             _ => visitor.visit_some(reader),
@@ -235,7 +233,7 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         self,
         name: &'static str,
         visitor: V,
-    ) -> Result<V::Value, Error> {
+    ) -> Result<V::Value, DeError> {
         match name {
             PREVIEW => visitor.visit_map(Previewed(self)),
             _ => visitor.visit_newtype_struct(self),
@@ -247,7 +245,7 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         _: &str,
         _: &[&str],
         visitor: V,
-    ) -> Result<V::Value, Error> {
+    ) -> Result<V::Value, DeError> {
         match self.node.value {
             Value::Null | Value::Map(_) => self.deserialize_map(visitor),
             _ => Err(self.mismatch("a map of `key: value`")),
@@ -260,55 +258,58 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         _: &str,
         names: &[&str],
         visitor: V,
-    ) -> Result<V::Value, Error> {
+    ) -> Result<V::Value, DeError> {
         match &self.node.value {
             Value::Scalar(text) => visitor.visit_enum(text.as_str().into_deserializer()),
             Value::Map(entries) if entries.len() == 1 => {
                 visitor.visit_enum(de::value::MapAccessDeserializer::new(self.entries()))
             }
-            _ => Err(de::Error::custom(format!("expected one of {}", crate::text::quoted(names)))),
+            _ => Err(DeError::custom(format!("expected one of {}", crate::text::quoted(names)))),
         }
     }
 
-    serde::forward_to_deserialize_any! { <V: Visitor<'a>> char str string identifier bytes byte_buf unit unit_struct tuple tuple_struct }
+    serde::forward_to_deserialize_any! {
+        <V: Visitor<'a>> char str string identifier bytes byte_buf unit unit_struct tuple
+        tuple_struct
+    }
 }
 
-struct Items<'a> {
+struct ListReader<'a> {
     reader: Reader<'a>,
     items: std::slice::Iter<'a, Node>,
 }
 
-impl<'a> de::SeqAccess<'a> for Items<'a> {
-    type Error = Error;
+impl<'a> de::SeqAccess<'a> for ListReader<'a> {
+    type Error = DeError;
 
     fn next_element_seed<S: DeserializeSeed<'a>>(
         &mut self,
         seed: S,
-    ) -> Result<Option<S::Value>, Error> {
+    ) -> Result<Option<S::Value>, DeError> {
         let Some(item) = self.items.find(|item| !self.reader.skips(item)) else { return Ok(None) };
         self.reader.child(item, seed).map(Some).map_err(|error| error.blame(item))
     }
 }
 
-struct Entries<'a> {
+struct MapReader<'a> {
     reader: Reader<'a>,
     entries: std::slice::Iter<'a, (Node, Node)>,
     current: Option<&'a (Node, Node)>,
 }
 
-impl<'a> de::MapAccess<'a> for Entries<'a> {
-    type Error = Error;
+impl<'a> de::MapAccess<'a> for MapReader<'a> {
+    type Error = DeError;
 
     fn next_key_seed<S: DeserializeSeed<'a>>(
         &mut self,
         seed: S,
-    ) -> Result<Option<S::Value>, Error> {
+    ) -> Result<Option<S::Value>, DeError> {
         self.current = self.entries.find(|(key, _)| !self.reader.skips(key));
         let Some((key, _)) = self.current else { return Ok(None) };
         self.reader.child(key, seed).map(Some).map_err(|error| error.blame(key))
     }
 
-    fn next_value_seed<S: DeserializeSeed<'a>>(&mut self, seed: S) -> Result<S::Value, Error> {
+    fn next_value_seed<S: DeserializeSeed<'a>>(&mut self, seed: S) -> Result<S::Value, DeError> {
         let (key, value) = self.current.expect("serde asks for a key before its value");
         self.reader.child(value, seed).map_err(|error| error.blame(key))
     }
@@ -318,12 +319,12 @@ impl<'a> de::MapAccess<'a> for Entries<'a> {
 struct Previewed<'a>(Reader<'a>);
 
 impl<'a> de::MapAccess<'a> for Previewed<'a> {
-    type Error = Error;
+    type Error = DeError;
 
     fn next_key_seed<S: DeserializeSeed<'a>>(
         &mut self,
         seed: S,
-    ) -> Result<Option<S::Value>, Error> {
+    ) -> Result<Option<S::Value>, DeError> {
         let span = self.0.node.span;
         let form = match self.0.node.value {
             Value::List(_) => LIST,
@@ -334,7 +335,7 @@ impl<'a> de::MapAccess<'a> for Previewed<'a> {
         seed.deserialize(SeqDeserializer::new(parts.into_iter())).map(Some)
     }
 
-    fn next_value_seed<S: DeserializeSeed<'a>>(&mut self, seed: S) -> Result<S::Value, Error> {
+    fn next_value_seed<S: DeserializeSeed<'a>>(&mut self, seed: S) -> Result<S::Value, DeError> {
         self.0.child(self.0.node, seed)
     }
 }

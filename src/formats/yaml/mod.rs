@@ -55,6 +55,10 @@ impl Node {
         }
     }
 
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.entries().iter().map(|(key, _)| key.text())
+    }
+
     /// The value of a key, unless it is null.
     pub fn get(&self, key: &str) -> Option<&Node> {
         let (_, node) = self.entries().iter().find(|(k, _)| k.text() == key)?;
@@ -63,9 +67,7 @@ impl Node {
 
     /// A map of the entries whose keys pass `keep`.
     pub fn select(&self, keep: impl Fn(&str) -> bool) -> Node {
-        Node::map(
-            self.entries().iter().filter(|(k, _)| keep(k.text())).cloned().collect(),
-            self.span,
-        )
+        let kept = self.entries().iter().filter(|(key, _)| keep(key.text()));
+        Node::map(kept.cloned().collect(), self.span)
     }
 }

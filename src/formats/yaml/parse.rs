@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use itertools::Itertools;
 use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
 
 use super::{Node, Value};
-use crate::diagnostic::{Diagnostic, Sources, Span, refuse};
+use crate::diagnostic::{Checked, Diagnostic, Sources, Span, refuse};
 
 const MAX_NESTING: usize = 64;
 /// Both are counted with aliases expanded.
@@ -43,10 +44,8 @@ struct TreeBuilder<'a> {
     used: Size,
 }
 
-type Parsed<T> = Result<T, Diagnostic>;
-
 impl<'a> TreeBuilder<'a> {
-    fn next(&mut self) -> Parsed<(Event<'a>, Span)> {
+    fn next(&mut self) -> Checked<(Event<'a>, Span)> {
         let Some(next) = self.events.next_event() else {
             return Ok((Event::StreamEnd, Span::default()));
         };
@@ -87,7 +86,7 @@ impl<'a> TreeBuilder<'a> {
         Diagnostic::new(span, format!("invalid YAML: {cause}")).help(help)
     }
 
-    fn document(&mut self) -> Parsed<Node> {
+    fn document(&mut self) -> Checked<Node> {
         let mut root = None;
         loop {
             match self.next()? {
@@ -103,22 +102,18 @@ impl<'a> TreeBuilder<'a> {
             }
         }
         let start = Span { source: self.source, line: 1, ..Span::default() };
-        root.map_or_else(
-            || refuse(start, "the file is empty", "`sispipe init` writes a starter"),
-            Ok,
+        root.ok_or(
+            Diagnostic::new(start, "the file is empty").help("`sispipe init` writes a starter"),
         )
     }
 
-    fn spend(&mut self, size: Size, span: Span) -> Parsed<()> {
+    fn spend(&mut self, size: Size, span: Span) -> Checked<()> {
         self.used.values += size.values;
         self.used.text += size.text;
         self.used.nesting = self.used.nesting.max(size.nesting);
         if size.nesting > MAX_NESTING {
-            refuse(
-                span,
-                format!("nested deeper than the limit of {MAX_NESTING}"),
-                "flatten the file",
-            )
+            let message = format!("nested deeper than the limit of {MAX_NESTING}");
+            refuse(span, message, "flatten the file")
         } else if self.used.values > MAX_VALUES || self.used.text > MAX_TEXT {
             let limit = format!("{MAX_VALUES} values or {} MiB", MAX_TEXT >> 20);
             let message = format!("with aliases expanded, the file passes the limit of {limit}");
@@ -128,7 +123,7 @@ impl<'a> TreeBuilder<'a> {
         }
     }
 
-    fn node(&mut self, event: Event<'a>, span: Span, nesting: usize) -> Parsed<Node> {
+    fn node(&mut self, event: Event<'a>, span: Span, nesting: usize) -> Checked<Node> {
         let before = self.used;
         self.used.nesting = 0;
         self.spend(Size { values: 1, text: 0, nesting }, span)?;
@@ -161,7 +156,7 @@ impl<'a> TreeBuilder<'a> {
         Ok(node)
     }
 
-    fn alias(&mut self, anchor: usize, span: Span, nesting: usize) -> Parsed<Value> {
+    fn alias(&mut self, anchor: usize, span: Span, nesting: usize) -> Checked<Value> {
         let Some(&(_, size)) = self.anchors.get(&anchor) else {
             return refuse(span, "an alias inside its own anchor", "a value cannot contain itself");
         };
@@ -169,7 +164,7 @@ impl<'a> TreeBuilder<'a> {
         Ok(self.anchors[&anchor].0.value.clone())
     }
 
-    fn list(&mut self, nesting: usize) -> Parsed<Vec<Node>> {
+    fn list(&mut self, nesting: usize) -> Checked<Vec<Node>> {
         let mut items: Vec<Node> = Vec::new();
         loop {
             let item = match self.next()? {
@@ -199,7 +194,7 @@ impl<'a> TreeBuilder<'a> {
         split
     }
 
-    fn map(&mut self, nesting: usize) -> Parsed<Value> {
+    fn map(&mut self, nesting: usize) -> Checked<Value> {
         let (mut entries, mut merged) = (Vec::<(Node, Node)>::new(), Vec::new());
         let mut seen: HashMap<String, Span> = HashMap::new();
         loop {
@@ -224,11 +219,9 @@ impl<'a> TreeBuilder<'a> {
             }
             if let Some(&first) = seen.get(key.text()) {
                 let duplicate =
-                    Diagnostic::new(key.span, format!("duplicate key `{}`", key.text())).help(
-                        format!("it is on lines {} and {}: keep one", first.line, key.span.line),
-                    );
-                self.sources
-                    .report(Diagnostic { related: Some((first, "first here")), ..duplicate });
+                    Diagnostic::new(key.span, format!("duplicate key `{}`", key.text()));
+                let help = format!("it is on lines {} and {}: keep one", first.line, key.span.line);
+                self.sources.report(duplicate.help(help).related(first, "first here"));
             } else if key.text() == "<<" {
                 merged.extend(merge_entries(value)?);
             } else {
@@ -243,12 +236,10 @@ impl<'a> TreeBuilder<'a> {
     }
 }
 
-fn merge_entries(node: Node) -> Parsed<Vec<(Node, Node)>> {
+fn merge_entries(node: Node) -> Checked<Vec<(Node, Node)>> {
     match node.value {
         Value::Map(entries) => Ok(entries),
-        Value::List(maps) => {
-            Ok(maps.into_iter().map(merge_entries).collect::<Parsed<Vec<_>>>()?.concat())
-        }
+        Value::List(maps) => maps.into_iter().map(merge_entries).flatten_ok().collect(),
         _ => refuse(node.span, "`<<` merges maps", "write `<<: *name`, where `&name` marks a map"),
     }
 }

@@ -32,12 +32,13 @@ struct Range {
     count: Option<u64>,
     /// How `count` values are spaced.
     #[serde(default)]
-    scale: Scale,
+    scale: Spacing,
 }
 
 #[derive(Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-enum Scale {
+#[schemars(rename = "Scale")]
+enum Spacing {
     #[default]
     Linear,
     Log,
@@ -77,7 +78,7 @@ impl Range {
     fn values(&self) -> Result<Vec<f64>, String> {
         let Range { from, to, .. } = *self;
         match (self.step, self.count) {
-            (Some(_), None) if self.scale == Scale::Log => {
+            (Some(_), None) if self.scale == Spacing::Log => {
                 Err("`scale: log` spaces values by ratio: give `count` in place of `step`".into())
             }
             (Some(0.0), None) => Err("`step` is zero: give the distance between values".into()),
@@ -103,15 +104,15 @@ impl Range {
 
     fn spaced(&self, count: f64) -> Result<Vec<f64>, String> {
         let (from, to, last) = (self.from, self.to, count - 1.0);
-        if self.scale == Scale::Log && (from <= 0.0 || to <= 0.0) {
+        if self.scale == Spacing::Log && (from <= 0.0 || to <= 0.0) {
             return Err("`scale: log` needs positive ends".into());
         }
         let [first, end, divisor] = over_common_divisor(from, to);
         let value = |i: f64| match self.scale {
             _ if i == 0.0 => from,
             _ if i == last => to,
-            Scale::Linear => (first * (last - i) + end * i) / (divisor * last),
-            Scale::Log => {
+            Spacing::Linear => (first * (last - i) + end * i) / (divisor * last),
+            Spacing::Log => {
                 let x = libm::exp((libm::log(from) * (last - i) + libm::log(to) * i) / last);
                 // Twelve digits hide the rounding of exp and ln: 100, not 100.00000000000004.
                 significant(x, 12)

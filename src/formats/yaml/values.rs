@@ -126,10 +126,9 @@ pub enum ShortOrLong<S, L> {
 
 impl<'de, S: Deserialize<'de>, L: Deserialize<'de>> Preview<'de> for ShortOrLong<S, L> {
     fn read<A: MapAccess<'de>>(_: Span, form: u32, mut node: A) -> Result<Self, A::Error> {
-        if form == MAP {
-            node.next_value().map(Self::Long)
-        } else {
-            node.next_value().map(Self::Short)
+        match form {
+            MAP => node.next_value().map(Self::Long),
+            _ => node.next_value().map(Self::Short),
         }
     }
 }
@@ -142,6 +141,12 @@ pub struct OneOrMany<T>(pub Vec<T>);
 impl<T> Default for OneOrMany<T> {
     fn default() -> Self {
         OneOrMany(Vec::new())
+    }
+}
+
+impl OneOrMany<Spanned<String>> {
+    pub fn names(&self) -> Vec<&str> {
+        self.iter().map(|name| name.as_str()).collect()
     }
 }
 
@@ -175,8 +180,8 @@ impl<T: JsonSchema> JsonSchema for OneOrMany<T> {
 
 impl<'de> Deserialize<'de> for Expr {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Expr, D::Error> {
-        struct Text;
-        impl Visitor<'_> for Text {
+        struct ExprVisitor;
+        impl Visitor<'_> for ExprVisitor {
             type Value = Expr;
 
             fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -187,7 +192,7 @@ impl<'de> Deserialize<'de> for Expr {
                 text.parse().map_err(E::custom)
             }
         }
-        deserializer.deserialize_str(Text)
+        deserializer.deserialize_str(ExprVisitor)
     }
 }
 

@@ -1,13 +1,17 @@
 //! Seeing one stage's work through the cluster: adopting, submitting, waiting and retrying.
 
 use std::collections::{HashMap, HashSet};
+use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use itertools::Itertools;
+
 use super::commands::Scheduler;
 use super::settings::Settings;
-use super::submission::{Item, JobManifest, Submission, VERSION, this_process};
+use super::submission::{Item, JobManifest, Submission, this_process};
+use crate::VERSION;
 use crate::files;
 use crate::runner::task::TaskContext;
 use crate::stages::Failure;
@@ -58,16 +62,8 @@ impl<'a, 'b> Dispatch<'a, 'b> {
     ) -> Self {
         let folder = slurm.cache.join("slurm").join(&context.recipe.shared_key().to_hex()[..16]);
         let wanted = items.iter().map(|item| (work(item), (item.point, 0))).collect();
-        Dispatch {
-            slurm,
-            context,
-            folder,
-            wanted,
-            group,
-            share,
-            arrays: Vec::new(),
-            failures: HashMap::new(),
-        }
+        let (arrays, failures) = Default::default();
+        Dispatch { slurm, context, folder, wanted, group, share, arrays, failures }
     }
 
     /// Returns when all is done, with the failure of each point that could not be.
@@ -95,39 +91,19 @@ impl<'a, 'b> Dispatch<'a, 'b> {
 
     /// Takes on the jobs of earlier runs that do any of the wanted work.
     fn adopt(&mut self) {
-        for submission in files::list(&self.folder)
-            .unwrap_or_default()
-            .iter()
-            .filter_map(|path| Submission::of_manifest(path))
-        {
-            let manifest = submission
-                .read(".json")
-                .ok()
-                .and_then(|bytes| serde_json::from_slice::<JobManifest>(&bytes).ok());
-            let usable = |manifest: &JobManifest| {
-                manifest.version == VERSION && (manifest.forced || !self.context.node.forced)
-            };
-            let Some(JobManifest { submitter: (host, id), jobs, .. }) = manifest.filter(usable)
-            else {
-                continue;
-            };
-            let is_wanted =
-                |job: &usize| jobs[*job].iter().any(|item| self.wanted.contains_key(&work(item)));
-            let open: Vec<_> = (0..jobs.len()).filter(is_wanted).collect();
-            if !open.is_empty() {
-                tracing::info!(
-                    "{}: taking over {} of an earlier run",
-                    self.context.node.name(),
-                    counted(open.len(), "job")
-                );
+        let paths = files::list(&self.folder).unwrap_or_default();
+        for submission in paths.iter().filter_map(|path| Submission::of_manifest(path)) {
+            let (node, bytes) = (self.context.node, submission.read(".json").unwrap_or_default());
+            let Ok(manifest) = serde_json::from_slice(&bytes) else { continue };
+            let JobManifest { version, forced, submitter: (host, id), jobs, .. } = manifest;
+            let is_wanted = |item: &Item| self.wanted.contains_key(&work(item));
+            let open = jobs.iter().positions(|job| job.iter().any(is_wanted)).collect_vec();
+            if version == VERSION && (forced || !node.forced) && !open.is_empty() {
+                let count = counted(open.len(), "job");
+                tracing::info!("{}: taking over {count} of an earlier run", node.name());
                 let is_ours = host == this_process().0 && files::has_ended(id);
-                self.arrays.push(Array {
-                    submission,
-                    jobs,
-                    open,
-                    submitted: Instant::now(),
-                    is_ours,
-                });
+                let submitted = Instant::now();
+                self.arrays.push(Array { submission, jobs, open, submitted, is_ours });
             }
         }
     }
@@ -171,82 +147,48 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         let room = self.slurm.settings.max_jobs().saturating_sub(open.clone().count()).max(1);
         let covered: HashSet<WorkId> = open.flatten().map(work).collect();
         let uncovered = self.wanted.iter().filter(|(work, _)| !covered.contains(*work));
-        let mut items: Vec<_> = uncovered
-            .map(|((key, batch), (point, _))| Item {
-                point: *point,
-                key: *key,
-                batch: batch.clone(),
-            })
-            .collect();
+        let item = |point, (key, batch)| Item { point, key, batch };
+        let mut items = uncovered.map(|(work, &(at, _))| item(at, work.clone())).collect_vec();
         items.sort_by_key(|item| (item.point, item.batch.as_ref().map(|batch| batch.start)));
-        let jobs: Vec<Vec<Item>> = items
-            .chunks(items.len().div_ceil(room).max(self.group))
-            .map(<[Item]>::to_vec)
-            .collect();
-        for jobs in jobs
-            .chunks(self.slurm.scheduler.max_array_size)
-            .take_while(|_| !self.context.cancel.is_requested())
-        {
+        let per_job = items.len().div_ceil(room).max(self.group);
+        let jobs = items.chunks(per_job).map(<[Item]>::to_vec).collect_vec();
+        let (Slurm { settings, scheduler, cache }, cancel) = (self.slurm, self.context.cancel);
+        for jobs in jobs.chunks(scheduler.max_array_size).take_while(|_| !cancel.is_requested()) {
             let (node, submission) = (self.context.node, Submission::new(&self.folder));
             let manifest = JobManifest {
                 version: VERSION.into(),
                 submitter: this_process(),
-                cache: self.slurm.cache.clone(),
+                cache: cache.clone(),
                 stage: node.planned.name.clone(),
                 forced: node.forced,
-                cores: self.slurm.settings.cores(),
+                cores: settings.cores(),
                 jobs: jobs.to_vec(),
             };
             self.context.store.create()?;
             // The manifest comes first, so that no job exists that a rerun cannot find.
             submission.write(&manifest, &node.pipeline.snapshot())?;
-            let (script, log, arguments) =
-                (submission.file(".sh"), submission.file(""), self.slurm.settings.arguments());
-            let submitted = self.slurm.scheduler.submit(
-                &submission.name,
-                jobs.len(),
-                &script,
-                &log,
-                &arguments,
-            );
-            let number = submitted.inspect_err(|_| submission.remove(false)).map_err(Failure)?;
-            tracing::info!(
-                "{}: submitted {} as Slurm array {number}",
-                node.name(),
-                counted(jobs.len(), "job")
-            );
-            let open = (0..jobs.len()).collect();
-            self.arrays.push(Array {
-                submission,
-                jobs: manifest.jobs,
-                open,
-                submitted: Instant::now(),
-                is_ours: true,
-            });
+            let number = scheduler.submit(&submission, jobs.len(), settings);
+            let number = number.inspect_err(|_| submission.remove(false)).map_err(Failure)?;
+            let count = counted(jobs.len(), "job");
+            tracing::info!("{}: submitted {count} as Slurm array {number}", node.name());
+            let (open, jobs, submitted) =
+                ((0..jobs.len()).collect(), manifest.jobs, Instant::now());
+            self.arrays.push(Array { submission, jobs, open, submitted, is_ours: true });
         }
         Ok(())
     }
 
     /// Deals with the jobs that have left a receipt, or are gone without one. A job of the first
     /// `adopted` arrays costs no attempt: it may have been cancelled by an earlier Ctrl-C.
-    fn collect(
-        &mut self,
-        adopted: usize,
-        is_gone: impl Fn(&Array, usize) -> bool,
-    ) -> Result<(), Failure> {
+    fn collect(&mut self, adopted: usize, gone: impl Fn(&Array, usize) -> bool) -> io::Result<()> {
         let present: HashSet<PathBuf> = files::list(&self.folder)?.into_iter().collect();
         let has_ended = |array: &Array, job| {
-            present.contains(&array.submission.receipt_path(job)) || is_gone(array, job)
+            present.contains(&array.submission.receipt_path(job)) || gone(array, job)
         };
         let mut ended = Vec::new();
         for (index, array) in self.arrays.iter().enumerate() {
-            ended.extend(
-                array
-                    .open
-                    .iter()
-                    .filter(|&&job| has_ended(array, job))
-                    .map(|&job| (index, job, array.submission.receipt(job))),
-            );
+            let jobs = array.open.iter().filter(|&&job| has_ended(array, job));
+            ended.extend(jobs.map(|&job| (index, job, array.submission.receipt(job))));
         }
         if !ended.is_empty() {
             self.context.store.refresh()?;
@@ -260,10 +202,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                 let is_stored =
                     || !self.context.node.forced && self.context.store.find(&item.key).is_some();
                 let failure = match &receipt {
-                    Some(failures) => failures
-                        .iter()
-                        .find(|(key, _)| *key == item.key)
-                        .map(|(_, message)| message.clone()),
+                    Some(failed) => failed.iter().find(|f| f.0 == item.key).map(|f| f.1.clone()),
                     None if is_stored() => None,
                     None if index < adopted => continue,
                     None if *attempts < self.slurm.settings.retries() => {
@@ -283,10 +222,8 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                 self.context.tracker.advance(self.share);
             }
             if will_retry {
-                tracing::warn!(
-                    "{}: a Slurm job ended before its work did, and is submitted again",
-                    self.context.node.name()
-                );
+                let what = "a Slurm job ended before its work did, and is submitted again";
+                tracing::warn!("{}: {what}", self.context.node.name());
             }
         }
         Ok(())

@@ -17,12 +17,14 @@ pub use dispatch::Slurm;
 pub use settings::Settings;
 pub use worker::work;
 
+use itertools::Itertools;
+
 use self::commands::Scheduler;
 use self::dispatch::Dispatch;
 use self::submission::Item;
 use super::task::{Executed, TaskContext};
 use crate::cancel::Cancel;
-use crate::error::{Error, cannot};
+use crate::error::{Error, Result, cannot};
 use crate::store::Key;
 
 /// Solvers run here for this long first: a job takes longer to start than most of them to finish.
@@ -31,22 +33,14 @@ const TRIAL: Duration = Duration::from_secs(1);
 const JOB_LENGTH: Duration = Duration::from_secs(60);
 
 impl Slurm {
-    pub fn new(settings: &Settings, cache: &Path) -> Result<Slurm, Error> {
+    pub fn new(settings: &Settings, cache: &Path) -> Result<Slurm> {
         let cache = std::path::absolute(cache).map_err(cannot("find", cache))?;
-        Ok(Slurm {
-            settings: settings.clone(),
-            scheduler: Scheduler::connect().map_err(Error::usage)?,
-            cache,
-        })
+        let scheduler = Scheduler::connect().map_err(Error::usage)?;
+        Ok(Slurm { settings: settings.clone(), scheduler, cache })
     }
 
     /// Executes the `points` of a stage, whose `keys` are given for every point.
-    pub(super) fn execute(
-        &self,
-        context: &TaskContext,
-        keys: &[Key],
-        points: &[usize],
-    ) -> Vec<Executed> {
+    pub fn execute(&self, context: &TaskContext, keys: &[Key], points: &[usize]) -> Vec<Executed> {
         let (mut executed, group) = match context.node.planned.kind.seeded {
             true => (Vec::new(), 1),
             false => try_locally(context, points),
@@ -54,16 +48,8 @@ impl Slurm {
         let done: std::collections::HashSet<_> = executed.iter().map(|(point, _)| *point).collect();
         let rest = points.iter().filter(|point| !done.contains(point));
         let batches = self.batches(context);
-        let items: Vec<_> = rest
-            .clone()
-            .flat_map(|&point| {
-                batches.iter().map(move |batch| Item {
-                    point,
-                    key: keys[point],
-                    batch: batch.clone(),
-                })
-            })
-            .collect();
+        let item = |(&point, batch): (&usize, _)| Item { point, key: keys[point], batch };
+        let items = rest.clone().cartesian_product(batches.clone()).map(item).collect_vec();
         if items.is_empty() || context.cancel.is_requested() {
             return executed;
         }

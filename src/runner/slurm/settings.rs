@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use crate::diagnostic::{Sources, Span};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::formats::{encoding, yaml};
 
 /// Each is a flag, and a key under `slurm` in the configuration file.
@@ -53,15 +53,13 @@ struct Configuration {
 
 impl Settings {
     /// These settings, with those of a configuration file where they leave a gap.
-    pub fn or_file(self, path: &Path) -> Result<Settings, Error> {
+    pub fn or_file(self, path: &Path) -> Result<Settings> {
         let mut sources = Sources::default();
         let root = encoding::read_text(&mut sources, path, 1 << 20, Span::default())
             .and_then(|source| yaml::parse(&mut sources, source));
         let read = root.and_then(|root| yaml::read::<Configuration>(&root, &mut sources));
-        let file = read
-            .filter(|_| !sources.has_errors())
-            .ok_or_else(|| Error::input(sources.render()))?
-            .slurm;
+        let read = read.filter(|_| !sources.has_errors());
+        let file = read.ok_or_else(|| Error::input(sources.render()))?.slurm;
         Ok(Settings {
             partition: self.partition.or(file.partition),
             account: self.account.or(file.account),
@@ -101,9 +99,7 @@ impl Settings {
             ("mem", &self.memory),
             ("cpus-per-task", &cores),
         ];
-        let given = options
-            .into_iter()
-            .filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?)));
-        given.chain(self.sbatch.iter().cloned()).collect()
+        let given = |(key, value): (_, &Option<_>)| Some(format!("--{key}={}", value.as_ref()?));
+        options.into_iter().filter_map(given).chain(self.sbatch.iter().cloned()).collect()
     }
 }

@@ -10,8 +10,6 @@ use crate::error::cannot;
 use crate::files;
 use crate::store::Key;
 
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
-
 /// A whole task, or a batch of its realizations.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Item {
@@ -54,14 +52,10 @@ fn quoted(path: &Path) -> String {
 
 impl Submission {
     pub fn new(folder: &Path) -> Submission {
-        let unique = blake3::hash(
-            format!("{:?} {:?} {folder:?}", this_process(), std::time::SystemTime::now())
-                .as_bytes(),
-        );
-        Submission {
-            folder: folder.to_owned(),
-            name: format!("sispipe-{}", &unique.to_hex()[..16]),
-        }
+        let occasion =
+            format!("{:?} {:?} {folder:?}", this_process(), std::time::SystemTime::now());
+        let name = format!("sispipe-{}", &blake3::hash(occasion.as_bytes()).to_hex()[..16]);
+        Submission { folder: folder.to_owned(), name }
     }
 
     pub fn of_manifest(path: &Path) -> Option<Submission> {
@@ -79,15 +73,10 @@ impl Submission {
 
     /// Writes the manifest, the `snapshot` of the pipeline's files, and the script.
     pub fn write(&self, manifest: &JobManifest, snapshot: &[u8]) -> io::Result<()> {
-        let (program, log, task) = (
-            quoted(&std::env::current_exe()?),
-            quoted(&self.file("_")),
-            "\"$SLURM_ARRAY_TASK_ID\"",
-        );
-        let script = format!(
-            "#!/bin/sh\nexec {program} worker {} {task} >>{log}{task}.log 2>&1\n",
-            quoted(&self.file(".json"))
-        );
+        let [log, json] = ["_", ".json"].map(|ending| quoted(&self.file(ending)));
+        let (program, task) = (quoted(&std::env::current_exe()?), "\"$SLURM_ARRAY_TASK_ID\"");
+        let script =
+            format!("#!/bin/sh\nexec {program} worker {json} {task} >>{log}{task}.log 2>&1\n");
         files::write_atomically(&self.file(".pipeline"), snapshot)?;
         files::write_atomically(&self.file(".sh"), script.as_bytes())?;
         files::write_atomically(&self.file(".json"), &serde_json::to_vec(manifest)?)
@@ -108,7 +97,8 @@ impl Submission {
         let lines: Vec<_> = text.lines().collect();
         match &lines[lines.len().saturating_sub(15)..] {
             [] => format!(
-                "its log {} is empty: it was cancelled before it began, or the node does not share the cache",
+                "its log {} is empty: it was cancelled before it began, \
+                 or the node does not share the cache",
                 path.display()
             ),
             last => format!("its log {} ends:\n  {}", path.display(), last.join("\n  ")),

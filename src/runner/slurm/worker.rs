@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use super::submission::{JobManifest, Receipt, Submission, VERSION};
+use super::submission::{Item, JobManifest, Receipt, Submission};
+use crate::VERSION;
 use crate::cancel::Cancel;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::files;
 use crate::pipeline::Pipeline;
 use crate::runner::graph::StageNode;
@@ -15,7 +16,7 @@ use crate::runner::threads::{committing, thread_pool};
 use crate::store::Store;
 
 /// Does one job of the array that the manifest at `path` describes.
-pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<(), Error> {
+pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<()> {
     let refuse = |why: String| Error::usage(format!("this worker refuses the job: {why}"));
     let submission =
         Submission::of_manifest(path).ok_or_else(|| refuse("it has no manifest".into()))?;
@@ -29,19 +30,15 @@ pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<(), Error> {
     }
     let manifest: JobManifest = serde_json::from_value(json).map_err(Error::usage)?;
     let pipeline = &Pipeline::from_snapshot(&submission.read(".pipeline")?)?;
-    let planned = pipeline
-        .position(&manifest.stage)
-        .map(|stage| &pipeline.stages[stage])
-        .filter(|planned| planned.sweep.is_some());
+    let planned = pipeline.stages.iter().find(|s| s.name == manifest.stage && s.sweep.is_some());
     let (Some(planned), Some(items)) = (planned, manifest.jobs.get(job)) else {
         return Err(refuse(format!("the manifest has no job {job}")));
     };
     let recipe = &Recipe::new(planned, &|_| unreachable!("a stage with points reads no table"));
-    if items.iter().any(|item| item.point >= planned.tasks() || recipe.key(item.point) != item.key)
-    {
-        return Err(refuse(
-            "its keys differ from the submitter's, so it is another version of sispipe".into(),
-        ));
+    let is_ours = |item: &Item| item.point < planned.tasks() && recipe.key(item.point) == item.key;
+    if !items.iter().all(is_ours) {
+        let why = "its keys differ from the submitter's, so it is another version of sispipe";
+        return Err(refuse(why.into()));
     }
     let (store, threads) = (&Store::open(&manifest.cache)?, &thread_pool(manifest.cores)?);
     let node = &StageNode { pipeline, planned, forced: manifest.forced };
@@ -58,10 +55,8 @@ pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<(), Error> {
         let batches = to_do.filter_map(|item| {
             Some((item.point, context.execute_batch(item.point, item.batch.clone()?).err()))
         });
-        tasks
-            .chain(batches)
-            .filter_map(|(point, failure)| Some((recipe.key(point), failure?.0)))
-            .collect()
+        let ends = tasks.chain(batches);
+        ends.filter_map(|(point, failure)| Some((recipe.key(point), failure?.0))).collect()
     })?;
     let receipt = serde_json::to_vec(&receipt).map_err(Error::failed)?;
     Ok(files::write_atomically(&submission.receipt_path(job), &receipt)?)

@@ -12,9 +12,9 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::{Check, Failure, Input, Layout, Options, Output, Stage, TableSpec, Task};
+use super::{Check, Failure, Input, Kind, Layout, Output, Stage, Task};
 use crate::diagnostic::SourceFile;
-use crate::formats::tables::{self, Decimal, Dialect};
+use crate::formats::tables::{self, DecimalMark, Dialect};
 use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
 use crate::table::{ParquetWriter, Table, write_csv};
 use crate::text::quoted;
@@ -64,13 +64,11 @@ impl Serialize for Command {
     }
 }
 
-impl Options for Command {
-    const KIND: &'static str = "command";
-    const VERSION: u32 = 1;
-    const STARTS_PROGRAMS: bool = true;
-    const NON_COLUMN_KEYS: &[&str] = &["files", "inputs", "outputs", "run"];
-    const TABLES: &'static [TableSpec] = &[];
-}
+pub const KIND: Kind = Kind {
+    starts_programs: true,
+    non_column_keys: &["files", "inputs", "outputs", "run"],
+    ..Kind::of::<Command>("command", 1)
+};
 
 impl Stage for Command {
     fn inputs(&self) -> Vec<&Input> {
@@ -141,7 +139,7 @@ impl Command {
             };
             let dialect = Dialect {
                 delimiter: Some(if extension(name) == "tsv" { b'\t' } else { b',' }),
-                decimal: Some(Decimal::Point),
+                decimal: Some(DecimalMark::Point),
                 header: Some(1),
                 by_program: true,
                 ..Dialect::default()

@@ -29,16 +29,11 @@ impl Ran {
     }
 }
 
-pub fn run(
-    program: &Path,
-    arguments: &[String],
-    folder: &Path,
-    cancel: &Cancel,
-) -> io::Result<Ran> {
+pub fn run(program: &Path, args: &[String], folder: &Path, cancel: &Cancel) -> io::Result<Ran> {
     // Files never fill up as pipes do, and a child left behind cannot hold them open against us.
     let (out, error) = (tempfile::tempfile()?, tempfile::tempfile()?);
     let mut command = Command::new(program);
-    command.args(arguments).current_dir(folder).env("PWD", folder).stdin(Stdio::null());
+    command.args(args).current_dir(folder).env("PWD", folder).stdin(Stdio::null());
     command.stdout(out.try_clone()?).stderr(error.try_clone()?);
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
@@ -100,7 +95,8 @@ pub fn write_runnable(path: &Path, bytes: &[u8]) -> io::Result<()> {
 pub fn cannot_start(program: &str, error: &io::Error, is_own: bool) -> String {
     match error.kind() {
         _ if is_own => format!(
-            "cannot start `{program}`: {error}; check its `#!` line, or name its interpreter first in `run`"
+            "cannot start `{program}`: {error}; check its `#!` line, \
+             or name its interpreter first in `run`"
         ),
         ErrorKind::NotFound => format!(
             "cannot find the program `{program}`: install it on the PATH, or list it in `files`"

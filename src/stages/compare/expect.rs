@@ -1,5 +1,6 @@
 //! The expectations of a comparison, as they are written.
 
+use itertools::Itertools;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -63,21 +64,17 @@ impl Expect {
         }
     }
 
-    /// The label of each expectation, and the columns of the result that bear on it.
-    pub fn tests(&self) -> Vec<(String, &'static [&'static str])> {
-        let (mut tests, all) = (Vec::new(), &["candidate", "reference", "ratio"][..]);
-        let mut add =
-            |key, value: String, columns| tests.push((format!("{key}: {value}"), columns));
-        self.within_sigma
-            .iter()
-            .for_each(|x| add("within_sigma", format_number(**x), &["z", "ratio"][..]));
-        self.within_ratio.iter().for_each(|ends| add("within_ratio", range_text(ends), &["ratio"]));
-        self.less_than.iter().for_each(|bound| add("less_than", bound.to_string(), all));
-        self.greater_than.iter().for_each(|bound| add("greater_than", bound.to_string(), all));
-        self.increasing.iter().for_each(|name| add("increasing", name.to_string(), &["candidate"]));
-        self.decreasing.iter().for_each(|name| add("decreasing", name.to_string(), &["candidate"]));
-        self.holds.iter().for_each(|condition| add("holds", condition.to_string(), all));
-        tests
+    /// The expectations in the order of their keys.
+    pub fn tests(&self) -> Vec<Test<'_>> {
+        let sigmas = self.within_sigma.iter().map(|sigmas| Test::WithinSigma(**sigmas));
+        sigmas
+            .chain(self.within_ratio.iter().map(|ends| Test::WithinRatio(ends)))
+            .chain(self.less_than.iter().map(|bound| Test::LessThan(bound)))
+            .chain(self.greater_than.iter().map(|bound| Test::GreaterThan(bound)))
+            .chain(self.increasing.iter().map(|name| Test::Increasing(name)))
+            .chain(self.decreasing.iter().map(|name| Test::Decreasing(name)))
+            .chain(self.holds.iter().map(|condition| Test::Holds(condition)))
+            .collect()
     }
 
     /// The settings that count in standard errors.
@@ -98,13 +95,7 @@ impl Expect {
         self.less_than.iter().chain(&self.greater_than)
     }
 
-    pub fn check(
-        &mut self,
-        check: &mut Check,
-        candidate: &Input,
-        inputs: &[&Shape],
-        has_reference: bool,
-    ) {
+    pub fn check(&mut self, check: &mut Check, candidate: &Input, inputs: &[&Shape]) {
         for names in [&mut self.increasing, &mut self.decreasing].into_iter().chain(&mut self.by) {
             names.0.sort();
             names.0.dedup();
@@ -115,10 +106,6 @@ impl Expect {
         self.holds.iter().for_each(|condition| check_condition(check, condition, &shapes));
         self.columns().for_each(|name| check.column(candidate, name, name.span));
         self.check_settings(check);
-        for span in self.needing_reference().filter(|_| !has_reference) {
-            let help = "name a stage in `reference`, or give a `reference_column`";
-            check.error(span, "this expectation needs a reference", help);
-        }
     }
 
     fn check_settings(&self, check: &mut Check) {
@@ -142,7 +129,8 @@ impl Expect {
         }
     }
 
-    fn needing_reference(&self) -> impl Iterator<Item = Span> {
+    /// The places of the expectations that cannot be tested without a reference.
+    pub fn needing_reference(&self) -> impl Iterator<Item = Span> {
         let reads_it = |expr: &&Spanned<Expr>| {
             let relative = ["reference", "difference", "ratio", "z"];
             expr.variables().iter().any(|name| relative.contains(&name.as_str()))
@@ -153,7 +141,36 @@ impl Expect {
     }
 }
 
-/// `0.9 to 1.1`.
-pub fn range_text(ends: &[f64]) -> String {
-    Vec::from_iter(ends.iter().map(|x| format_number(*x))).join(" to ")
+/// One expectation.
+pub enum Test<'a> {
+    WithinSigma(f64),
+    WithinRatio(&'a [f64]),
+    LessThan(&'a Expr),
+    GreaterThan(&'a Expr),
+    Increasing(&'a str),
+    Decreasing(&'a str),
+    Holds(&'a Expr),
+}
+
+impl Test<'_> {
+    /// `within_ratio: 0.9 to 1.1`.
+    pub fn label(&self) -> String {
+        match self {
+            Test::WithinSigma(sigmas) => format!("within_sigma: {}", format_number(*sigmas)),
+            Test::WithinRatio(ends) => {
+                format!("within_ratio: {}", ends.iter().map(|x| format_number(*x)).join(" to "))
+            }
+            Test::LessThan(bound) => format!("less_than: {bound}"),
+            Test::GreaterThan(bound) => format!("greater_than: {bound}"),
+            Test::Increasing(name) => format!("increasing: {name}"),
+            Test::Decreasing(name) => format!("decreasing: {name}"),
+            Test::Holds(condition) => format!("holds: {condition}"),
+        }
+    }
+
+    /// What each message about it begins with. The cache keeps messages as plain text, so this is
+    /// part of the stored format: by it alone a report tells which expectation a message is about.
+    pub fn tag(&self) -> String {
+        format!("`{}`", self.label())
+    }
 }

@@ -1,6 +1,6 @@
 //! Testing matched rows against the expectations.
 
-use super::expect::{Expect, range_text};
+use super::expect::{Expect, Test};
 use crate::expr::{Expr, Term, format_number};
 use crate::numeric::significant;
 use crate::stages::matching::{classes, describe, groups};
@@ -14,18 +14,25 @@ use crate::text::counted;
 const LISTED: usize = 12;
 
 #[derive(Clone, Copy)]
-pub struct Row {
+pub struct Match {
     pub candidate: Option<Measure>,
     pub reference: Option<Measure>,
 }
 
-impl Row {
+impl Match {
     fn both(&self) -> Option<(Measure, Measure)> {
         self.candidate.zip(self.reference)
     }
 
     fn ratio(&self) -> Option<f64> {
         self.both().map(|(candidate, reference)| candidate.ratio(reference))
+    }
+
+    fn is_within(&self, [low, high]: [f64; 2]) -> Option<bool> {
+        let (candidate, reference) = self.both()?;
+        // Two zeros agree.
+        let equal = candidate.difference(reference) == 0.0;
+        Some((low..=high).contains(&if equal { 1.0 } else { candidate.ratio(reference) }))
     }
 
     fn z(&self) -> Option<f64> {
@@ -38,7 +45,7 @@ impl Row {
 
 /// The matched rows. The two tables have been cut to them, row for row.
 pub struct Comparison<'a> {
-    pub rows: Vec<Row>,
+    pub rows: Vec<Match>,
     pub has_reference: bool,
     pub candidate: Table,
     pub reference: Table,
@@ -69,8 +76,9 @@ impl RowVerdict {
     }
 }
 
-/// An expectation as written, and its verdict on each row.
-type Judgement = (String, Vec<RowVerdict>);
+type Verdicts = Vec<RowVerdict>;
+/// The tag of an expectation, and its verdict on each row.
+type Judgement = (String, Verdicts);
 
 impl Comparison<'_> {
     /// The result, whose table begins with the candidate's columns `carried`.
@@ -104,20 +112,20 @@ impl Comparison<'_> {
     }
 
     fn results(&self) -> Table {
-        let column = |of: fn(&Row) -> Option<f64>| Vec::from_iter(self.rows.iter().map(of));
+        let column = |of: fn(&Match) -> Option<f64>| Vec::from_iter(self.rows.iter().map(of));
         Table::new()
             .with("reference", column(|row| Some(row.reference?.value)))
             .with("candidate", column(|row| Some(row.candidate?.value)))
             .with("difference", column(|row| row.both().map(|(c, r)| c.difference(r))))
-            .with("ratio", column(Row::ratio))
-            .with("z", column(Row::z))
+            .with("ratio", column(Match::ratio))
+            .with("z", column(Match::z))
     }
 
     /// `ok`, or the status of the side that has no value.
     fn status(&self, row: usize) -> &str {
         let table = match self.rows[row] {
-            Row { candidate: None, .. } => &self.candidate,
-            Row { reference: None, .. } if self.has_reference => &self.reference,
+            Match { candidate: None, .. } => &self.candidate,
+            Match { reference: None, .. } if self.has_reference => &self.reference,
             _ => return "ok",
         };
         lack(table, row)
@@ -126,57 +134,36 @@ impl Comparison<'_> {
     fn findings(&self, expect: &Expect, results: &Table) -> Result<Vec<Judgement>, Failure> {
         let tables = [results, &self.candidate, &self.reference];
         let allowed = expect.allow_sigma.as_ref().map_or(0.0, |sigmas| sigmas.value);
-        let mut findings = Vec::new();
-        if let Some(sigmas) = expect.within_sigma.as_deref() {
-            let verdicts = self.each(|row| Some(self.rows[row].z()?.abs() <= *sigmas));
-            findings.push((format!("within_sigma: {}", format_number(*sigmas)), verdicts));
-        }
-        if let Some((written, [low, high])) = expect.within_ratio.as_ref().zip(expect.ratios()) {
-            let verdicts = self.each(|row| {
-                let (candidate, reference) = self.rows[row].both()?;
-                // Two zeros agree.
-                let equal = candidate.difference(reference) == 0.0;
-                Some((low..=high).contains(&if equal { 1.0 } else { candidate.ratio(reference) }))
-            });
-            findings.push((format!("within_ratio: {}", range_text(written)), verdicts));
-        }
-        let bounds = [("less_than", &expect.less_than), ("greater_than", &expect.greater_than)];
-        for ((key, bound), sign) in bounds.into_iter().zip([-1.0, 1.0]) {
-            if let Some(bound) = bound.as_deref() {
-                let verdicts = self.bound(bound, &tables, Order { sign, allowed })?;
-                findings.push((format!("{key}: {bound}"), verdicts));
+        let [falling, rising] = [-1.0, 1.0].map(|sign| Order { sign, allowed });
+        let by = expect.by.as_ref().map_or(self.swept.clone(), |by| by.names());
+        let verdicts = |test: &Test| match *test {
+            Test::WithinSigma(most) => Ok(self.each(|row| Some(self.rows[row].z()?.abs() <= most))),
+            Test::WithinRatio(_) => Ok(self.each(|row| self.rows[row].is_within(expect.ratios()?))),
+            Test::LessThan(bound) => self.bound(bound, &tables, falling),
+            Test::GreaterThan(bound) => self.bound(bound, &tables, rising),
+            Test::Decreasing(name) => self.trend(name, &by, falling),
+            Test::Increasing(name) => self.trend(name, &by, rising),
+            Test::Holds(condition) => {
+                Rowwise::new(condition, &tables).map(|test| self.each(|row| test.holds(&[row; 3])))
             }
-        }
-        let by = expect.by.as_ref().map(|by| by.iter().map(|name| name.as_str()).collect());
-        let by: &Vec<&str> = by.as_ref().unwrap_or(&self.swept);
-        let trends = [("decreasing", &expect.decreasing), ("increasing", &expect.increasing)];
-        for ((key, names), sign) in trends.into_iter().zip([-1.0, 1.0]) {
-            for name in names.iter().map(|name| name.as_str()) {
-                let verdicts = self.trend(name, by, Order { sign, allowed })?;
-                findings.push((format!("{key}: {name}"), verdicts));
-            }
-        }
-        for condition in expect.holds.iter().map(|condition| &condition.value) {
-            let test = Rowwise::new(condition, &tables)?;
-            findings.push((format!("holds: {condition}"), self.each(|row| test.holds(&[row; 3]))));
-        }
-        Ok(findings)
+        };
+        let mut tests = expect.tests();
+        // Stored messages have `decreasing` before `increasing`.
+        tests.sort_by_key(|test| {
+            (matches!(test, Test::Holds(_)), matches!(test, Test::Increasing(_)))
+        });
+        tests.iter().map(|test| Ok((test.tag(), verdicts(test)?))).collect()
     }
 
     fn each(&self, test: impl Fn(usize) -> Option<bool>) -> Vec<RowVerdict> {
         (0..self.rows.len()).map(|row| RowVerdict::of(test(row), || self.values(row))).collect()
     }
 
-    fn bound(
-        &self,
-        bound: &Expr,
-        tables: &[&Table],
-        order: Order,
-    ) -> Result<Vec<RowVerdict>, Failure> {
+    fn bound(&self, bound: &Expr, tables: &[&Table], order: Order) -> Result<Verdicts, Failure> {
         let value = Rowwise::new(bound, tables)?;
         let slope = Rowwise::new(bound, tables)?.derivative("reference");
         Ok(self.each(|row| {
-            let Row { candidate, reference } = self.rows[row];
+            let Match { candidate, reference } = self.rows[row];
             let bound = match bound {
                 Term::Variable(name) if name == "reference" => reference?,
                 _ => {
@@ -190,7 +177,7 @@ impl Comparison<'_> {
 
     /// Holds each row against the one before it, and against the most extreme one so far: with an
     /// allowance for noise, many small steps the wrong way would otherwise pass.
-    fn trend(&self, along: &str, by: &[&str], order: Order) -> Result<Vec<RowVerdict>, Failure> {
+    fn trend(&self, along: &str, by: &[&str], order: Order) -> Result<Verdicts, Failure> {
         let table = &self.candidate;
         let positions = table.column(along).ok_or_else(|| no_column(along, &[table]))?;
         require_numbers(along, positions)?;
@@ -242,32 +229,31 @@ impl Comparison<'_> {
         Vec::from_iter(parts.into_iter().flatten()).join(", ")
     }
 
-    fn report(&self, (expectation, verdicts): &Judgement, output: &mut Output) {
+    fn report(&self, (tag, verdicts): &Judgement, output: &mut Output) {
         let count = |kind: RowVerdict| verdicts.iter().filter(|verdict| **verdict == kind).count();
         let place = |row| describe(&self.candidate, &self.labels, row);
-        let failed: Vec<_> = (verdicts.iter().enumerate())
-            .filter_map(
-                |(row, v)| if let RowVerdict::Unmet(found) = v { Some((row, found)) } else { None },
-            )
-            .collect();
+        let mut failed = Vec::new();
+        for (row, verdict) in verdicts.iter().enumerate() {
+            if let RowVerdict::Unmet(found) = verdict {
+                failed.push((row, found));
+            }
+        }
         let tested = count(RowVerdict::Met) + failed.len();
         if tested == 0 {
             let cause = match count(RowVerdict::First) {
                 0 => "every row lacks a value or a standard error that it needs",
                 _ => "no two rows with values differ in it alone; `by` says what stays fixed",
             };
-            return output.unmet.push(format!("`{expectation}` tested nothing: {cause}"));
+            return output.unmet.push(format!("{tag} tested nothing: {cause}"));
         }
         if let Some(first) = verdicts.iter().position(|verdict| *verdict == RowVerdict::Untested) {
-            output.warnings.push(format!(
-                "`{expectation}` skipped {} for lack of a value, the first at {}",
-                counted(count(RowVerdict::Untested), "row"),
-                place(first)
-            ));
+            let (rows, at) = (counted(count(RowVerdict::Untested), "row"), place(first));
+            let warning = format!("{tag} skipped {rows} for lack of a value, the first at {at}");
+            output.warnings.push(warning);
         }
         if !failed.is_empty() {
             let of = counted(tested, "row");
-            let mut lines = vec![format!("`{expectation}` fails at {} of {of}:", failed.len())];
+            let mut lines = vec![format!("{tag} fails at {} of {of}:", failed.len())];
             let listed = failed.iter().take(LISTED);
             lines.extend(listed.map(|(row, found)| format!("  {}: {found}", place(*row))));
             if failed.len() > LISTED {

@@ -11,12 +11,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::expect::{COLUMNS, Expect};
-use self::judge::{Comparison, Row};
+use self::judge::{Comparison, Match};
 use super::matching::{Matching, Side, decides, rows_where};
 use super::measure::{Errors, STD_ERROR, measures};
 use super::rowwise::check_condition;
 use super::{
-    Check, Expectation, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
+    Check, Expectation, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
@@ -51,12 +51,11 @@ pub struct Compare {
     expect: Expect,
 }
 
-impl Options for Compare {
-    const KIND: &'static str = "compare";
-    const VERSION: u32 = 1;
-    const NON_COLUMN_KEYS: &[&str] = &["candidate", "reference"];
-    const TABLES: &'static [TableSpec] = &[TableSpec { name: "", columns: COLUMNS }];
-}
+pub const KIND: Kind = Kind {
+    non_column_keys: &["candidate", "reference"],
+    tables: &[TableSpec { name: "", columns: COLUMNS }],
+    ..Kind::of::<Compare>("compare", 1)
+};
 
 impl Stage for Compare {
     fn inputs(&self) -> Vec<&Input> {
@@ -72,15 +71,18 @@ impl Stage for Compare {
         let reference = self.reference.as_ref().map(|input| check.shape(input));
         let shapes: Vec<_> = [&candidate].into_iter().chain(&reference).collect();
         self.check_columns(check, &shapes);
-        self.expect.check(check, &self.candidate, &shapes, self.reference_value().is_some());
+        self.expect.check(check, &self.candidate, &shapes);
+        for span in self.expect.needing_reference().filter(|_| self.reference_value().is_none()) {
+            let help = "name a stage in `reference`, or give a `reference_column`";
+            check.error(span, "this expectation needs a reference", help);
+        }
         self.check_errors(check, &shapes);
 
-        let points =
-            self.planned_points(&candidate, reference.as_ref()).unwrap_or_else(|failure| {
-                let span = self.reference.as_ref().unwrap_or(&self.candidate).span();
-                check.report(Diagnostic::new(span, failure.0));
-                None
-            });
+        let points = self.points(&candidate, reference.as_ref()).unwrap_or_else(|failure| {
+            let span = self.reference.as_ref().unwrap_or(&self.candidate).span();
+            check.report(Diagnostic::new(span, failure.0));
+            None
+        });
         let Some(names) = names(&candidate) else {
             return Layout::main(Shape { swept: candidate.swept, ..Shape::default() });
         };
@@ -114,7 +116,7 @@ impl Stage for Compare {
             None => vec![None; reference.rows()],
         };
         let rows =
-            pairs.iter().map(|[c, r]| Row { candidate: values[*c], reference: references[*r] });
+            pairs.iter().map(|[c, r]| Match { candidate: values[*c], reference: references[*r] });
         let swept = self.swept(&names, shape, reference_shape);
         let carried = self.carried(&names, &swept);
         let comparison = Comparison {
@@ -143,10 +145,6 @@ impl Stage for Compare {
 impl Compare {
     fn condition(&self) -> Option<&Expr> {
         self.condition.as_deref()
-    }
-
-    fn also(&self) -> Vec<&str> {
-        self.also.iter().map(|name| name.as_str()).collect()
     }
 
     fn reference_value(&self) -> Option<&Spanned<Expr>> {
@@ -205,20 +203,17 @@ impl Compare {
             let rows = rows_where(candidate.table, self.condition())?;
             return Ok((rows.into_iter().map(|row| [row; 2]).collect(), Vec::new()));
         };
-        let matching = Matching::new(candidate, reference, &self.also())?;
+        let matching = Matching::new(candidate, reference, &self.also.names())?;
         let pairs = matching.pairs(self.condition())?;
         let warnings = matching.disagreements(&pairs, false);
         Ok((pairs, warnings))
     }
 
     /// Matches the points, if they alone decide the match, and gives those that are compared.
-    fn planned_points(
-        &self,
-        shape: &Shape,
-        reference: Option<&Shape>,
-    ) -> Result<Option<Table>, Failure> {
+    fn points(&self, shape: &Shape, reference: Option<&Shape>) -> Result<Option<Table>, Failure> {
         let Some(candidate) = Side::planned("candidate", shape) else { return Ok(None) };
-        let known = |side: &Side| self.also().iter().all(|name| side.table.column(name).is_some());
+        let known =
+            |side: &Side| self.also.names().iter().all(|name| side.table.column(name).is_some());
         if !decides(&[candidate.table], self.condition()) {
             return Ok(None);
         }
@@ -232,7 +227,8 @@ impl Compare {
     /// The columns that tell the compared rows apart.
     fn swept<'a>(&self, names: &[&'a str], own: &Shape, other: Option<&Shape>) -> Vec<&'a str> {
         let swept = &other.filter(|_| own.is_from_no_sweep()).unwrap_or(own).swept;
-        let is_key = |name: &&str| swept.iter().any(|s| s == name) || self.also().contains(name);
+        let is_key =
+            |name: &&str| swept.iter().any(|s| s == name) || self.also.names().contains(name);
         names.iter().copied().filter(is_key).collect()
     }
 

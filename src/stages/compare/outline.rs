@@ -1,30 +1,23 @@
 //! A comparison's expectations in words, with the numbers that they were judged on.
 
 use super::Compare;
+use super::expect::Test;
 use crate::expr::format_number;
 use crate::stages::Expectation;
 use crate::table::Table;
 use crate::text::{counted, readable};
 
 impl Compare {
-    pub(super) fn outline(
-        &self,
-        main: &Table,
-        unmet: &[String],
-        warnings: &[String],
-    ) -> Vec<Expectation> {
+    pub fn outline(&self, main: &Table, unmet: &[String], warnings: &[String]) -> Vec<Expectation> {
         let tests = self.expect.tests();
-        let outline = |(label, columns): &(String, &[&str])| {
-            // The cache keeps messages as plain text, each under the label of its expectation.
-            let is_about = |message: &str, label: &str| message.starts_with(&format!("`{label}`"));
-            let is_general =
-                |message: &str| !tests.iter().any(|(label, _)| is_about(message, label));
-            let unmet = unmet.iter().filter(|m| is_about(m, label) || is_general(m));
-            let warnings = warnings.iter().filter(|m| is_about(m, label));
+        let is_general = |message: &str| !tests.iter().any(|test| message.starts_with(&test.tag()));
+        let outline = |test: &Test| {
+            let unmet = unmet.iter().filter(|m| m.starts_with(&test.tag()) || is_general(m));
+            let warnings = warnings.iter().filter(|m| m.starts_with(&test.tag()));
             Expectation {
-                label: label.clone(),
+                label: test.label(),
                 subject: self.subject(),
-                numbers: ranges(columns, main),
+                numbers: ranges(test, main),
                 is_met: unmet.clone().next().is_none(),
                 messages: unmet.chain(warnings).cloned().collect(),
             }
@@ -45,17 +38,20 @@ impl Compare {
     }
 }
 
-/// The number of rows, and the range of each of the columns.
-fn ranges(columns: &[&str], table: &Table) -> String {
+/// The number of rows, and the range of each column that bears on an expectation.
+fn ranges(test: &Test, table: &Table) -> String {
+    let columns: &[&str] = match test {
+        Test::WithinSigma(_) => &["z", "ratio"],
+        Test::WithinRatio(_) => &["ratio"],
+        Test::Increasing(_) | Test::Decreasing(_) => &["candidate"],
+        _ => &["candidate", "reference", "ratio"],
+    };
     let range = |name: &&str| {
         let digits = if *name == "z" { 3 } else { 6 };
         let low = readable(table.numbers(name).reduce(f64::min)?, digits);
         let high = readable(table.numbers(name).reduce(f64::max)?, digits);
-        Some(if low == high {
-            format!("{name} {low}")
-        } else {
-            format!("{name} from {low} to {high}")
-        })
+        let range = if low == high { low } else { format!("from {low} to {high}") };
+        Some(format!("{name} {range}"))
     };
     let parts = [counted(table.rows(), "row")].into_iter().chain(columns.iter().filter_map(range));
     Vec::from_iter(parts).join("; ")

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::estimate::{RowEstimate, time_cells};
+use super::estimate::{Exponent, RowEstimate, time_cells};
 use crate::model::Model;
 use crate::path::Sis;
 use crate::stages::advice::Advice;
@@ -33,10 +33,8 @@ impl KeyedModel {
             return None;
         };
         let points = shape.points.as_deref()?;
-        if let Some(Failure(message)) =
-            (0..points.rows()).find_map(|row| model.at(points, row).err())
-        {
-            check.error(action.span(), message, help);
+        if let Some(Failure(why)) = (0..points.rows()).find_map(|row| model.at(points, row).err()) {
+            check.error(action.span(), why, help);
         }
         Some(model)
     }
@@ -50,9 +48,9 @@ impl KeyedModel {
     pub fn estimates<'a>(
         &self,
         action: Side,
-        exponents: &[Result<f64, &'a str>],
+        exponents: &[Exponent<'a>],
     ) -> Result<Vec<RowEstimate<'a>>, Failure> {
-        let estimate = |(row, exponent): (usize, &Result<f64, &'a str>)| {
+        let estimate = |(row, exponent): (usize, &Exponent<'a>)| {
             let sis = self.at(action.table, row).map_err(|Failure(why)| {
                 Failure(format!("at {}: {why}", describe(action.table, &action.swept(), row)))
             })?;

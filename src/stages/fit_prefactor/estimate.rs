@@ -2,6 +2,9 @@
 
 use crate::table::Cell;
 
+/// The exponent N·S of one row, or the status that says why it has none.
+pub type Exponent<'a> = Result<f64, &'a str>;
+
 /// The cells of one row, or the status that says why it has none.
 pub type RowEstimate<'a> = Result<Vec<(&'static str, Cell<'a>)>, &'a str>;
 

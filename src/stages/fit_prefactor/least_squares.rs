@@ -2,8 +2,8 @@
 //!
 //! The weights are (τ/σ)², to first order in σ. The error of the action is not carried along.
 
-use super::estimate::{RowEstimate, time_cells};
-use super::{FitPrefactor, Method};
+use super::estimate::{Exponent, RowEstimate, time_cells};
+use super::{FitMethod, FitPrefactor};
 use crate::numeric::least_squares::{LinearFit, Observation};
 use crate::stages::Failure;
 use crate::stages::matching::{Matching, Side, describe, groups};
@@ -22,19 +22,18 @@ impl FitPrefactor {
     pub(super) fn fit<'a>(
         &self,
         action: Side,
-        exponents: &[Result<f64, &'a str>],
+        exponents: &[Exponent<'a>],
         data: Side,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<RowEstimate<'a>>, Failure> {
         let positions = self.positions(action, exponents)?;
         let observed = self.observe(action, exponents, &positions, data, warnings)?;
-        let by: Vec<_> = self.by.iter().map(|name| name.as_str()).collect();
         let mut estimates = vec![Err("no_data"); exponents.len()];
-        for rows in groups(action.table, &by)? {
+        for rows in groups(action.table, &self.by.names())? {
             let data: Vec<_> =
                 rows.iter().flat_map(|row| &observed.at_row[*row]).copied().collect();
             let line = match self.method {
-                Method::Power => LinearFit::sloped(&data),
+                FitMethod::Power => LinearFit::sloped(&data),
                 _ => LinearFit::constant(&data),
             };
             let line =
@@ -63,11 +62,7 @@ impl FitPrefactor {
     }
 
     /// The logarithm of the variable at each row that has an exponent.
-    fn positions(
-        &self,
-        action: Side,
-        exponents: &[Result<f64, &str>],
-    ) -> Result<Vec<f64>, Failure> {
+    fn positions(&self, action: Side, exponents: &[Exponent]) -> Result<Vec<f64>, Failure> {
         let Some(variable) = self.variable.as_deref() else {
             return Ok(vec![0.0; exponents.len()]);
         };
@@ -86,7 +81,7 @@ impl FitPrefactor {
     fn observe(
         &self,
         action: Side,
-        exponents: &[Result<f64, &str>],
+        exponents: &[Exponent],
         positions: &[f64],
         data: Side,
         warnings: &mut Vec<String>,
@@ -95,26 +90,23 @@ impl FitPrefactor {
         let errors =
             Errors::find(column, self.error.as_deref(), &Vec::from_iter(data.table.names()));
         let times = measures(data.table, column, errors)?;
-        let also: Vec<_> = self.also.iter().map(|name| name.as_str()).collect();
-        let matching = Matching::new(data, action, &also)?;
+        let matching = Matching::new(data, action, &self.also.names())?;
         let pairs = matching.pairs(self.condition.as_deref())?;
         warnings.extend(matching.disagreements(&pairs, true));
         let complete = |&[from, row]: &[usize; 2]| Some((row, times[from]?, exponents[row].ok()?));
         let usable: Vec<_> = pairs.iter().filter_map(complete).collect();
         if usable.len() < pairs.len() {
             let rows = counted(pairs.len() - usable.len(), "row");
-            warnings.push(format!(
-                "the fit leaves out {rows} of data, for lack of a time or an action"
-            ));
+            let reason = "for lack of a time or an action";
+            warnings.push(format!("the fit leaves out {rows} of data, {reason}"));
         }
         let weighted = usable.iter().any(|(_, time, _)| time.error.is_some());
         let mut at_row = vec![Vec::new(); exponents.len()];
         for (row, time, exponent) in usable {
             let fault = |what: &str| {
                 let place = describe(action.table, &action.swept(), row);
-                Failure(format!(
-                    "the data's time at {place} {what}: mend it, or leave it out with `where`"
-                ))
+                let advice = "mend it, or leave it out with `where`";
+                Failure(format!("the data's time at {place} {what}: {advice}"))
             };
             if !time.log.is_finite() {
                 return Err(fault("is not a positive number"));

@@ -4,6 +4,7 @@ mod closed_form;
 mod estimate;
 mod least_squares;
 
+use itertools::Itertools;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -11,14 +12,15 @@ use self::closed_form::KeyedModel;
 use self::estimate::RowEstimate;
 use super::matching::{Matching, Side, decides};
 use super::measure::{MEAN_TIME, lack};
+use super::output::table_of;
 use super::rowwise::{check_condition, no_column, require_numbers};
 use super::{
-    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Shape, Stage, TableSpec, Task,
+    Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
-use crate::table::{Cell, Table, Type, Values};
+use crate::table::{Table, Type};
 use crate::text::counted;
 
 /// Turns an action into a mean time, with a prefactor from a formula or fitted to data.
@@ -29,7 +31,7 @@ pub struct FitPrefactor {
     action: Input,
     /// Where the prefactor comes from.
     #[serde(default)]
-    method: Method,
+    method: FitMethod,
     /// The mean times to fit. Each row must match one row of `action`.
     data: Option<Input>,
     /// Fits apart for each value of these parameters.
@@ -54,7 +56,8 @@ pub struct FitPrefactor {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-enum Method {
+#[schemars(rename = "Method")]
+enum FitMethod {
     /// The formula for the constrained SIS model. It needs no data.
     ClosedForm,
     /// One fitted number.
@@ -70,7 +73,7 @@ const fn float(name: &'static str, description: &'static str) -> ColumnSpec {
     ColumnSpec::new(name, Type::Float, description)
 }
 
-/// Those of every method, of `closed_form`, of both fits, and of `power`: see [`Method::columns`].
+/// Those of every method, of `closed_form`, of both fits, and of `power`: see `columns`.
 const COLUMNS: &[ColumnSpec] = &[
     float("prefactor", "The factor before exp(exponent)."),
     float("mean_time", "The mean time to extinction that the theory gives."),
@@ -88,24 +91,23 @@ const COLUMNS: &[ColumnSpec] = &[
     float("power_error", "power: its standard error."),
 ];
 
-impl Method {
+impl FitMethod {
     fn columns(self) -> Vec<ColumnSpec> {
         let own = match self {
-            Method::ClosedForm => 3..4,
-            Method::Constant => 4..10,
-            Method::Power => 4..14,
+            FitMethod::ClosedForm => 3..4,
+            FitMethod::Constant => 4..10,
+            FitMethod::Power => 4..14,
         };
         [&COLUMNS[..3], &COLUMNS[own]].concat()
     }
 }
 
-impl Options for FitPrefactor {
-    const KIND: &'static str = "fit_prefactor";
-    const VERSION: u32 = 1;
-    const REPORTED_OPTIONS: &[&str] = &["method"];
-    const NON_COLUMN_KEYS: &[&str] = &["action", "data"];
-    const TABLES: &'static [TableSpec] = &[TableSpec { name: "", columns: COLUMNS }];
-}
+pub const KIND: Kind = Kind {
+    reported_options: &["method"],
+    non_column_keys: &["action", "data"],
+    tables: &[TableSpec { name: "", columns: COLUMNS }],
+    ..Kind::of::<FitPrefactor>("fit_prefactor", 1)
+};
 
 impl Stage for FitPrefactor {
     fn inputs(&self) -> Vec<&Input> {
@@ -117,8 +119,8 @@ impl Stage for FitPrefactor {
         check.column(&self.action, EXPONENT, self.action.span());
         self.check_unused_keys(check);
         match self.method {
-            Method::ClosedForm => self.model = KeyedModel::check(check, &self.action),
-            Method::Constant | Method::Power => self.check_fit(check, &action),
+            FitMethod::ClosedForm => self.model = KeyedModel::check(check, &self.action),
+            FitMethod::Constant | FitMethod::Power => self.check_fit(check, &action),
         }
         let own = self.method.columns();
         for name in action.points.iter().flat_map(|points| points.names()) {
@@ -150,25 +152,24 @@ impl Stage for FitPrefactor {
             (None, None) => unreachable!("a stage with neither does not pass its check"),
         };
         let lacking = estimates.iter().filter_map(|estimate| estimate.as_ref().err());
-        let mut statuses: Vec<_> = lacking.collect();
-        statuses.sort();
-        warnings.extend(statuses.chunk_by(|a, b| a == b).map(|same| {
-            format!("no value in {}, with the status `{}`", counted(same.len(), "row"), same[0])
-        }));
+        for (count, status) in lacking.sorted().dedup_with_count() {
+            warnings
+                .push(format!("no value in {}, with the status `{status}`", counted(count, "row")));
+        }
         Ok(Output { warnings, ..Output::main(self.table(&table, &estimates)) })
     }
 }
 
 impl FitPrefactor {
     fn check_unused_keys(&self, check: &mut Check) {
-        if let Some(variable) = self.variable.as_ref().filter(|_| self.method != Method::Power) {
+        if let Some(variable) = self.variable.as_ref().filter(|_| self.method != FitMethod::Power) {
             check.error(variable.span, "only `power` has a variable", "write `method: power`");
         }
         let settings = [&self.column, &self.error, &self.condition].into_iter().flatten();
         let spans = (settings.map(|expr| expr.span))
             .chain(self.by.iter().chain(self.also.iter()).map(|name| name.span))
             .chain(self.data.iter().map(Input::span));
-        for span in spans.filter(|_| self.method == Method::ClosedForm) {
+        for span in spans.filter(|_| self.method == FitMethod::ClosedForm) {
             let help = "remove this, or fit with `method: constant` or `method: power`";
             check.error(span, "`closed_form` is a formula, and fits no data", help);
         }
@@ -180,7 +181,7 @@ impl FitPrefactor {
             names.dedup();
             names.iter().for_each(|name| check.column(&self.action, name, name.span));
         }
-        if self.method == Method::Power {
+        if self.method == FitMethod::Power {
             self.check_variable(check, action);
         }
         let Some(input) = &self.data else {
@@ -229,18 +230,12 @@ impl FitPrefactor {
 
     fn table(&self, action: &Table, estimates: &[RowEstimate]) -> Table {
         let carried = self.carried(action.names());
-        let statuses = estimates.iter().map(|e| e.as_ref().err().unwrap_or(&"ok").to_string());
-        let mut table =
-            action.select(|name| carried.contains(&name)).with("status", Vec::from_iter(statuses));
-        for column in self.method.columns() {
-            let mut values = Values::empty(column.kind);
-            for estimate in estimates {
-                let cell = estimate.iter().flatten().find(|(name, _)| *name == column.name);
-                values.push(cell.map_or(Cell::Null, |(_, cell)| *cell));
-            }
-            table = table.with(column.name, values);
-        }
-        table
+        let rows = estimates.iter().map(|estimate| match estimate {
+            Ok(cells) => ("ok", &cells[..]),
+            Err(status) => (*status, &[][..]),
+        });
+        let own = table_of(&self.method.columns(), &rows.collect_vec());
+        action.select(|name| carried.contains(&name)).beside(own)
     }
 }
 

@@ -9,12 +9,11 @@ use crate::stages::Check;
 use crate::stages::measure::{MEAN_TIME, STD_ERROR};
 use crate::table::Table;
 
+/// Each new name with the header that it replaces.
+pub type Renames = BTreeMap<String, Spanned<String>>;
+
 /// Applies `renames`, then gives each other header the pipeline's spelling of it, if there is one.
-pub fn named(
-    table: &Table,
-    renames: &BTreeMap<String, Spanned<String>>,
-    check: &mut Check,
-) -> Option<Table> {
+pub fn named(table: &Table, renames: &Renames, check: &mut Check) -> Option<Table> {
     let headers: Vec<_> = table.names().collect();
     let mut names: Vec<Option<String>> = vec![None; headers.len()];
     for (name, header) in renames {
@@ -47,7 +46,7 @@ pub fn named(
     Some(named)
 }
 
-/// The one of `known` that is `name`, or else the only one that differs just in case and punctuation.
+/// The one of `known` that is `name`, or else the only one that differs in case or punctuation.
 fn spelling<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let alike: Vec<_> = known.filter(|other| fold(other) == fold(name)).collect();
     alike.iter().copied().find(|other| *other == name || alike.len() == 1)

@@ -7,9 +7,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::{Check, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
-use crate::diagnostic::Diagnostic;
-use crate::formats::tables::{self, Decimal, Dialect, ImportedTable};
+use super::{Check, Failure, Kind, Layout, Output, Shape, Stage, Task};
+use crate::formats::tables::{self, DecimalMark, Dialect, ImportedTable};
 use crate::formats::yaml::{OneOrMany, Spanned};
 
 /// Reads a table from a CSV, TSV or Parquet file.
@@ -24,7 +23,7 @@ pub struct Load {
     /// What parts the cells, if the file does not show it.
     delimiter: Option<Delimiter>,
     /// The mark before a fraction, if the file does not show it.
-    decimal: Option<Decimal>,
+    decimal: Option<DecimalMark>,
     /// The line that holds the column names, if the file does not show it.
     header: Option<Spanned<usize>>,
     /// Columns to keep as text, although they look like numbers.
@@ -62,12 +61,7 @@ impl Serialize for Load {
     }
 }
 
-impl Options for Load {
-    const KIND: &'static str = "load";
-    const VERSION: u32 = 1;
-    const NON_COLUMN_KEYS: &[&str] = &["file"];
-    const TABLES: &'static [TableSpec] = &[];
-}
+pub const KIND: Kind = Kind { non_column_keys: &["file"], ..Kind::of::<Load>("load", 1) };
 
 impl Stage for Load {
     fn check(&mut self, check: &mut Check) -> Layout {
@@ -98,18 +92,12 @@ impl Load {
         };
         let cause = match tables::read(&check.read(&self.file)?.bytes, &dialect) {
             Ok(ImportedTable { table, warnings }) if table.rows() > 0 => {
-                return Some(ImportedTable {
-                    table: headers::named(&table, &self.columns, check)?,
-                    warnings,
-                });
+                let table = headers::named(&table, &self.columns, check)?;
+                return Some(ImportedTable { table, warnings });
             }
             Ok(_) => "it has no rows".to_owned(),
             Err(cause) => cause,
         };
-        check.report(Diagnostic::new(
-            self.file.span,
-            format!("cannot load {}: {cause}", *self.file),
-        ));
-        None
+        check.sources.reject(self.file.span, format!("cannot load {}: {cause}", *self.file))
     }
 }

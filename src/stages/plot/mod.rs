@@ -10,15 +10,15 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::options::{Mark, Scale, Series, Text};
+use self::options::{LabelText, Mark, PlotKeys, ScaleKey, Series};
 use self::resolve::{AXES, FullPanel, FullSeries};
 use self::styles::{Groups, Styles};
 use self::traces::{GroupValue, Trace};
 use super::{
-    Check, ColumnSpec, Failure, Input, Layout, Options, Output, Rendering, Shape, Stage, TableSpec,
+    Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Rendering, Shape, Stage, TableSpec,
     Task,
 };
-use crate::figure::{self, Curve, Figure, Grid, Label, Layer};
+use crate::figure::{self, Curve, Figure, Geom, Grid, Label, Layer};
 use crate::table::{Table, Type};
 use crate::text::{counted, quoted};
 
@@ -35,31 +35,28 @@ const DATA: &[ColumnSpec] = &[
 
 /// Draws tables as a figure, in SVG, PDF and PNG.
 #[derive(Deserialize, Serialize)]
-#[serde(from = "options::Plot")]
+#[serde(from = "PlotKeys")]
 pub struct Plot {
     #[serde(skip)]
-    written: Box<options::Plot>,
+    written: Box<PlotKeys>,
     // The rest is the canonical form, which `check` fills in and the key covers.
-    title: Option<Text>,
+    title: Option<LabelText>,
     panels: Vec<FullPanel>,
     columns: usize,
     width: f64,
     height: Option<f64>,
 }
 
-impl From<options::Plot> for Plot {
-    fn from(written: options::Plot) -> Plot {
+impl From<PlotKeys> for Plot {
+    fn from(written: PlotKeys) -> Plot {
         let columns =
             written.columns.as_deref().copied().unwrap_or(2).min(written.panels.len()).max(1);
+        let usual_width = if columns == 1 { 90.0 } else { 180.0 };
         Plot {
             title: written.title.clone(),
             panels: Vec::new(),
             columns,
-            width: written.width.as_deref().copied().unwrap_or(if columns == 1 {
-                90.0
-            } else {
-                180.0
-            }),
+            width: written.width.as_deref().copied().unwrap_or(usual_width),
             height: written.height.as_deref().copied(),
             written: Box::new(written),
         }
@@ -68,36 +65,31 @@ impl From<options::Plot> for Plot {
 
 impl JsonSchema for Plot {
     fn schema_name() -> std::borrow::Cow<'static, str> {
-        options::Plot::schema_name()
+        PlotKeys::schema_name()
     }
 
     fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
-        options::Plot::json_schema(generator)
+        PlotKeys::json_schema(generator)
     }
 }
 
-impl Options for Plot {
-    const KIND: &'static str = "plot";
-    const VERSION: u32 = 1;
-    const NON_COLUMN_KEYS: &[&str] = &["label", "title"];
-    const RENDERINGS: &[Rendering] = &[
+pub const KIND: Kind = Kind {
+    non_column_keys: &["label", "title"],
+    renderings: &[
         Rendering { suffix: "svg", has_fixed_bytes: true, is_optional: false },
         // Pixels and compression may vary between builds, and PDFs are seldom committed.
         Rendering { suffix: "png", has_fixed_bytes: false, is_optional: false },
         Rendering { suffix: "pdf", has_fixed_bytes: false, is_optional: true },
-    ];
-    const TABLES: &'static [TableSpec] = &[TableSpec { name: "data", columns: DATA }];
-}
+    ],
+    tables: &[TableSpec { name: "data", columns: DATA }],
+    ..Kind::of::<Plot>("plot", 1)
+};
 
 impl Stage for Plot {
     fn inputs(&self) -> Vec<&Input> {
         let in_panels = self.written.panels.iter().flat_map(|panel| &panel.series);
-        self.written
-            .series
-            .iter()
-            .chain(in_panels)
-            .filter_map(|series| series.from.as_ref())
-            .collect()
+        let all = self.written.series.iter().chain(in_panels);
+        all.filter_map(|series| series.from.as_ref()).collect()
     }
 
     fn check(&mut self, check: &mut Check) -> Layout {
@@ -132,10 +124,8 @@ impl Stage for Plot {
         if !rendered.missing_characters.is_empty() {
             let missing: Vec<String> =
                 rendered.missing_characters.iter().map(char::to_string).collect();
-            output = output.warn(format!(
-                "the font lacks {}, which the PDF and PNG show as question marks",
-                quoted(&missing)
-            ));
+            let effect = "which the PDF and PNG show as question marks";
+            output = output.warn(format!("the font lacks {}, {effect}", quoted(&missing)));
         }
         Ok(output.file("svg", rendered.svg).file("pdf", rendered.pdf).file("png", rendered.png))
     }
@@ -167,7 +157,7 @@ fn read(task: &Task, panel: &FullPanel, series: &FullSeries) -> Result<Vec<Trace
     if table.rows() == 0 {
         return Ok(Vec::new());
     }
-    traces::traces(series, &table, runs, panel.axes[0].scale == Some(Scale::Log))
+    traces::traces(series, &table, runs, panel.axes[0].scale == Some(ScaleKey::Log))
 }
 
 impl Plot {
@@ -187,7 +177,7 @@ impl Plot {
         let styles = Styles { panel, groups: groups.transpose()? };
         let mut axes = panel.axes.each_ref().map(|axis| figure::Axis {
             label: styles::with_unit(styles::name(&axis.label, axis.value.as_ref()), &axis.unit),
-            log: axis.scale == Some(Scale::Log),
+            log: axis.scale == Some(ScaleKey::Log),
             min: axis.min,
             max: axis.max,
         });
@@ -203,9 +193,8 @@ impl Plot {
         let mut layers = Vec::new();
         for drawn in own() {
             let series = &panel.series[drawn.series].options;
-            warnings.extend(
-                omissions(drawn, series.mark, &axes).map(|what| format!("{}: {what}", drawn.name)),
-            );
+            let omitted = omissions(drawn, series.mark, &axes);
+            warnings.extend(omitted.map(|what| format!("{}: {what}", drawn.name)));
             for trace in &drawn.traces {
                 let style = styles.style(drawn.series, trace.group.as_ref());
                 let shapes =
@@ -221,11 +210,7 @@ impl Plot {
             view: panel.view,
             layers,
             legend: styles.legend(&keys, &draws),
-            ordered_colors: styles
-                .groups
-                .as_ref()
-                .filter(|_| panel.legend)
-                .and_then(Groups::color_bar),
+            ordered_colors: styles.groups.filter(|_| panel.legend).and_then(|all| all.color_bar()),
         })
     }
 }
@@ -233,7 +218,7 @@ impl Plot {
 /// What a reader would not know is missing from a series.
 fn omissions(drawn: &Drawn, mark: Mark, axes: &[figure::Axis; 3]) -> Option<String> {
     let points = || drawn.traces.iter().flat_map(|trace| &trace.points);
-    let known = |point: &&figure::Point| point.iter().filter(|x| !x.is_nan()).count();
+    let known = |point: &&figure::Xyz| point.iter().filter(|x| !x.is_nan()).count();
     let needed =
         if mark.is_rule() { 1 } else { 2 + usize::from(mark.is_field() || mark == Mark::Surface) };
     if drawn.traces.is_empty() {
@@ -249,18 +234,13 @@ fn omissions(drawn: &Drawn, mark: Mark, axes: &[figure::Axis; 3]) -> Option<Stri
     };
     (0..checked).filter(|&i| axes[i].log).find_map(|i| {
         let count = points().filter(|point| point[i] <= 0.0).count();
-        (count > 0).then(|| {
-            format!(
-                "the log axis {} leaves out {} at or below zero",
-                AXES[i],
-                counted(count, "value")
-            )
-        })
+        let (axis, values) = (AXES[i], counted(count, "value"));
+        (count > 0).then(|| format!("the log axis {axis} leaves out {values} at or below zero"))
     })
 }
 
-fn shapes(series: &Series, trace: &Trace) -> Result<Vec<figure::Shape>, String> {
-    use figure::Shape::{Contour, Map, Rule, Surface};
+fn shapes(series: &Series, trace: &Trace) -> Result<Vec<Geom>, String> {
+    use Geom::{Contour, Map, Rule, Surface};
     let grid = || {
         Grid::new(&trace.points)
             .ok_or("x and y do not lie on a grid: sweep both, or use `mark: points`")
@@ -274,7 +254,7 @@ fn shapes(series: &Series, trace: &Trace) -> Result<Vec<figure::Shape>, String> 
         Mark::Contour => {
             vec![Contour { grid: grid()?, levels: series.levels.clone().unwrap_or_default().0 }]
         }
-        _ => vec![figure::Shape::Curve(Curve {
+        _ => vec![Geom::Curve(Curve {
             points: trace.points.clone(),
             intervals: trace.intervals.clone(),
             arrow: series.arrow,
@@ -300,8 +280,5 @@ fn data(drawn: &[Drawn]) -> Table {
         }
     }
     let table = Table::new().with("panel", panels).with("series", series).with("group", groups);
-    DATA[3..]
-        .iter()
-        .zip(numbers)
-        .fold(table, |table, (column, values)| table.with(column.name, values))
+    table.beside(DATA[3..].iter().map(|column| column.name).zip(numbers).collect())
 }

@@ -10,24 +10,24 @@ use crate::figure::{Color, Dash, Label, Marker, View};
 use crate::formats::yaml::{Numbers, ShortOrLong, Spanned};
 use crate::stages::Input;
 
-pub type Value = Spanned<Expr>;
+pub type ColumnExpr = Spanned<Expr>;
 
 /// Draws tables as a figure, in SVG, PDF and PNG.
 #[derive(Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Plot {
+pub struct PlotKeys {
     /// A heading over the whole figure.
-    pub title: Option<Text>,
+    pub title: Option<LabelText>,
     /// The horizontal axis: a column or an expression in columns, or a map with `value` and more.
-    pub x: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    pub x: Option<Spanned<ShortOrLong<ColumnExpr, AxisKeys>>>,
     /// The vertical axis.
-    pub y: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    pub y: Option<Spanned<ShortOrLong<ColumnExpr, AxisKeys>>>,
     /// The colour of a `map` and the height of a `contour`; with other marks, a third dimension.
-    pub z: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    pub z: Option<Spanned<ShortOrLong<ColumnExpr, AxisKeys>>>,
     /// Splits each series by this value. A value has the same colour and marker in every series.
-    pub group: Option<ShortOrLong<Value, Group>>,
+    pub group: Option<ShortOrLong<ColumnExpr, GroupKeys>>,
     /// Draws only the rows that meet this condition.
-    pub r#where: Option<Value>,
+    pub r#where: Option<ColumnExpr>,
     /// What to draw.
     #[serde(default)]
     pub series: Vec<Spanned<Series>>,
@@ -37,7 +37,7 @@ pub struct Plot {
     pub legend: Option<bool>,
     /// Several sets of axes. Each takes from the figure whatever it does not give itself.
     #[serde(default)]
-    pub panels: Vec<Spanned<Panel>>,
+    pub panels: Vec<Spanned<PanelKeys>>,
     /// Panels in a row; 2 by default.
     pub columns: Option<Spanned<usize>>,
     /// The figure's width in millimetres: by default 90 for one column of panels, 180 for more.
@@ -50,19 +50,19 @@ pub struct Plot {
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "PlotPanel")]
-pub struct Panel {
+pub struct PanelKeys {
     /// A heading, after the panel's letter.
-    pub title: Option<Text>,
+    pub title: Option<LabelText>,
     /// With a `value` it replaces the figure's axis; without, it amends it.
-    pub x: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    pub x: Option<Spanned<ShortOrLong<ColumnExpr, AxisKeys>>>,
     /// With a `value` it replaces the figure's axis; without, it amends it.
-    pub y: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    pub y: Option<Spanned<ShortOrLong<ColumnExpr, AxisKeys>>>,
     /// With a `value` it replaces the figure's axis; without, it amends it.
-    pub z: Option<Spanned<ShortOrLong<Value, Axis>>>,
+    pub z: Option<Spanned<ShortOrLong<ColumnExpr, AxisKeys>>>,
     /// Splits each series by this value, in place of the figure's `group`.
-    pub group: Option<ShortOrLong<Value, Group>>,
+    pub group: Option<ShortOrLong<ColumnExpr, GroupKeys>>,
     /// A condition on rows, besides the figure's.
-    pub r#where: Option<Value>,
+    pub r#where: Option<ColumnExpr>,
     /// What to draw, in place of the figure's series.
     #[serde(default)]
     pub series: Vec<Spanned<Series>>,
@@ -75,14 +75,14 @@ pub struct Panel {
 #[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "PlotAxis")]
-pub struct Axis {
+pub struct AxisKeys {
     /// A column, or an expression in columns. A series may give its own.
-    pub value: Option<Value>,
+    pub value: Option<ColumnExpr>,
     /// By default, the value as written.
-    pub label: Option<Text>,
+    pub label: Option<LabelText>,
     /// Shown in brackets after the label.
-    pub unit: Option<Text>,
-    pub scale: Option<Scale>,
+    pub unit: Option<LabelText>,
+    pub scale: Option<ScaleKey>,
     /// The low end; by default it follows the data.
     pub min: Option<f64>,
     /// The high end; by default it follows the data.
@@ -92,7 +92,7 @@ pub struct Axis {
 #[derive(Clone, Copy, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[schemars(inline)]
-pub enum Scale {
+pub enum ScaleKey {
     Linear,
     Log,
 }
@@ -100,12 +100,12 @@ pub enum Scale {
 #[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "PlotGroup")]
-pub struct Group {
+pub struct GroupKeys {
     /// A column, of numbers or text, or an expression in columns.
-    pub value: Value,
+    pub value: ColumnExpr,
     /// The legend reads `LABEL = VALUE UNIT`.
-    pub label: Option<Text>,
-    pub unit: Option<Text>,
+    pub label: Option<LabelText>,
+    pub unit: Option<LabelText>,
     /// Colour the groups from dark to light, as suits times. More than 8 numbers always are.
     #[serde(default)]
     pub ordered: bool,
@@ -121,25 +121,25 @@ pub struct Series {
     #[serde(default)]
     pub mark: Mark,
     /// Its name in the legend. Without one it is not listed.
-    pub label: Option<Text>,
+    pub label: Option<LabelText>,
     /// In place of the axis's `value`.
-    pub x: Option<Value>,
+    pub x: Option<ColumnExpr>,
     /// In place of the axis's `value`.
-    pub y: Option<Value>,
+    pub y: Option<ColumnExpr>,
     /// In place of the axis's `value`.
-    pub z: Option<Value>,
+    pub z: Option<ColumnExpr>,
     /// A condition on rows, besides the panel's.
-    pub r#where: Option<Value>,
+    pub r#where: Option<ColumnExpr>,
     /// Set it to false if `group` does not apply to this series.
     pub grouped: Option<bool>,
     /// Draws a separate line for each value of this, all alike: `each: realization`.
-    pub each: Option<Value>,
+    pub each: Option<ColumnExpr>,
     /// The distance from y to either end of an error bar; along a `line`, of a band.
-    pub error: Option<Value>,
+    pub error: Option<ColumnExpr>,
     /// The lower end of an error bar or band.
-    pub low: Option<Value>,
+    pub low: Option<ColumnExpr>,
     /// The upper end of an error bar or band.
-    pub high: Option<Value>,
+    pub high: Option<ColumnExpr>,
     pub color: Option<Color>,
     pub dash: Option<Dash>,
     pub marker: Option<Marker>,
@@ -189,16 +189,16 @@ pub enum Mark {
 #[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(try_from = "String", into = "String")]
 #[schemars(inline)]
-pub struct Text {
+pub struct LabelText {
     written: String,
     pub label: Label,
 }
 
-impl TryFrom<String> for Text {
+impl TryFrom<String> for LabelText {
     type Error = String;
 
-    fn try_from(written: String) -> Result<Text, String> {
-        // In double quotes, YAML reads the start of `\tau`, `\beta` or `\nu` as a control character.
+    fn try_from(written: String) -> Result<LabelText, String> {
+        // In double quotes, YAML reads the start of `\tau`, `\beta` or `\nu` as an escape.
         let mut formulas =
             written.split('$').skip(1).step_by(2).take(written.matches('$').count() / 2);
         let mangled = |formula: &str| {
@@ -209,12 +209,12 @@ impl TryFrom<String> for Text {
                         put the label in 'single quotes'"
                 .into());
         }
-        Ok(Text { label: Label::parse(&written)?, written })
+        Ok(LabelText { label: Label::parse(&written)?, written })
     }
 }
 
-impl From<Text> for String {
-    fn from(text: Text) -> String {
+impl From<LabelText> for String {
+    fn from(text: LabelText) -> String {
         text.written
     }
 }

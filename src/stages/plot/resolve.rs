@@ -1,10 +1,14 @@
 //! From a plot as written to panels that stand alone, with every mistake reported on the way.
 
+use std::convert::Infallible;
+
 use serde::Serialize;
 
-use super::options::{Axis, Group, Mark, Panel, Plot, Scale, Series, Text, Value};
+use super::options::{
+    AxisKeys, ColumnExpr, GroupKeys, LabelText, Mark, PanelKeys, PlotKeys, ScaleKey, Series,
+};
 use crate::diagnostic::Span;
-use crate::expr::{Binary, Expr, Term};
+use crate::expr::{Binary, Term};
 use crate::figure::View;
 use crate::formats::yaml::{ShortOrLong, Spanned};
 use crate::stages::rowwise::{check_condition, columns_read};
@@ -18,10 +22,10 @@ const MAX_BINS: usize = 10_000;
 /// A panel with all that it takes from the figure.
 #[derive(Serialize)]
 pub struct FullPanel {
-    pub title: Option<Text>,
+    pub title: Option<LabelText>,
     /// Their `value` only names them: each series has its own.
-    pub axes: [Axis; 3],
-    pub group: Option<Group>,
+    pub axes: [AxisKeys; 3],
+    pub group: Option<GroupKeys>,
     /// Present if the panel has three dimensions.
     pub view: Option<View>,
     pub legend: bool,
@@ -33,19 +37,19 @@ pub struct FullPanel {
 pub struct FullSeries {
     /// The coordinates that its mark needs, and the whole condition, are filled in.
     pub options: Series,
-    pub group: Option<Value>,
+    pub group: Option<ColumnExpr>,
 }
 
 impl Series {
-    pub fn coordinates(&self) -> [&Option<Value>; 3] {
+    pub fn coordinates(&self) -> [&Option<ColumnExpr>; 3] {
         [&self.x, &self.y, &self.z]
     }
 }
 
 /// The panels of a plot. A plot without `panels` is its own single panel.
-pub fn panels(plot: &Plot, check: &mut Check) -> Vec<FullPanel> {
+pub fn panels(plot: &PlotKeys, check: &mut Check) -> Vec<FullPanel> {
     check_page(plot, check);
-    let whole = [Spanned::<Panel>::default()];
+    let whole = [Spanned::<PanelKeys>::default()];
     let panels = if plot.panels.is_empty() { &whole } else { &plot.panels[..] };
     if let Some(unused) =
         plot.series.first().filter(|_| panels.iter().all(|p| !p.series.is_empty()))
@@ -60,13 +64,10 @@ pub fn panels(plot: &Plot, check: &mut Check) -> Vec<FullPanel> {
     full
 }
 
-fn check_page(plot: &Plot, check: &mut Check) {
+fn check_page(plot: &PlotKeys, check: &mut Check) {
     if let Some(extra) = plot.panels.get(MAX_PANELS) {
-        check.error(
-            extra.span,
-            format!("a figure has at most {MAX_PANELS} panels"),
-            "split the figure",
-        );
+        let message = format!("a figure has at most {MAX_PANELS} panels");
+        check.error(extra.span, message, "split the figure");
     }
     for (key, length) in [("width", &plot.width), ("height", &plot.height)] {
         if let Some(length) = length.as_ref().filter(|mm| !(20.0..=500.0).contains(&mm.value)) {
@@ -79,7 +80,7 @@ fn check_page(plot: &Plot, check: &mut Check) {
     }
 }
 
-fn panel(plot: &Plot, panel: &Spanned<Panel>, check: &mut Check) -> FullPanel {
+fn panel(plot: &PlotKeys, panel: &Spanned<PanelKeys>, check: &mut Check) -> FullPanel {
     let series = if panel.series.is_empty() { &plot.series } else { &panel.series };
     if series.is_empty() {
         let help = "add `series: [{ from: STAGE, mark: line }]`";
@@ -88,7 +89,7 @@ fn panel(plot: &Plot, panel: &Spanned<Panel>, check: &mut Check) -> FullPanel {
     let written = [(&plot.x, &panel.x), (&plot.y, &panel.y), (&plot.z, &panel.z)];
     let mut axes = written.map(|(shared, own)| axis(shared.as_ref(), own.as_ref(), check));
     let group = panel.group.as_ref().or(plot.group.as_ref()).map(|group| match group.clone() {
-        ShortOrLong::Short(value) => Group { value, label: None, unit: None, ordered: false },
+        ShortOrLong::Short(value) => GroupKeys { value, label: None, unit: None, ordered: false },
         ShortOrLong::Long(group) => group,
     });
 
@@ -97,11 +98,8 @@ fn panel(plot: &Plot, panel: &Spanned<Panel>, check: &mut Check) -> FullPanel {
     let spatial = !flat && (axes[2].value.is_some() || series.iter().any(has_z));
     let view = panel.view.as_ref().or(plot.view.as_ref());
     if let Some(view) = view.filter(|view| !(5.0..=75.0).contains(&view.elevation)) {
-        check.error(
-            view.span,
-            "`elevation` is from 5 to 75 degrees",
-            "for a view from above, use `mark: map`",
-        );
+        let help = "for a view from above, use `mark: map`";
+        check.error(view.span, "`elevation` is from 5 to 75 degrees", help);
     }
     if let Some(view) = panel.view.as_ref().filter(|_| !spatial) {
         check.error(view.span, "this panel has two dimensions", "remove `view`, or give `z`");
@@ -128,29 +126,30 @@ fn panel(plot: &Plot, panel: &Spanned<Panel>, check: &mut Check) -> FullPanel {
     }
 }
 
-type WrittenAxis = Spanned<ShortOrLong<Value, Axis>>;
+type WrittenAxis = Spanned<ShortOrLong<ColumnExpr, AxisKeys>>;
 
-fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Check) -> Axis {
+fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Check) -> AxisKeys {
     let long = |axis: Option<&WrittenAxis>| match axis.map(|axis| axis.value.clone()) {
         Some(ShortOrLong::Long(axis)) => axis,
-        Some(ShortOrLong::Short(value)) => Axis { value: Some(value), ..Axis::default() },
-        None => Axis::default(),
+        Some(ShortOrLong::Short(value)) => AxisKeys { value: Some(value), ..AxisKeys::default() },
+        None => AxisKeys::default(),
     };
     let span = own.or(shared).map(|axis| axis.span).unwrap_or_default();
     let own = long(own);
-    let shared = if own.value.is_some() { Axis::default() } else { long(shared) };
-    let axis = Axis {
+    let shared = if own.value.is_some() { AxisKeys::default() } else { long(shared) };
+    let axis = AxisKeys {
         value: own.value.or(shared.value),
         label: own.label.or(shared.label),
         unit: own.unit.or(shared.unit),
-        scale: own.scale.or(shared.scale).or(Some(Scale::Linear)),
+        scale: own.scale.or(shared.scale).or(Some(ScaleKey::Linear)),
         min: own.min.or(shared.min),
         max: own.max.or(shared.max),
     };
     if axis.min.zip(axis.max).is_some_and(|(min, max)| min >= max) {
         check.error(span, "`min` is not below `max`", "to reverse an axis, negate its value");
     }
-    if axis.scale == Some(Scale::Log) && axis.min.into_iter().chain(axis.max).any(|end| end <= 0.0)
+    if axis.scale == Some(ScaleKey::Log)
+        && axis.min.into_iter().chain(axis.max).any(|end| end <= 0.0)
     {
         check.error(span, "a log axis has positive ends", "raise the end, or leave it out");
     }
@@ -172,15 +171,11 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
     let is_curve = mark == Mark::Points || mark.joins_rows();
     let mut error = |message: String, help: &str| check.error(series.span, message, help);
     if spatial && !is_curve && mark != Mark::Surface {
-        error(
-            format!("`{mark}` cannot be drawn in three dimensions"),
-            "give it a panel without `z`",
-        );
+        let message = format!("`{mark}` cannot be drawn in three dimensions");
+        error(message, "give it a panel without `z`");
     } else if !spatial && mark == Mark::Surface {
-        error(
-            "a `surface` cannot share a panel with a `map` or `contour`".into(),
-            "give it its own panel",
-        );
+        let message = "a `surface` cannot share a panel with a `map` or `contour`";
+        error(message.into(), "give it its own panel");
     }
     let [x, y, z] = needs(mark, spatial);
     let keys = [
@@ -212,36 +207,27 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
     if series.from.is_none() && !mark.is_rule() {
         error("`from` is missing".into(), "name the stage to draw: `from: STAGE`");
     }
-    if series.low.is_some() != series.high.is_some()
-        || (series.error.is_some() && series.low.is_some())
-    {
-        error(
-            "error bars take either `error`, or both `low` and `high`".into(),
-            "give one or the other",
-        );
+    let Series { error: bar, low, high, levels, bins, .. } = &series.value;
+    if low.is_some() != high.is_some() || (bar.is_some() && low.is_some()) {
+        let message = "error bars take either `error`, or both `low` and `high`";
+        error(message.into(), "give one or the other");
     }
-    if mark == Mark::Contour
-        && series.levels.as_ref().is_none_or(|levels| levels.0.len() > MAX_LEVELS)
-    {
-        error(
-            format!("a `contour` needs from 1 to {MAX_LEVELS} `levels`"),
-            "write, say, `levels: [1, 10]`",
-        );
+    if mark == Mark::Contour && levels.as_ref().is_none_or(|levels| levels.0.len() > MAX_LEVELS) {
+        let message = format!("a `contour` needs from 1 to {MAX_LEVELS} `levels`");
+        error(message, "write, say, `levels: [1, 10]`");
     }
-    if series.bins.is_some_and(|bins| !(1..=MAX_BINS).contains(&bins)) {
-        error(
-            format!("`bins` is from 1 to {MAX_BINS}"),
-            "leave it out for a number that suits the rows",
-        );
+    if bins.is_some_and(|bins| !(1..=MAX_BINS).contains(&bins)) {
+        let help = "leave it out for a number that suits the rows";
+        error(format!("`bins` is from 1 to {MAX_BINS}"), help);
     }
 }
 
 /// Fills in what a series takes from its panel, and checks its columns.
 fn complete(
     series: &Spanned<Series>,
-    axes: &[Axis; 3],
-    conditions: [&Option<Value>; 2],
-    group: Option<&Group>,
+    axes: &[AxisKeys; 3],
+    conditions: [&Option<ColumnExpr>; 2],
+    group: Option<&GroupKeys>,
     spatial: bool,
     check: &mut Check,
 ) -> FullSeries {
@@ -261,20 +247,15 @@ fn complete(
 
     let from = full.from.clone();
     let mut conditions = conditions.map(|condition| condition.clone().filter(|_| inherits));
-    let all_conditions = conditions.iter_mut().chain([&mut full.r#where]).flatten();
-    let all_conditions: Vec<Expr> = all_conditions
-        .map(|condition| {
-            // Only the form: the names are checked next.
-            check_condition(check, condition, &[&Shape::default()]);
-            check_value(condition, from.as_ref(), check);
-            condition.value.clone()
-        })
-        .collect();
-    let both = |a, b| Term::Binary(Binary::And, Box::new(a), Box::new(b));
-    full.r#where = all_conditions
-        .into_iter()
-        .reduce(both)
-        .map(|value| Spanned { value, span: Span::default() });
+    let checked = |condition: &mut ColumnExpr| {
+        // Only the form: the names are checked next.
+        check_condition(check, condition, &[&Shape::default()]);
+        check_value(condition, from.as_ref(), check);
+        condition.value.clone()
+    };
+    let all = conditions.iter_mut().chain([&mut full.r#where]).flatten().map(checked);
+    let whole = all.reduce(|a, b| Term::Binary(Binary::And, Box::new(a), Box::new(b)));
+    full.r#where = whole.map(|value| Spanned { value, span: Span::default() });
     let Series { x, y, z, each, error, low, high, .. } = &mut full;
     for value in [x, y, z, each, error, low, high, &mut group].into_iter().flatten() {
         check_value(value, from.as_ref(), check);
@@ -284,7 +265,7 @@ fn complete(
 
 /// Reports the names in `value` that the table lacks. A detail table has no columns for parameters
 /// that are not swept, so their numbers are written into the expression, where the key covers them.
-fn check_value(value: &mut Value, from: Option<&Input>, check: &mut Check) {
+fn check_value(value: &mut ColumnExpr, from: Option<&Input>, check: &mut Check) {
     let Some(from) = from else {
         if !value.value(|_| None).is_ok_and(f64::is_finite) {
             let help = "write a number, or name the stage that has these columns with `from`";
@@ -303,11 +284,9 @@ fn check_value(value: &mut Value, from: Option<&Input>, check: &mut Check) {
         value.variables().into_iter().filter(|name| constant(name).is_some()).cloned().collect();
     if !constants.is_empty() {
         check.used.extend(constants);
-        let Ok(folded) = value.substitute(&mut |name| {
-            Ok::<_, std::convert::Infallible>(
-                constant(name).map_or(Term::Variable(name.clone()), Term::Number),
-            )
-        });
+        let meaning =
+            |name: &String| constant(name).map_or(Term::Variable(name.clone()), Term::Number);
+        let Ok(folded) = value.substitute(&mut |name| Ok::<_, Infallible>(meaning(name)));
         value.value = folded;
     }
 

@@ -3,7 +3,7 @@
 //! Colour and marker shape tell groups apart; dash and marker fill tell series apart. Without
 //! groups, series differ in all of them.
 
-use super::options::{Group, Mark, Text, Value};
+use super::options::{ColumnExpr, GroupKeys, LabelText, Mark, Series};
 use super::resolve::{FullPanel, FullSeries};
 use super::traces::GroupValue;
 use crate::expr::Term;
@@ -15,7 +15,7 @@ const MAX_ORDERED_ENTRIES: usize = 12;
 const MAX_NAMED_GROUPS: usize = 32;
 
 /// The label as written, or else the value's own name.
-pub fn name(label: &Option<Text>, value: Option<&Value>) -> Label {
+pub fn name(label: &Option<LabelText>, value: Option<&ColumnExpr>) -> Label {
     match (label, value.map(|value| &value.value)) {
         (Some(text), _) => text.label.clone(),
         (None, Some(Term::Variable(name))) => Label::name(name),
@@ -25,7 +25,7 @@ pub fn name(label: &Option<Text>, value: Option<&Value>) -> Label {
 }
 
 /// `name (unit)`.
-pub fn with_unit(name: Label, unit: &Option<Text>) -> Label {
+pub fn with_unit(name: Label, unit: &Option<LabelText>) -> Label {
     match unit {
         Some(unit) => name + " (" + unit.label.clone() + ")",
         None => name,
@@ -34,7 +34,7 @@ pub fn with_unit(name: Label, unit: &Option<Text>) -> Label {
 
 /// The values of a `group` in all the panels that share it.
 pub struct Groups<'a> {
-    group: &'a Group,
+    group: &'a GroupKeys,
     /// Ascending and distinct.
     keys: Vec<&'a GroupValue>,
     /// The same, if all are numbers.
@@ -42,7 +42,7 @@ pub struct Groups<'a> {
 }
 
 impl<'a> Groups<'a> {
-    pub fn new(group: &'a Group, mut keys: Vec<&'a GroupValue>) -> Result<Groups<'a>, String> {
+    pub fn new(group: &'a GroupKeys, mut keys: Vec<&'a GroupValue>) -> Result<Groups<'a>, String> {
         keys.sort();
         keys.dedup();
         let number =
@@ -59,7 +59,7 @@ impl<'a> Groups<'a> {
     }
 
     /// The numbers, if there are too many to list, and whether they are spread by ratio.
-    fn fluid_limit(&self) -> Option<(&[f64], bool)> {
+    fn continuous(&self) -> Option<(&[f64], bool)> {
         let numbers =
             self.numbers.as_deref().filter(|numbers| numbers.len() > MAX_ORDERED_ENTRIES)?;
         let (low, median, high) =
@@ -68,7 +68,7 @@ impl<'a> Groups<'a> {
     }
 
     pub fn color_bar(&self) -> Option<Axis> {
-        let (numbers, log) = self.fluid_limit()?;
+        let (numbers, log) = self.continuous()?;
         let label = with_unit(name(&self.group.label, Some(&self.group.value)), &self.group.unit);
         Some(Axis { label, log, min: numbers.first().copied(), max: numbers.last().copied() })
     }
@@ -76,7 +76,7 @@ impl<'a> Groups<'a> {
     /// A group's colour and marker, and how often the palette was used up before it.
     fn look(&self, key: &GroupValue) -> (Color, Marker, usize) {
         let rank = self.keys.partition_point(|other| *other < key);
-        if let Some((numbers, log)) = self.fluid_limit() {
+        if let Some((numbers, log)) = self.continuous() {
             let place = |i: usize| if log { libm::log(numbers[i]) } else { numbers[i] / 2.0 };
             let fraction = (place(rank) - place(0)) / (place(numbers.len() - 1) - place(0));
             return (Color::ordered(fraction), Marker::Circle, 0);
@@ -90,7 +90,7 @@ impl<'a> Groups<'a> {
     }
 
     fn label(&self, key: &GroupValue) -> Label {
-        let Group { value, label, unit, .. } = self.group;
+        let GroupKeys { value, label, unit, .. } = self.group;
         let shown = match key {
             GroupValue::Number(x) => Label::number(*x, self.digits()),
             GroupValue::Text(text) => Label::plain(text),
@@ -131,23 +131,17 @@ impl Styles<'_> {
         let any_grouped = all.iter().any(|series| series.group.is_some());
 
         let look = self.groups.as_ref().zip(key).map(|(groups, key)| groups.look(key));
+        let has_map = all.iter().any(|series| series.options.mark == Mark::Map);
         let color = match look {
             Some((color, ..)) => color,
-            None if any_grouped
-                || mark.is_rule()
-                || all.iter().any(|s| s.options.mark == Mark::Map) =>
-            {
-                Color::BLACK
-            }
+            None if any_grouped || mark.is_rule() || has_map => Color::BLACK,
             None => Color::nth(earlier(|mark| !mark.is_rule())),
         };
         // Under groups, the first series of markers is filled and the second hollow.
         // Later ones cannot differ in fill, so they give up the shapes of their groups.
         let marker = match marked {
             _ if !any_grouped => Marker::nth(marked),
-            0 | 1 if all[index].group.is_some() => {
-                look.map_or(Marker::Circle, |(_, marker, _)| marker)
-            }
+            0 | 1 if all[index].group.is_some() => look.map_or(Marker::Circle, |look| look.1),
             _ => [Marker::Cross, Marker::Plus, Marker::Star][(marked + 1) % 3],
         };
         let dash = match mark {
@@ -177,19 +171,14 @@ impl Styles<'_> {
         };
         // The series that shows most of a group's look stands for the group.
         let telling = |series: &FullSeries| {
-            let options = &series.options;
-            (
-                options.color.is_some(),
-                !options.mark.has_markers() || options.marker.is_some(),
-                options.mark.is_rule(),
-            )
+            let Series { color, mark, marker, .. } = &series.options;
+            (color.is_some(), !mark.has_markers() || marker.is_some(), mark.is_rule())
         };
         let sample =
             (0..all.len()).filter(|&i| all[i].group.is_some()).min_by_key(|&i| telling(&all[i]));
         let mut sections = Vec::new();
-        if let Some((groups, sample)) =
-            self.groups.as_ref().filter(|g| g.fluid_limit().is_none()).zip(sample)
-        {
+        let listed = self.groups.as_ref().filter(|groups| groups.continuous().is_none());
+        if let Some((groups, sample)) = listed.zip(sample) {
             let shown = groups.keys.iter().filter(|key| keys.contains(key));
             sections.push(shown.map(|key| entry(sample, Some(key), groups.label(key))).collect());
         }

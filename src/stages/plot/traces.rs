@@ -4,10 +4,12 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::options::{Mark, Series, Value};
+use itertools::Itertools;
+
+use super::options::{ColumnExpr, Mark, Series};
 use super::resolve::FullSeries;
 use crate::expr::{Term, format_number};
-use crate::figure::Point;
+use crate::figure::Xyz;
 use crate::numeric::significant;
 use crate::stages::Failure;
 use crate::stages::matching::rows_where;
@@ -58,7 +60,7 @@ impl fmt::Display for GroupValue {
 /// The points that are drawn as one line, one grid or one set of markers. NaN stands for null.
 pub struct Trace {
     pub group: Option<GroupValue>,
-    pub points: Vec<Point>,
+    pub points: Vec<Xyz>,
     /// One for each point, or none.
     pub intervals: Vec<[f64; 2]>,
 }
@@ -73,7 +75,7 @@ pub fn traces(
 ) -> Result<Vec<Trace>, Failure> {
     let options = &series.options;
     let column =
-        |value: &Option<Value>| value.as_ref().map(|value| numbers(value, table)).transpose();
+        |value: &Option<ColumnExpr>| value.as_ref().map(|value| numbers(value, table)).transpose();
     let coordinates = [column(&options.x)?, column(&options.y)?, column(&options.z)?];
     let point = |row: usize| {
         coordinates.each_ref().map(|values| values.as_ref().map_or(f64::NAN, |v| v[row]))
@@ -117,11 +119,8 @@ pub fn traces(
             }
         }
         let points = rows.iter().map(|&row| point(row)).collect();
-        traces.push(Trace {
-            group,
-            points,
-            intervals: rows.into_iter().filter_map(interval).collect(),
-        });
+        let intervals = rows.into_iter().filter_map(interval).collect();
+        traces.push(Trace { group, points, intervals });
     }
     if options.mark == Mark::Histogram {
         into_histograms(&mut traces, options.bins, log_x);
@@ -130,13 +129,13 @@ pub fn traces(
 }
 
 /// The value of an expression in each row; NaN where it reads a null or is not finite.
-fn numbers(value: &Value, table: &Table) -> Result<Vec<f64>, Failure> {
+fn numbers(value: &ColumnExpr, table: &Table) -> Result<Vec<f64>, Failure> {
     let value = Rowwise::new(value, &[table])?;
     let at = |row| value.at(&[row]).filter(|x| x.is_finite()).map_or(f64::NAN, |x| x + 0.0);
     Ok((0..table.rows()).map(at).collect())
 }
 
-fn keys(value: &Option<Value>, table: &Table) -> Result<Vec<Option<GroupValue>>, Failure> {
+fn keys(value: &Option<ColumnExpr>, table: &Table) -> Result<Vec<Option<GroupValue>>, Failure> {
     let Some(value) = value else { return Ok(vec![None; table.rows()]) };
     if let Term::Variable(name) = &value.value {
         let key = |cell: Cell| match cell {
@@ -175,9 +174,7 @@ fn one_run(series: &Series, table: &Table, runs: &[String], rows: &[usize]) -> R
     let drawn: Vec<_> =
         series.coordinates().into_iter().flatten().flat_map(|value| value.variables()).collect();
     let varies = |name: &&String| {
-        table
-            .column(name)
-            .is_some_and(|values| rows.iter().any(|&row| values.get(row) != values.get(rows[0])))
+        table.column(name).is_some_and(|values| !rows.iter().map(|&r| values.get(r)).all_equal())
     };
     match runs.iter().filter(|name| !drawn.contains(name)).find(varies) {
         Some(name) => Err(Failure(format!(
@@ -203,7 +200,7 @@ fn into_histograms(traces: &mut [Trace], bins: Option<usize>, log: bool) {
     let most = samples.iter().map(Vec::len).max().unwrap_or(1);
     let mut bins = bins.unwrap_or((2.0 * libm::cbrt(most as f64)).ceil() as usize);
     if low == high || (high - low < 1e15 && all().all(|x| x.fract() == 0.0)) {
-        // Whole numbers get bins of a whole width, or some bins would hold more of them than others.
+        // Whole numbers get bins of a whole width, or some bins would hold more than others.
         let width = ((high - low + 1.0) / bins as f64).ceil();
         bins = ((high - low + 1.0) / width).ceil() as usize;
         (low, high) = (low - 0.5, low - 0.5 + width * bins as f64);

@@ -17,7 +17,7 @@ use self::moments::Moments;
 use self::statistics::Times;
 use self::work::Work;
 use super::dynamics::{self, EventNames, NO_ENDEMIC_STATE};
-use super::{Check, ColumnSpec, Failure, Layout, Options, Output, Shape, Stage, TableSpec, Task};
+use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::formats::yaml::{Numbers, Spanned};
 use crate::model::{Model, StartRule};
@@ -91,21 +91,20 @@ const SAMPLES: &[ColumnSpec] = &[
     ColumnSpec::new("time", Float, "When it was extinct; null if it was censored."),
 ];
 
-impl Options for Simulate {
-    const KIND: &str = "simulate";
-    const VERSION: u32 = 1;
-    const EXTENT_OPTIONS: &[&str] = &["realizations", "trajectories"];
-    const REPORTED_OPTIONS: &[&str] = &["method", "realizations"];
-    const PER_POINT: bool = true;
-    const SEEDED: bool = true;
-    const TABLES: &[TableSpec] = &[
+pub const KIND: Kind = Kind {
+    extent_options: &["realizations", "trajectories"],
+    reported_options: &["method", "realizations"],
+    per_point: true,
+    seeded: true,
+    tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "samples", columns: SAMPLES },
         TableSpec { name: "moments", columns: moments::MOMENTS },
         TableSpec { name: "trajectories", columns: moments::TRAJECTORIES },
         TableSpec { name: "estimate", columns: splitting::ESTIMATE },
-    ];
-}
+    ],
+    ..Kind::of::<Simulate>("simulate", 1)
+};
 
 impl Stage for Simulate {
     fn narrow(&self, model: &mut Model) {

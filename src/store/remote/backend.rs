@@ -36,11 +36,8 @@ impl Backend for Folder {
     fn list(&self, folder: &str) -> io::Result<Vec<String>> {
         // A missing parent is more likely a disk that is not mounted than a wish for a new tree.
         if !self.root.is_dir() {
-            let made = if self.may_create {
-                std::fs::create_dir(&self.root)
-            } else {
-                Err(io::ErrorKind::NotFound.into())
-            };
+            let missing = Err(io::ErrorKind::NotFound.into());
+            let made = if self.may_create { std::fs::create_dir(&self.root) } else { missing };
             made.or_else(|cause| if self.root.is_dir() { Ok(()) } else { Err(cause) })
                 .map_err(cannot("reach", &self.root))?;
         }

@@ -46,9 +46,10 @@ impl Remote {
     pub fn open(url: &str, access: Access) -> Result<Remote, String> {
         let backend: Box<dyn Backend> = match url.split_once("://") {
             Some(("file", path)) => Box::new(Folder::new(path, access == Access::ReadWrite)),
-            Some(("s3", place)) if place.contains(['@', '?']) => Err(
-                "credentials do not belong in the remote's URL: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
-            )?,
+            Some(("s3", place)) if place.contains(['@', '?']) => {
+                Err("credentials do not belong in the remote's URL: \
+                 set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")?
+            }
             #[cfg(feature = "s3")]
             Some(("s3", place)) => s3::open(place)?,
             #[cfg(not(feature = "s3"))]
@@ -107,10 +108,7 @@ impl Remote {
             |record: &Record| record.pieces.iter().map(|piece| piece.content).collect::<Vec<_>>();
         let is_whole =
             |copy: &Record| copy.packs().all(|pack| downloads.get(&pack.hash) != Some(&false));
-        self.records
-            .get(&record.key)
-            .into_iter()
-            .flatten()
-            .any(|copy| contents(copy) == contents(record) && is_whole(copy))
+        let mut copies = self.records.get(&record.key).into_iter().flatten();
+        copies.any(|copy| contents(copy) == contents(record) && is_whole(copy))
     }
 }

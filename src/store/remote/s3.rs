@@ -18,6 +18,7 @@ const CREDENTIAL_SOURCES: [&str; 5] = [
     "AWS_CONTAINER_CREDENTIALS_FULL_URI",
     "SISPIPE_S3_INSTANCE_ROLE",
 ];
+const ENDPOINTS: [&str; 2] = ["AWS_ENDPOINT", "AWS_ENDPOINT_URL"];
 const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
 
 /// A server that says nothing for this long is taken to be gone.
@@ -35,9 +36,7 @@ fn variable(name: &str) -> Option<String> {
 
 /// Servers quote the request in their errors.
 fn redacted(error: impl ToString) -> String {
-    let endpoints = ["AWS_ENDPOINT", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"]
-        .into_iter()
-        .filter_map(variable);
+    let endpoints = ENDPOINTS.into_iter().chain(["AWS_ENDPOINT_URL_S3"]).filter_map(variable);
     let logins =
         endpoints.filter_map(|url| Some(url.split_once("://")?.1.rsplit_once('@')?.0.to_owned()));
     let secrets = SECRETS.into_iter().filter_map(variable).chain(logins);
@@ -55,21 +54,14 @@ pub fn open(place: &str) -> Result<Box<dyn Backend>, String> {
         reason = "ring lacks only post-quantum key exchange, and builds far sooner"
     )]
     rustls::crypto::ring::default_provider().install_default().ok();
-    let retry = RetryConfig {
-        max_retries: 2,
-        retry_timeout: Duration::from_secs(10),
-        ..RetryConfig::default()
-    };
+    let retry_timeout = Duration::from_secs(10);
+    let retry = RetryConfig { max_retries: 2, retry_timeout, ..RetryConfig::default() };
     let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
     // Left to itself, the client would ask the cloud's metadata address for credentials.
     if CREDENTIAL_SOURCES.into_iter().all(|name| variable(name).is_none()) {
         builder = builder.with_skip_signature(true);
     }
-    if ["AWS_ENDPOINT", "AWS_ENDPOINT_URL"]
-        .into_iter()
-        .filter_map(variable)
-        .any(|url| url.starts_with("http://"))
-    {
+    if ENDPOINTS.into_iter().filter_map(variable).any(|url| url.starts_with("http://")) {
         builder = builder.with_allow_http(true);
     }
     if variable("AWS_TIMEOUT").is_none() {
@@ -77,11 +69,8 @@ pub fn open(place: &str) -> Result<Box<dyn Backend>, String> {
     }
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(redacted)?;
-    Ok(Box::new(Bucket {
-        store: builder.build().map_err(redacted)?,
-        prefix: Path::from(prefix),
-        runtime,
-    }))
+    let store = builder.build().map_err(redacted)?;
+    Ok(Box::new(Bucket { store, prefix: Path::from(prefix), runtime }))
 }
 
 impl Bucket {
@@ -97,18 +86,11 @@ impl Bucket {
 impl Backend for Bucket {
     fn list(&self, folder: &str) -> io::Result<Vec<String>> {
         let folder = self.path(folder);
-        let listing = async {
-            tokio::time::timeout(LIST_TIMEOUT, self.store.list_with_delimiter(Some(&folder)))
-                .await
-                .ok()
-                .transpose()
-        };
+        let request = self.store.list_with_delimiter(Some(&folder));
+        let listing = async { tokio::time::timeout(LIST_TIMEOUT, request).await.ok().transpose() };
         let listing = self.wait(listing)?.ok_or_else(|| io::Error::other("it does not answer"))?;
-        Ok(listing
-            .objects
-            .iter()
-            .filter_map(|object| object.location.filename().map(String::from))
-            .collect())
+        let names = listing.objects.iter().filter_map(|object| object.location.filename());
+        Ok(names.map(String::from).collect())
     }
 
     fn get(&self, name: &str) -> io::Result<Option<Vec<u8>>> {
