@@ -3,8 +3,7 @@
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::expr::Expr;
-use crate::model::{EventRule, Model, Process, Start};
-use crate::simulate::Experiment;
+use crate::model::{EventRule, Model, Process};
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -63,15 +62,4 @@ pub fn sis_full() -> Model {
         ("treatment", "nu", "S: floor(g * I); I: -floor(g * I)"),
     ];
     model(&[("S", "N / 2"), ("I", "N / 2")], &events, "I == 0")
-}
-
-/// A run from one state until extinction.
-pub fn experiment(process: Process, start: &[i64]) -> Experiment {
-    let start = Start::State(start.to_vec());
-    Experiment { process, start, periodic: vec![], max_time: None, times: vec![] }
-}
-
-/// The same, for a model of the one species `X`.
-pub fn one_species(events: &[(&str, &str, &str)], extinct: &str, start: i64) -> Experiment {
-    experiment(bind(&model(&[("X", "0")], events, extinct), &[]), &[start])
 }

@@ -68,6 +68,16 @@ impl<T: Real, const DIVIDES: bool> Factors<T, DIVIDES> {
     /// `None` if a pivot is not positive, which shows that the chain decays no faster than `shift`.
     /// Only a positive shift brings in subtraction.
     pub fn new(generator: &Generator, envelope: Envelope, shift: T) -> Option<Self> {
+        Self::new_unless(|| false, generator, envelope, shift)
+    }
+
+    /// The same, and `None` as soon as `stop` holds, which is asked at each row.
+    pub fn new_unless(
+        stop: impl Fn() -> bool,
+        generator: &Generator,
+        envelope: Envelope,
+        shift: T,
+    ) -> Option<Self> {
         let zero = T::from(0.0);
         let mut entries = vec![zero; envelope.entries];
         // For each finished row: where its diagonal is, and its exit rate.
@@ -93,7 +103,7 @@ impl<T: Real, const DIVIDES: bool> Factors<T, DIVIDES> {
             let onward = row[state - first + 1..].iter();
             let sum = |from: T| onward.fold(from, |sum, &rate| sum + rate);
             let pivot = Some(if DIVIDES { exit + sum(zero) } else { sum(exit) });
-            let pivot = pivot.filter(|&pivot| pivot > zero)?;
+            let pivot = pivot.filter(|&pivot| pivot > zero && !stop())?;
             row[state - first] = if DIVIDES { pivot } else { T::from(1.0) / pivot };
             finished.push((offset + state - first, exit));
             offset += width;

@@ -4,7 +4,7 @@ use crate::model::{Fault, Process};
 
 /// Instants that differ by a smaller share are one. 3 / 0.1 is not 30 in f64: the rate and the
 /// quotient are each rounded, and so are those of the other instant.
-const COINCIDENCE: f64 = 4.0 * f64::EPSILON;
+pub const COINCIDENCE: f64 = 4.0 * f64::EPSILON;
 /// A rate that is written to 15 digits, as 0.333333333333333 is, may be off by this share.
 const WRITTEN_RATE: f64 = 4e-15;
 

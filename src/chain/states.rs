@@ -41,6 +41,11 @@ impl States {
         (0..self.len()).map(|number| self.get(number))
     }
 
+    /// The dictionary order of two states.
+    pub fn compare(&self, a: usize, b: usize) -> std::cmp::Ordering {
+        self.get(a).partial_cmp(self.get(b)).expect("counts are numbers")
+    }
+
     pub fn find(&self, state: &[f64]) -> Option<usize> {
         let is_it = |&number: &u32| self.get(number as usize) == state;
         self.numbers.find(hash(state), is_it).map(|&number| number as usize)

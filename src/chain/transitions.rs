@@ -9,6 +9,8 @@ pub struct Transitions {
     /// Each event with its rate, and the states that they lead to, end to end.
     events: Vec<(usize, f64)>,
     targets: Vec<f64>,
+    /// If set, a jump that is not valid is listed, with this for every count of its target.
+    pub faulty_count: Option<f64>,
 }
 
 impl Transitions {
@@ -21,7 +23,9 @@ impl Transitions {
             let rate = process.rate(event, state)?;
             if rate > 0.0 {
                 let target = &mut self.targets[self.events.len() * state.len()..][..state.len()];
-                process.jump(event, state, target)?;
+                if let Err(fault) = process.jump(event, state, target) {
+                    target.fill(self.faulty_count.ok_or(fault)?);
+                }
                 if target != state {
                     self.events.push((event, rate));
                 }

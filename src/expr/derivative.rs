@@ -1,6 +1,6 @@
 //! Symbolic differentiation.
 
-use super::{Binary, Term, Unary};
+use super::term::{Binary, Term, Unary};
 
 impl<V: Clone + PartialEq> Term<V> {
     /// The partial derivative by `variable`. Steps (`floor`, `ceil`, conditions) have none:

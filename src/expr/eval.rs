@@ -4,7 +4,7 @@
 //! jump (`floor`, `ceil` and comparisons) carry a bound on the rounding error of their operands,
 //! and take numbers that differ by less than the bound as equal.
 
-use super::{Binary, Formula, Term, Unary};
+use super::term::{Binary, Formula, Term, Unary};
 
 impl Formula {
     /// The value at `variables`; the same bits on every machine.
@@ -40,7 +40,7 @@ impl Formula {
 }
 
 /// Every whole number up to 2^53 is an f64.
-const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
+pub const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
 
 fn is_true(x: f64) -> bool {
     x.abs() > 0.0

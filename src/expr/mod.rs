@@ -7,122 +7,14 @@ pub mod decimal;
 mod derivative;
 mod eval;
 mod parse;
+mod polynomial;
 mod print;
 mod simplify;
+mod term;
 #[cfg(test)]
 mod tests;
 
+pub use eval::EXACT_LIMIT;
 pub use parse::{is_name, parse_number};
 pub use print::format_number;
-
-/// An expression as written.
-pub type Expr = Term<String>;
-
-/// A runnable expression, whose variables index a slice of values.
-pub type Formula = Term<usize>;
-
-/// An expression tree over variables of type `V`.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Term<V> {
-    Number(f64),
-    Variable(V),
-    Unary(Unary, Box<Term<V>>),
-    Binary(Binary, Box<Term<V>>, Box<Term<V>>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Unary {
-    Neg,
-    Not,
-    Exp,
-    Ln,
-    Sqrt,
-    Abs,
-    Floor,
-    Ceil,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Binary {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Pow,
-    Min,
-    Max,
-    Lt,
-    Le,
-    Gt,
-    Ge,
-    Eq,
-    Ne,
-    And,
-    Or,
-}
-
-impl Binary {
-    pub fn is_comparison(self) -> bool {
-        use Binary::*;
-        matches!(self, Lt | Le | Gt | Ge | Eq | Ne)
-    }
-}
-
-impl<V> Term<V> {
-    pub fn as_number(&self) -> Option<f64> {
-        match self {
-            Term::Number(x) => Some(*x),
-            _ => None,
-        }
-    }
-
-    /// Whether the outermost operation gives true or false.
-    pub fn is_condition(&self) -> bool {
-        match self {
-            Term::Unary(op, _) => *op == Unary::Not,
-            Term::Binary(op, ..) => op.is_comparison() || matches!(op, Binary::And | Binary::Or),
-            _ => false,
-        }
-    }
-
-    /// Every use of a variable, from left to right.
-    pub fn variables(&self) -> Vec<&V> {
-        let (mut found, mut pending) = (Vec::new(), vec![self]);
-        while let Some(term) = pending.pop() {
-            match term {
-                Term::Number(_) => {}
-                Term::Variable(v) => found.push(v),
-                Term::Unary(_, a) => pending.push(a),
-                Term::Binary(_, a, b) => pending.extend([&**b, &**a]),
-            }
-        }
-        found
-    }
-
-    /// Replaces each variable and folds what becomes constant.
-    pub fn substitute<W, E>(
-        &self,
-        replace: &mut impl FnMut(&V) -> Result<Term<W>, E>,
-    ) -> Result<Term<W>, E> {
-        Ok(match self {
-            Term::Number(x) => Term::Number(*x),
-            Term::Variable(v) => replace(v)?,
-            Term::Unary(op, a) => Term::unary(*op, a.substitute(replace)?),
-            Term::Binary(op, a, b) => {
-                Term::binary(*op, a.substitute(replace)?, b.substitute(replace)?)
-            }
-        })
-    }
-}
-
-impl Expr {
-    /// Binds names to numbers or variable indices. The error is the first unknown name.
-    pub fn bind(&self, lookup: impl Fn(&str) -> Option<Formula>) -> Result<Formula, String> {
-        self.substitute(&mut |name| lookup(name).ok_or_else(|| name.clone()))
-    }
-
-    /// The value in decimal arithmetic, so that `0.3 / 0.1` is 3. The error is an unknown name.
-    pub fn value(&self, lookup: impl Fn(&str) -> Option<f64>) -> Result<f64, String> {
-        Ok(self.bind(|name| lookup(name).map(Term::Number))?.eval(&[]))
-    }
-}
+pub use term::{Binary, Expr, Formula, Term, Unary};

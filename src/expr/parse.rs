@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::print::{NEG, NOT};
-use super::{Binary, Expr, Term, Unary};
+use super::term::{Binary, Expr, Term, Unary};
 
 /// Deep enough for a sum of hundreds of terms, shallow enough for recursion on any thread.
 const MAX_DEPTH: usize = 400;

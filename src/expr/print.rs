@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{Binary, Term, Unary};
+use super::term::{Binary, Term, Unary};
 
 /// The shortest text that reads back as `x`, with an exponent only for extreme sizes.
 pub fn format_number(x: f64) -> String {

@@ -1,7 +1,8 @@
 //! Constructors that fold constants and drop identities.
 
+use super::decimal;
 use super::eval::Bounded;
-use super::{Binary, Term, Unary, decimal};
+use super::term::{Binary, Term, Unary};
 
 impl<V> Term<V> {
     pub fn unary(op: Unary, a: Term<V>) -> Term<V> {

@@ -100,13 +100,11 @@ impl FluidLimit {
 
     /// For a single coordinate, the range over which no count is negative.
     pub fn bounds(&self) -> (f64, f64) {
-        self.counts.iter().fold((0.0, f64::INFINITY), |(low, high), count| {
-            let at_zero = count.eval(&[0.0]);
-            match count.derivative(&0).eval(&[0.0]) {
-                slope if slope > 0.0 => (low.max(-at_zero / slope), high),
-                slope if slope < 0.0 => (low, high.min(-at_zero / slope)),
-                _ => (low, high),
-            }
+        let lines = self.counts.iter().map(|count| count.affine(1).expect("a count is affine"));
+        lines.fold((0.0, f64::INFINITY), |(low, high), (at_zero, slopes)| match slopes[0] {
+            slope if slope > 0.0 => (low.max(-at_zero / slope), high),
+            slope if slope < 0.0 => (low, high.min(-at_zero / slope)),
+            _ => (low, high),
         })
     }
 

@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use process::{Event, Fault, Process, Start, Trigger};
 
-use crate::expr::{Expr, Formula, Term, format_number};
+use crate::expr::{Expr, Formula, Term};
 
 /// The name of the clock in a trigger's condition.
 pub const TIME: &str = "time";
@@ -122,10 +122,6 @@ struct Binder<P> {
     parameter: P,
 }
 
-fn unknown(name: String) -> Fault {
-    Fault::Other(format!("`{name}` is neither a parameter nor a species"))
-}
-
 impl<P: Fn(&str) -> Option<f64>> Binder<P> {
     fn index(&self, name: &str) -> Option<usize> {
         self.species.iter().position(|species| species == name)
@@ -135,33 +131,29 @@ impl<P: Fn(&str) -> Option<f64>> Binder<P> {
         let clock = |name: &str| (with_clock && name == TIME).then_some(self.species.len());
         let variable = |name: &str| self.index(name).or_else(|| clock(name)).map(Term::Variable);
         expr.bind(|name| variable(name).or_else(|| (self.parameter)(name).map(Term::Number)))
-            .map_err(unknown)
+            .map_err(Fault::UnknownName)
     }
 
     fn by_species(&self, map: &BTreeMap<String, Expr>) -> Result<Vec<(usize, Formula)>, Fault> {
         let entry = |(name, expr): (&String, &Expr)| {
-            Ok((self.index(name).ok_or_else(|| unknown(name.clone()))?, self.formula(expr, false)?))
+            let index = self.index(name).ok_or_else(|| Fault::UnknownName(name.clone()))?;
+            Ok((index, self.formula(expr, false)?))
         };
         map.iter().map(entry).collect()
     }
 
     fn count(&self, species: &str, expr: &Expr) -> Result<i64, Fault> {
-        let value = expr.value(&self.parameter).map_err(unknown)?;
+        let value = expr.value(&self.parameter).map_err(Fault::UnknownName)?;
         if (0.0..9e15).contains(&value) {
             return Ok(value.round() as i64);
         }
-        let value = format_number(value);
-        Err(Fault::Other(format!(
-            "the initial count of `{species}` is {value}: it must be between 0 and 9e15"
-        )))
+        Err(Fault::InitialCount { species: species.into(), count: value })
     }
 
     fn size(&self, expr: &Expr) -> Result<f64, Fault> {
-        match expr.value(&self.parameter).map_err(unknown)? {
+        match expr.value(&self.parameter).map_err(Fault::UnknownName)? {
             size if size > 0.0 && size.is_finite() => Ok(size),
-            size => {
-                Err(Fault::Other(format!("`size` is {}: it must be positive", format_number(size))))
-            }
+            size => Err(Fault::Size(size)),
         }
     }
 }

@@ -46,8 +46,51 @@ pub enum Start {
 /// The model is not a valid jump process at some state or parameter values.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Fault {
-    #[error("{0}")]
-    Other(String),
+    #[error("`{0}` is neither a parameter nor a species")]
+    UnknownName(String),
+    #[error(
+        "the initial count of `{species}` is {}: it must be between 0 and 9e15",
+        format_number(*.count)
+    )]
+    InitialCount { species: String, count: f64 },
+    #[error("`size` is {}: it must be positive", format_number(*.0))]
+    Size(f64),
+    #[error(
+        "event `{event}` has rate {} at {state}: a rate must be finite and not negative",
+        format_number(*.rate)
+    )]
+    Rate { event: String, rate: f64, state: String },
+    #[error(
+        "event `{event}` changes `{species}` by {} at {state}: \
+         counts are whole, so round with `floor` or `ceil`",
+        format_number(*.step)
+    )]
+    FractionalStep { event: String, species: String, step: f64, state: String },
+    #[error(
+        "event `{event}` takes `{species}` below zero, to {}, at {state}: \
+         make its rate zero there, or its change smaller",
+        format_number(*.count)
+    )]
+    NegativeCount { event: String, species: String, count: f64, state: String },
+    #[error("event `{event}` takes the total rate past the range of numbers, at {state}")]
+    RateOverflow { event: String, state: String },
+    #[error("event `{event}` takes a count past 9e15, where counting is not exact, at {state}")]
+    CountOverflow { event: String, state: String },
+    #[error(
+        "event `{0}` computes with `time`: only compare it with a constant, as in `time >= 25`"
+    )]
+    TimeArithmetic(String),
+    #[error(
+        "event `{event}` is triggered again and again at time {}, at {state}: \
+         break the cycle of events that set each other off",
+        format_number(*.time)
+    )]
+    TriggerCascade { event: String, time: f64, state: String },
+    #[error(
+        "event `{event}` sets `{species}` to {} at {state}: a count must be whole and not negative",
+        format_number(*.count)
+    )]
+    TriggerCount { event: String, species: String, count: f64, state: String },
 }
 
 impl Process {
@@ -60,11 +103,7 @@ impl Process {
         let Event { name, rate, .. } = &self.events[event];
         match rate.eval(state) {
             rate if rate >= 0.0 && rate.is_finite() => Ok(rate),
-            rate => Err(Fault::Other(format!(
-                "event `{name}` has rate {} at {}: a rate must be finite and not negative",
-                format_number(rate),
-                self.describe(state)
-            ))),
+            rate => Err(Fault::Rate { event: name.clone(), rate, state: self.describe(state) }),
         }
     }
 
@@ -73,23 +112,15 @@ impl Process {
         let Event { name, change, .. } = &self.events[event];
         next.copy_from_slice(state);
         for (index, step) in change {
-            let species = &self.species[*index];
+            let names = || (name.clone(), self.species[*index].clone(), self.describe(state));
             let step = step.eval_whole(state).map_err(|step| {
-                Fault::Other(format!(
-                    "event `{name}` changes `{species}` by {} at {}: \
-                     counts are whole, so round with `floor` or `ceil`",
-                    format_number(step),
-                    self.describe(state)
-                ))
+                let (event, species, state) = names();
+                Fault::FractionalStep { event, species, step, state }
             })?;
             next[*index] += step as f64;
             if next[*index] < 0.0 {
-                return Err(Fault::Other(format!(
-                    "event `{name}` takes `{species}` below zero, to {}, at {}: \
-                     make its rate zero there, or its change smaller",
-                    format_number(next[*index]),
-                    self.describe(state)
-                )));
+                let (event, species, state) = names();
+                return Err(Fault::NegativeCount { event, species, count: next[*index], state });
             }
         }
         Ok(())

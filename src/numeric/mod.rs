@@ -2,15 +2,20 @@
 
 pub mod almost_block_diagonal;
 pub mod anderson;
+pub mod band;
+pub mod band_product;
 pub mod dense;
 pub mod exprel;
 pub mod extended;
 pub mod lagrange;
 pub mod least_squares;
 pub mod quadrature;
+pub mod random;
 pub mod reduced_basis;
 pub mod roots;
 pub mod rosenbrock;
+pub mod simd;
+pub mod welford;
 
 /// `x` rounded to so many significant decimal digits.
 pub fn significant(x: f64, digits: usize) -> f64 {

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 use super::error::{PathError, SisMismatch, refuse_triggers};
 use super::optimal::{Ending, OptimalPath};
 use super::scalar::ScalarHamiltonian;
-use crate::expr::{Binary, Formula, Term, Unary};
+
 use crate::mean_field::{FluidLimit, negligible};
 use crate::model::{Event, Process};
 use crate::numeric::exprel::exprel;
@@ -35,7 +35,7 @@ impl Sis {
         }
         let (mut beta, mut crowding, mut gamma, mut supply) = (0.0, 0.0, 0.0, 0.0);
         for Event { name, rate, change } in &fluid_limit.events {
-            let [rate, step] = [rate, &change[0].1].map(|f| polynomial(f).unwrap_or_default());
+            let [rate, step] = [rate, &change[0].1].map(|f| f.polynomial().unwrap_or_default());
             match (&rate[..], &step[..]) {
                 (&[0.0, b, c], [1.0]) if b > 0.0 && c < 0.0 => {
                     (beta, crowding) = (beta + b, crowding - c);
@@ -140,36 +140,4 @@ impl Sis {
 
 fn fluid_limit(process: &Process) -> FluidLimit {
     FluidLimit::through(process, &process.initial.iter().map(|&n| n as f64).collect::<Vec<_>>())
-}
-
-/// The coefficients of a polynomial in one variable, lowest first and without leading zeros.
-fn polynomial(formula: &Formula) -> Option<Vec<f64>> {
-    let scaled = |a: Vec<f64>, factor: f64| a.iter().map(|a| a * factor).collect::<Vec<_>>();
-    let mut coefficients = match formula {
-        Term::Number(x) => vec![*x],
-        Term::Variable(_) => vec![0.0, 1.0],
-        Term::Unary(Unary::Neg, a) => scaled(polynomial(a)?, -1.0),
-        Term::Unary(..) => return None,
-        Term::Binary(op, a, b) => {
-            let (a, b) = (polynomial(a)?, polynomial(b)?);
-            let at = |c: &[f64], k: usize| c.get(k).copied().unwrap_or(0.0);
-            let product = |a: &[f64], b: &[f64]| {
-                let term = |k: usize| (0..=k).map(|j| at(a, j) * at(b, k - j)).sum();
-                (0..a.len() + b.len()).map(term).collect()
-            };
-            let degrees = 0..a.len().max(b.len());
-            match (op, &b[..]) {
-                (Binary::Add, _) => degrees.map(|k| at(&a, k) + at(&b, k)).collect(),
-                (Binary::Sub, _) => degrees.map(|k| at(&a, k) - at(&b, k)).collect(),
-                (Binary::Mul, _) => product(&a, &b),
-                (Binary::Div, [divisor]) => scaled(a, 1.0 / divisor),
-                (Binary::Pow, [2.0]) => product(&a, &a),
-                _ => return None,
-            }
-        }
-    };
-    while coefficients.last() == Some(&0.0) {
-        coefficients.pop();
-    }
-    Some(coefficients)
 }

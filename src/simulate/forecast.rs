@@ -4,70 +4,95 @@
 //! nothing here. How long such a path lasts then comes from a linear solve if its states are few,
 //! and otherwise from the WKB exponent, with a prefactor that errs on the short side.
 
-use super::reference::{Reference, Walk};
-use super::splitting::{Chart, Obstacle, is_near};
-use super::survey::counts;
-use super::{Experiment, Streams};
+use super::experiment::Experiment;
+use super::method::ExactMethod;
+use super::reference::{Reference, SamplePath};
+use super::splitting::{LEAST_VISITS, LikelyStates, SplittingError, is_near};
 use crate::cancel::Cancel;
 use crate::mean_field::{Fate, destination};
 use crate::model::Process;
+use crate::numeric::random::Streams;
 
+const DAY: f64 = 86_400.0;
+/// The processor time for one point, on a nominal machine, past which it is not begun.
+const LIMIT: f64 = 30.0 * DAY;
+/// Tables that take fewer seconds for a realization need no forecast.
+const QUICK: f64 = 0.1;
 /// A path that is still going after this many events is a survivor.
 const SURVIVAL: u64 = 1 << 16;
-
+/// The paths tried for one: the least, and the most while they take under `FEW_EVENTS` in all.
+const TRIES: (u64, u64) = (4, 256);
+const FEW_EVENTS: u64 = SURVIVAL / 16;
 /// How long a survivor is followed to see whether it settles: about half a second.
 const SETTLING: u64 = 1 << 22;
+/// The multiplications of one linear solve, few enough for a refusal within a second.
+const SOLVE_WORK: f64 = 2e7;
+/// The mean field must multiply a count by this for it to be taken as unbounded.
+const EXPLOSION: f64 = 1e3;
 
-const CHART_WORK: f64 = 2e7;
+const CANNOT: &str = "the simulation cannot finish";
 
-/// The lifetime of the paths that do not end soon.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Forecast {
-    /// They stay among states from which there is no way to extinction.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum Unfinishable {
+    #[error("{CANNOT}: some runs reach states that never lead to extinction")]
     Trapped,
-    /// They grow without bound.
+    #[error("{CANNOT}: some runs grow without bound")]
     Explosive,
-    /// The logarithms of their mean time to extinction and of their events, which `max_time` cuts.
-    Long { log_time: f64, log_events: f64 },
+    /// The time and the days are powers of ten.
+    #[error(
+        "{CANNOT}: the mean time to extinction is of the order of 1e{time}, \
+         so {realizations} realizations would take about 1e{days} days of computing"
+    )]
+    Long { time: i64, realizations: u64, days: i64 },
 }
 
 /// The endemic state that a process flows to, and the WKB exponent of extinction from there.
-pub type Barrier = (Vec<f64>, f64);
+type Barrier = (Vec<f64>, f64);
 
-/// A forecast of paths with more than e^`log_tolerable` events, if there are clearly such paths.
+/// Why the realizations would not finish, if they clearly would not.
 pub fn forecast(
     experiment: &Experiment,
-    log_tolerable: f64,
+    method: &ExactMethod,
+    realizations: u64,
     barrier: &dyn Fn(&Process) -> Option<Barrier>,
     cancel: &Cancel,
-) -> Option<Forecast> {
+) -> Option<Unfinishable> {
+    let plan = if let ExactMethod::Tabulated(plan) = method { Some(plan) } else { None };
     let Experiment { process, periodic, max_time, times, .. } = experiment;
     // Pulses are taken to be random here, and several species may answer them quite otherwise.
     let may_resonate = !periodic.is_empty() && process.species.len() > 1;
-    if !times.is_empty() || !process.triggers.is_empty() || may_resonate {
+    let is_quick = plan.is_some_and(|plan| plan.seconds < QUICK);
+    if is_quick || !times.is_empty() || !process.triggers.is_empty() || may_resonate {
         return None;
     }
     let reference = Reference::new(experiment);
-    let mut walk = survivor(&reference)?;
+    let mut path = survivor(&reference)?;
+    let log_cost = libm::log(method.seconds_per_event() * realizations as f64);
+    let power = |log: f64| (log / std::f64::consts::LN_10).round() as i64;
     let intolerable = |log_time: f64, log_events: f64| {
         let cut = max_time.map_or(0.0, |limit| (libm::log(limit) - log_time).min(0.0));
         let log_events = log_events + cut;
-        (log_events > log_tolerable).then_some(Forecast::Long { log_time, log_events })
+        let days = power(log_events + log_cost - libm::log(DAY));
+        let long = Unfinishable::Long { time: power(log_time), realizations, days };
+        (log_events > libm::log(LIMIT) - log_cost).then_some(long)
     };
-    if max_time.is_none() && explodes(process, &walk.state) {
-        return Some(Forecast::Explosive);
+    if max_time.is_none() && explodes(process, &path.state) {
+        return Some(Unfinishable::Explosive);
     }
-    let trapped = max_time.is_none().then_some(Forecast::Trapped);
-    let state = counts(&walk.state);
-    let chart = match Chart::new(process, &[(state.clone(), 1.0)], CHART_WORK, cancel) {
-        Ok(Some(chart)) if chart.is_in_range() => {
-            return intolerable(libm::log(chart.mean_time()), libm::log(chart.mean_events()));
-        }
-        Ok(chart) => chart,
-        Err(obstacle) => return trapped.filter(|_| obstacle == Obstacle::Endless),
+    let is_censored = || max_time.is_some() || plan.is_some_and(|plan| plan.has_trap(experiment));
+    let trapped = || (!is_censored()).then_some(Unfinishable::Trapped);
+    let start = [(path.state.clone(), 1.0)];
+    let likely = match LikelyStates::new(process, &start, LEAST_VISITS, SOLVE_WORK, cancel) {
+        Ok(likely) => likely.filter(|likely| likely.occupancy.complete),
+        Err(SplittingError::Endless) => return trapped(),
+        Err(_) => return None,
     };
-    let Some((endemic, exponent)) = barrier(&Process { initial: state, ..process.clone() }) else {
-        return chart.and(trapped);
+    if let Some(LikelyStates { occupancy, .. }) = likely.as_ref().filter(|l| l.is_in_range()) {
+        return intolerable(libm::log(occupancy.time()), libm::log(occupancy.visits.iter().sum()));
+    }
+    let initial = path.state.iter().map(|&count| count as i64).collect();
+    let Some((endemic, exponent)) = barrier(&Process { initial, ..process.clone() }) else {
+        return likely.and_then(|_| trapped());
     };
     // An attempt at extinction takes at least the events that renew the scarcest species.
     let scarcest = endemic.iter().copied().fold(f64::INFINITY, f64::min).max(1.0);
@@ -75,28 +100,28 @@ pub fn forecast(
     let rate: f64 = process.events.iter().map(|event| event.rate.eval(&endemic)).sum();
     let forecast = intolerable(log_events - libm::log(rate), log_events)?;
     // With several species, a first wave can end in extinction before the process settles.
-    while process.species.len() > 1 && !is_near(&walk.state, &endemic) {
-        if walk.over || walk.result.events > SETTLING || cancel.is_requested() {
+    while process.species.len() > 1 && !is_near(&path.state, &endemic) {
+        if path.over || path.result.events > SETTLING || cancel.is_requested() {
             return None;
         }
-        walk.step().ok()?;
+        path.step().ok()?;
     }
     Some(forecast)
 }
 
 /// Tries a few paths, and more if they are very short, as where most die out at once.
-fn survivor(reference: &Reference) -> Option<Walk<'_>> {
+fn survivor(reference: &Reference) -> Option<SamplePath<'_>> {
     let (streams, mut events) = (Streams::new([0; 32]), 0);
-    for number in 0..256 {
-        let mut walk = reference.begin(number, &streams).ok()?;
-        while !walk.over {
-            if walk.result.events >= SURVIVAL {
-                return Some(walk);
+    for number in 0..TRIES.1 {
+        let mut path = reference.begin(number, &streams).ok()?;
+        while !path.over {
+            if path.result.events >= SURVIVAL {
+                return Some(path);
             }
-            walk.step().ok()?;
+            path.step().ok()?;
         }
-        events += walk.result.events;
-        if number >= 3 && events > SURVIVAL / 16 {
+        events += path.result.events;
+        if number + 1 >= TRIES.0 && events > FEW_EVENTS {
             break;
         }
     }
@@ -111,5 +136,5 @@ fn explodes(process: &Process, from: &[f64]) -> bool {
     let mut watched = process.extinct.iter().flat_map(|condition| condition.variables());
     steps.all(|(_, step)| step.as_number().is_some())
         && !process.is_extinct(&end)
-        && watched.all(|&species| end[species] > 1e3 * from[species].max(1.0))
+        && watched.all(|&species| end[species] > EXPLOSION * from[species].max(1.0))
 }

@@ -1,67 +1,16 @@
-//! Exact stochastic simulation of a [`Process`].
+//! Exact stochastic simulation of a process.
 
-mod choice;
-pub mod direct;
+mod direct;
+mod experiment;
 mod forecast;
-mod pick;
-mod random;
+mod method;
 mod reference;
 pub mod splitting;
-mod survey;
 mod tabulated;
+#[cfg(test)]
+mod testing;
 
-pub use choice::Choice;
-pub use forecast::{Forecast, forecast};
-pub use random::Streams;
-
-use crate::cancel::Cancel;
-use crate::model::{Fault, Process, Start};
-
-/// What to simulate.
-///
-/// Without `times`, a realization runs until it is extinct. With them, it runs to the last of
-/// them, through extinction too, and records when it was first extinct.
-#[derive(Clone, Debug)]
-pub struct Experiment {
-    pub process: Process,
-    pub start: Start,
-    /// Indices of the events that fire at 1/rate, 2/rate, … and not at random. Their rates are
-    /// constants; at rate zero they never fire. Pulses that coincide fire in this order.
-    pub periodic: Vec<usize>,
-    /// When a realization that is not extinct is given up as censored. Never set with `times`.
-    pub max_time: Option<f64>,
-    /// When to record the state, in increasing order.
-    pub times: Vec<f64>,
-}
-
-/// One sample path, reduced to what is reported.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Realization {
-    pub number: u64,
-    /// When it became extinct; `None` if it was censored.
-    pub time: Option<f64>,
-    /// How many events fired; 0 for methods that do not see single events.
-    pub events: u64,
-    /// For each of the experiment's `times`, the last state at or before it, species by species.
-    pub states: Vec<i64>,
-}
-
-/// Where a sampler gets its work and leaves its results. Each thread has its own.
-pub trait Queue {
-    /// The number of another realization to simulate. Once `None`, always `None`.
-    fn next(&mut self) -> Option<u64>;
-
-    /// Takes a finished realization; they may come in any order.
-    fn finish(&mut self, realization: Realization);
-
-    /// The fault that ended the realization with this number. The queue then hands out no higher
-    /// number, and reports the lowest that failed, so that the error is reproducible too.
-    fn fail(&mut self, number: u64, fault: Fault);
-}
-
-/// A method of simulation, prepared for one experiment and shared between threads.
-pub trait Sampler: Send + Sync {
-    /// Simulates until the queue is empty or a stop is requested, which abandons the
-    /// realizations under way. A realization depends on its stream and on nothing else.
-    fn sample(&self, streams: &Streams, queue: &mut dyn Queue, cancel: &Cancel);
-}
+pub use experiment::{Experiment, Realization, WorkQueue};
+pub use forecast::{Unfinishable, forecast};
+pub use method::ExactMethod;
+pub use tabulated::{Plan, Untabulable};

@@ -1,18 +1,17 @@
 //! Gillespie's direct method, one event at a time in f64.
 //!
+//! With a = Σ rates, the wait is exponential with rate a, and an event is chosen with rate / a.
 //! This is the definition of an experiment: what a pulse, a trigger, a recorded time and
 //! censoring mean. The vector lanes hand it whatever they cannot do, and are tested against it.
 
 use rand_pcg::Pcg64;
 
-use super::random::{Starts, exponential, uniform};
-use super::{Experiment, Queue, Realization, Sampler, Streams};
+use super::experiment::{Experiment, Realization, Sampler, WorkQueue};
 use crate::cancel::Cancel;
-use crate::expr::{Formula, Term, format_number};
+use crate::chain::{Schedule, is_due};
+use crate::expr::{EXACT_LIMIT, Formula, Term};
 use crate::model::{Fault, Process, Trigger};
-
-/// Every whole number below 2^53 is an f64.
-const COUNT_LIMIT: f64 = (1u64 << 53) as f64;
+use crate::numeric::random::{Categorical, Streams, exponential, pick, uniform};
 
 /// How often triggers may set each other off at one instant.
 const CASCADE_LIMIT: usize = 1000;
@@ -22,38 +21,37 @@ pub struct Reference {
     pub experiment: Experiment,
     /// The events that fire at random and whose rate is not always zero.
     pub random: Vec<usize>,
-    starts: Starts,
+    starts: Categorical<Vec<f64>>,
     /// Time 0 and the later times that triggers mention, in increasing order.
     alarms: Result<Vec<f64>, Fault>,
 }
 
 impl Reference {
     pub fn new(experiment: &Experiment) -> Reference {
-        let Experiment { process, periodic, start, .. } = experiment;
+        let Experiment { process, periodic, .. } = experiment;
         let is_random =
             |e: &usize| !periodic.contains(e) && process.events[*e].rate.as_number() != Some(0.0);
         Reference {
             random: (0..process.events.len()).filter(is_random).collect(),
-            starts: Starts::new(start),
+            starts: Categorical::new(experiment.starts()),
             alarms: alarms(process),
             experiment: experiment.clone(),
         }
     }
 
     /// A realization at time 0, which may be over already.
-    pub fn begin(&self, number: u64, streams: &Streams) -> Result<Walk<'_>, Fault> {
+    pub fn begin(&self, number: u64, streams: &Streams) -> Result<SamplePath<'_>, Fault> {
         let Experiment { process, periodic, .. } = &self.experiment;
         let mut rng = streams.of(number);
-        let state: Vec<f64> = self.starts.draw(&mut rng).iter().map(|&n| n as f64).collect();
-        let pulse = |&event| Ok(Pulse { event, rate: process.rate(event, &state)?, fired: 0.0 });
-        let mut walk = Walk {
+        let state = self.starts.draw(&mut rng).clone();
+        let mut path = SamplePath {
             reference: self,
             process,
             rng,
             time: 0.0,
             deadline: 0.0,
             rates: vec![0.0; process.events.len()],
-            pulses: periodic.iter().map(pulse).collect::<Result<_, Fault>>()?,
+            pulses: Schedule::new(process, periodic, &state)?,
             alarms: self.alarms.as_deref().map_err(Fault::clone)?,
             clock: 0.0,
             held: process.triggers.iter().map(|trigger| !trigger.fires_at_start).collect(),
@@ -65,26 +63,35 @@ impl Reference {
             state,
             result: Realization { number, time: None, events: 0, states: Vec::new() },
         };
-        walk.meet_deadline()?;
-        Ok(walk)
+        path.meet_deadline()?;
+        Ok(path)
+    }
+
+    /// Begins each realization of a queue, for `finish` to end. That gives `None` if cancelled.
+    pub fn sample_by(
+        &self,
+        streams: &Streams,
+        queue: &mut dyn WorkQueue,
+        finish: impl Fn(SamplePath) -> Result<Option<Realization>, Fault>,
+    ) {
+        while let Some(number) = queue.next() {
+            match self.begin(number, streams).and_then(&finish) {
+                Ok(Some(realization)) => queue.finish(realization),
+                Ok(None) => return,
+                Err(fault) => queue.fail(number, fault),
+            }
+        }
     }
 }
 
 impl Sampler for Reference {
-    fn sample(&self, streams: &Streams, queue: &mut dyn Queue, cancel: &Cancel) {
-        while let Some(number) = queue.next() {
-            let walked = self.begin(number, streams).and_then(|mut walk| {
-                while !walk.over && !cancel.is_requested() {
-                    walk.step()?;
-                }
-                Ok(walk)
-            });
-            match walked {
-                Ok(walk) if walk.over => queue.finish(walk.result),
-                Ok(_) => return,
-                Err(fault) => queue.fail(number, fault),
+    fn sample(&self, streams: &Streams, queue: &mut dyn WorkQueue, cancel: &Cancel) {
+        self.sample_by(streams, queue, |mut path| {
+            while !path.over && !cancel.is_requested() {
+                path.step()?;
             }
-        }
+            Ok(path.over.then_some(path.result))
+        });
     }
 }
 
@@ -105,12 +112,7 @@ fn alarms(process: &Process) -> Result<Vec<f64>, Fault> {
                     (a, b) => pending.extend([a, b]),
                 },
                 Term::Unary(_, a) => pending.push(a),
-                _ if *term == clock => {
-                    return Err(Fault::Other(format!(
-                        "event `{name}` computes with `time`: \
-                         only compare it with a constant, as in `time >= 25`"
-                    )));
-                }
+                _ if *term == clock => return Err(Fault::TimeArithmetic(name.clone())),
                 _ => {}
             }
         }
@@ -121,33 +123,20 @@ fn alarms(process: &Process) -> Result<Vec<f64>, Fault> {
     Ok(times)
 }
 
-/// A periodic event.
-struct Pulse {
-    event: usize,
-    rate: f64,
-    fired: f64,
-}
-
-impl Pulse {
-    fn due(&self) -> f64 {
-        (self.fired + 1.0) / self.rate.abs()
-    }
-}
-
 /// A realization under way.
-pub struct Walk<'a> {
+pub struct SamplePath<'a> {
     pub rng: Pcg64,
     pub state: Vec<f64>,
     pub time: f64,
     /// The next time at which something is scheduled, or infinity.
     pub deadline: f64,
-    /// The rate of each random event, as of the last [`Walk::total_rate`].
+    /// The rate of each random event, as of the last [`SamplePath::total_rate`].
     pub rates: Vec<f64>,
     pub over: bool,
     pub result: Realization,
     reference: &'a Reference,
     process: &'a Process,
-    pulses: Vec<Pulse>,
+    pulses: Schedule,
     /// The alarms and the times to record that are still to come.
     alarms: &'a [f64],
     pending: &'a [f64],
@@ -161,23 +150,15 @@ pub struct Walk<'a> {
     total: f64,
 }
 
-impl Walk<'_> {
+impl SamplePath<'_> {
     /// Goes to the next random event or the deadline, whichever comes first.
     pub fn step(&mut self) -> Result<(), Fault> {
         let total = self.total_rate()?;
         let arrival = self.time + exponential(&mut self.rng) / total;
         if arrival < self.deadline {
             self.time = arrival;
-            let mut point = uniform(&mut self.rng) * total;
-            let mut chosen = 0;
-            for (event, &rate) in self.rates.iter().enumerate().filter(|(_, rate)| **rate > 0.0) {
-                chosen = event;
-                point -= rate;
-                if point < 0.0 {
-                    break;
-                }
-            }
-            self.fire(chosen)
+            let point = uniform(&mut self.rng) * total;
+            self.fire(pick(self.rates.iter().copied(), point))
         } else if self.deadline.is_finite() {
             self.meet_deadline()
         } else {
@@ -196,7 +177,8 @@ impl Walk<'_> {
             self.rates[event] = self.process.rate(event, &self.state)?;
             total += self.rates[event];
             if total.is_infinite() {
-                return Err(self.fault(event, "takes the total rate past the range of numbers"));
+                let (event, state) = self.describe(event);
+                return Err(Fault::RateOverflow { event, state });
             }
         }
         self.rated.clone_from(&self.state);
@@ -212,8 +194,9 @@ impl Walk<'_> {
     /// Returns whether the event itself changed the state.
     fn apply(&mut self, event: usize) -> Result<bool, Fault> {
         self.process.jump(event, &self.state, &mut self.next)?;
-        if self.next.iter().any(|&count| count >= COUNT_LIMIT) {
-            return Err(self.fault(event, "takes a count past 9e15, where counting is not exact"));
+        if self.next.iter().any(|&count| count >= EXACT_LIMIT) {
+            let (event, state) = self.describe(event);
+            return Err(Fault::CountOverflow { event, state });
         }
         let has_changed = self.state != self.next;
         std::mem::swap(&mut self.state, &mut self.next);
@@ -222,9 +205,8 @@ impl Walk<'_> {
         Ok(has_changed)
     }
 
-    fn fault(&self, event: usize, what: &str) -> Fault {
-        let (name, state) = (&self.process.events[event].name, self.process.describe(&self.state));
-        Fault::Other(format!("event `{name}` {what}, at {state}"))
+    fn describe(&self, event: usize) -> (String, String) {
+        (self.process.events[event].name.clone(), self.process.describe(&self.state))
     }
 
     /// Whether the state is extinct for the first time.
@@ -247,44 +229,44 @@ impl Walk<'_> {
     /// Goes to the deadline, does what is scheduled then, and finds the next one.
     pub fn meet_deadline(&mut self) -> Result<(), Fault> {
         self.time = self.deadline;
-        // 3 / 0.1 is not 30 in f64, but a pulse then must come before a record at 30.
-        let now = self.time * (1.0 + 4.0 * f64::EPSILON);
-        let alarm = self.alarms.split_first().filter(|(time, _)| **time <= now);
+        let now = self.time;
+        let alarm = self.alarms.split_first().filter(|(time, _)| is_due(**time, now));
         if let Some((&time, later)) = alarm {
             (self.clock, self.alarms) = (time, later);
             self.settle()?;
         }
         let mut was_in_vain = false;
-        for index in 0..self.pulses.len() {
-            if !self.over && self.pulses[index].due() <= now {
-                self.pulses[index].fired += 1.0;
-                was_in_vain = !self.apply(self.pulses[index].event)?;
-            }
+        while !self.over
+            && let Some((place, _)) = self.pulses.take(now)
+        {
+            was_in_vain = !self.apply(self.pulses.events[place].0)?;
         }
-        while let Some((_, later)) = self.pending.split_first().filter(|(time, _)| **time <= now) {
+        while let [time, later @ ..] = self.pending
+            && is_due(*time, now)
+        {
             self.result.states.extend(self.state.iter().map(|&count| count as i64));
             (self.pending, self.over) = (later, later.is_empty());
         }
         let max_time = self.reference.experiment.max_time.unwrap_or(f64::INFINITY);
-        self.over |= max_time <= now;
+        self.over |= is_due(max_time, now);
         if alarm.is_some() && !self.over {
             // `time > 25` turns true just after 25.
             self.clock = self.clock.midpoint(*self.alarms.first().unwrap_or(&f64::MAX));
             self.settle()?;
         }
         let fixed = [self.alarms.first(), self.pending.first()].into_iter().flatten().copied();
-        self.deadline = fixed.chain(self.pulses.iter().map(Pulse::due)).fold(max_time, f64::min);
+        self.deadline = fixed.chain([self.pulses.next_time()]).fold(max_time, f64::min);
         if was_in_vain { self.end_if_stuck() } else { Ok(()) }
     }
 
-    /// Ends the walk if nothing is left to record and no event can ever change the state.
+    /// Ends the path if nothing is left to record and no event can ever change the state.
     fn end_if_stuck(&mut self) -> Result<(), Fault> {
         if self.over || !self.pending.is_empty() || !self.alarms.is_empty() {
             return Ok(());
         }
         self.total_rate()?;
         let random = (0..self.rates.len()).filter(|&event| self.rates[event] > 0.0);
-        let pulses = self.pulses.iter().filter(|pulse| pulse.rate > 0.0).map(|pulse| pulse.event);
+        let pulses = self.pulses.events.iter().map(|&(event, _)| event);
         self.over = random.chain(pulses).all(|event| {
             self.process.jump(event, &self.state, &mut self.next).is_ok() && self.next == self.state
         });
@@ -311,12 +293,8 @@ impl Walk<'_> {
             let Some(name) = fired else { return Ok(()) };
             rounds += 1;
             if rounds == CASCADE_LIMIT {
-                return Err(Fault::Other(format!(
-                    "event `{name}` is triggered again and again at time {}, at {}: \
-                     break the cycle of events that set each other off",
-                    format_number(self.time),
-                    self.process.describe(&self.state)
-                )));
+                let (event, state) = (name.clone(), self.process.describe(&self.state));
+                return Err(Fault::TriggerCascade { event, time: self.time, state });
             }
         }
     }
@@ -328,19 +306,19 @@ fn assign(
     before: &[f64],
     after: &mut [f64],
 ) -> Result<(), Fault> {
-    for (species, count) in &trigger.set {
-        after[*species] = match count.eval_whole(before) {
-            Ok(count) if count >= 0 => count as f64,
-            other => {
-                return Err(Fault::Other(format!(
-                    "event `{}` sets `{}` to {} at {}: a count must be whole and not negative",
-                    trigger.name,
-                    process.species[*species],
-                    format_number(other.map_or_else(|value| value, |count| count as f64)),
-                    process.describe(before)
-                )));
-            }
-        };
+    for (index, formula) in &trigger.set {
+        let whole = formula.eval_whole(before);
+        let count = whole.map_or_else(|value| value, |count| count as f64);
+        if whole.is_err() || count < 0.0 {
+            let (event, species) = (trigger.name.clone(), process.species[*index].clone());
+            return Err(Fault::TriggerCount {
+                event,
+                species,
+                count,
+                state: process.describe(before),
+            });
+        }
+        after[*index] = count;
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! `method: direct`, and the instruction sets that it runs on.
 
+use std::io::Write;
+
 use crate::project::{Outcome, Project};
 
 const MODEL_2: &str = "
@@ -14,15 +16,37 @@ fn run_on(project: &Project, simd: &str, jobs: &str) -> Outcome {
     command.env("SISPIPE_SIMD", simd).output().unwrap().into()
 }
 
+/// The sets besides `scalar` that the processor has. Any other would fall back to one of them.
+pub fn vector_sets() -> Vec<&'static str> {
+    #[cfg(target_arch = "x86_64")]
+    let [avx2, avx512] = {
+        use std::arch::is_x86_feature_detected as has;
+        [has!("avx2") && has!("fma"), has!("avx512f") && has!("avx512dq") && has!("avx512vl")]
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let [avx2, avx512] = [false; 2];
+    let (mut sets, mut stderr) = (vec!["neon"], std::io::stderr());
+    for (set, is_present) in [("avx2", avx2), ("avx512", avx512)] {
+        match is_present {
+            true => sets.push(set),
+            // Straight to stderr, past the capture of a passing test's output.
+            false => writeln!(stderr, "SKIPPED {set}: not on this processor").unwrap(),
+        }
+    }
+    sets
+}
+
 #[test]
 fn samples_are_the_same_on_every_instruction_set_and_number_of_threads() {
-    let results =
-        [("scalar", "1"), ("neon", "2"), ("avx2", "3"), ("avx512", "1")].map(|(simd, jobs)| {
-            let project = Project::new(MODEL_2);
-            run_on(&project, simd, jobs).exits(0);
-            (project.table("runs"), project.table("runs.samples"))
-        });
-    assert!(results.iter().all(|result| *result == results[0]));
+    let results = |simd, jobs| {
+        let project = Project::new(MODEL_2);
+        run_on(&project, simd, jobs).exits(0);
+        (project.table("runs"), project.table("runs.samples"))
+    };
+    let expected = results("scalar", "1");
+    for (simd, jobs) in vector_sets().into_iter().zip(["2", "3", "1"]) {
+        assert!(results(simd, jobs) == expected, "{simd}");
+    }
 }
 
 #[test]

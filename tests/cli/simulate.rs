@@ -71,8 +71,9 @@ fn the_main_table_summarises_the_samples_across_blocks() {
 #[test]
 fn samples_are_the_same_bits_however_they_are_made() {
     let reference = Project::new(STUDY);
-    reference.run();
-    for (simd, jobs) in [("scalar", "1"), ("avx2", "3"), ("avx512", "2"), ("neon", "7")] {
+    let mut scalar = reference.command(&["run", "p.yaml", "--jobs", "1"]);
+    assert!(scalar.env("SISPIPE_SIMD", "scalar").output().unwrap().status.success());
+    for (simd, jobs) in crate::direct::vector_sets().into_iter().zip(["7", "3", "2"]) {
         let project = Project::new(STUDY);
         for args in
             [&["--set", "sweep.g=0.2", "--set", "stages.monte_carlo.realizations=77"][..], &[]]

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use super::lanes::{Lanes, ROUND, SIGN};
 use super::program::{Channel, Counter, Monomial, Program, RANK_BITS};
-use super::vector::{Row, Vector};
+use super::vector::{Vector, Words};
 
 /// The most vectors in flight.
 pub const VECTORS: usize = 4;
@@ -43,7 +43,7 @@ macro_rules! each {
 pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
     // An aligned local aligns the stack. Otherwise spilled vectors straddle cache lines and pages,
     // which can cost a third of the speed.
-    std::hint::black_box(&std::mem::MaybeUninit::<Row>::uninit());
+    std::hint::black_box(&std::mem::MaybeUninit::<Words>::uninit());
 
     let vectors = if V::IS_WIDE { used.div_ceil(V::WIDTH).next_power_of_two() } else { VECTORS };
     macro_rules! in_flight {
@@ -108,7 +108,7 @@ fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: 
     let (counters, factors) = (&mut lanes.counters[..], &mut lanes.factors[..]);
     let mut tally = Tally::<V, N>(load(&lanes.tally));
     for points in &lanes.points[ticks] {
-        let mut choice = Choice::<V, N>::new(points, program);
+        let mut search = ChannelSearch::<V, N>::new(points, program);
         for group in &program.groups {
             let Monomial { first, second, divisor } = group.monomial;
             let mut factor = load::<V, N>(&factors[first]);
@@ -118,13 +118,13 @@ fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: 
             if divisor != 0 {
                 factor = each!(v => factor[v].float_div(V::load(&factors[divisor], v)));
             }
-            choice.pass(&group.channels, factor);
+            search.pass(&group.channels, factor);
         }
         let mut ceiling = load::<V, N>(&lanes.ceiling);
         for &factor in &program.halting_factors {
             ceiling = each!(v => ceiling[v].float_sub(V::load(&factors[factor], v)));
         }
-        let rank = tally.judge(choice, points, ceiling, &lanes.margin);
+        let rank = tally.judge(search, points, ceiling, &lanes.margin);
         tally.count(program, program.ranks(), rank);
         for ((counter, row), floor) in
             program.counters.iter().zip(&mut *counters).zip(&lanes.floors)
@@ -154,21 +154,21 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
         *value = load(row);
     }
     for points in &lanes.points {
-        let mut choice = Choice::<V, N>::new(points, program);
-        choice.pass(constant, [V::splat(1f32.to_bits()); N]);
+        let mut search = ChannelSearch::<V, N>::new(points, program);
+        search.pass(constant, [V::splat(1f32.to_bits()); N]);
         let mut factors = values;
         for i in 0..C {
             factors[i] = each!(v => values[i][v].to_float());
-            choice.pass(linear[i], factors[i]);
+            search.pass(linear[i], factors[i]);
         }
         for j in 0..C {
             for i in 0..=j {
                 if !quadratic[j][i].is_empty() {
-                    choice.pass(quadratic[j][i], multiply(factors[i], factors[j]));
+                    search.pass(quadratic[j][i], multiply(factors[i], factors[j]));
                 }
             }
         }
-        let rank = tally.judge(choice, points, load(&lanes.ceiling), &lanes.margin);
+        let rank = tally.judge(search, points, load(&lanes.ceiling), &lanes.margin);
         tally.count(program, V::TABLE, rank);
         for i in 0..C {
             values[i] = tally.step(&counters[i], V::TABLE, rank, values[i], &floors[i]);
@@ -185,21 +185,21 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
 /// The rates are taken from the point one by one. The channel is the one after the last rest that
 /// is not negative, and that rest says how near to its edge the point is. With a falling rank in
 /// the low bits of each rest, one unsigned minimum finds both.
-struct Choice<V, const N: usize> {
+struct ChannelSearch<V, const N: usize> {
     rest: [V; N],
     outcome: [V; N],
 }
 
-impl<V: Vector, const N: usize> Choice<V, N> {
+impl<V: Vector, const N: usize> ChannelSearch<V, N> {
     #[inline(always)]
-    fn new(points: &Row, program: &Program) -> Self {
+    fn new(points: &Words, program: &Program) -> Self {
         let first = f32::INFINITY.to_bits() | (program.ranks() as u32 - 1);
-        Choice { rest: load(points), outcome: [V::splat(first); N] }
+        ChannelSearch { rest: load(points), outcome: [V::splat(first); N] }
     }
 
     #[inline(always)]
     fn pass(&mut self, channels: &[Channel], factor: [V; N]) {
-        let Choice { rest, outcome } = self;
+        let ChannelSearch { rest, outcome } = self;
         for channel in channels {
             let (coefficient, rank) =
                 ((-channel.coefficient).to_bits(), V::splat(channel.next_rank));
@@ -221,17 +221,17 @@ impl<V: Vector, const N: usize> Tally<V, N> {
     #[inline(always)]
     fn judge(
         &mut self,
-        choice: Choice<V, N>,
-        points: &Row,
+        search: ChannelSearch<V, N>,
+        points: &Words,
         ceiling: [V; N],
-        margin: &Row,
+        margin: &Words,
     ) -> [V; N] {
         each!(v => {
             let point_over_ceiling = V::load(points, v).float_sub(ceiling[v]);
-            let total_over_ceiling = point_over_ceiling.float_sub(choice.rest[v]);
-            let doubt = V::load(margin, v).sub(choice.outcome[v]);
+            let total_over_ceiling = point_over_ceiling.float_sub(search.rest[v]);
+            let doubt = V::load(margin, v).sub(search.outcome[v]);
             self.halt_unless_negative(v, point_over_ceiling.and(total_over_ceiling).and(doubt));
-            choice.outcome[v].and(self.0[v].spread_sign())
+            search.outcome[v].and(self.0[v].spread_sign())
         })
     }
 
@@ -249,7 +249,7 @@ impl<V: Vector, const N: usize> Tally<V, N> {
         ranks: usize,
         rank: [V; N],
         value: [V; N],
-        floor: &Row,
+        floor: &Words,
     ) -> [V; N] {
         let steps = look_up(&counter.steps, ranks, rank);
         let value = each!(v => value[v].add(steps[v]));
@@ -289,12 +289,12 @@ fn multiply<V: Vector, const N: usize>(a: [V; N], b: [V; N]) -> [V; N] {
 }
 
 #[inline(always)]
-fn load<V: Vector, const N: usize>(row: &Row) -> [V; N] {
+fn load<V: Vector, const N: usize>(row: &Words) -> [V; N] {
     each!(v => V::load(row, v))
 }
 
 #[inline(always)]
-fn store<V: Vector, const N: usize>(vectors: [V; N], row: &mut Row) {
+fn store<V: Vector, const N: usize>(vectors: [V; N], row: &mut Words) {
     for (v, vector) in vectors.into_iter().enumerate() {
         vector.store(row, v);
     }

@@ -4,7 +4,6 @@
 //! exact around the kernel. This file keeps the lanes filled.
 
 mod affine;
-mod dispatch;
 mod kernel;
 mod lanes;
 mod program;
@@ -18,16 +17,18 @@ mod x86;
 
 use std::collections::VecDeque;
 
-pub use dispatch::InstructionSet;
-use kernel::{Kernel, VECTORS};
+use kernel::{Kernel, VECTORS, round};
 use lanes::Lanes;
 use program::{Program, RANK_BITS};
-use window::Run;
+use vector::Portable;
+use window::Uniformized;
 
+use super::experiment::{Experiment, Sampler, WorkQueue};
 use super::reference::Reference;
-use super::{Experiment, Queue, Sampler, Streams};
 use crate::cancel::Cancel;
 use crate::model::Fault;
+use crate::numeric::random::Streams;
+use crate::numeric::simd::InstructionSet;
 
 pub struct Direct {
     reference: Reference,
@@ -36,26 +37,28 @@ pub struct Direct {
 }
 
 impl Direct {
-    /// Fails only if `SISPIPE_SIMD` names no instruction set.
-    pub fn new(experiment: &Experiment) -> Result<Direct, Fault> {
-        Ok(Direct::capped(experiment, InstructionSet::from_env()?))
-    }
-
-    fn capped(experiment: &Experiment, cap: InstructionSet) -> Direct {
+    pub fn new(experiment: &Experiment, set: InstructionSet) -> Direct {
         let reference = Reference::new(experiment);
         let program = Program::new(&experiment.process, &reference.random);
-        Direct { reference, program, kernel: cap.kernel() }
+        let kernel = match set {
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 => x86::avx512(),
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => x86::avx2(),
+            InstructionSet::Scalar => Kernel { width: 1, round: round::<Portable<1>> },
+            _ => Kernel { width: 4, round: round::<Portable<4>> },
+        };
+        Direct { reference, program, kernel }
     }
 }
 
 impl Sampler for Direct {
-    fn sample(&self, streams: &Streams, queue: &mut dyn Queue, cancel: &Cancel) {
+    fn sample(&self, streams: &Streams, queue: &mut dyn WorkQueue, cancel: &Cancel) {
         let has_triggers = !self.reference.experiment.process.triggers.is_empty();
         if has_triggers || self.program.ranks() > RANK_BITS as usize {
             return self.reference.sample(streams, queue, cancel);
         }
         let mut batch = Batch {
-            program: &self.program,
             lanes: Lanes::new(&self.program),
             runs: (0..VECTORS * self.kernel.width).map(|_| None).collect(),
             occupied: 0,
@@ -64,16 +67,17 @@ impl Sampler for Direct {
             failed: u64::MAX,
         };
         while !cancel.is_requested() {
+            let has_room = (batch.occupied.count_ones() as usize) < batch.runs.len();
             if let Some(run) = batch.waiting.pop_front() {
                 batch.place(run);
-            } else if let Some(number) = batch.take_number() {
+            } else if let Some(number) = has_room.then(|| batch.queue.next()).flatten() {
                 match self.reference.begin(number, streams) {
-                    Ok(walk) => batch.place(Box::new(Run::new(walk))),
+                    Ok(path) => batch.place(Box::new(Uniformized::new(path))),
                     Err(fault) => batch.fail(number, fault),
                 }
             } else if let Some(last) = batch.occupied.checked_ilog2() {
-                let running =
-                    (self.kernel.round)(&mut batch.lanes, &self.program, last as usize + 1);
+                let used = last as usize + 1;
+                let running = (self.kernel.round)(&mut batch.lanes, &self.program, used);
                 batch.collect_halted(running);
             } else {
                 return;
@@ -84,36 +88,30 @@ impl Sampler for Direct {
 
 /// The realizations that one thread has under way.
 struct Batch<'a> {
-    program: &'a Program,
-    lanes: Lanes,
+    lanes: Lanes<'a>,
     /// By lane, with a bit of `occupied` for each that is there.
-    runs: Vec<Option<Box<Run<'a>>>>,
+    runs: Vec<Option<Box<Uniformized<'a>>>>,
     occupied: u64,
     /// Those between two windows.
-    waiting: VecDeque<Box<Run<'a>>>,
-    queue: &'a mut dyn Queue,
+    waiting: VecDeque<Box<Uniformized<'a>>>,
+    queue: &'a mut dyn WorkQueue,
     /// The lowest number that has failed. Higher ones are of no more use.
     failed: u64,
 }
 
 impl<'a> Batch<'a> {
-    fn take_number(&mut self) -> Option<u64> {
-        let has_room = (self.occupied.count_ones() as usize) < self.runs.len();
-        if has_room { self.queue.next() } else { None }
-    }
-
     /// Always takes the lowest free lane, so that the last few realizations gather in few vectors.
-    fn place(&mut self, mut run: Box<Run<'a>>) {
-        let (number, lane) = (run.walk.result.number, self.occupied.trailing_ones() as usize);
+    fn place(&mut self, mut run: Box<Uniformized<'a>>) {
+        let (number, lane) = (run.path.result.number, self.occupied.trailing_ones() as usize);
         if number > self.failed {
             return;
         }
-        match run.open(self.program, &mut self.lanes, lane) {
+        match run.open(&mut self.lanes, lane) {
             Ok(true) => {
                 self.runs[lane] = Some(run);
                 self.occupied |= 1 << lane;
             }
-            Ok(false) if run.walk.over => self.queue.finish(run.walk.result),
+            Ok(false) if run.path.over => self.queue.finish(run.path.result),
             Ok(false) => self.waiting.push_back(run),
             Err(fault) => self.fail(number, fault),
         }
@@ -126,9 +124,9 @@ impl<'a> Batch<'a> {
             let lane = halted.trailing_zeros() as usize;
             halted &= halted - 1;
             let Some(mut run) = self.runs[lane].take() else { continue };
-            match run.close(self.program, &self.lanes, lane) {
+            match run.close(&self.lanes, lane) {
                 Ok(()) => self.waiting.push_back(run),
-                Err(fault) => self.fail(run.walk.result.number, fault),
+                Err(fault) => self.fail(run.path.result.number, fault),
             }
         }
     }

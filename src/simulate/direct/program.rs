@@ -1,12 +1,13 @@
 //! A process compiled for the lanes: what to keep in each row, and what to do with it.
 
-use super::affine::{Affine, Product, fences};
+use super::affine::{Affine, Factored, half_spaces};
 use super::tape::Tape;
+use super::vector::TABLE_BLOCK;
 use crate::expr::{Formula, Term};
 use crate::model::{Event, Process};
 
-/// A table of steps is a whole number of the largest blocks that one permutation reads.
-pub const TABLE_BLOCK: usize = 32;
+/// Coefficients that are normal numbers in f32, with room to spare.
+const COEFFICIENTS: std::ops::Range<f64> = 1e-30..1e30;
 
 /// What a tick adds to a lane's tally. An event adds 1 more.
 pub const TICK: i32 = 1 << 16;
@@ -39,7 +40,7 @@ pub struct Monomial {
 }
 
 /// Channels whose rates are their coefficients times one monomial.
-pub struct Group {
+pub struct ChannelGroup {
     pub monomial: Monomial,
     pub channels: Vec<Channel>,
 }
@@ -76,7 +77,7 @@ pub struct Program {
     /// How many rows of factors there are. Row 0 holds ones; without a tape the counters follow.
     pub factors: usize,
     /// In the order of their monomials.
-    pub groups: Vec<Group>,
+    pub groups: Vec<ChannelGroup>,
     channels: usize,
     pub tally_steps: Vec<i32>,
     /// Events that halt a lane, because their jump depends on the state or is large or nothing.
@@ -169,52 +170,47 @@ impl Program {
         (self.channels + self.halting_factors.len() + 12) as f64
     }
 
-    fn new_factor(&mut self) -> usize {
-        self.factors += 1;
-        self.factors - 1
-    }
-
     fn counter(&mut self, form: Affine) -> &mut Counter {
-        let known = self.counters.iter().position(|counter| counter.form == form);
-        let index = known.unwrap_or(self.counters.len());
-        if known.is_none() {
-            let counter = Counter {
-                form,
-                factor: self.new_factor(),
+        if !self.counters.iter().any(|counter| counter.form == form) {
+            self.counters.push(Counter {
+                form: form.clone(),
+                factor: self.factors,
                 steps: Vec::new(),
                 largest_step: 0.0,
                 floor: -COUNTER_LIMIT,
                 floor_once_extinct: -COUNTER_LIMIT,
-            };
-            self.counters.push(counter);
+            });
+            self.factors += 1;
         }
-        &mut self.counters[index]
+        self.counters.iter_mut().find(|counter| counter.form == form).expect("it was just added")
     }
 
     fn taped(&mut self, rate: &Formula) -> usize {
-        let factor = self.new_factor();
-        self.tape.add_rate(rate, factor);
-        factor
+        self.tape.add_rate(rate, self.factors);
+        self.factors += 1;
+        self.factors - 1
     }
 
     fn add_channel(&mut self, event: usize, rate: &Formula) {
-        let fits = |p: &Product| {
-            p.factors.len() <= 2 && p.divisors.len() <= 1 && (1e-30..1e30).contains(&p.coefficient)
+        let fits = |p: &Factored| {
+            p.factors.len() <= 2 && p.divisors.len() <= 1 && COEFFICIENTS.contains(&p.coefficient)
         };
-        let (coefficient, monomial) = match Product::of(rate, self.species).filter(fits) {
+        let (coefficient, monomial) = match Factored::of(rate, self.species).filter(fits) {
             Some(product) => (product.coefficient as f32, self.monomial(&product)),
             None => (1.0, Monomial { first: self.taped(rate), second: 0, divisor: 0 }),
         };
         let channel = Channel { event, coefficient, next_rank: 0 };
         match self.groups.binary_search_by_key(&monomial, |group| group.monomial) {
             Ok(index) => self.groups[index].channels.push(channel),
-            Err(index) => self.groups.insert(index, Group { monomial, channels: vec![channel] }),
+            Err(index) => {
+                self.groups.insert(index, ChannelGroup { monomial, channels: vec![channel] })
+            }
         }
         self.channels += 1;
     }
 
     /// Finds rows for a product, and sets the floors that keep it finite and not negative.
-    fn monomial(&mut self, Product { factors, divisors, .. }: &Product) -> Monomial {
+    fn monomial(&mut self, Factored { factors, divisors, .. }: &Factored) -> Monomial {
         let mut rows = Vec::new();
         for form in factors {
             let counter = self.counter(form.clone());
@@ -254,15 +250,15 @@ impl Program {
     }
 
     fn guard_extinction(&mut self, extinct: &Formula) {
-        let fits = |fences: &Vec<Affine>| {
-            fences.iter().all(|fence| fence.offset.abs() < f64::from(COUNTER_LIMIT))
+        let fits = |half_spaces: &Vec<Affine>| {
+            half_spaces.iter().all(|bound| bound.offset.abs() < f64::from(COUNTER_LIMIT))
         };
-        let Some(fences) = fences(extinct, self.species).filter(fits) else {
+        let Some(half_spaces) = half_spaces(extinct, self.species).filter(fits) else {
             return self.tape.set_condition(extinct);
         };
-        for fence in fences {
-            let counter = self.counter(fence.shifted(-fence.offset));
-            counter.floor = counter.floor.max(-fence.offset as i32 - 1);
+        for bound in half_spaces {
+            let counter = self.counter(bound.shifted(-bound.offset));
+            counter.floor = counter.floor.max(-bound.offset as i32 - 1);
         }
     }
 }

@@ -2,13 +2,17 @@
 //!
 //! Each operation is one loop over the lanes, which the compiler turns into vector code.
 
-use super::vector::{LANES, Row};
+use super::affine::CLEAR_OF_WHOLE;
+use super::vector::{LANES, Words};
 use crate::expr::{Binary, Formula, Term, Unary};
+
+/// Just below 2^53, past which every f64 is whole, whatever it stands for.
+const WHOLE_LIMIT: f64 = 9e15;
 
 /// The value of one operation in each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Values([f64; LANES]);
+pub struct LaneValues([f64; LANES]);
 
 /// Operands are the indices of earlier operations.
 #[derive(PartialEq)]
@@ -67,15 +71,21 @@ impl Tape {
     }
 
     /// The memory that [`Tape::run`] needs, with the constants filled in.
-    pub fn values(&self) -> Vec<Values> {
+    pub fn values(&self) -> Vec<LaneValues> {
         let constant = |op: &Operation| if let Operation::Number(x) = op { *x } else { 0.0 };
-        self.operations.iter().map(|op| Values([constant(op); LANES])).collect()
+        self.operations.iter().map(|op| LaneValues([constant(op); LANES])).collect()
     }
 
     /// Evaluates the first `lanes` lanes from the counts of the `species`. A rate that is
     /// negative or NaN becomes infinite, which halts its lane.
     #[inline(always)]
-    pub fn run(&self, lanes: usize, species: &[Row], values: &mut [Values], factors: &mut [Row]) {
+    pub fn run(
+        &self,
+        lanes: usize,
+        species: &[Words],
+        values: &mut [LaneValues],
+        factors: &mut [Words],
+    ) {
         for (index, operation) in self.operations.iter().enumerate() {
             let (earlier, rest) = values.split_at_mut(index);
             let out = &mut rest[0].0[..lanes];
@@ -108,11 +118,10 @@ impl Tape {
 
     /// After a run, halts the `watched` lanes in which the condition holds.
     #[inline(always)]
-    pub fn halt(&self, values: &[Values], watched: &Row, running: &mut [u32]) {
+    pub fn halt(&self, values: &[LaneValues], watched: &Words, running: &mut [u32]) {
         let Some(condition) = self.condition else { return };
-        for ((running, watched), value) in
-            running.iter_mut().zip(&watched.0).zip(&values[condition].0)
-        {
+        let lanes = running.iter_mut().zip(&watched.0).zip(&values[condition].0);
+        for ((running, watched), value) in lanes {
             *running &= !(watched & u32::from(value.abs() > 0.0) << 31);
         }
     }
@@ -132,7 +141,7 @@ fn zip(out: &mut [f64], a: &[f64; LANES], b: &[f64; LANES], f: impl Fn(f64, f64)
     }
 }
 
-fn lane_by_lane(out: &mut [f64], formula: &Formula, species: &[Row]) {
+fn lane_by_lane(out: &mut [f64], formula: &Formula, species: &[Words]) {
     let mut state = Vec::with_capacity(species.len());
     for (lane, out) in out.iter_mut().enumerate() {
         state.clear();
@@ -144,14 +153,14 @@ fn lane_by_lane(out: &mut [f64], formula: &Formula, species: &[Row]) {
 /// Whether rounding cannot decide a comparison: one side is whole, and so is the other, or it is
 /// a constant far from whole.
 fn compares_plainly(a: &Formula, b: &Formula) -> bool {
-    let is_between = |x: &Formula| x.as_number().is_some_and(|x| (x - x.round()).abs() > 1e-3);
-    (is_whole(a) || is_between(a)) && (is_whole(b) || is_between(b))
+    let is_clear = |x: f64| (x - x.round()).abs() > CLEAR_OF_WHOLE;
+    [a, b].into_iter().all(|side| is_whole(side) || side.as_number().is_some_and(is_clear))
 }
 
 fn is_whole(formula: &Formula) -> bool {
     use Binary::{Add, Max, Min, Mul, Sub};
     match formula {
-        Term::Number(x) => x.fract() == 0.0 && x.abs() < 9e15,
+        Term::Number(x) => x.fract() == 0.0 && x.abs() < WHOLE_LIMIT,
         Term::Variable(_) => true,
         Term::Unary(Unary::Neg | Unary::Abs, a) => is_whole(a),
         Term::Binary(Add | Sub | Mul | Min | Max, a, b) => is_whole(a) && is_whole(b),

@@ -4,15 +4,16 @@
 
 use std::array::from_fn;
 
-use super::program::TABLE_BLOCK;
+/// A table of steps is a whole number of the largest blocks that one permutation reads.
+pub const TABLE_BLOCK: usize = 32;
 
 /// The most realizations that run side by side.
 pub const LANES: usize = 64;
 
-/// One 32-bit word for each lane.
+/// A *row*: one 32-bit word for each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Row(pub [u32; LANES]);
+pub struct Words(pub [u32; LANES]);
 
 /// Lanes of 32 bits, read as integers or as f32 according to the operation.
 pub trait Vector: Copy {
@@ -24,8 +25,8 @@ pub trait Vector: Copy {
 
     fn splat(word: u32) -> Self;
     /// Reads the `index`th vector of a row.
-    fn load(row: &Row, index: usize) -> Self;
-    fn store(self, row: &mut Row, index: usize);
+    fn load(row: &Words, index: usize) -> Self;
+    fn store(self, row: &mut Words, index: usize);
     /// The entry that the low bits of each lane name.
     fn permute(self, table: &[i32]) -> Self;
 
@@ -70,9 +71,9 @@ pub struct Portable<const W: usize>([u32; W]);
 
 /// Defines operations by what they do in one lane.
 macro_rules! lanewise {
-    ($($name:ident($a:ident $(, $more:ident)*) = $value:expr;)*) => {$(
+    ($($name:ident($a:ident $(, $more:ident)* $(; $bits:ident)?) = $value:expr;)*) => {$(
         #[inline(always)]
-        fn $name(self $(, $more: Self)*) -> Self {
+        fn $name(self $(, $more: Self)* $(, $bits: i32)?) -> Self {
             Portable(from_fn(|lane| {
                 let ($a, $($more),*) = (self.0[lane], $($more.0[lane]),*);
                 $value
@@ -96,6 +97,8 @@ impl<const W: usize> Vector for Portable<W> {
         and(a, b) = a & b;
         or(a, b) = a | b;
         xor(a, b) = a ^ b;
+        shift_left(a; bits) = a << bits;
+        shift_right(a; bits) = a >> bits;
         min_unsigned(a, b) = a.min(b);
         spread_sign(a) = (a as i32 >> 31) as u32;
         to_float(a) = (a as i32 as f32).to_bits();
@@ -111,12 +114,12 @@ impl<const W: usize> Vector for Portable<W> {
     }
 
     #[inline(always)]
-    fn load(row: &Row, index: usize) -> Self {
+    fn load(row: &Words, index: usize) -> Self {
         Portable(row.0.as_chunks().0[index])
     }
 
     #[inline(always)]
-    fn store(self, row: &mut Row, index: usize) {
+    fn store(self, row: &mut Words, index: usize) {
         row.0.as_chunks_mut().0[index] = self.0;
     }
 
@@ -124,15 +127,5 @@ impl<const W: usize> Vector for Portable<W> {
     fn permute(self, table: &[i32]) -> Self {
         let table = &table[..Self::TABLE];
         Portable(from_fn(|lane| table[self.0[lane] as usize % Self::TABLE] as u32))
-    }
-
-    #[inline(always)]
-    fn shift_left(self, bits: i32) -> Self {
-        Portable(from_fn(|lane| self.0[lane] << bits))
-    }
-
-    #[inline(always)]
-    fn shift_right(self, bits: i32) -> Self {
-        Portable(from_fn(|lane| self.0[lane] >> bits))
     }
 }

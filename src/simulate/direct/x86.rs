@@ -9,32 +9,8 @@ use std::arch::x86_64::*;
 use super::kernel::{self, Kernel};
 use super::lanes::Lanes;
 use super::program::Program;
-use super::vector::{Row, Vector};
-
-pub fn avx2() -> Option<Kernel> {
-    #[target_feature(enable = "avx2,fma")]
-    fn round(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
-        kernel::round::<Avx2>(lanes, program, used)
-    }
-    (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Kernel {
-        width: Avx2::WIDTH,
-        // SAFETY: the processor has the features, as was just checked.
-        round: |lanes, program, used| unsafe { round(lanes, program, used) },
-    })
-}
-
-pub fn avx512() -> Option<Kernel> {
-    #[target_feature(enable = "avx512f,avx512dq,avx512vl")]
-    fn round(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
-        kernel::round::<Avx512>(lanes, program, used)
-    }
-    let extensions = is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl");
-    (is_x86_feature_detected!("avx512f") && extensions).then_some(Kernel {
-        width: Avx512::WIDTH,
-        // SAFETY: the processor has the features, as was just checked.
-        round: |lanes, program, used| unsafe { round(lanes, program, used) },
-    })
-}
+use super::vector::{Vector, Words};
+use crate::numeric::simd::InstructionSet;
 
 /// Defines methods whose bodies call intrinsics.
 macro_rules! intrinsics {
@@ -51,6 +27,7 @@ macro_rules! intrinsics {
 macro_rules! vector {
     (
         $type:ident($register:ty; $width:literal),
+        kernel: $kernel:ident($features:literal),
         memory: [$splat:ident, $load:ident, $store:ident],
         casts: [$as_floats:ident, $as_words:ident],
         shifts: [$left:ident, $right:ident, $signed:ident],
@@ -59,6 +36,19 @@ macro_rules! vector {
         to_float: $convert:ident,
         $($other:tt)*
     ) => {
+        pub fn $kernel() -> Kernel {
+            #[target_feature(enable = $features)]
+            fn round(lanes: &mut Lanes, program: &Program, used: usize) -> u64 {
+                kernel::round::<$type>(lanes, program, used)
+            }
+            assert!(InstructionSet::$type.is_supported());
+            Kernel {
+                width: $width,
+                // SAFETY: the processor has the features, as was just checked.
+                round: |lanes, program, used| unsafe { round(lanes, program, used) },
+            }
+        }
+
         #[derive(Clone, Copy)]
         struct $type($register);
 
@@ -67,10 +57,10 @@ macro_rules! vector {
             $($other)*
             intrinsics! {
                 fn splat(word: u32) -> Self { Self($splat(word as i32)) }
-                fn load(row: &Row, index: usize) -> Self {
+                fn load(row: &Words, index: usize) -> Self {
                     Self($load(row.0.as_chunks::<$width>().0[index].as_ptr().cast()))
                 }
-                fn store(self, row: &mut Row, index: usize) {
+                fn store(self, row: &mut Words, index: usize) {
                     $store(row.0.as_chunks_mut::<$width>().0[index].as_mut_ptr().cast(), self.0)
                 }
                 fn shift_left(self, bits: i32) -> Self { Self($left(self.0, $splat(bits))) }
@@ -89,6 +79,7 @@ macro_rules! vector {
 
 vector! {
     Avx2(__m256i; 8),
+    kernel: avx2("avx2,fma"),
     memory: [_mm256_set1_epi32, _mm256_loadu_si256, _mm256_storeu_si256],
     casts: [_mm256_castsi256_ps, _mm256_castps_si256],
     shifts: [_mm256_sllv_epi32, _mm256_srlv_epi32, _mm256_srai_epi32],
@@ -117,6 +108,7 @@ vector! {
 
 vector! {
     Avx512(__m512i; 16),
+    kernel: avx512("avx512f,avx512dq,avx512vl"),
     memory: [_mm512_set1_epi32, _mm512_loadu_si512, _mm512_storeu_si512],
     casts: [_mm512_castsi512_ps, _mm512_castps_si512],
     shifts: [_mm512_sllv_epi32, _mm512_srlv_epi32, _mm512_srai_epi32],

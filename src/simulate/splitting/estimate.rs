@@ -1,6 +1,9 @@
 //! The mean time and its standard error, from independent runs.
+//!
+//! With the mean of each term over the runs, T = lead + settled × cycle time / extinctions. The
+//! error is by the delta method. The bias, as of any ratio, is of the order of its square.
 
-use super::Run;
+use super::run::SplittingRun;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
@@ -22,10 +25,8 @@ pub fn relative(logs: impl Iterator<Item = f64> + Clone) -> (f64, Vec<f64>) {
 }
 
 impl Estimate {
-    /// Puts the mean of each term into the formula; the error is by the delta method. As for any
-    /// ratio of means, the bias is of the order of the squared relative error.
     /// `None` if no run saw an extinction.
-    pub fn of(runs: &[Run]) -> Option<Estimate> {
+    pub fn of(runs: &[SplittingRun]) -> Option<Estimate> {
         let (log_lead, leads) = relative(runs.iter().map(|run| libm::log(run.lead)));
         let (log_settled, settled) = relative(runs.iter().map(|run| run.log_settled));
         let (log_time, times) = relative(runs.iter().map(|run| libm::log(run.cycle_time)));
@@ -35,9 +36,8 @@ impl Estimate {
         }
         let (log_half, parts) = relative([log_lead, log_settled + log_time - log_ends].into_iter());
         let influence = |run: usize| {
-            (parts[0] * (leads[run] - 1.0)
-                + parts[1] * (settled[run] - 1.0 + times[run] - ends[run]))
-                / 2.0
+            let later = settled[run] - 1.0 + times[run] - ends[run];
+            (parts[0] * (leads[run] - 1.0) + parts[1] * later) / 2.0
         };
         let count = runs.len() as f64;
         let squares: f64 = (0..runs.len()).map(influence).map(|x| x * x).sum();

@@ -1,53 +1,46 @@
 //! A plain path with a fixed stream, put back where it began whenever it dies out.
 
-use super::Obstacle;
-use super::chart::graph;
-use super::guide::Guide;
-use super::terrain::moves;
-use crate::cancel::Cancel;
-use crate::model::Process;
-use crate::simulate::Streams;
-use crate::simulate::random::uniform;
-use crate::simulate::survey::{Graph, Node, State, reals};
+use std::f64::consts::LN_2;
 
+use super::error::{Result, SplittingError};
+use super::importance::Importance;
+use crate::cancel::Cancel;
+use crate::chain::StateGraph;
+use crate::model::Process;
+use crate::numeric::random::{Streams, uniform};
+
+/// Bounds the memory of the graph.
 const MAX_STATES: usize = 1 << 19;
+/// A state with fewer visits may be the most visited by chance.
+const LEAST_RETURNS: u32 = 8;
+/// Quantiles are of every so many states: an odd number, since a chain may alternate in parity.
+const THINNING: usize = 7;
+/// Logarithms closer than this differ by rounding. If all are, the first level is `GAP` higher.
+const TIE: f64 = 1e-9;
+const GAP: f64 = 0.5;
+/// Where nothing rises by steps, the expected crossings need only so many states as a sample.
+const FAIR_SAMPLE: f64 = 1e3;
 
 pub struct Pilot<'a> {
-    graph: Graph<'a>,
+    graph: StateGraph<'a>,
     /// Without the first quarter, in which it settles.
-    path: Vec<Node>,
+    path: Vec<usize>,
     visits: Vec<u32>,
     pub restarts: u32,
 }
 
-/// The lower end of a ladder, as logarithms of the guide's chance.
-pub struct Foot {
-    /// Half of the events take place at or below this, which is the ground.
-    pub floor: f64,
-    /// Three quarters take place below this, which is the first rung.
-    pub first: f64,
-    /// The events for each passage from the one to the other.
-    pub events: f64,
-}
-
 impl<'a> Pilot<'a> {
-    pub fn new(
-        process: &'a Process,
-        from: &[i64],
-        events: usize,
-        cancel: &Cancel,
-    ) -> Result<Pilot<'a>, Obstacle> {
-        let (mut graph, mut rng) = (graph(process), Streams::new([0; 32]).of(0));
+    pub fn new(process: &'a Process, from: &[f64], events: usize, cancel: &Cancel) -> Result<Self> {
+        let (mut graph, mut rng) = (StateGraph::of(process), Streams::new([0; 32]).of(0));
         let first = graph.node(from);
         let (mut node, mut path, mut restarts) = (first, Vec::new(), 0);
         while path.len() < events && graph.size() < MAX_STATES {
             if cancel.is_requested() {
-                return Err(Obstacle::Cancelled);
+                return Err(SplittingError::Cancelled);
             }
             if graph.is_end(node) {
-                if !process.is_extinct(&reals(graph.state(node))) {
-                    moves(process, graph.state(node))?;
-                    return Err(Obstacle::Endless);
+                if !process.is_extinct(graph.state(node)) {
+                    return Err(SplittingError::stuck(process, graph.state(node)));
                 }
                 (node, restarts) = (first, restarts + 1);
             }
@@ -61,27 +54,27 @@ impl<'a> Pilot<'a> {
     }
 
     /// The most visited state, if there was a fair number of returns to it.
-    pub fn home(&self) -> Option<State> {
+    pub fn most_visited(&self) -> Option<Vec<f64>> {
         let node = (0..self.visits.len()).max_by_key(|&node| self.visits[node])?;
-        (self.visits[node] >= 8).then(|| self.graph.state(node).to_vec())
+        (self.visits[node] >= LEAST_RETURNS).then(|| self.graph.state(node).to_vec())
     }
 
-    pub fn foot(&self, guide: &Guide) -> Foot {
-        let of_node = |node| guide.log_chance(self.graph.state(node));
+    /// The median and the upper quartile of ln h over the events, which are the top of the base and
+    /// the first threshold, and the events for each passage from the one to the other.
+    pub fn lowest_levels(&self, importance: &Importance) -> (f64, f64, f64) {
+        let of_node = |node| importance.log_chance(self.graph.state(node));
         let logs: Vec<f64> = (0..self.visits.len()).map(of_node).collect();
-        let mut sorted: Vec<f64> = self.path.iter().step_by(7).map(|&node| logs[node]).collect();
+        let mut sorted = Vec::from_iter(self.path.iter().step_by(THINNING).map(|&node| logs[node]));
         sorted.sort_by(f64::total_cmp);
-        let floor = sorted[sorted.len() / 2].min(-std::f64::consts::LN_2);
-        let above = sorted[sorted.len() * 3 / 4..].iter().copied().find(|log| *log > floor + 1e-9);
-        let first = above.unwrap_or(if floor.is_finite() { floor + 0.5 } else { 0.0 });
+        let base = sorted[sorted.len() / 2].min(-LN_2);
+        let above = sorted[sorted.len() * 3 / 4..].iter().copied().find(|log| *log > base + TIE);
+        let first = above.unwrap_or(if base.is_finite() { base + GAP } else { 0.0 });
 
-        let (mut passages, mut is_from_ground) = (0, false);
+        let (mut passages, mut is_from_base) = (0.0, false);
         for log in self.path.iter().map(|&node| logs[node]) {
-            passages += u32::from(is_from_ground && log >= first);
-            is_from_ground = log <= floor || is_from_ground && log < first;
+            passages += f64::from(is_from_base && log >= first);
+            is_from_base = log <= base || is_from_base && log < first;
         }
-        // Where nothing climbs by steps, the expected crossings need only a fair sample of states.
-        let events = if passages > 0 { self.path.len() as f64 / f64::from(passages) } else { 1e3 };
-        Foot { floor, first, events }
+        (base, first, if passages > 0.0 { self.path.len() as f64 / passages } else { FAIR_SAMPLE })
     }
 }

@@ -3,38 +3,35 @@
 use rand::Rng;
 use rand_pcg::Pcg64;
 
-use super::chain::Row;
-use super::strides::Law;
+use super::tick::Law;
 use crate::cancel::Cancel;
 
 /// A cell holds a threshold in its high 48 bits, and in these the outcome above the threshold.
 const ALIAS_BITS: u64 = 0xffff;
 
 /// Outcome 0 of a row is an exit, and outcome k is the row `first` + k − 1.
-struct Table {
-    first: Row,
+struct AliasRow {
+    first: usize,
     cells: Box<[u64]>,
 }
 
-pub struct Alias {
-    tables: Vec<Table>,
-}
+pub struct Alias(Vec<AliasRow>);
 
 impl Alias {
     /// `None` if cancelled.
     pub fn new(law: &Law, cancel: &Cancel) -> Option<Alias> {
         let tables = law.ends.iter().zip(&law.exits).map(|(ends, exit)| {
             let probabilities = [&[*exit], &ends.values[..]].concat();
-            let table = Table { first: ends.first, cells: cells(probabilities) };
+            let table = AliasRow { first: ends.first, cells: cells(probabilities) };
             (!cancel.is_requested()).then_some(table)
         });
-        Some(Alias { tables: tables.collect::<Option<_>>()? })
+        tables.collect::<Option<_>>().map(Alias)
     }
 
     /// The row at the end of a stride, or `None` for an exit.
     #[inline]
-    pub fn draw(&self, row: Row, rng: &mut Pcg64) -> Option<Row> {
-        let Table { first, cells } = &self.tables[row];
+    pub fn draw(&self, row: usize, rng: &mut Pcg64) -> Option<usize> {
+        let AliasRow { first, cells } = &self.0[row];
         // The whole part of this product picks a cell, and its fraction is uniform in the cell.
         let product = u128::from(rng.next_u64()) * cells.len() as u128;
         let (index, fraction) = ((product >> 64) as usize, product as u64);
@@ -44,7 +41,7 @@ impl Alias {
     }
 
     /// Takes up to `count` strides, stopping before one with an exit. Returns how many it took.
-    pub fn run(&self, row: &mut Row, count: u64, rng: &mut Pcg64) -> u64 {
+    pub fn run(&self, row: &mut usize, count: u64, rng: &mut Pcg64) -> u64 {
         for taken in 0..count {
             let Some(end) = self.draw(*row, rng) else { return taken };
             *row = end;
@@ -79,7 +76,7 @@ mod tests {
     proptest! {
         #![proptest_config(crate::testing::seeded(200))]
         #[test]
-        fn cells_add_up_to_the_probabilities(exponents in prop::collection::vec(0.0..40.0, 1..300)) {
+        fn cells_add_up_to_the_weights(exponents in prop::collection::vec(0.0..40.0, 1..300)) {
             let weights: Vec<f64> = exponents.iter().map(|x: &f64| libm::exp(-x)).collect();
             let (total, count) = (weights.iter().sum::<f64>(), weights.len() as f64);
             let mut shares = vec![0.0; weights.len()];

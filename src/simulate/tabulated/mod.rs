@@ -1,14 +1,14 @@
 //! Samples a path thousands of events at a stride, from tabulated transition laws.
 //!
-//! The *core* is a set of the most visited states. For strides of 1, 2, 4, … ticks, tables give the
-//! law of the state at the end of the stride, or the chance of an *exit* from the core within it.
-//! A stride with an exit is halved down to the exit's event and time. Extinction is an exit like
-//! any other, and outside the core the path goes on event by event, so no state is cut off.
+//! The *core* is a set of the most visited states, with the generator Q. For strides of 1, 2, 4, …
+//! ticks, tables give exp(Q t), the law of the state at the end of the stride, and the chance of an
+//! *exit* from the core within it. A stride with an exit is halved down to the exit's event and
+//! time. Extinction is an exit like any other, and outside the core the path goes on event by
+//! event, so no state is cut off. The law is exact but for [`tick::NEGLIGIBLE`] and rounding.
 
 mod alias;
-mod chain;
+mod core;
 mod plan;
-mod product;
 mod strides;
 #[cfg(test)]
 mod tests;
@@ -16,12 +16,15 @@ mod tick;
 
 pub use plan::{Plan, Untabulable};
 
-use super::reference::{Reference, Walk};
-use super::{Experiment, Queue, Realization, Sampler, Streams};
+use self::core::Core;
+use super::experiment::{Experiment, Realization, Sampler, WorkQueue};
+use super::reference::{Reference, SamplePath};
 use crate::cancel::Cancel;
+use crate::chain::COINCIDENCE;
 use crate::model::Fault;
+use crate::numeric::random::Streams;
+use crate::numeric::simd::InstructionSet;
 use alias::Alias;
-use chain::{Chain, Row};
 use strides::Strides;
 
 /// Strides between two looks at the cancel flag.
@@ -29,149 +32,143 @@ const BATCH: u64 = 1 << 16;
 
 /// Single events after an exit, before the core is looked for again. A path that has just
 /// come back is likely to leave once more, and an exit costs as much as many events.
-const DETOUR: usize = 32;
+const SINGLE_EVENTS: usize = 32;
 
 pub struct Tabulated {
     reference: Reference,
-    chain: Chain,
+    core: Core,
     strides: Strides,
     /// The law of the longest stride, which nearly all draws are from.
     longest: Alias,
     /// Set if the longest stride is the period of a pulse, and nothing else is ever scheduled.
-    cycle: Option<Cycle>,
+    pulse_rate: Option<f64>,
 }
 
-struct Cycle {
-    rate: f64,
-    /// Where the pulse takes each row, unless that is an exit.
-    after_pulse: Vec<Option<Row>>,
-}
-
-/// How a run of strides ended.
+/// How a path goes on after a run of strides.
 #[derive(PartialEq)]
-enum Landing {
-    /// In the core, and ready for more strides.
-    Core,
+enum Onward {
+    Strides,
     /// After an exit, or less than a tick before the deadline.
-    Detour,
+    SingleEvents,
 }
 
 impl Tabulated {
     /// Builds the tables. `None` if that is cancelled.
-    pub fn new(experiment: &Experiment, plan: &Plan, cancel: &Cancel) -> Option<Tabulated> {
-        let chain = Chain::new(experiment, plan.core.clone());
-        let strides = Strides::new(&chain, plan.tick, plan.doublings, cancel)?;
-        let cycle = plan.cycle.filter(|_| strides.top() == plan.doublings).map(|(event, rate)| {
-            Cycle { rate, after_pulse: chain.destinations(experiment, event) }
-        });
-        let longest = Alias::new(strides.law(strides.top()), cancel)?;
-        Some(Tabulated { reference: Reference::new(experiment), chain, strides, longest, cycle })
+    pub fn new(
+        experiment: &Experiment,
+        plan: &Plan,
+        set: InstructionSet,
+        cancel: &Cancel,
+    ) -> Option<Tabulated> {
+        let core = Core::new(experiment, &plan.core);
+        let strides = Strides::new(&core, plan, set, cancel)?;
+        let pulse_rate = plan.pulse_rate.filter(|_| strides.top() == plan.doublings);
+        let longest = Alias::new(&strides.laws[strides.top()], cancel)?;
+        Some(Self { reference: Reference::new(experiment), core, strides, longest, pulse_rate })
     }
 
-    fn realize(&self, mut walk: Walk, cancel: &Cancel) -> Result<Option<Realization>, Fault> {
-        // Whole periods that have passed without the walk's own clock.
+    fn realize(&self, mut path: SamplePath, cancel: &Cancel) -> Result<Option<Realization>, Fault> {
+        // Whole periods that have passed without the path's own clock.
         let mut periods = 0;
-        let mut on_the_beat = true;
-        while !walk.over {
+        let (mut is_at_pulse, mut marked) = (true, vec![0.0; self.core.marked.width()]);
+        while !path.over {
             if cancel.is_requested() {
                 return Ok(None);
             }
-            let deadline = walk.deadline;
-            let landing = match (self.chain.find(&walk), &self.cycle) {
-                (Some(row), _) if self.chain.is_trapped(row) => break,
-                (Some(row), Some(cycle)) if on_the_beat => {
-                    self.run_cycles(&mut walk, row, cycle, &mut periods)?
+            let deadline = path.deadline;
+            marked[0] = f64::from(path.result.time.is_some());
+            marked[1..].copy_from_slice(&path.state);
+            let onward = match self.core.marked.find(&marked) {
+                Some(row) if self.core.trapped[row] => break,
+                Some(row) if is_at_pulse && self.pulse_rate.is_some() => {
+                    self.run_periods(&mut path, row, &mut periods)?
                 }
-                (Some(row), _) => {
-                    on_the_beat = false;
-                    self.run_to_deadline(&mut walk, row)?
+                Some(row) => {
+                    is_at_pulse = false;
+                    self.run_to_deadline(&mut path, row)?
                 }
-                (None, _) => Landing::Detour,
+                None => Onward::SingleEvents,
             };
-            if landing == Landing::Detour {
-                on_the_beat = false;
-                for _ in 0..DETOUR {
-                    if walk.over || walk.deadline != deadline {
+            if onward == Onward::SingleEvents {
+                is_at_pulse = false;
+                for _ in 0..SINGLE_EVENTS {
+                    if path.over || path.deadline != deadline {
                         break;
                     }
-                    walk.step()?;
+                    path.step()?;
                 }
             }
-            on_the_beat |= walk.deadline != deadline;
+            is_at_pulse |= path.deadline != deadline;
         }
-        let skipped = self.cycle.as_ref().map_or(0.0, |cycle| periods as f64 / cycle.rate);
-        let time = walk.result.time.map(|time| time + skipped);
-        Ok(Some(Realization { time, events: 0, ..walk.result }))
+        let skipped = self.pulse_rate.map_or(0.0, |rate| periods as f64 / rate);
+        let time = path.result.time.map(|time| time + skipped);
+        Ok(Some(Realization { time, events: 0, ..path.result }))
+    }
+
+    fn place(&self, path: &mut SamplePath, row: usize) {
+        path.state.copy_from_slice(&self.core.marked.get(row)[1..]);
     }
 
     /// From just after a pulse, alternates strides and pulses.
-    fn run_cycles(
+    fn run_periods(
         &self,
-        walk: &mut Walk,
-        mut row: Row,
-        cycle: &Cycle,
+        path: &mut SamplePath,
+        mut row: usize,
         periods: &mut u64,
-    ) -> Result<Landing, Fault> {
+    ) -> Result<Onward, Fault> {
         for _ in 0..BATCH {
-            let Some(end) = self.longest.draw(row, &mut walk.rng) else {
-                return self.exit(walk, row, self.strides.top());
+            let Some(end) = self.longest.draw(row, &mut path.rng) else {
+                return self.exit(path, row, self.strides.top());
             };
-            let Some(after) = cycle.after_pulse[end] else {
-                self.chain.place(walk, end);
-                return walk.meet_deadline().map(|()| Landing::Core);
+            let Some(after) = self.core.after_pulse[end] else {
+                self.place(path, end);
+                return path.meet_deadline().map(|()| Onward::Strides);
             };
             row = after;
             *periods += 1;
         }
-        self.chain.place(walk, row);
-        Ok(Landing::Core)
+        self.place(path, row);
+        Ok(Onward::Strides)
     }
 
     /// Takes the longest strides that fit before the deadline, and then ever shorter ones.
-    fn run_to_deadline(&self, walk: &mut Walk, mut row: Row) -> Result<Landing, Fault> {
-        let (top, tick, start) = (self.strides.top(), self.strides.length(0), walk.time);
+    fn run_to_deadline(&self, path: &mut SamplePath, mut row: usize) -> Result<Onward, Fault> {
+        let (top, tick, start) = (self.strides.top(), self.strides.length(0), path.time);
         // A deadline that is a whole number of ticks away, but for rounding, is met by strides.
-        let slack = (4.0 * f64::EPSILON * walk.deadline).min(tick / 4.0);
-        let ticks = (((walk.deadline - start + slack) / tick) as u64).min(BATCH << top);
+        let slack = (COINCIDENCE * path.deadline).min(tick / 4.0);
+        let ticks = (((path.deadline - start + slack) / tick) as u64).min(BATCH << top);
 
-        let long = self.longest.run(&mut row, ticks >> top, &mut walk.rng);
-        walk.time += long as f64 * self.strides.length(top);
+        let long = self.longest.run(&mut row, ticks >> top, &mut path.rng);
+        path.time += long as f64 * self.strides.length(top);
         if long < ticks >> top {
-            return self.exit(walk, row, top);
+            return self.exit(path, row, top);
         }
         for level in (0..top).rev().filter(|level| ticks >> level & 1 == 1) {
-            let Some(end) = self.strides.law(level).draw(row, &mut walk.rng) else {
-                return self.exit(walk, row, level);
+            let Some(end) = self.strides.laws[level].draw(row, &mut path.rng) else {
+                return self.exit(path, row, level);
             };
             row = end;
-            walk.time += self.strides.length(level);
+            path.time += self.strides.length(level);
         }
-        self.chain.place(walk, row);
-        walk.time = start + ticks as f64 * tick;
-        if walk.deadline - walk.time <= slack {
-            return walk.meet_deadline().map(|()| Landing::Core);
+        self.place(path, row);
+        path.time = start + ticks as f64 * tick;
+        if path.deadline - path.time <= slack {
+            return path.meet_deadline().map(|()| Onward::Strides);
         }
-        Ok(if ticks == BATCH << top { Landing::Core } else { Landing::Detour })
+        Ok(if ticks == BATCH << top { Onward::Strides } else { Onward::SingleEvents })
     }
 
     /// Fires the exit that a stride of this level, from `row`, is known to hold.
-    fn exit(&self, walk: &mut Walk, row: Row, level: usize) -> Result<Landing, Fault> {
-        let exit = self.strides.narrow(&self.chain, row, level, &mut walk.rng);
-        self.chain.place(walk, exit.row);
-        walk.time = (walk.time + exit.delay).min(walk.deadline);
-        walk.fire(exit.event).map(|()| Landing::Detour)
+    fn exit(&self, path: &mut SamplePath, row: usize, level: usize) -> Result<Onward, Fault> {
+        let exit = self.strides.narrow(&self.core, row, level, &mut path.rng);
+        self.place(path, exit.row);
+        path.time = (path.time + exit.delay).min(path.deadline);
+        path.fire(exit.event).map(|()| Onward::SingleEvents)
     }
 }
 
 impl Sampler for Tabulated {
-    fn sample(&self, streams: &Streams, queue: &mut dyn Queue, cancel: &Cancel) {
-        while let Some(number) = queue.next() {
-            let walk = self.reference.begin(number, streams);
-            match walk.and_then(|walk| self.realize(walk, cancel)) {
-                Ok(Some(realization)) => queue.finish(realization),
-                Ok(None) => return,
-                Err(fault) => queue.fail(number, fault),
-            }
-        }
+    fn sample(&self, streams: &Streams, queue: &mut dyn WorkQueue, cancel: &Cancel) {
+        self.reference.sample_by(streams, queue, |path| self.realize(path, cancel));
     }
 }

@@ -1,16 +1,17 @@
 //! Chooses the core and the strides, and estimates what they will cost.
 //!
 //! A plan comes from the experiment alone: its pilot has a fixed stream, and its costs are those of
-//! a nominal machine and a nominal number of realizations. It affects speed and bits, never the law.
+//! a nominal machine and number of realizations. It affects speed and bits, never the law.
 
 use std::collections::BTreeMap;
 
-use super::chain::{Chain, mark, moves};
+use super::core::{Core, mark, transitions};
 use crate::cancel::Cancel;
-use crate::simulate::random::{Starts, exponential, uniform};
-use crate::simulate::survey::{Graph, Node, Scope, State, Survey, reals};
-use crate::simulate::{Experiment, Streams};
+use crate::chain::{Occupancy, Schedule, StateGraph, VisitLimits};
+use crate::numeric::random::{Categorical, Streams, exponential, uniform};
+use crate::simulate::experiment::Experiment;
 
+/// A full table of so many states has 32 MB, and takes a quarter of a second to square.
 const MAX_CORE: usize = 2048;
 
 /// So many states cost next to nothing, however seldom they are visited.
@@ -26,8 +27,19 @@ const LEAST_STRIDES: f64 = 16.0;
 /// The most events in a tick, on average, in the busiest state.
 const EVENTS_PER_TICK: f64 = 4.0;
 
+/// Ticks whose strides and rates stay far inside f64, and more halvings than any f64 can take.
+const TICKS: std::ops::Range<f64> = 1e-200..1e200;
+const MAX_HALVINGS: usize = 4096;
+
+/// The pilot ends at the first of these, within some milliseconds.
 const PILOT_REALIZATIONS: u64 = 256;
 const PILOT_EVENTS: u64 = 1 << 18;
+const PILOT_STATES: usize = 16 * MAX_CORE;
+/// It is representative if it had room for its longest realization so many times.
+const PILOT_REPEATS: u64 = 8;
+/// A solve that extends it looks so many times as far ahead, for about a second at most.
+const LOOK_AHEAD: f64 = 1e15;
+const SOLVE_WORK: f64 = 1e9;
 
 /// Nominal costs, in seconds.
 mod cost {
@@ -52,19 +64,19 @@ pub enum Untabulable {
     Trigger(String),
     #[error("the process spreads over more states than the {MAX_CORE} that tables can hold")]
     TooManyStates,
-    #[error("the rates are too far from 1 to tabulate: change the unit of time")]
+    #[error("the rates are too far from 1 to tabulate")]
     Range,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
     /// Marked states, in increasing order.
-    pub(super) core: Vec<State>,
-    pub(super) tick: f64,
+    pub core: Vec<Vec<f64>>,
+    pub tick: f64,
     /// The longest stride is 2^`doublings` ticks.
-    pub(super) doublings: usize,
-    /// The periodic event, and its rate, whose period is the longest stride.
-    pub(super) cycle: Option<(usize, f64)>,
+    pub doublings: usize,
+    /// The rate of the periodic event whose period is the longest stride.
+    pub pulse_rate: Option<f64>,
     /// Roughly, the events, and the pulses or records, of a realization.
     pub events: f64,
     pub deadlines: f64,
@@ -73,30 +85,30 @@ pub struct Plan {
 }
 
 /// Where a realization spends its events, on average.
-#[derive(Default)]
-struct Usage {
-    visits: BTreeMap<Node, f64>,
+struct Visits {
+    visits: BTreeMap<usize, f64>,
     /// Events in states that are not listed.
     elsewhere: f64,
     duration: f64,
 }
 
-impl Usage {
+impl Visits {
     fn events(&self) -> f64 {
         self.visits.values().sum::<f64>() + self.elsewhere
     }
 
     /// The states that deserve a place in the core, with their visits.
-    fn busiest(&self, least_visits: f64) -> BTreeMap<Node, f64> {
-        let mut ranked: Vec<(Node, f64)> = self.visits.clone().into_iter().collect();
+    fn busiest(&self, least_visits: f64) -> BTreeMap<usize, f64> {
+        let mut ranked: Vec<(usize, f64)> = self.visits.clone().into_iter().collect();
         ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         let deserving = ranked.partition_point(|(_, visits)| *visits >= least_visits);
         ranked.into_iter().take(deserving.clamp(FREE_CORE, MAX_CORE)).collect()
     }
 
     /// The busiest states, provided that they hold at least half of the events.
-    fn core(&self) -> Result<BTreeMap<Node, f64>, Untabulable> {
-        let enough = |core: &BTreeMap<Node, f64>| core.values().sum::<f64>() >= self.events() / 2.0;
+    fn core(&self) -> Result<BTreeMap<usize, f64>, Untabulable> {
+        let enough =
+            |core: &BTreeMap<usize, f64>| core.values().sum::<f64>() >= self.events() / 2.0;
         let mut cores = [LEAST_VISITS, 0.0].into_iter().map(|least| self.busiest(least));
         cores.find(enough).ok_or(Untabulable::TooManyStates)
     }
@@ -105,8 +117,7 @@ impl Usage {
 impl Plan {
     /// Whether the core holds states that can never be left for good, in which paths are censored.
     pub fn has_trap(&self, experiment: &Experiment) -> bool {
-        let chain = Chain::new(experiment, self.core.clone());
-        (0..self.core.len()).any(|row| chain.is_trapped(row))
+        Core::new(experiment, &self.core).trapped.contains(&true)
     }
 
     /// After a request to cancel, the result means nothing.
@@ -114,34 +125,37 @@ impl Plan {
         if let Some(trigger) = experiment.process.triggers.first() {
             return Err(Untabulable::Trigger(trigger.name.clone()));
         }
-        let mut graph = Graph::new(|marked| moves(experiment, marked));
+        // Pulses are taken to come at random, which is near enough to plan by.
+        let mut graph = StateGraph::new(1 + experiment.process.species.len(), |marked| {
+            transitions(experiment, marked).into_iter().map(|(_, rate, to)| (to, rate)).collect()
+        });
         let (mut usage, is_representative) = pilot(experiment, &mut graph);
         if !is_representative {
             extend(&mut usage, &mut graph, horizon(experiment), cancel)?;
         }
         let busiest = usage.core()?;
         let outside = usage.events() - busiest.values().sum::<f64>();
-        let mut core: Vec<Node> = busiest.into_keys().collect();
+        let mut core: Vec<usize> = busiest.into_keys().collect();
         graph.sort(&mut core);
 
         let fastest = core.iter().fold(0.0, |most: f64, &node| most.max(graph.rate(node)));
         let mut tick = if core.is_empty() { 1.0 } else { EVENTS_PER_TICK / fastest };
-        let (gap, cycle) = schedule(experiment);
+        let (gap, pulse_rate) = usual_gap(experiment);
         let mut gap_level = MAX_DOUBLINGS + 1;
         if gap.is_finite() {
             // A gap of 2^j ticks is crossed in whole strides.
             gap_level = libm::log2(gap / tick).ceil().max(0.0) as usize;
-            tick = libm::scalbn(gap, -(gap_level.min(4096) as i32));
+            tick = libm::scalbn(gap, -(gap_level.min(MAX_HALVINGS) as i32));
         }
-        if !(1e-200..1e200).contains(&tick) {
+        if !TICKS.contains(&tick) {
             return Err(Untabulable::Range);
         }
 
         let (states, duration) = (core.len() as f64, usage.duration);
         let strides = |doublings: usize| duration / libm::scalbn(tick, doublings as i32);
-        let cycle_at = |doublings: usize| cycle.filter(|_| doublings == gap_level);
+        let pulse_at = |doublings: usize| pulse_rate.filter(|_| doublings == gap_level);
         let seconds = |doublings: usize| {
-            let deadlines = if cycle_at(doublings).is_some() { 0.0 } else { duration / gap };
+            let deadlines = if pulse_at(doublings).is_some() { 0.0 } else { duration / gap };
             (doublings + 1) as f64 * cost::squaring(states) / cost::REALIZATIONS
                 + strides(doublings) * cost::STRIDE
                 + deadlines * cost::DEADLINE
@@ -154,7 +168,7 @@ impl Plan {
             core: core.iter().map(|&node| graph.state(node).to_vec()).collect(),
             tick,
             doublings,
-            cycle: cycle_at(doublings),
+            pulse_rate: pulse_at(doublings),
             events: usage.events(),
             deadlines: duration / gap,
             seconds: seconds(doublings),
@@ -166,27 +180,29 @@ fn horizon(experiment: &Experiment) -> f64 {
     experiment.times.last().copied().or(experiment.max_time).unwrap_or(f64::INFINITY)
 }
 
-/// The usual time from one deadline to the next, and the pulse if that is all that is scheduled.
-fn schedule(experiment: &Experiment) -> (f64, Option<(usize, f64)>) {
-    let rate = |&event: &usize| Some((event, experiment.process.events[event].rate.as_number()?));
-    let pulses = experiment.periodic.iter().filter_map(rate).filter(|(_, rate)| *rate > 0.0);
-    let pulses: Vec<(usize, f64)> = pulses.collect();
+/// The usual time between deadlines, and the rate of the pulse if that is all that is scheduled.
+fn usual_gap(experiment: &Experiment) -> (f64, Option<f64>) {
+    let Experiment { process, periodic, .. } = experiment;
+    // A faulty rate is left for the first realization to report.
+    let schedule = Schedule::new(process, periodic, &vec![0.0; process.species.len()]);
+    let pulses = schedule.unwrap_or_default().events;
     let horizon = horizon(experiment);
     let records = experiment.times.iter().filter(|time| **time > 0.0).count().max(1);
     let gaps = pulses.iter().map(|(_, rate)| 1.0 / rate).chain([horizon / records as f64]);
     let gap = gaps.filter(|gap| *gap > 0.0).fold(f64::INFINITY, f64::min);
-    (gap, pulses.first().copied().filter(|_| pulses.len() == 1 && horizon.is_infinite()))
+    (gap, (pulses.len() == 1 && horizon.is_infinite()).then(|| pulses[0].1))
 }
 
 /// Counts visits in a short simulation, and says whether that saw enough whole realizations.
-fn pilot(experiment: &Experiment, graph: &mut Graph) -> (Usage, bool) {
-    let (starts, horizon) = (Starts::new(&experiment.start), horizon(experiment));
+fn pilot(experiment: &Experiment, graph: &mut StateGraph) -> (Visits, bool) {
+    let (starts, horizon) = (Categorical::new(experiment.starts()), horizon(experiment));
     let mut rng = Streams::new([0; 32]).of(0);
     let mut visits: Vec<u64> = Vec::new();
     let (mut realizations, mut events, mut longest, mut duration) = (0, 0, 0, 0.0);
-    let has_room = |events, graph: &Graph| events < PILOT_EVENTS && graph.size() < 16 * MAX_CORE;
+    let has_room =
+        |events, graph: &StateGraph| events < PILOT_EVENTS && graph.size() < PILOT_STATES;
     while realizations < PILOT_REALIZATIONS && has_room(events, graph) {
-        let mut node = graph.node(&mark(experiment, false, &reals(starts.draw(&mut rng))));
+        let mut node = graph.node(&mark(experiment, false, starts.draw(&mut rng)));
         let (mut time, before) = (0.0, events);
         while time <= horizon && has_room(events, graph) && !graph.is_end(node) {
             let rate = graph.rate(node);
@@ -201,35 +217,33 @@ fn pilot(experiment: &Experiment, graph: &mut Graph) -> (Usage, bool) {
         duration += time.min(horizon);
     }
     let visited = visits.iter().enumerate().filter(|(_, visits)| **visits > 0);
-    let usage = Usage {
+    let usage = Visits {
         visits: visited.map(|(node, &n)| (node, n as f64 / realizations as f64)).collect(),
         elsewhere: 0.0,
         duration: duration / realizations as f64,
     };
-    (usage, realizations == PILOT_REALIZATIONS || 8 * longest <= events)
+    (usage, realizations == PILOT_REALIZATIONS || PILOT_REPEATS * longest <= events)
 }
 
-/// Extends what the pilot saw to whole realizations, by a survey from where it has been.
+/// Extends what the pilot saw to whole realizations, by a linear solve from where it has been.
 fn extend(
-    usage: &mut Usage,
-    graph: &mut Graph,
+    usage: &mut Visits,
+    graph: &mut StateGraph,
     horizon: f64,
     cancel: &Cancel,
 ) -> Result<(), Untabulable> {
     /// The events that a path is taken to spend outside, each time that it leaves.
     const EXCURSION: f64 = 16.0;
-    let mut start = usage.core()?;
-    let total: f64 = start.values().sum();
-    start.values_mut().for_each(|weight| *weight /= total);
-    let stop_rate = 1.0 / horizon.min(1e15 * usage.duration);
-    let scope =
-        Scope { stop_rate, least_visits: LEAST_VISITS, max_states: 2 * MAX_CORE, max_work: 1e9 };
-    let survey = Survey::of(graph, &start, &scope, cancel).ok_or(Untabulable::TooManyStates)?;
-    for (node, visits) in survey.region.iter().zip(&survey.visits) {
+    let stop_rate = 1.0 / horizon.min(LOOK_AHEAD * usage.duration);
+    let (least_visits, max_states) = (LEAST_VISITS, 2 * MAX_CORE);
+    let limits = VisitLimits { stop_rate, least_visits, max_states, max_work: SOLVE_WORK };
+    let occupancy = Occupancy::of(graph, usage.core()?, &limits, cancel);
+    let occupancy = occupancy.ok_or(Untabulable::TooManyStates)?;
+    for (node, visits) in occupancy.region.iter().zip(&occupancy.visits) {
         let seen = usage.visits.entry(*node).or_insert(0.0);
         *seen = seen.max(*visits);
     }
-    usage.elsewhere = EXCURSION * survey.escapes;
-    usage.duration = usage.duration.max(survey.times.iter().sum());
+    usage.elsewhere = EXCURSION * occupancy.escapes;
+    usage.duration = usage.duration.max(occupancy.time());
     Ok(())
 }

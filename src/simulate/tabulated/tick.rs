@@ -5,17 +5,46 @@
 
 use rand_pcg::Pcg64;
 
-use super::chain::{Chain, Row};
-use super::strides::{Law, NEGLIGIBLE};
+use super::core::Core;
 use crate::cancel::Cancel;
-use crate::simulate::pick::pick;
-use crate::simulate::random::{order_statistic, uniform};
-use crate::simulate::survey::Band;
+use crate::numeric::band::Band;
+use crate::numeric::random::{order_statistic, pick, uniform};
+
+/// Probabilities up to this are dropped, which is the only truncation. A row has at most 2,049
+/// entries and is cut at most 50 times in the law of a tick, so it loses about 1e-25. Squaring
+/// doubles the loss and adds a fiftieth of that, so a path loses under 2e-25 for each tick.
+pub const NEGLIGIBLE: f64 = 1e-30;
+
+/// What a stride does from each row.
+pub struct Law {
+    /// The probability of ending in each row, with no exit on the way.
+    pub ends: Vec<Band>,
+    /// The probability of an exit.
+    pub exits: Vec<f64>,
+}
+
+impl Law {
+    /// Scales each row to a total of 1, or its rounding error would double with every squaring.
+    pub fn new(mut ends: Vec<Band>, mut exits: Vec<f64>) -> Law {
+        for (ends, exit) in ends.iter_mut().zip(&mut exits) {
+            let total = *exit + ends.values.iter().sum::<f64>();
+            ends.values.iter_mut().for_each(|probability| *probability /= total);
+            *exit = if *exit > NEGLIGIBLE { *exit / total } else { 0.0 };
+        }
+        Law { ends, exits }
+    }
+
+    /// The row at the end of a stride, or `None` for an exit.
+    pub fn draw(&self, row: usize, rng: &mut Pcg64) -> Option<usize> {
+        let (point, ends) = (uniform(rng) - self.exits[row], &self.ends[row]);
+        (point >= 0.0).then(|| ends.first + pick(ends.values.iter().copied(), point))
+    }
+}
 
 /// The event by which a path leaves the core.
 pub struct Exit {
     /// The state before it.
-    pub row: Row,
+    pub row: usize,
     pub event: usize,
     /// Its time, from the start of the stride.
     pub delay: f64,
@@ -32,8 +61,9 @@ pub struct Tick {
 }
 
 impl Tick {
-    pub fn new(chain: &Chain, length: f64) -> Tick {
-        let rates: Vec<f64> = (0..chain.jumps.len()).map(|row| chain.rate(row)).collect();
+    pub fn new(core: &Core, length: f64) -> Tick {
+        let rates = core.jumps.iter().map(|jumps| jumps.iter().map(|jump| jump.rate).sum());
+        let rates: Vec<f64> = rates.collect();
         let step_rate = rates.iter().fold(f64::MIN_POSITIVE, |most, rate| most.max(*rate));
         let idle = rates.iter().map(|rate| (step_rate - rate) / step_rate).collect();
         let within = vec![vec![0.0; rates.len()]];
@@ -46,7 +76,7 @@ impl Tick {
             probability *= mean / tick.poisson.len() as f64;
         }
         for left in 1..tick.poisson.len() {
-            let within = (0..rates.len()).map(|row| tick.ways_out(chain, row, left).sum());
+            let within = (0..rates.len()).map(|row| tick.ways_out(core, row, left).sum());
             tick.within.push(within.collect());
         }
         tick
@@ -54,26 +84,26 @@ impl Tick {
 
     /// For each jump from `row`, and last for idling: the probability of that step and of an exit
     /// within `left` steps.
-    fn ways_out(&self, chain: &Chain, row: Row, left: usize) -> impl Iterator<Item = f64> {
+    fn ways_out(&self, core: &Core, row: usize, left: usize) -> impl Iterator<Item = f64> {
         let later = &self.within[left - 1];
-        let jumps = (chain.jumps[row].iter())
+        let jumps = (core.jumps[row].iter())
             .map(|jump| jump.rate / self.step_rate * jump.to.map_or(1.0, |to| later[to]));
         jumps.chain([self.idle[row] * later[row]])
     }
 
     /// For each number of steps: the probability of so many in a tick, with an exit among them.
-    fn exits_by_steps(&self, row: Row) -> impl Iterator<Item = f64> {
+    fn exits_by_steps(&self, row: usize) -> impl Iterator<Item = f64> {
         self.poisson.iter().zip(&self.within).map(move |(steps, within)| steps * within[row])
     }
 
     /// Σ Poisson(m) Pᵐ for the matrix P of one step, by Horner's rule. `None` if cancelled.
-    pub fn law(&self, chain: &Chain, cancel: &Cancel) -> Option<Law> {
-        let size = chain.jumps.len();
+    pub fn law(&self, core: &Core, cancel: &Cancel) -> Option<Law> {
+        let size = core.jumps.len();
         let mut dense = vec![0.0; size];
         let mut sum: Vec<Band> = (0..size).map(|first| Band { first, values: vec![] }).collect();
         for &coefficient in self.poisson.iter().rev() {
-            let row_of = |row: Row| {
-                let jumps = (chain.jumps[row].iter())
+            let row_of = |row: usize| {
+                let jumps = (core.jumps[row].iter())
                     .filter_map(|jump| Some((jump.to?, jump.rate / self.step_rate)));
                 let mut columns = row..row + 1;
                 dense[row] = coefficient;
@@ -90,15 +120,15 @@ impl Tick {
     }
 
     /// Draws the steps of a tick from `row`, given that one of them is an exit.
-    pub fn narrow(&self, chain: &Chain, mut row: Row, rng: &mut Pcg64) -> Exit {
+    pub fn narrow(&self, core: &Core, mut row: usize, rng: &mut Pcg64) -> Exit {
         let total: f64 = self.exits_by_steps(row).sum();
         let steps = pick(self.exits_by_steps(row), uniform(rng) * total);
         let mut left = steps;
         // With one step left only exits have any weight, so this returns.
         loop {
-            let way = pick(self.ways_out(chain, row, left), uniform(rng) * self.within[left][row]);
+            let way = pick(self.ways_out(core, row, left), uniform(rng) * self.within[left][row]);
             left -= 1;
-            let Some(jump) = chain.jumps[row].get(way) else { continue };
+            let Some(jump) = core.jumps[row].get(way) else { continue };
             let Some(to) = jump.to else {
                 let fraction = order_statistic(rng, (steps - left) as u64, steps as u64);
                 return Exit { row, event: jump.event, delay: fraction * self.length };

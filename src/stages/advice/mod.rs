@@ -11,7 +11,13 @@ pub trait Advice: std::error::Error + Sized {
     /// The keys, methods or kinds of stage that get round this cause.
     fn advice(&self) -> Option<&'static str>;
 
+    /// What stands between the cause and the advice.
+    fn separator(&self) -> char {
+        ':'
+    }
+
     fn explained(self) -> Failure {
-        Failure(self.advice().map_or(self.to_string(), |advice| format!("{self}: {advice}")))
+        let advised = |advice| format!("{self}{} {advice}", self.separator());
+        Failure(self.advice().map_or(self.to_string(), advised))
     }
 }

@@ -1,6 +1,6 @@
 //! The tables of a simulation with `times`.
 
-use super::statistics::Sums;
+use crate::numeric::welford::Welford;
 use crate::simulate::{Experiment, Realization};
 use crate::stages::{ColumnSpec, Output};
 use crate::table::Table;
@@ -22,7 +22,7 @@ pub const TRAJECTORIES: &[ColumnSpec] = &[
 pub struct Moments<'a> {
     experiment: &'a Experiment,
     /// For each time, each species and then each observable.
-    sums: Vec<Sums>,
+    sums: Vec<Welford>,
     trajectories: u64,
     /// The states of the first runs.
     kept: Vec<i64>,
@@ -31,12 +31,8 @@ pub struct Moments<'a> {
 impl<'a> Moments<'a> {
     pub fn new(experiment: &'a Experiment, trajectories: u64) -> Moments<'a> {
         let width = experiment.process.species.len() + experiment.process.observables.len();
-        Moments {
-            experiment,
-            sums: vec![Sums::default(); width * experiment.times.len()],
-            trajectories,
-            kept: Vec::new(),
-        }
+        let sums = vec![Welford::default(); width * experiment.times.len()];
+        Moments { experiment, sums, trajectories, kept: Vec::new() }
     }
 
     pub fn add(&mut self, realization: &Realization) {
@@ -46,12 +42,8 @@ impl<'a> Moments<'a> {
             state.clear();
             state.extend(counts.iter().map(|&count| count as f64));
             let observed = process.observables.iter().map(|(_, formula)| formula.eval(&state));
-            state
-                .iter()
-                .copied()
-                .chain(observed)
-                .zip(&mut sums)
-                .for_each(|(value, sums)| sums.add(value));
+            let values = state.iter().copied().chain(observed);
+            values.zip(&mut sums).for_each(|(value, sums)| sums.add(value));
         }
         if realization.number < self.trajectories {
             self.kept.extend(&realization.states);
@@ -60,33 +52,22 @@ impl<'a> Moments<'a> {
 
     pub fn add_tables(self, output: Output) -> Output {
         let Experiment { process, times, .. } = self.experiment;
-        let names: Vec<_> = process
-            .species
-            .iter()
-            .chain(process.observables.iter().map(|(name, _)| name))
-            .collect();
-        let cells = 0..self.sums.len();
+        let observables = process.observables.iter().map(|(name, _)| name);
+        let names: Vec<_> = process.species.iter().chain(observables).collect();
+        let rows = || 0..self.sums.len();
         let moments = Table::new()
-            .with("time", cells.clone().map(|cell| times[cell / names.len()]).collect::<Vec<_>>())
-            .with(
-                "species",
-                cells.map(|cell| names[cell % names.len()].clone()).collect::<Vec<_>>(),
-            )
-            .with("mean", self.sums.iter().map(|sums| sums.mean).collect::<Vec<_>>())
-            .with("sd", self.sums.iter().map(Sums::standard_deviation).collect::<Vec<_>>());
-        let states = self.kept.chunks(process.species.len());
+            .with("time", Vec::from_iter(rows().map(|row| times[row / names.len()])))
+            .with("species", Vec::from_iter(rows().map(|row| names[row % names.len()].clone())))
+            .with("mean", Vec::from_iter(self.sums.iter().map(|sums| sums.mean)))
+            .with("sd", Vec::from_iter(self.sums.iter().map(Welford::standard_deviation)));
+        let states = || self.kept.chunks(process.species.len());
+        let rows = || 0..states().len();
         let mut trajectories = Table::new()
-            .with(
-                "realization",
-                (0..states.len()).map(|row| (row / times.len()) as i64).collect::<Vec<_>>(),
-            )
-            .with(
-                "time",
-                (0..states.len()).map(|row| times[row % times.len()]).collect::<Vec<_>>(),
-            );
+            .with("realization", Vec::from_iter(rows().map(|row| (row / times.len()) as i64)))
+            .with("time", Vec::from_iter(rows().map(|row| times[row % times.len()])));
         for (index, name) in process.species.iter().enumerate() {
-            trajectories = trajectories
-                .with(name, states.clone().map(|state| state[index]).collect::<Vec<_>>());
+            let counts = Vec::from_iter(states().map(|state| state[index]));
+            trajectories = trajectories.with(name, counts);
         }
         output.detail("moments", moments).detail("trajectories", trajectories)
     }

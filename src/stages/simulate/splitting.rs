@@ -1,24 +1,27 @@
-//! `method: splitting`: shares the runs among threads, saves them, and reports their estimate.
+//! `method: splitting`: makes the runs that are not saved yet, and reports their estimate.
 
-use std::collections::BTreeMap;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::{MAIN, Simulate};
-use crate::model::{Process, Start};
+use super::summary::MAIN;
+use super::work::{Saved, Work};
+use crate::model::Start;
+use crate::numeric::random::Streams;
 use crate::path::optimal_path;
-use crate::simulate::splitting::{Estimate, Obstacle, Run, Runner, Splitting};
-use crate::simulate::{Experiment, Streams};
+use crate::simulate::Experiment;
+use crate::simulate::splitting::{Estimate, RunSampler, Splitting, SplittingError, SplittingRun};
 use crate::stages::advice::Advice;
-use crate::stages::{Check, ColumnSpec, Failure, Layout, Output, Shape, Task, dynamics};
+use crate::stages::{ColumnSpec, Failure, Output, Task};
 use crate::table::Type::Float;
-use crate::table::{Cell, Table, Values};
+use crate::table::{Cell, Column, Table};
 
 /// A run is tuned to be worth about two plain realizations, so these give an error near 4%.
 pub const DEFAULT_RUNS: u64 = 300;
 pub const MAX_RUNS: u64 = 1_000_000;
 
-const SAVE_INTERVAL: Duration = Duration::from_secs(1);
+/// The multiplications that one solve for the committor may take: a few seconds.
+const SOLVE_WORK: f64 = 6e9;
+/// With fewer effective runs, the standard error is itself off by a sixth or more.
+const ENOUGH_RUNS: f64 = 20.0;
 
 pub const ESTIMATE: &[ColumnSpec] = &[
     ColumnSpec::new("log_mean_time", Float, "The logarithm of the mean time, from `splitting`."),
@@ -26,42 +29,18 @@ pub const ESTIMATE: &[ColumnSpec] = &[
     ColumnSpec::new("effective_runs", Float, "How many runs of equal weight the runs are worth."),
 ];
 
-pub fn check(options: &Simulate, check: &mut Check) -> Layout {
-    dynamics::check_extinct(check);
-    let unsupported = [
-        ("periodic", options.periodic.iter().next().map(|name| name.span)),
-        ("max_time", options.max_time.as_ref().map(|limit| limit.span)),
-        ("times", options.times.as_ref().map(|times| times.span)),
-        ("trajectories", options.trajectories.as_ref().map(|count| count.span)),
-    ];
-    for (key, span) in unsupported.into_iter().filter_map(|(key, span)| Some((key, span?))) {
-        check.error(
-            span,
-            format!("`{key}` does not go with `method: splitting`"),
-            "splitting gives only the mean time, with every event at random: \
-             remove the key, or use `method: auto` or `kind: solve_master`",
-        );
-    }
-    Layout::main(Shape::of(MAIN)).detail("estimate", Shape::of(ESTIMATE))
-}
-
 pub fn run(task: &Task, experiment: &Experiment, count: u64) -> Result<Output, Failure> {
     let mut cells: Vec<(&str, Cell)> =
         vec![("method", "splitting".into()), ("realizations", (count as i64).into())];
-    let saved = saved(task)?;
-    let missing: Vec<u64> = (0..count).filter(|number| !saved.contains_key(number)).collect();
-    task.host.advance(1.0 - missing.len() as f64 / count as f64);
-    match complete(task, experiment, &missing, count) {
-        Ok(()) => {}
-        Err(Stop::Obstacle(Obstacle::Endless)) => return Ok(Output::row(MAIN, "censored", &cells)),
-        Err(Stop::Obstacle(obstacle)) => return Err(obstacle.into()),
-        Err(Stop::Failure(failure)) => return Err(failure),
+    let work = Work { task, count, block: MAX_RUNS };
+    match complete(&work, experiment)? {
+        Some(SplittingError::Endless) => return Ok(Output::row(MAIN, "censored", &cells)),
+        Some(error) => return Err(error.explained()),
+        None => {}
     }
-    let runs: Vec<Run> = self::saved(task)?.range(..count).map(|(_, run)| *run).collect();
-    if runs.len() as u64 != count {
-        return Err(Failure("the simulation stopped before its end".into()));
-    }
-    let estimate = Estimate::of(&runs).ok_or(Obstacle::Erratic)?;
+    let blocks = work.blocks().collect::<Result<Vec<Vec<NumberedRun>>, _>>()?;
+    let runs = Vec::from_iter(blocks.iter().flatten().map(|(_, run)| *run));
+    let estimate = Estimate::of(&runs).ok_or_else(|| SplittingError::Erratic.explained())?;
     let (mean, interval) = (libm::exp(estimate.log_mean_time), estimate.log_interval());
     cells.extend([
         ("mean_time", mean.into()),
@@ -75,7 +54,7 @@ pub fn run(task: &Task, experiment: &Experiment, count: u64) -> Result<Output, F
         .with("relative_error", vec![estimate.relative_error])
         .with("effective_runs", vec![estimate.effective_runs]);
     let output = Output::row(MAIN, "ok", &cells).detail("estimate", detail);
-    if estimate.effective_runs >= 20.0 {
+    if estimate.effective_runs >= ENOUGH_RUNS {
         return Ok(output);
     }
     Ok(output.warn(
@@ -83,14 +62,14 @@ pub fn run(task: &Task, experiment: &Experiment, count: u64) -> Result<Output, F
     ))
 }
 
-enum Stop {
-    Obstacle(Obstacle),
-    Failure(Failure),
-}
-
-fn prepare(task: &Task, experiment: &Experiment) -> Result<Splitting, Obstacle> {
+/// Makes and saves the missing runs. Of those that fail, the first is reported.
+fn complete(work: &Work, experiment: &Experiment) -> Result<Option<SplittingError>, Failure> {
+    let (task, missing) = (work.task, work.missing::<NumberedRun>(0..work.count)?);
+    if missing.is_empty() {
+        return Ok(None);
+    }
     let path = || {
-        let mut process: Process = experiment.process.clone();
+        let mut process = experiment.process.clone();
         if let Start::State(state) = &experiment.start {
             process.initial.clone_from(state);
         }
@@ -98,72 +77,52 @@ fn prepare(task: &Task, experiment: &Experiment) -> Result<Splitting, Obstacle> 
         let points = path.into_iter().flat_map(|path| path.points);
         Ok(points.map(|point| (point.counts, point.momenta)).collect())
     };
-    Splitting::new(experiment, &path, task.cancel)
+    let splitting = match Splitting::new(experiment, &path, SOLVE_WORK, task.cancel) {
+        Ok(splitting) => splitting,
+        Err(error) => return Ok(Some(error)),
+    };
+    let streams = Streams::new(task.host.stream_key());
+    work.complete(missing, |queue| {
+        let mut sampler = splitting.as_ref().map(RunSampler::new);
+        while let Some(number) = queue.next() {
+            let run = sampler.as_mut().map(|sampler| sampler.run(streams.of(number), task.cancel));
+            match run.unwrap_or(Ok(SplittingRun::EXTINCT)) {
+                Ok(run) => queue.finish((number, run)),
+                Err(error) => queue.fail(number, error),
+            }
+        }
+    })
 }
 
-/// Makes and saves the `missing` runs. Of those that fail, the first is reported.
-fn complete(task: &Task, experiment: &Experiment, missing: &[u64], count: u64) -> Result<(), Stop> {
-    if missing.is_empty() {
-        return Ok(());
-    }
-    let splitting = prepare(task, experiment).map_err(Stop::Obstacle)?;
-    let streams = Streams::new(task.host.stream_key());
-    let (pending, stops) = (Mutex::new(missing.iter().copied()), Mutex::new(BTreeMap::new()));
-    let next = || stops.lock().unwrap().is_empty().then(|| pending.lock().unwrap().next())?;
-    let stop = |number: u64, why: Stop| drop(stops.lock().unwrap().insert(number, why));
-    let save = |finished: Vec<(u64, Run)>| {
-        task.host.advance(finished.len() as f64 / count as f64);
-        if let Some(&(first, _)) = finished.first() {
-            let saved = task.host.save(0, to_table(&finished));
-            saved.unwrap_or_else(|failure| stop(first, Stop::Failure(failure)));
-        }
-    };
-    let work = || {
-        let mut runner = Runner::new(&splitting);
-        let (mut finished, mut since) = (Vec::new(), Instant::now());
-        while let Some(number) = next() {
-            match runner.run(streams.of(number), task.cancel) {
-                Ok(run) => finished.push((number, run)),
-                Err(obstacle) => stop(number, Stop::Obstacle(obstacle)),
-            }
-            if since.elapsed() > SAVE_INTERVAL {
-                save(std::mem::take(&mut finished));
-                since = Instant::now();
-            }
-        }
-        save(finished);
-    };
-    rayon::in_place_scope(|scope| {
-        (1..rayon::current_num_threads()).for_each(|_| scope.spawn(|_| work()));
-        work();
-    });
-    stops.into_inner().unwrap().into_values().next().map_or(Ok(()), Err)
-}
+type NumberedRun = (u64, SplittingRun);
 
 /// A logarithm of −∞ is saved as null.
-fn to_table(runs: &[(u64, Run)]) -> Table {
-    let column =
-        |value: fn(&Run) -> f64| runs.iter().map(|(_, run)| value(run)).collect::<Vec<_>>();
-    Table::new()
-        .with("run", runs.iter().map(|(number, _)| *number as i64).collect::<Vec<_>>())
-        .with("lead", column(|run| run.lead))
-        .with("log_settled", column(|run| run.log_settled))
-        .with("cycle_time", column(|run| run.cycle_time))
-        .with("log_extinctions", column(|run| run.log_extinctions))
-}
+impl Saved for NumberedRun {
+    const PLURAL: &str = "runs";
+    const INTERVAL: Duration = Duration::from_secs(1);
 
-fn saved(task: &Task) -> Result<BTreeMap<u64, Run>, Failure> {
-    let mut runs = BTreeMap::new();
-    for table in task.host.saved(0)? {
-        let columns: Vec<&Values> = table.columns().iter().map(|column| &column.values).collect();
-        for row in 0..table.rows() {
-            let cell = |values: &&Values| values.get(row).number().unwrap_or(f64::NEG_INFINITY);
-            let cells: Vec<f64> = columns.iter().map(cell).collect();
-            let [number, lead, log_settled, cycle_time, log_extinctions] = cells[..] else {
-                return Err(Failure("saved runs have the wrong columns".into()));
-            };
-            runs.insert(number as u64, Run { lead, log_settled, cycle_time, log_extinctions });
-        }
+    fn number(&self) -> u64 {
+        self.0
     }
-    Ok(runs)
+
+    fn to_table(runs: &[Self]) -> Table {
+        let column = |of: fn(&SplittingRun) -> f64| Vec::from_iter(runs.iter().map(|r| of(&r.1)));
+        Table::new()
+            .with("run", Vec::from_iter(runs.iter().map(|(number, _)| *number as i64)))
+            .with("lead", column(|run| run.lead))
+            .with("log_settled", column(|run| run.log_settled))
+            .with("cycle_time", column(|run| run.cycle_time))
+            .with("log_extinctions", column(|run| run.log_extinctions))
+    }
+
+    fn from_table(table: &Table) -> Option<Vec<Self>> {
+        let columns: &[Column; 5] = table.columns().try_into().ok()?;
+        let run = |row| {
+            let cell = |column: &Column| column.values.get(row).number();
+            let cells = columns.each_ref().map(|column| cell(column).unwrap_or(f64::NEG_INFINITY));
+            let [number, lead, log_settled, cycle_time, log_extinctions] = cells;
+            (number as u64, SplittingRun { lead, log_settled, cycle_time, log_extinctions })
+        };
+        Some((0..table.rows()).map(run).collect())
+    }
 }

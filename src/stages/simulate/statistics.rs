@@ -2,42 +2,11 @@
 
 use std::collections::BTreeMap;
 
-/// Welford's running mean and variance.
-#[derive(Clone, Copy, Default)]
-pub struct Sums {
-    count: u64,
-    pub mean: f64,
-    /// In units of `unit` squared.
-    squares: f64,
-    /// 1, or the first sample that is not zero if its square is near the ends of f64.
-    unit: Option<f64>,
-}
-
-impl Sums {
-    pub fn add(&mut self, x: f64) {
-        self.count += 1;
-        let deviation = x - self.mean;
-        self.mean += deviation / self.count as f64;
-        if x != 0.0 && self.unit.is_none() {
-            self.unit = Some(if (1e-100..1e100).contains(&x.abs()) { 1.0 } else { x.abs() });
-        }
-        let unit = self.unit.unwrap_or(1.0);
-        self.squares += (deviation / unit) * ((x - self.mean) / unit);
-    }
-
-    /// With n − 1 in the denominator; NaN for one sample.
-    pub fn standard_deviation(&self) -> f64 {
-        (self.squares / (self.count as f64 - 1.0)).sqrt() * self.unit.unwrap_or(1.0)
-    }
-
-    pub fn standard_error(&self) -> f64 {
-        self.standard_deviation() / (self.count as f64).sqrt()
-    }
-}
+use crate::numeric::welford::Welford;
 
 #[derive(Default)]
 pub struct Times {
-    pub sums: Sums,
+    pub sums: Welford,
     pub censored: u64,
     /// Counts by the leading bits of the time, which order as times do.
     histogram: BTreeMap<u64, u64>,
@@ -72,8 +41,8 @@ impl Times {
         blocks: impl Iterator<Item = Result<impl Iterator<Item = f64>, E>>,
     ) -> Result<f64, E> {
         let count = self.sums.count;
-        let ((low_bin, rank), (high_bin, _)) =
-            (at_rank(&self.histogram, (count - 1) / 2), at_rank(&self.histogram, count / 2));
+        let (low_bin, rank) = at_rank(&self.histogram, (count - 1) / 2);
+        let (high_bin, _) = at_rank(&self.histogram, count / 2);
         let mut middle = BTreeMap::new();
         for block in blocks {
             for time in block?.filter(|&time| (low_bin..=high_bin).contains(&bin(time))) {
@@ -87,6 +56,7 @@ impl Times {
 
 #[cfg(test)]
 mod tests {
+    use proptest::collection::vec;
     use proptest::prelude::*;
 
     use super::*;
@@ -96,18 +66,20 @@ mod tests {
 
         #[test]
         fn statistics_match_those_of_the_sorted_sample(
-            mut sample in prop::collection::vec(prop_oneof![Just(0.0), Just(2.5), 0.0..5.0, 2.49..2.51], 2..80),
+            mut sample in vec(prop_oneof![Just(0.0), Just(2.5), 0.0..5.0, 2.49..2.51], 2..80),
         ) {
             let mut times = Times::default();
             sample.iter().for_each(|&time| times.add(Some(time)));
-            let median = times.median(sample.chunks(7).map(|block| Ok::<_, ()>(block.iter().copied())));
+            let blocks = sample.chunks(7).map(|block| Ok::<_, ()>(block.iter().copied()));
+            let median = times.median(blocks);
             sample.sort_by(f64::total_cmp);
             let n = sample.len();
             prop_assert_eq!(median, Ok((sample[(n - 1) / 2] + sample[n / 2]) / 2.0));
             let mean = sample.iter().sum::<f64>() / n as f64;
             let variance = sample.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (n - 1) as f64;
             prop_assert!((times.sums.mean - mean).abs() < 1e-13);
-            prop_assert!((times.sums.standard_error() - (variance / n as f64).sqrt()).abs() < 1e-13);
+            let error = (variance / n as f64).sqrt();
+            prop_assert!((times.sums.standard_error() - error).abs() < 1e-13);
         }
     }
 }

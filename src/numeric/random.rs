@@ -3,23 +3,19 @@
 use rand::Rng;
 use rand_pcg::Pcg64;
 
-use crate::model::Start;
-
 /// One independent stream for each realization of an experiment.
 #[derive(Clone, Copy, Debug)]
-pub struct Streams {
-    key: [u8; 32],
-}
+pub struct Streams([u8; 32]);
 
 impl Streams {
     /// `key` is the hash of the seed, the model and its parameters.
     pub fn new(key: [u8; 32]) -> Streams {
-        Streams { key }
+        Streams(key)
     }
 
     /// The stream of a realization. Hashing its number keeps neighbouring streams unrelated.
     pub fn of(&self, realization: u64) -> Pcg64 {
-        let seed = blake3::keyed_hash(&self.key, &realization.to_le_bytes());
+        let seed = blake3::keyed_hash(&self.0, &realization.to_le_bytes());
         rand::SeedableRng::from_seed(*seed.as_bytes())
     }
 }
@@ -107,28 +103,34 @@ pub fn poisson(rng: &mut Pcg64, mean: f64) -> u64 {
     }
 }
 
-/// Draws the state in which a realization begins.
-#[derive(Clone, Debug)]
-pub struct Starts {
-    /// Each state, with the probability of it or an earlier one.
-    cumulative: Vec<(Vec<i64>, f64)>,
+/// The index at which the running sum of `weights` passes `point`. Should rounding keep the sum
+/// from getting there, it is the last index with any weight.
+#[inline]
+pub fn pick(weights: impl Iterator<Item = f64>, mut point: f64) -> usize {
+    let mut chosen = 0;
+    for (index, weight) in weights.enumerate().filter(|(_, weight)| *weight > 0.0) {
+        chosen = index;
+        point -= weight;
+        if point < 0.0 {
+            break;
+        }
+    }
+    chosen
 }
 
-impl Starts {
-    pub fn new(start: &Start) -> Starts {
-        let mut cumulative = match start {
-            Start::State(state) => vec![(state.clone(), 1.0)],
-            Start::Distribution(states) => states.clone(),
-        };
-        let mut sum = 0.0;
-        for (_, probability) in &mut cumulative {
-            sum += *probability;
-            *probability = sum;
-        }
-        Starts { cumulative }
+/// A law on finitely many outcomes, drawn by inversion.
+pub struct Categorical<T> {
+    /// Each outcome, with the probability of it or an earlier one.
+    cumulative: Vec<(T, f64)>,
+}
+
+impl<T> Categorical<T> {
+    pub fn new(mut outcomes: Vec<(T, f64)>) -> Self {
+        (1..outcomes.len()).for_each(|index| outcomes[index].1 += outcomes[index - 1].1);
+        Categorical { cumulative: outcomes }
     }
 
-    pub fn draw(&self, rng: &mut Pcg64) -> &[i64] {
+    pub fn draw(&self, rng: &mut Pcg64) -> &T {
         let point = uniform(rng) * self.cumulative.last().map_or(0.0, |(_, sum)| *sum);
         &self.cumulative[self.cumulative.partition_point(|(_, sum)| *sum < point)].0
     }
@@ -189,9 +191,8 @@ mod tests {
     }
 
     #[test]
-    fn starts_come_with_their_probabilities() {
-        let states = vec![(vec![1], 0.0), (vec![2], 0.25), (vec![3], 0.75), (vec![4], 0.0)];
-        let starts = Starts::new(&Start::Distribution(states));
-        assert_law(|rng| starts.draw(rng)[0] as f64, &[(1.0, 0.0), (2.0, 0.25), (3.0, 1.0)]);
+    fn outcomes_come_with_their_probabilities() {
+        let law = Categorical::new(vec![(1.0, 0.0), (2.0, 0.25), (3.0, 0.75), (4.0, 0.0)]);
+        assert_law(|rng| *law.draw(rng), &[(1.0, 0.0), (2.0, 0.25), (3.0, 1.0)]);
     }
 }

@@ -5,45 +5,41 @@
 
 use std::ops::Range;
 
-use super::strides::NEGLIGIBLE;
-use crate::cancel::Cancel;
-use crate::simulate::direct::InstructionSet;
-use crate::simulate::survey::Band;
+use super::band::Band;
+use super::simd::InstructionSet;
 
 /// The rows of a tile. Its width is chosen to fill the vector registers.
 const HEIGHT: usize = 4;
 
-/// `None` if cancelled.
-pub fn square(matrix: &[Band], cancel: &Cancel) -> Option<Vec<Band>> {
-    square_with(InstructionSet::from_env().unwrap_or(InstructionSet::Scalar), matrix, cancel)
-}
-
+/// Entries up to `negligible` become zero. `None` as soon as `stop` holds.
 #[allow(unsafe_code)]
-fn square_with(set: InstructionSet, matrix: &[Band], cancel: &Cancel) -> Option<Vec<Band>> {
+pub fn square(
+    set: InstructionSet,
+    matrix: &[Band],
+    negligible: f64,
+    stop: impl Fn() -> bool,
+) -> Option<Vec<Band>> {
+    assert!(set.is_supported());
     match set {
         #[cfg(target_arch = "x86_64")]
-        InstructionSet::Avx512 if is_x86_feature_detected!("avx512f") => {
-            // SAFETY: the processor has just been seen to have the feature.
-            square_in_tiles(matrix, cancel, |left, right| unsafe { tile_avx512(left, right) })
-        }
+        // SAFETY: the processor has just been seen to have the set.
+        InstructionSet::Avx512 => tiled(matrix, negligible, stop, |a, b| unsafe { avx512(a, b) }),
         #[cfg(target_arch = "x86_64")]
-        InstructionSet::Avx2 if is_x86_feature_detected!("avx2") => {
-            // SAFETY: as above.
-            square_in_tiles(matrix, cancel, |left, right| unsafe { tile_avx2(left, right) })
-        }
-        _ => square_in_tiles(matrix, cancel, tile::<4>),
+        // SAFETY: as above.
+        InstructionSet::Avx2 => tiled(matrix, negligible, stop, |a, b| unsafe { avx2(a, b) }),
+        _ => tiled(matrix, negligible, stop, tile::<4>),
     }
 }
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f")]
-fn tile_avx512(left: &[[f64; HEIGHT]], right: &[[f64; 24]]) -> [[f64; 24]; HEIGHT] {
+fn avx512(left: &[[f64; HEIGHT]], right: &[[f64; 24]]) -> [[f64; 24]; HEIGHT] {
     tile(left, right)
 }
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
-fn tile_avx2(left: &[[f64; HEIGHT]], right: &[[f64; 8]]) -> [[f64; 8]; HEIGHT] {
+fn avx2(left: &[[f64; HEIGHT]], right: &[[f64; 8]]) -> [[f64; 8]; HEIGHT] {
     tile(left, right)
 }
 
@@ -114,9 +110,10 @@ fn hull(ranges: impl Iterator<Item = Range<usize>>) -> Range<usize> {
     ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
 }
 
-fn square_in_tiles<const WIDTH: usize>(
+fn tiled<const WIDTH: usize>(
     matrix: &[Band],
-    cancel: &Cancel,
+    negligible: f64,
+    stop: impl Fn() -> bool,
     tile: impl Fn(&[[f64; HEIGHT]], &[[f64; WIDTH]]) -> [[f64; WIDTH]; HEIGHT],
 ) -> Option<Vec<Band>> {
     /// Rows that are finished together, so that a strip of columns is reused from the cache.
@@ -129,7 +126,7 @@ fn square_in_tiles<const WIDTH: usize>(
     for block in matrix.chunks(BLOCK) {
         let rows: Vec<Strip<HEIGHT>> = block.chunks(HEIGHT).map(Strip::of_rows).collect();
         for (place, right) in columns.iter().enumerate() {
-            if cancel.is_requested() {
+            if stop() {
                 return None;
             }
             for (left, dense) in rows.iter().zip(dense.chunks_mut(HEIGHT)) {
@@ -143,13 +140,14 @@ fn square_in_tiles<const WIDTH: usize>(
             }
         }
         let finished = dense[..block.len()].iter_mut();
-        product.extend(finished.map(|dense| Band::take(dense, 0..size, NEGLIGIBLE)));
+        product.extend(finished.map(|dense| Band::take(dense, 0..size, negligible)));
     }
     Some(product)
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::collection::vec;
     use proptest::prelude::*;
 
     use super::*;
@@ -158,7 +156,7 @@ mod tests {
         let row_of = |row: &Band| {
             let mut dense = vec![0.0; matrix.len()];
             row.columns().zip(&row.values).for_each(|(k, x)| matrix[k].add_to(&mut dense, *x));
-            Band::take(&mut dense, 0..matrix.len(), NEGLIGIBLE)
+            Band::take(&mut dense, 0..matrix.len(), 1e-30)
         };
         matrix.iter().map(row_of).collect()
     }
@@ -167,15 +165,15 @@ mod tests {
         #![proptest_config(crate::testing::seeded(30))]
         #[test]
         fn every_instruction_set_gives_the_bits_of_the_plain_product(
-            rows in prop::collection::vec((0..200usize, prop::collection::vec(0.0..1.0, 0..60)), 1..150)
+            rows in vec((0..200usize, vec(0.0..1.0, 0..60)), 1..150)
         ) {
             let band = |(first, values): &(usize, Vec<f64>)| {
                 let first = first % rows.len();
                 Band { first, values: values.iter().copied().take(rows.len() - first).collect() }
             };
             let matrix: Vec<Band> = rows.iter().map(band).collect();
-            for set in [InstructionSet::Scalar, InstructionSet::Avx2, InstructionSet::Avx512] {
-                let product = square_with(set, &matrix, &Cancel::default());
+            for set in InstructionSet::testable().filter(|set| *set != InstructionSet::Neon) {
+                let product = square(set, &matrix, 1e-30, || false);
                 prop_assert_eq!(product, Some(plain_square(&matrix)));
             }
         }

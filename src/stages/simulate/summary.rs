@@ -1,0 +1,82 @@
+//! The tables of an exact simulation.
+
+use super::exact::samples;
+use super::moments::Moments;
+use super::statistics::Times;
+use super::work::Work;
+use crate::simulate::{ExactMethod, Experiment, Realization};
+use crate::stages::{ColumnSpec, Failure, Output};
+use crate::table::Cell;
+use crate::table::Type::{Float, Int, Text};
+
+/// The standard normal quantile of 0.975.
+const Z_95: f64 = 1.959963984540054;
+
+pub const MAIN: &[ColumnSpec] = &[
+    ColumnSpec::new("method", Text, "The method that ran."),
+    ColumnSpec::new("realizations", Int, "The number of runs."),
+    ColumnSpec::new(
+        "censored",
+        Int,
+        "Runs that were not extinct. If there are any, the statistics of the time are null.",
+    ),
+    ColumnSpec::new("mean_time", Float, "The mean time to extinction."),
+    ColumnSpec::new("log_mean_time", Float, "Its natural logarithm."),
+    ColumnSpec::new("std_error", Float, "The standard error of the mean."),
+    ColumnSpec::new("ci_low", Float, "The lower end of a 95% interval for the mean."),
+    ColumnSpec::new("ci_high", Float, "Its upper end."),
+    ColumnSpec::new("median_time", Float, "The median time to extinction."),
+    ColumnSpec::new("events", Int, "The events of all runs; null unless the method is `direct`."),
+];
+
+pub const SAMPLES: &[ColumnSpec] = &[
+    ColumnSpec::new("realization", Int, "The number of the run, from 0."),
+    ColumnSpec::new("time", Float, "When it was extinct; null if it was censored."),
+];
+
+/// Takes the realizations in order, so that sums are the same bits however they were made.
+pub fn summarise(
+    work: &Work,
+    experiment: &Experiment,
+    method: &ExactMethod,
+    trajectories: Option<u64>,
+) -> Result<Output, Failure> {
+    let can_end = experiment.process.extinct.is_some();
+    let mut moments = trajectories.map(|count| Moments::new(experiment, count));
+    let (mut times, mut events) = (Times::default(), 0);
+    for block in work.blocks() {
+        let block: Vec<Realization> = block?;
+        for realization in &block {
+            times.add(realization.time);
+            events += realization.events as i64;
+            moments.iter_mut().for_each(|moments| moments.add(realization));
+        }
+        if can_end {
+            work.task.host.stream("samples", samples(&block))?;
+        }
+    }
+    let mut cells: Vec<(&str, Cell)> = vec![
+        ("method", method.name().into()),
+        ("realizations", (work.count as i64).into()),
+        ("censored", can_end.then_some(times.censored as i64).into()),
+        ("events", (*method == ExactMethod::Direct).then_some(events).into()),
+    ];
+    // The runs that ended are the short ones: their mean alone would be too low.
+    if times.censored == 0 {
+        let (mean, error) = (times.sums.mean, times.sums.standard_error());
+        let times_of = |block: Vec<Realization>| block.into_iter().filter_map(|r| r.time);
+        let median = times.median(work.blocks().map(|block| block.map(times_of)))?;
+        cells.extend([
+            ("mean_time", mean.into()),
+            ("log_mean_time", libm::log(mean).into()),
+            ("std_error", error.into()),
+            ("ci_low", (mean - Z_95 * error).into()),
+            ("ci_high", (mean + Z_95 * error).into()),
+            ("median_time", median.into()),
+        ]);
+    }
+    Ok(match moments {
+        Some(moments) => moments.add_tables(Output::row(MAIN, "ok", &cells)),
+        None => Output::row(MAIN, if times.censored == 0 { "ok" } else { "censored" }, &cells),
+    })
+}
