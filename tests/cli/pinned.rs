@@ -2,7 +2,7 @@
 //! the same key means the same values.
 //!
 //! `tests/pinned/` holds small pipelines, and `hashes.json` there holds the content hashes of
-//! their tables under `KIND VERSION`. If results change on purpose, raise the kind's `VERSION`;
+//! their tables under `KIND VERSION`. If results change on purpose, raise the kind's version;
 //! `SISPIPE_PIN=1 cargo test pinned` then adds the new hashes, and never replaces any.
 
 use std::collections::BTreeMap;
