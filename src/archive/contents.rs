@@ -13,7 +13,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
 use crate::runner::{LOCK, Lock, LockedStage};
-use crate::stages::KINDS;
+
 use crate::text::printable;
 
 /// `sispipe-archive.json`: which run the archive holds.
@@ -127,24 +127,13 @@ impl Archive {
 
     /// A sentence for each kind of stage whose algorithm is no longer the one that was used.
     pub fn changed_algorithms(&self) -> BTreeSet<String> {
-        self.locks.values().flat_map(|lock| lock.stages.values()).filter_map(change_since).collect()
+        let stages = self.locks.values().flat_map(|lock| lock.stages.values());
+        stages.filter_map(|locked| locked.algorithm_change(None)).collect()
     }
 
     pub(super) fn locked(&self, pipeline: &Pipeline, stage: &str) -> Option<&LockedStage> {
         self.locks.get(&pipeline.name)?.stages.get(stage)
     }
-}
-
-/// How the algorithm of a stage has changed since it ran, if it has.
-pub fn change_since(locked: &LockedStage) -> Option<String> {
-    let (name, version) = (locked.recipe.get("kind")?, locked.recipe.get("algorithm_version")?);
-    let now = match KINDS.iter().find(|kind| kind.name == name) {
-        Some(kind) if kind.version.to_string() == *version => return None,
-        Some(kind) => format!("version {}", kind.version),
-        None => "no such kind".into(),
-    };
-    let change = format!("`{name}` had algorithm version {version}, and this sispipe has {now}");
-    Some(printable(&change))
 }
 
 /// Refuses a newer format at once. Any other fault may be damage, which the hashes will name.

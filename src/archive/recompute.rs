@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::contents::{Archive, change_since};
+use super::contents::Archive;
 use super::tasks::Importer;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ use crate::pipeline::PlannedStage;
 use crate::runner::{self, FILE, Graph, Inputs, Product, Progress, Resources, repeat, stem};
 use crate::stages::{REALIZATION, Rendering};
 use crate::store::{Record, Store};
-use crate::table::{Agreement, Table, Values, compare_tables};
+use crate::table::{Agreement, Table, Values};
 use crate::text::{counted, printable};
 
 const LINES_SHOWN: usize = 6;
@@ -96,6 +96,9 @@ impl Recomputation<'_> {
         let mut products: Vec<Option<Product>> = Vec::new();
         for index in graph.nodes() {
             let (node, mut finding) = (graph.node(index), Finding::default());
+            let locked = archive.locked(node.pipeline, &node.planned.name);
+            let change = locked.and_then(|locked| locked.algorithm_change(Some(node.planned)));
+            let is_older = change.is_some();
             let product = match graph.inputs(index, |source| products[source].as_ref()) {
                 Err(unread) => {
                     finding.note(Verdict::NotRecomputed, format!("it reads {}", unread.join(", ")));
@@ -103,7 +106,8 @@ impl Recomputation<'_> {
                 }
                 Ok(inputs) => match importer.import(graph, index, &inputs) {
                     Ok((product, _)) => {
-                        let stage = || self.stage(resources, graph, index, &inputs, &product);
+                        let stage =
+                            || self.stage(resources, graph, index, &inputs, &product, is_older);
                         finding = threads.install(stage)?;
                         Some(product)
                     }
@@ -116,8 +120,7 @@ impl Recomputation<'_> {
             if self.cancel.is_requested() {
                 return Err(Error::interrupted());
             }
-            let locked = archive.locked(node.pipeline, &node.planned.name);
-            finding.notes.extend(locked.and_then(change_since));
+            finding.notes.extend(change);
             tell(node.name(), finding)?;
             products.push(product);
         }
@@ -140,6 +143,7 @@ impl Recomputation<'_> {
         index: usize,
         inputs: &Inputs<'a, '_>,
         archived: &Product<'a>,
+        is_older: bool,
     ) -> io::Result<Finding> {
         let (planned, mut finding) = (archived.planned, Finding::default());
         if graph.node(index).is_barred() {
@@ -148,7 +152,8 @@ impl Recomputation<'_> {
             return Ok(finding);
         }
         let (mut share, mut stand_in) = (self.share.unwrap_or(1.0), None);
-        if let Some(all) = planned.stage.realizations() {
+        // Another version may draw other samples, so only whole points can be compared.
+        if let Some(all) = planned.stage.realizations().filter(|_| !is_older) {
             let some = window(share, all);
             if some != (0..all) {
                 finding.notes.push(format!("{} of {all} realizations", some.end - some.start));
@@ -166,7 +171,9 @@ impl Recomputation<'_> {
         for (point, result) in repeat(resources, graph, index, inputs, &points, stand_in) {
             let (at, archived) = (planned.at(point), &*archived.records[point]);
             match result {
-                Ok(fresh) => compare(&Pair { planned, at, archived, fresh, store }, &mut finding)?,
+                Ok(fresh) => {
+                    compare(&Pair { planned, at, archived, fresh, store, is_older }, &mut finding)?
+                }
                 Err(failure) => finding.differ(format!("it fails{at}: {}", failure.0)),
             }
         }
@@ -191,6 +198,8 @@ struct Pair<'a> {
     archived: &'a Record,
     fresh: Arc<Record>,
     store: &'a Store,
+    /// Whether another algorithm version made the archived result.
+    is_older: bool,
 }
 
 impl Pair<'_> {
@@ -206,7 +215,7 @@ impl Pair<'_> {
 
     fn compare_table(&self, name: &str, [old, new]: [&Table; 2], finding: &mut Finding) -> bool {
         let labels = [REALIZATION.to_owned()];
-        match compare_tables(old, new, &runner::tolerance(self.planned.kind), &labels) {
+        match runner::compare(self.planned, name, [old, new], self.is_older, &labels) {
             Agreement::Identical => return true,
             Agreement::Close => finding.verdict = finding.verdict.max(Verdict::WithinTolerance),
             Agreement::Different(lines) => {

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::contents::{Archive, change_since};
+use super::contents::Archive;
 use super::tasks::Importer;
 use super::{DESCRIPTION, METADATA, TASKS};
 use crate::cancel::Cancel;
@@ -78,7 +78,7 @@ fn fill_cache(archive: &Archive, folder: &Path, cancel: &Cancel) -> Result<()> {
         })?;
         if !is_current {
             let locked = archive.locked(node.pipeline, &node.planned.name);
-            let cause = locked.and_then(change_since);
+            let cause = locked.and_then(|locked| locked.algorithm_change(Some(node.planned)));
             let cause = cause.unwrap_or("its results were made from other settings".into());
             tracing::warn!("{} will be computed again: {cause}", node.name());
         }

@@ -84,7 +84,7 @@ impl Entities {
             let property = json!({ "@type": "PropertyValue", "name": name, "value": value });
             objects.push(self.add(&format!("{id}/{group}/{}", escaped(name)), property));
         }
-        let kind = format!("{}, algorithm version {}.", planned.kind.name, planned.kind.version);
+        let kind = format!("{}, algorithm version {}.", planned.kind.name, planned.version());
         let description =
             planned.description.iter().map(|text| text.trim()).chain([&*kind]).join(" ");
         let action = json!({

@@ -157,13 +157,15 @@ impl Factors<Extended> {
     ///
     /// Inverse iteration runs until no component changes by `tolerance` of itself. The least and
     /// greatest change bracket the decay rate (Collatz–Wielandt), and where convergence is slow the
-    /// shift moves into that bracket (Noda), or bisects it.
+    /// shift moves into that bracket (Noda), or bisects it. If it does not converge, or the rate is
+    /// seen to exceed that of a `rival`, the error is a lower bound of the rate.
     pub fn slowest_mode(
         &self,
         generator: &Generator,
         guess: &mut [Extended],
         tolerance: f64,
-    ) -> Option<Extended> {
+        rival: Extended,
+    ) -> Result<Extended, Extended> {
         let patience =
             LEAST_PATIENCE + (self.envelope.work / self.envelope.entries as f64) as usize;
         let (mut shift, mut shifted) = (Extended::ZERO, None::<Factors<Extended>>);
@@ -177,9 +179,12 @@ impl Factors<Extended> {
             normalize(&mut next);
             guess.copy_from_slice(&next);
             if most - least <= least * tolerance {
-                return Some(dot(guess, &generator.exit));
+                return Ok(dot(guess, &generator.exit));
             }
             (low, high) = (low.max(shift + least), high.min(shift + most));
+            if low > rival {
+                break;
+            }
             if iteration % patience != 0 || high - shift < high * SHIFT_SETTLED {
                 continue;
             }
@@ -193,6 +198,6 @@ impl Factors<Extended> {
                 }
             }
         }
-        None
+        Err(low)
     }
 }

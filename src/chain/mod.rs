@@ -1,5 +1,6 @@
 //! A process as a continuous-time Markov chain. Every method takes its states from here.
 
+mod ascent;
 mod classes;
 mod elimination;
 mod error;
@@ -7,6 +8,7 @@ mod generator;
 mod graph;
 mod multilevel;
 mod projection;
+mod reachability;
 mod schedule;
 mod solver;
 mod space;
@@ -15,6 +17,7 @@ mod transitions;
 mod visits;
 mod widening;
 
+pub use ascent::{Ascent, directions, height};
 pub use elimination::{Envelope, Factors};
 pub use error::Unsolved;
 pub use generator::Generator;

@@ -29,7 +29,7 @@ const LEAST_EXIT: f64 = 1e40 * FLOOR;
 const LEAST_RATE: f64 = 1e-30 * FLOOR;
 const MAX_CORRECTION: f64 = 1e50;
 /// A chain this small is eliminated.
-const COARSEST: usize = 48;
+pub const COARSEST: usize = 48;
 const MAX_CYCLES: usize = 400;
 /// After a change this small the fluxes are near enough to their limit to choose lumps for good.
 const SETTLED: f64 = 0.01;

@@ -37,17 +37,8 @@ pub struct Projection {
 }
 
 impl Projection {
-    /// The start, and about `size` more of the states that the fewest events lead to from it.
-    pub fn around_start(space: &StateSpace, size: usize) -> Result<Projection, Fault> {
-        let mut states = States::with_capacity(space.process.species.len(), space.start.len());
-        space.start.iter().for_each(|(state, _)| _ = states.insert(state));
-        let (size, mut transitions, mut done) = (size + states.len(), Transitions::default(), 0);
-        while done < states.len() && states.len() < size {
-            let targets =
-                transitions.list(space.process, states.get(done))?.iter().map(|(.., to)| to);
-            targets.filter(|to| !space.absorbs(to)).for_each(|to| _ = states.insert(to));
-            done += 1;
-        }
+    /// The projection on `states`, numbered for a narrow band.
+    pub fn sorted(space: &StateSpace, mut states: States) -> Result<Projection, Fault> {
         states.sort();
         Projection::new(space, states)
     }

@@ -18,6 +18,8 @@ pub fn is_due(time: f64, now: f64) -> bool {
 pub struct Schedule {
     /// Each periodic event that does fire, with its rate.
     pub events: Vec<(usize, f64)>,
+    /// The length of a cycle, once [`Schedule::close_cycle`] has found it.
+    pub period: f64,
     fired: Vec<f64>,
 }
 
@@ -27,7 +29,7 @@ impl Schedule {
         let with_rate = |&event: &usize| Ok((event, process.rate(event, state)?));
         let mut events = periodic.iter().map(with_rate).collect::<Result<Vec<_>, Fault>>()?;
         events.retain(|&(_, rate)| rate > 0.0);
-        Ok(Schedule { fired: vec![0.0; events.len()], events })
+        Ok(Schedule { fired: vec![0.0; events.len()], events, period: 0.0 })
     }
 
     /// Drops events from a schedule that has not begun.
@@ -64,9 +66,9 @@ impl Schedule {
         Some((place, if is_due(end, time) { end } else { time }))
     }
 
-    /// The shortest time after which all pulses repeat, if that is within `max_periods` of the
+    /// Finds the shortest time after which all pulses repeat, if that is within `max_periods` of the
     /// slowest event. Rates that miss it by their last written digit are set to meet it.
-    pub fn close_cycle(&mut self, max_periods: u32) -> Option<f64> {
+    pub fn close_cycle(&mut self, max_periods: u32) -> Option<()> {
         let slowest = self.events.iter().map(|event| event.1).fold(f64::INFINITY, f64::min);
         let is_whole = |pulses: f64| (pulses - pulses.round()).abs() <= WRITTEN_RATE * pulses;
         let fits = |period: &f64| self.events.iter().all(|(_, rate)| is_whole(rate * period));
@@ -77,6 +79,7 @@ impl Schedule {
                 *rate = pulses / period;
             }
         }
-        Some(period)
+        self.period = period;
+        Some(())
     }
 }

@@ -11,12 +11,13 @@ use super::classes::Partition;
 use super::elimination::{Envelope, Factors};
 use super::error::Unsolved;
 use super::generator::Generator;
-use super::multilevel::{Accuracy, Hierarchy, Restart};
+use super::multilevel::{Accuracy, COARSEST, Hierarchy, Restart};
 use crate::cancel::Cancel;
 use crate::numeric::extended::{Extended, dot, normalize, total};
 
-/// Elimination is the first choice up to this many multiplications for each state.
-const CHEAP_WORK: f64 = 3000.0;
+/// Elimination is the first choice up to this many multiplications for each state, which is what
+/// the multilevel solver takes, or up to this many in all, which take a tenth of a second.
+const CHEAP_WORK: (f64, f64) = (3000.0, 5e7);
 /// Past this many multiplications it is not even a last resort.
 const MAX_WORK: f64 = 2e10;
 /// How many entries the factors may have in all.
@@ -55,19 +56,11 @@ pub struct Mode {
 }
 
 impl<'a> Solver<'a> {
-    /// `None` if the chain has a trap: a class that cannot be left.
-    pub fn new(generator: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
-        Solver::eliminating(generator, cancel, CHEAP_WORK)
-    }
-
-    /// The same for a small chain, which is eliminated however dense it is.
-    pub fn exact(generator: &'a Generator, cancel: &'a Cancel) -> Option<Solver<'a>> {
-        Solver::eliminating(generator, cancel, f64::INFINITY)
-    }
-
-    fn eliminating(generator: &'a Generator, cancel: &'a Cancel, work: f64) -> Option<Solver<'a>> {
-        let block =
-            |class| Block::new(class, work, (MAX_ENTRIES / generator.len()).max(NARROW_BAND));
+    /// `None` if the chain has a trap: a class that cannot be left. Elimination may take `effort`
+    /// times its usual work, so with infinity every class that fits is eliminated.
+    pub fn new(generator: &'a Generator, effort: f64, cancel: &'a Cancel) -> Option<Solver<'a>> {
+        let entries = (MAX_ENTRIES / generator.len()).max(NARROW_BAND);
+        let block = |class| Block::new(class, effort, entries);
         let (count, class_of) = generator.classes();
         let classes = Partition::new(count, &class_of);
         let mut solver = Solver { generator, classes, class_of, blocks: Vec::new(), cancel };
@@ -156,14 +149,14 @@ impl<'a> Solver<'a> {
     /// The limit of the distribution given survival, from a start that has this `occupancy`.
     ///
     /// It lives on the class that decays most slowly and on those that it feeds. `None` if one of
-    /// those is too large for elimination.
+    /// those is too large for elimination, or if a class that could be the slowest does not converge.
     pub fn slowest_mode(
         &mut self,
         occupancy: &[Extended],
         accuracy: Accuracy,
     ) -> Result<Option<Mode>, Unsolved> {
         let mut slowest: Option<(usize, Mode)> = None;
-        let mut is_tied = false;
+        let (mut is_tied, mut unresolved) = (false, Extended::from(f64::MAX));
         // Late classes tend to be slow, and a slow class found early rules out most others.
         for class in (0..self.classes.len()).rev() {
             let mut distribution = self.gather(class, occupancy);
@@ -177,7 +170,16 @@ impl<'a> Solver<'a> {
                 Some(block) if block.generator.exit.iter().all(|&e| best * 2.0 < e.into()) => {
                     continue;
                 }
-                Some(block) => block.slowest_mode(&mut distribution, accuracy, self.cancel)?,
+                Some(block) => {
+                    let rival = best * (1.0 + TIE);
+                    match block.slowest_mode(&mut distribution, accuracy, rival, self.cancel)? {
+                        Ok(rate) => rate,
+                        Err(at_least) => {
+                            unresolved = unresolved.min(at_least);
+                            continue;
+                        }
+                    }
+                }
             };
             if rate < best * (1.0 - TIE) {
                 (slowest, is_tied) = (Some((class, Mode { rate, distribution })), false);
@@ -185,6 +187,7 @@ impl<'a> Solver<'a> {
                 is_tied = true;
             }
         }
+        let slowest = slowest.filter(|(_, mode)| mode.rate * (1.0 + TIE) < unresolved);
         let Some((class, Mode { rate, distribution })) = slowest else { return Ok(None) };
         let values = if is_tied {
             self.share_out(rate, occupancy)
@@ -241,11 +244,13 @@ impl<'a> Solver<'a> {
 }
 
 impl<'a> Block<'a> {
-    /// `None` if it has no exit. It is factored if that takes at most so much for each state.
-    fn new(generator: Cow<'a, Generator>, work: f64, entries: usize) -> Option<Block<'a>> {
+    /// `None` if it has no exit. It is factored if that is cheap, and takes few `entries` a state.
+    fn new(generator: Cow<'a, Generator>, effort: f64, entries: usize) -> Option<Block<'a>> {
         generator.exit.iter().find(|&&rate| rate > 0.0)?;
         let (envelope, size) = (Envelope::of(&generator), generator.len());
-        let is_cheap = envelope.work <= work * size as f64 && envelope.entries <= entries * size;
+        let work = effort * (CHEAP_WORK.0 * size as f64).max(CHEAP_WORK.1);
+        let is_cheap =
+            size <= COARSEST || envelope.work <= work && envelope.entries <= entries * size;
         let factors =
             if is_cheap { Factors::new(&generator, envelope, Extended::ZERO) } else { None };
         Some(Block { generator, factors, hierarchy: None })
@@ -297,18 +302,19 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
+    /// The decay rate, or else a lower bound of it.
     fn slowest_mode(
         &mut self,
         guess: &mut [Extended],
         accuracy: Accuracy,
+        rival: Extended,
         cancel: &Cancel,
-    ) -> Result<Extended, Unsolved> {
+    ) -> Result<Result<Extended, Extended>, Unsolved> {
         if self.factors.is_none() {
             self.iterate(Restart::AmongSurvivors, guess, accuracy, cancel)?;
         }
-        let Some(factors) = &self.factors else { return Ok(dot(guess, &self.generator.exit)) };
+        let Some(factors) = &self.factors else { return Ok(Ok(dot(guess, &self.generator.exit))) };
         let tolerance = ROUNDING * (guess.len() as f64).sqrt();
-        let rate = factors.slowest_mode(&self.generator, guess, tolerance);
-        rate.ok_or(Unsolved::NoConvergence("the quasi-stationary distribution"))
+        Ok(factors.slowest_mode(&self.generator, guess, tolerance, rival))
     }
 }

@@ -89,7 +89,7 @@ impl Projection {
                 guess.push(Extended::exp(log) * (1.0 / source.rate));
             }
         }
-        Projection::sorted(space, states, &guess).map(Some)
+        Projection::with_values(space, states, &guess).map(Some)
     }
 
     /// The projection without the states that are visited less than `negligible` times, if that saves
@@ -103,13 +103,13 @@ impl Projection {
         match self.visited(space, &occupancy, negligible) {
             (states, kept) if (states.len() as f64) < WORTH_TRIMMING * self.len() as f64 => {
                 drop(self);
-                Projection::sorted(space, states, &kept)
+                Projection::with_values(space, states, &kept)
             }
             _ => Ok((self, occupancy)),
         }
     }
 
-    fn sorted(
+    fn with_values(
         space: &StateSpace,
         mut states: States,
         values: &[Extended],

@@ -5,6 +5,7 @@ mod args;
 mod cache;
 mod graph;
 mod init;
+mod progress;
 mod report;
 mod run;
 mod show;

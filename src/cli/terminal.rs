@@ -2,26 +2,19 @@
 
 use std::fmt;
 use std::io::{self, IsTerminal, Write};
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use indicatif::MultiProgress;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::error::{Error, Result};
-use crate::runner::{Progress, Tracker};
-use crate::text::counted;
-
-/// How often a long stage gives a line where there are no bars.
-const LINE_INTERVAL: Duration = Duration::from_secs(30);
-const BAR_STEPS: f64 = 1e6;
 
 #[derive(Clone)]
 pub struct Terminal {
-    bars: Option<MultiProgress>,
+    pub(super) bars: Option<MultiProgress>,
 }
 
 impl Terminal {
@@ -81,65 +74,6 @@ where
         }
         ctx.format_fields(out.by_ref(), event)?;
         writeln!(out)
-    }
-}
-
-struct StageTracker {
-    stage: String,
-    tasks: usize,
-    bar: Option<ProgressBar>,
-    started: Instant,
-    /// The tasks done, and when the last line was given.
-    state: Mutex<(f64, Instant)>,
-}
-
-impl Progress for Terminal {
-    fn start(&self, stage: &str, tasks: usize, total: usize) -> Box<dyn Tracker> {
-        let bar = self.bars.as_ref().map(|bars| {
-            let style =
-                ProgressStyle::with_template("{prefix:24!} {wide_bar} {percent:>3}% {msg:32}");
-            let bar = bars.add(ProgressBar::new(BAR_STEPS as u64).with_prefix(stage.to_owned()));
-            bar.set_style(style.expect("the template is valid"));
-            bar.set_message(format!("of {}", counted(tasks, "task")));
-            bar
-        });
-        if bar.is_none() && total > 1 {
-            tracing::info!("{stage}: running {tasks} of {total} points");
-        }
-        let (stage, started) = (stage.to_owned(), Instant::now());
-        Box::new(StageTracker { stage, tasks, bar, started, state: Mutex::new((0.0, started)) })
-    }
-}
-
-impl Tracker for StageTracker {
-    fn advance(&self, tasks: f64) {
-        let (done, shown) = &mut *self.state.lock().unwrap();
-        *done += tasks;
-        let share = (*done / self.tasks as f64).min(1.0);
-        let interval = if self.bar.is_some() { Duration::from_millis(100) } else { LINE_INTERVAL };
-        if shown.elapsed() < interval || share <= 0.0 {
-            return;
-        }
-        *shown = Instant::now();
-        let seconds = self.started.elapsed().as_secs_f64() * (1.0 / share - 1.0);
-        let left = duration(Duration::from_secs(seconds.ceil() as u64));
-        match &self.bar {
-            Some(bar) => {
-                bar.set_message(format!("of {}, {left} left", counted(self.tasks, "task")));
-                bar.set_position((share * BAR_STEPS) as u64);
-            }
-            None => tracing::info!("{}: {:.0}%, about {left} left", self.stage, 100.0 * share),
-        }
-    }
-}
-
-impl Drop for StageTracker {
-    fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
-        if self.state.lock().unwrap().0 > self.tasks as f64 - 0.5 {
-            let (tasks, time) = (counted(self.tasks, "task"), duration(self.started.elapsed()));
-            tracing::info!("{}: ran {tasks} in {time}", self.stage);
-        }
     }
 }
 

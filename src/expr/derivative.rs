@@ -1,6 +1,14 @@
 //! Symbolic differentiation.
 
-use super::term::{Binary, Term, Unary};
+use super::term::{Binary, Formula, Term, Unary};
+
+impl Formula {
+    /// The partial derivatives that are not 0.
+    pub fn gradient(&self, dimension: usize) -> Vec<(usize, Formula)> {
+        let all = (0..dimension).map(|k| (k, self.derivative(&k)));
+        all.filter(|(_, derivative)| derivative.as_number() != Some(0.0)).collect()
+    }
+}
 
 impl<V: Clone + PartialEq> Term<V> {
     /// The partial derivative by `variable`. Steps (`floor`, `ceil`, conditions) have none:

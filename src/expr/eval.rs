@@ -4,18 +4,27 @@
 //! jump (`floor`, `ceil` and comparisons) carry a bound on the rounding error of their operands,
 //! and take numbers that differ by less than the bound as equal.
 
+use super::guard::{Guard, Operand};
 use super::term::{Binary, Formula, Term, Unary};
 
 impl Formula {
     /// The value at `variables`; the same bits on every machine.
     pub fn eval(&self, variables: &[f64]) -> f64 {
+        let value = self.plain(variables);
+        if value.is_nan() { self.bounded(variables).value } else { value }
+    }
+
+    /// The value, or NaN where a guard has to decide it.
+    fn plain(&self, variables: &[f64]) -> f64 {
         match self {
             Term::Number(x) => *x,
             Term::Variable(i) => variables[*i],
-            Term::Unary(Unary::Floor | Unary::Ceil, _) => self.bounded(variables).value,
-            Term::Unary(op, a) => op.apply(a.eval(variables)),
-            Term::Binary(op, ..) if op.is_comparison() => self.bounded(variables).value,
-            Term::Binary(op, a, b) => op.apply(a.eval(variables), b.eval(variables)),
+            Term::Unary(Unary::Floor | Unary::Ceil | Unary::Not, _) => {
+                self.bounded(variables).value
+            }
+            Term::Unary(op, a) => op.apply(a.plain(variables)),
+            Term::Binary(..) if self.is_condition() => self.bounded(variables).value,
+            Term::Binary(op, a, b) => op.apply(a.plain(variables), b.plain(variables)),
         }
     }
 
@@ -94,6 +103,7 @@ impl Binary {
 pub(super) struct Bounded {
     pub value: f64,
     error: f64,
+    guard: Guard,
 }
 
 impl Bounded {
@@ -104,7 +114,7 @@ impl Bounded {
     fn rounded(value: f64, inherited: f64) -> Bounded {
         let exact = inherited == 0.0 && (value as i64) as f64 == value;
         let error = if exact { 0.0 } else { inherited + f64::EPSILON * value.abs() };
-        Bounded { value, error: if error.is_finite() { error } else { 0.0 } }
+        Bounded { value, error: if error.is_finite() { error } else { 0.0 }, guard: Guard::None }
     }
 
     fn snapped(self) -> f64 {
@@ -113,6 +123,19 @@ impl Bounded {
     }
 
     pub fn unary(self, op: Unary) -> Bounded {
+        let result = self.unguarded_unary(op);
+        Bounded { guard: Guard::unary(op, self.guard, Some(result.value)), ..result }
+    }
+
+    pub fn binary(self, op: Binary, other: Bounded) -> Bounded {
+        let result = self.unguarded_binary(op, other);
+        let [a, b] = [self, other].map(|x| Operand { value: Some(x.value), guard: x.guard });
+        let guard = Guard::binary(op, a, b, Some(result.value));
+        let value = if guard.is_zero() && result.value.is_nan() { 0.0 } else { result.value };
+        Bounded { value, guard, ..result }
+    }
+
+    fn unguarded_unary(self, op: Unary) -> Bounded {
         let value = op.apply(self.value);
         let inherited = match op {
             Unary::Floor | Unary::Ceil => return Bounded::given(op.apply(self.snapped())),
@@ -125,7 +148,7 @@ impl Bounded {
         Bounded::rounded(value, inherited)
     }
 
-    pub fn binary(self, op: Binary, other: Bounded) -> Bounded {
+    fn unguarded_binary(self, op: Binary, other: Bounded) -> Bounded {
         let (a, b) = (self.value, other.value);
         if op.is_comparison() {
             let equal = (a - b).abs() <= self.error + other.error;

@@ -6,6 +6,7 @@
 pub mod decimal;
 mod derivative;
 mod eval;
+mod guard;
 mod parse;
 mod polynomial;
 mod print;
@@ -13,6 +14,7 @@ mod simplify;
 mod term;
 #[cfg(test)]
 mod tests;
+mod undefined;
 
 pub use eval::EXACT_LIMIT;
 pub use parse::{is_name, parse_number};

@@ -2,7 +2,8 @@
 
 use super::decimal;
 use super::eval::Bounded;
-use super::term::{Binary, Term, Unary};
+use super::guard::{Guard, Operand};
+use super::term::{Binary, Expr, Formula, Term, Unary};
 
 impl<V> Term<V> {
     pub fn unary(op: Unary, a: Term<V>) -> Term<V> {
@@ -32,6 +33,40 @@ impl<V> Term<V> {
         }
     }
 
+    /// Replaces each variable and folds what becomes constant.
+    pub fn substitute<W, E>(
+        &self,
+        replace: &mut impl FnMut(&V) -> Result<Term<W>, E>,
+    ) -> Result<Term<W>, E> {
+        Ok(self.folded(replace)?.0)
+    }
+
+    /// [`Term::substitute`], and whether a condition that has become constant decides the result.
+    fn folded<W, E>(
+        &self,
+        replace: &mut impl FnMut(&V) -> Result<Term<W>, E>,
+    ) -> Result<(Term<W>, Guard), E> {
+        let (term, guard) = match self {
+            Term::Number(x) => (Term::Number(*x), Guard::None),
+            Term::Variable(v) => (replace(v)?, Guard::None),
+            Term::Unary(op, a) => {
+                let (a, guard) = a.folded(replace)?;
+                let term = Term::unary(*op, a);
+                let guard = Guard::unary(*op, guard, term.as_number());
+                (term, guard)
+            }
+            Term::Binary(op, a, b) => {
+                let (a, b) = (a.folded(replace)?, b.folded(replace)?);
+                let [left, right] = [&a, &b]
+                    .map(|(term, guard)| Operand { value: term.as_number(), guard: *guard });
+                let term = Term::binary(*op, a.0, b.0);
+                let guard = Guard::binary(*op, left, right, term.as_number());
+                (term, guard)
+            }
+        };
+        Ok((if guard.is_zero() { Term::Number(0.0) } else { term }, guard))
+    }
+
     /// A constant, with −0 made 0 so that equal values hash alike.
     pub fn number(x: f64) -> Term<V> {
         Term::Number(x + 0.0)
@@ -39,6 +74,20 @@ impl<V> Term<V> {
 }
 
 impl<V: Clone> Term<V> {
+    /// For each comparison, `min`, `max` or `abs`, a function that is 0 where it switches.
+    pub fn switches(&self) -> Vec<Term<V>> {
+        match self {
+            Term::Number(_) | Term::Variable(_) => Vec::new(),
+            Term::Unary(Unary::Abs, a) => [vec![a.smoothed()], a.switches()].concat(),
+            Term::Unary(_, a) => a.switches(),
+            Term::Binary(op, a, b) => {
+                let switching = op.is_comparison() || matches!(op, Binary::Min | Binary::Max);
+                let own = switching.then(|| a.smoothed() - b.smoothed());
+                own.into_iter().chain(a.switches()).chain(b.switches()).collect()
+            }
+        }
+    }
+
     /// The same expression with `floor` and `ceil` dropped, as in the limit of large counts.
     pub fn smoothed(&self) -> Term<V> {
         match self {
@@ -47,6 +96,18 @@ impl<V: Clone> Term<V> {
             Term::Unary(op, a) => Term::unary(*op, a.smoothed()),
             Term::Binary(op, a, b) => Term::binary(*op, a.smoothed(), b.smoothed()),
         }
+    }
+}
+
+impl Expr {
+    /// Binds names to numbers or variable indices. The error is the first unknown name.
+    pub fn bind(&self, lookup: impl Fn(&str) -> Option<Formula>) -> Result<Formula, String> {
+        self.substitute(&mut |name| lookup(name).ok_or_else(|| name.clone()))
+    }
+
+    /// The value in decimal arithmetic, so that `0.3 / 0.1` is 3. The error is an unknown name.
+    pub fn value(&self, lookup: impl Fn(&str) -> Option<f64>) -> Result<f64, String> {
+        Ok(self.bind(|name| lookup(name).map(Term::Number))?.eval(&[]))
     }
 }
 

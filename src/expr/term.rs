@@ -83,31 +83,4 @@ impl<V> Term<V> {
         }
         found
     }
-
-    /// Replaces each variable and folds what becomes constant.
-    pub fn substitute<W, E>(
-        &self,
-        replace: &mut impl FnMut(&V) -> Result<Term<W>, E>,
-    ) -> Result<Term<W>, E> {
-        Ok(match self {
-            Term::Number(x) => Term::Number(*x),
-            Term::Variable(v) => replace(v)?,
-            Term::Unary(op, a) => Term::unary(*op, a.substitute(replace)?),
-            Term::Binary(op, a, b) => {
-                Term::binary(*op, a.substitute(replace)?, b.substitute(replace)?)
-            }
-        })
-    }
-}
-
-impl Expr {
-    /// Binds names to numbers or variable indices. The error is the first unknown name.
-    pub fn bind(&self, lookup: impl Fn(&str) -> Option<Formula>) -> Result<Formula, String> {
-        self.substitute(&mut |name| lookup(name).ok_or_else(|| name.clone()))
-    }
-
-    /// The value in decimal arithmetic, so that `0.3 / 0.1` is 3. The error is an unknown name.
-    pub fn value(&self, lookup: impl Fn(&str) -> Option<f64>) -> Result<f64, String> {
-        Ok(self.bind(|name| lookup(name).map(Term::Number))?.eval(&[]))
-    }
 }

@@ -71,6 +71,52 @@ fn mistakes_name_their_remedy() {
     }
 }
 
+#[test]
+fn a_false_guard_wins() {
+    for (text, value) in [
+        ("(x + y > 0) * 2 * x * y / (x + y)", 0.0),
+        ("x * y / (x + y) * (x + y > 0)", 0.0),
+        ("x * (x > 0) / x / y", 0.0),
+        ("3 + -(2 * (x > 0)) * ln(x)", 3.0),
+        ("((x > 0) * x + (y > 0) * y) / (x + y)", 0.0),
+        ("(1 - (x == 0)) / x + (not y == 0) * sqrt(y - 1)", 0.0),
+        ("exp((x > 0 and y / x > 1) * (1 / x))", 1.0),
+        ("max(1, (x > 0) * y / x) + floor((x > 0) * y / x)", 1.0),
+        ("(x > 0) * y / x < 0.5", 1.0),
+        ("1 + (x > 0) * y / x and (x == 0 or 1 / x)", 1.0),
+    ] {
+        assert_eq!(formula(text).eval(&[0.0, 0.0]), value, "{text}");
+        assert_eq!(formula(text).eval_whole(&[0.0, 0.0]), Ok(value as i64), "{text}");
+        assert_eq!(formula(text).derivative(&1).eval(&[0.0, 0.0]), 0.0, "{text}");
+        let expr: Expr = text.parse().unwrap();
+        assert_eq!(expr.value(|_| Some(0.0)), Ok(value), "{text}");
+        assert!(expr.has_guard(), "{text}");
+    }
+    for text in
+        ["x * y / (x + y)", "(x == 0) * y / x", "((x > 0) + y) / x", "(x > 0) * y / (x > 0)"]
+    {
+        assert!(formula(text).eval(&[0.0, 0.0]).is_nan(), "{text}");
+    }
+    assert!(!formula("(x > 5) * x * y / 100 + x / y").has_guard());
+}
+
+#[test]
+fn a_value_that_is_not_finite_names_its_cause_and_remedy() {
+    let why = |text| formula(text).why_not_finite(&[0.0, 1000.0], &["x".into(), "y".into()]);
+    for (text, cause, remedy) in [
+        ("1 + x * y / (x + x * y)", "`x * y / (x + x * y)` is 0/0", "`(x + x * y > 0)`"),
+        ("2 * (1 / (y - 1000))", "`1 / (y - 1000)` divides by zero", "`(y - 1000 != 0)`"),
+        ("exp(y) / (1 + exp(y))", "`exp(y)` overflows", "`min`"),
+        ("x * ln(x)", "logarithm of 0", "`(x > 0)`"),
+        ("(x > 0) / x + sqrt(5 - y)", "square root of a negative number, -995", "`(5 - y >= 0)`"),
+        ("(x - 1) ^ 0.5", "fractional power", "`(x - 1 >= 0)`"),
+    ] {
+        let why = why(text).unwrap();
+        assert!(why.contains(cause) && why.contains(remedy), "{why}");
+    }
+    assert_eq!(why("exp(-1 / x)"), None);
+}
+
 fn expressions(unary: &'static [Unary], binary: &'static [Binary]) -> BoxedStrategy<Expr> {
     let leaf = prop_oneof![
         (-40..40).prop_map(|n| Term::Number(f64::from(n) / 8.0)),

@@ -1,7 +1,10 @@
-//! Why the master equation was not solved.
+//! Why the master equation gives no result.
 
 use crate::chain::Unsolved;
+use crate::expr::format_number;
 use crate::model::Fault;
+use crate::numeric::extended::Extended;
+use crate::numeric::significant;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum Error {
@@ -13,8 +16,24 @@ pub enum Error {
         "event `{0}` fires on a condition, and the master equation takes only events with a rate"
     )]
     Trigger(String),
-    #[error("the master equation needs {size}, past the limit of {limit} GB")]
-    TooLarge { size: String, limit: f64 },
+    #[error("{0}")]
+    NotCertain(Uncertainty),
+    #[error(
+"the mean time is at least {}, but the process may last far longer from {at}, \
+and the states on the way there or around it are too many to solve for",
+rough(*.at_least)
+)]
+    Unsettled { at_least: Extended, at: String },
+    #[error("the master equation needs {}, past the limit of {limit} GB", need(*.states, *.estimate))]
+    TooLarge {
+        /// The states that fit.
+        states: usize,
+        /// The states and the GB that it would take, where the mean field tells.
+        estimate: Option<(f64, f64)>,
+        limit: f64,
+    },
+    #[error("the distribution of the survivors does not settle, so there is none to start from")]
+    NoQuasiStationary,
     #[error("following {0} states through time would take too many steps")]
     TooSlow(usize),
     #[error("the periodic events share no cycle within {0} periods of the slowest")]
@@ -24,4 +43,49 @@ pub enum Error {
          births just balance deaths"
     )]
     HeavyTail,
+}
+
+/// Why the process may never die out.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum Uncertainty {
+    #[error("the process can reach states from which no events lead to extinction")]
+    Trap,
+    #[error("the process can grow without bound")]
+    Escape,
+    #[error(
+        "the process can settle among states from which a search in every direction finds no \
+         events that lead to extinction, as when a count keeps its parity"
+    )]
+    NoWayFound,
+}
+
+impl Error {
+    /// Whether the cause is the memory, the work or the range that the solvers have.
+    pub fn is_a_limit(&self) -> bool {
+        matches!(
+            self,
+            Error::TooLarge { .. }
+                | Error::TooSlow(_)
+                | Error::HeavyTail
+                | Error::Unsolved(Unsolved::NoConvergence(_) | Unsolved::OutOfRange)
+        )
+    }
+}
+
+/// Rounded down to two digits, or to a power of ten past the range of f64.
+fn rough(time: Extended) -> String {
+    let power = (time.ln() / std::f64::consts::LN_10).floor();
+    let unit = libm::exp10(power - 1.0);
+    let rounded = |time: f64| format_number(significant((time / unit).floor() * unit, 2));
+    time.in_range().map_or(format!("1e{power}"), rounded)
+}
+
+fn need(states: usize, estimate: Option<(f64, f64)>) -> String {
+    let about = estimate.map(|(states, gigabytes)| {
+        format!(
+            "by an estimate {states:.1e} states ({} GB)",
+            format_number(significant(gigabytes, 2))
+        )
+    });
+    about.unwrap_or(format!("more than {states} states"))
 }

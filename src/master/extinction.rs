@@ -4,11 +4,12 @@
 //! and twice the sum of `y A⁻¹` is the second moment. On a projection both are lower bounds, and
 //! the error is estimated from the leak.
 
+use super::decay;
 use super::error::Error;
 use super::problem::Problem;
-use super::solution::{Decay, Extinction};
-use super::truncation::{Balance, LOOSEST, Truncation, settle};
-use crate::chain::{Accuracy, Demand, Mode, Projection, Solver};
+use super::solution::Extinction;
+use super::truncation::{Balance, LOOSEST, Solution, Truncation, WORST, settle};
+use crate::chain::{Accuracy, Mode, Projection, Solver};
 use crate::numeric::extended::{Extended, dot, total};
 
 /// From this many states on, digits are traded for time.
@@ -26,72 +27,58 @@ const AIM_ELIMINATED: f64 = 1e-13;
 const AIM_ITERATED: f64 = 1e-10;
 /// A rough solution has misled if the error is this many times its aim, and above `FINE`'s tolerance.
 const MISLED: f64 = 10.0;
-/// A result that may be further off is not given.
-const WORST: f64 = 100.0 * LOOSEST;
-/// The survivors need no other states than the start did, if they leak at most so many times more
-/// and the second moment is within this range of that of an exponential time.
-const SURVIVORS_LEAK: f64 = 1e3;
-const EXPONENTIAL: std::ops::Range<f64> = 0.7..1.3;
-/// The decay rate stands once tripling the states changes it by less.
-const DECAY_STANDS: f64 = 1e-7;
+/// The most states on which the decay rate is sought, by elimination and by iteration: some seconds' work.
+const DECAY_STATES: (usize, usize) = (600_000, 75_000);
 
-/// `None` if extinction is not certain.
-/// `doubted` is the occupancy of a projection that rough solutions took for wide enough, but is not.
-pub fn solve(
+/// Widens a truncation as far as it needs, and solves on it.
+pub fn solve(problem: &Problem, truncation: Truncation) -> Result<Solution, Error> {
+    // A lifetime beyond the edge is weighed against the second moment, which only care gives.
+    let is_careful = truncation.lifetime > Extended::ZERO;
+    solve_with(problem, truncation, is_careful)
+}
+
+fn solve_with(
     problem: &Problem,
-    projection: Projection,
-    doubted: Option<Vec<Extended>>,
-) -> Result<Option<Extinction>, Error> {
-    let is_careful = doubted.is_some();
-    let truncation = settle(problem, projection, doubted, |projection, guess, leverage| {
-        balance(problem, projection, guess, leverage, is_careful)
-    })?;
-    let Some(Truncation { projection, occupancy, leverage }) = truncation else { return Ok(None) };
-    let Some(mut solver) = Solver::new(&projection.generator, problem.cancel) else {
-        return Ok(None);
-    };
-    let accuracy = fine(&projection, leverage);
-    let occupancy = solver.occupancy(&projection.start(&problem.space), &occupancy, accuracy)?;
-    let aged = solver.occupancy(&occupancy, &occupancy, accuracy)?;
-    let (mean, square) = (total(&occupancy), total(&aged) * 2.0);
-    let leaked = projection.leaked(&occupancy);
-    let share = leaked / (leaked + dot(&occupancy, &projection.extinction));
+    truncation: Truncation,
+    is_careful: bool,
+) -> Result<Solution, Error> {
+    let (Truncation { projection, occupancy, lifetime }, leverage) =
+        settle(problem, truncation, |truncation, leverage| {
+            rough_balance(problem, truncation, leverage, is_careful)
+        })?;
+    (problem.report)(&format!("solving on {} states", projection.len()));
+    let mut solver = problem.solver(&projection)?;
+    let fine = accuracy(FINE, &projection, leverage);
+    let occupancy = solver.occupancy(&projection.start(&problem.space), &occupancy, fine)?;
+    let aged = solver.occupancy(&occupancy, &occupancy, fine)?;
+    let balance =
+        Balance { square: total(&aged) * 2.0, ..balance(&projection, &occupancy, &solver) };
+    let Balance { mean, square, aim, .. } = balance;
     // A process that leaks would have gone on for about as long again as it has lived.
-    let error = (share * leverage).max(projection.leaked(&aged) / mean).to_f64();
-    if !is_careful && error > (MISLED * aim(&projection, &solver)).max(FINE[0].0) {
+    let error = balance.share().max(projection.leaked(&aged) / mean).to_f64();
+    if !is_careful && error > (MISLED * aim).max(FINE[0].0) {
         drop(solver);
-        return solve(problem, projection, Some(occupancy));
+        return solve_with(problem, Truncation { projection, occupancy, lifetime }, true);
     }
     if error > WORST {
         return Err(Error::HeavyTail);
     }
-    let solution = Extinction::new(mean, square, projection.len(), error);
-
-    let mode = solver.slowest_mode(&aged, accuracy)?;
-    let limit = if solver.is_direct() { 4 * LARGE } else { LARGE / 2 };
+    (problem.report)(&format!("finding the decay rate on {} states", projection.len()));
+    // The mean stands without the survivors, so nothing that befalls them withholds it.
+    let mode = solver.slowest_mode(&aged, fine).ok().flatten();
+    let limit = decay_states(&solver);
     drop(solver);
-    let is_covered = |mode: &Mode| {
-        let leak = leak_share(&projection, mode);
-        let exponential = (mode.rate * square / (mean * 2.0)).to_f64();
-        leak == Extended::ZERO
-            || leak <= share * SURVIVORS_LEAK && EXPONENTIAL.contains(&exponential)
-    };
-    let decay = match mode {
-        Some(mode) if is_covered(&mode) => Some(Decay::new(&projection, &mode)),
-        Some(mode) => confirm(problem, projection, mode, limit)?,
-        None => None,
-    };
-    Ok(Some(Extinction { decay, ..solution }))
+    let decay =
+        decay::confirmed(problem, &projection, &balance, mode.zip(Some(limit)), slowest_mode)?;
+    let law = Extinction { decay, ..Extinction::new(mean, square, projection.len(), error) };
+    Ok(Solution { law, balance, truncation: Truncation { projection, occupancy, lifetime } })
 }
 
-fn fine(projection: &Projection, leverage: Extended) -> Accuracy {
-    let (tolerance, visits) = FINE[usize::from(projection.len() >= LARGE)];
+/// In a whole space no search has been made, so even the least visited state may lead to a refuge.
+fn accuracy(level: [(f64, f64); 2], projection: &Projection, leverage: Extended) -> Accuracy {
+    let (tolerance, visits) = level[usize::from(projection.len() >= LARGE)];
+    let visits = if projection.leaks.is_empty() { 0.0 } else { visits };
     Accuracy { tolerance, visits: (Extended::from(visits) / leverage).to_f64() }
-}
-
-fn rough(projection: &Projection, leverage: Extended) -> Accuracy {
-    let (tolerance, visits) = ROUGH[usize::from(projection.len() >= LARGE)];
-    Accuracy { tolerance, visits: (Extended::from(visits) / (leverage * leverage)).to_f64() }
 }
 
 fn aim(projection: &Projection, solver: &Solver) -> f64 {
@@ -103,70 +90,45 @@ fn aim(projection: &Projection, solver: &Solver) -> f64 {
     }
 }
 
-/// A careful balance is solved in full, and weighs each leak by the time lived before it.
-fn balance(
+fn balance(projection: &Projection, occupancy: &[Extended], solver: &Solver) -> Balance {
+    let (leaked, extinct) = (projection.leaked(occupancy), dot(occupancy, &projection.extinction));
+    let mean = total(occupancy);
+    Balance { leaked, extinct, mean, square: mean * mean, aim: aim(projection, solver) }
+}
+
+/// A careful balance is solved more closely, and weighs each leak by the time lived before it.
+fn rough_balance(
     problem: &Problem,
-    projection: &Projection,
-    guess: &[Extended],
+    truncation: &mut Truncation,
     leverage: Extended,
     is_careful: bool,
-) -> Result<Option<Balance>, Error> {
-    let Some(mut solver) = Solver::new(&projection.generator, problem.cancel) else {
-        return Ok(None);
-    };
-    let mut accuracy = rough(projection, leverage);
-    if is_careful {
-        accuracy.tolerance = CAREFUL;
+) -> Result<Balance, Error> {
+    let Truncation { projection, occupancy, .. } = truncation;
+    let mut solver = problem.solver(projection)?;
+    let rough = accuracy(ROUGH, projection, leverage);
+    let accuracy = if is_careful { Accuracy { tolerance: CAREFUL, ..rough } } else { rough };
+    *occupancy = solver.occupancy(&projection.start(&problem.space), occupancy, accuracy)?;
+    let plain = balance(projection, occupancy, &solver);
+    if !is_careful {
+        return Ok(plain);
     }
-    let mut occupancy = solver.occupancy(&projection.start(&problem.space), guess, accuracy)?;
-    if is_careful {
-        let aged = solver.occupancy(&occupancy, &occupancy, accuracy)?;
-        let mean = total(&occupancy);
-        occupancy.iter_mut().zip(aged).for_each(|(time, aged)| *time += aged / mean);
-    }
-    let (leaked, extinct) =
-        (projection.leaked(&occupancy), dot(&occupancy, &projection.extinction));
-    Ok(Some(Balance { occupancy, leaked, extinct, aim: aim(projection, &solver) }))
+    let aged = solver.occupancy(occupancy, occupancy, accuracy)?;
+    occupancy.iter_mut().zip(&aged).for_each(|(time, &aged)| *time += aged / plain.mean);
+    let weighted = balance(projection, occupancy, &solver);
+    Ok(Balance { mean: plain.mean, square: total(&aged) * 2.0, ..weighted })
 }
 
-/// The share of the decay rate that is leakage.
-fn leak_share(projection: &Projection, mode: &Mode) -> Extended {
-    projection.leaked(&mode.distribution) / mode.rate
+fn decay_states(solver: &Solver) -> usize {
+    if solver.is_direct() { DECAY_STATES.0 } else { DECAY_STATES.1 }
 }
 
-/// Widens the projection for the sake of the survivors until their decay rate stands. They can live
-/// far from where the start mostly leads, and a small leak does not show that they do not.
-fn confirm(
+fn slowest_mode(
     problem: &Problem,
-    mut projection: Projection,
-    mut mode: Mode,
-    mut limit: usize,
-) -> Result<Option<Decay>, Error> {
-    let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO };
-    let (mut change, one) = (Extended::ZERO, Extended::from(1.0));
-    while projection.len() < limit.min(problem.max_states() / 2) {
-        (projection, _) = problem.widen(&projection, &mode.distribution, &demand)?;
-        let Some(mut solver) = Solver::new(&projection.generator, problem.cancel) else {
-            return Ok(None);
-        };
-        let even = vec![one; projection.len()];
-        let occupancy =
-            solver.occupancy(&projection.start(&problem.space), &even, rough(&projection, one))?;
-        let Some(wider) = solver.slowest_mode(&occupancy, fine(&projection, one))? else {
-            return Ok(None);
-        };
-        if !solver.is_direct() {
-            limit = LARGE / 2;
-        }
-        // A larger projection can only decay more slowly.
-        change = (mode.rate - wider.rate) / wider.rate;
-        mode = wider;
-        if leak_share(&projection, &mode) == Extended::ZERO || change < Extended::from(DECAY_STANDS)
-        {
-            change = Extended::ZERO;
-            break;
-        }
-    }
-    let stands = change.max(leak_share(&projection, &mode)) <= Extended::from(WORST);
-    Ok(stands.then(|| Decay::new(&projection, &mode)))
+    projection: &Projection,
+) -> Result<Option<(Mode, usize)>, Error> {
+    let (mut solver, one) = (problem.solver(projection)?, Extended::from(1.0));
+    let (start, even) = (projection.start(&problem.space), vec![one; projection.len()]);
+    let occupancy = solver.occupancy(&start, &even, accuracy(ROUGH, projection, one))?;
+    let mode = solver.slowest_mode(&occupancy, accuracy(FINE, projection, one))?;
+    Ok(mode.zip(Some(decay_states(&solver))))
 }

@@ -1,77 +1,53 @@
 //! What the mean-field equations say of the states beyond a projection.
 //!
-//! They only decide where to look and when to give up. No reported number comes from them.
+//! They only decide when to give up: no reported value comes from them. The states that are needed
+//! come from the linear noise approximation, a normal law about the state of rest whose covariance
+//! solves JΣ + ΣJᵀ + D = 0.
 
 use crate::chain::{StateSpace, Transitions};
 use crate::mean_field::{Fate, FluidLimit, destination};
-use crate::model::lattice;
+use crate::model::Event;
 use crate::numeric::dense::Matrix;
 
-/// The largest count at which to look for another stable state.
-const HORIZON: f64 = 1e9;
 /// Only this share of the way to rest is counted, since a threshold may end it early.
 const WAY: f64 = 0.9;
 /// A normal law has about 1e-6 of its mass beyond this squared distance, in two dimensions.
 const RADIUS_SQUARED: f64 = 28.0;
+/// Distances to extinction are tried in steps of this ratio, so many times: up to 1e9 deviations.
+const DISTANCES: (f64, usize) = (1.1, 220);
 /// The Lyapunov equation is solved densely, at the sixth power of the dimension.
 const MAX_DIMENSION: usize = 30;
 /// A state counts as stable if it attracts at this share of the fastest rate, or more.
 const STABLE: f64 = 1e-6;
 
-pub enum Beyond {
-    Nothing,
-    /// A stable state that is not extinct.
-    Refuge(Vec<f64>),
-    Infinity,
-}
-
-/// Whether the flow from a state leads to infinity, with no catastrophe that ends it at a stroke.
+/// Whether the flow from a state leads to infinity, and the process with it.
 pub fn escapes(space: &StateSpace, from: &[f64]) -> bool {
+    let (Fate::Grows, end) = destination(space.process, from) else { return false };
     let mut transitions = Transitions::default();
-    let listed = transitions.list(space.process, from);
-    listed.is_ok_and(|listed| !listed.iter().any(|(.., next)| space.absorbs(next)))
-        && runs_away(space, &destination(space.process, from))
-}
-
-/// Growth that passes a threshold, or leaves the disease behind, is no escape.
-fn runs_away(space: &StateSpace, (fate, end): &(Fate, Vec<f64>)) -> bool {
+    let is_safe = |listed: &Transitions| !listed.iter().any(|(.., next)| space.absorbs(next));
+    // Growth that passes a threshold, or leaves the disease behind, is no escape.
     let whole: Vec<f64> = end.iter().map(|count| count.round()).collect();
-    matches!(fate, Fate::Grows) && !space.absorbs(&whole)
-}
-
-/// Where the flow leads from the farthest valid state on the ray from `centre` through `edge`.
-pub fn look_beyond(space: &StateSpace, centre: &[f64], edge: &[f64]) -> Beyond {
-    let at = |reach: f64| -> Vec<f64> {
-        edge.iter().zip(centre).map(|(edge, centre)| edge + reach * (edge - centre)).collect()
+    // Under proportional losses the mean can grow while almost every path shrinks, as the logarithm shows.
+    let size: f64 = end.iter().sum();
+    let log_growth = |event: &Event| {
+        let step: f64 = event.change.iter().map(|(_, step)| step.eval(&end)).sum();
+        event.rate.eval(&end) * libm::log1p((step / size).max(-1.0))
     };
-    let is_valid = |state: &[f64]| {
-        state.iter().all(|count| (0.0..HORIZON).contains(count))
-            && !space.absorbs(state)
-            && (0..space.process.events.len()).all(|e| space.process.rate(e, state).is_ok())
-    };
-    let (mut reach, mut step) = (0.0, 0.125);
-    while step < HORIZON && is_valid(&at(reach + step)) {
-        (reach, step) = (reach + step, 2.0 * step);
-    }
-    for _ in 0..6 {
-        step /= 2.0;
-        reach += if is_valid(&at(reach + step)) { step } else { 0.0 };
-    }
-    match destination(space.process, &at(reach)) {
-        (Fate::Rests, end) => {
-            let fluid_limit = FluidLimit::through(space.process, &end);
-            let is_stable = covariance(&fluid_limit, &fluid_limit.coordinates(&end)).is_some();
-            let end = lattice::nearest(space.process, centre, &end);
-            if is_stable && is_valid(&end) { Beyond::Refuge(end) } else { Beyond::Nothing }
-        }
-        other if runs_away(space, &other) => Beyond::Infinity,
-        _ => Beyond::Nothing,
-    }
+    transitions.list(space.process, from).is_ok_and(is_safe)
+        && !space.absorbs(&whole)
+        && space
+            .process
+            .events
+            .iter()
+            .map(log_growth)
+            .filter(|growth| !growth.is_nan())
+            .sum::<f64>()
+            > 0.0
 }
 
 /// A low estimate of the states needed by a process that gets to `from`: those along its way to
 /// rest, or those that it fluctuates over there.
-pub fn least_states(space: &StateSpace, from: &[f64]) -> f64 {
+pub fn states_needed(space: &StateSpace, from: &[f64]) -> f64 {
     let (Fate::Rests, end) = destination(space.process, from) else { return 0.0 };
     let fluid_limit = FluidLimit::through(space.process, from);
     let (from, rest) = (fluid_limit.coordinates(from), fluid_limit.coordinates(&end));
@@ -114,24 +90,27 @@ fn fluctuation_volume(space: &StateSpace, fluid_limit: &FluidLimit, rest: &[f64]
         let reaches = |distance: &f64| {
             let scale = sign * distance / column[k].sqrt();
             let point: Vec<_> = rest.iter().zip(column).map(|(x, c)| x + scale * c).collect();
-            is_over(space, fluid_limit, &point)
+            point[k] <= 0.0 || is_over(space, fluid_limit, &point)
         };
-        std::iter::successors(Some(1.0), |d| Some(1.1 * d)).take(220).find(reaches)
+        std::iter::successors(Some(1.0), |d| Some(DISTANCES.0 * d)).take(DISTANCES.1).find(reaches)
     };
     let barriers = (0..order).flat_map(|k| [-1.0, 1.0].map(|s| deviations_to_extinction(k, s)));
     let barrier = barriers.flatten().reduce(f64::min).unwrap_or(0.0);
     // Large jumps offer a shorter way out than the approximation knows.
     let mut steps = fluid_limit.events.iter().flat_map(|event| &event.change);
     let is_diffusive = steps.all(|(_, step)| step.as_number().is_some());
-    let radius = (RADIUS_SQUARED + if is_diffusive { barrier * barrier / 4.0 } else { 0.0 }).sqrt();
+    // A leak must be rarer than extinction, so the ellipsoid reaches at least halfway to that.
+    let halfway = if is_diffusive { barrier / 2.0 } else { 0.0 };
+    let radius = (RADIUS_SQUARED + halfway * halfway).sqrt();
 
     let half = order as f64 / 2.0;
     let mut volume = libm::pow(std::f64::consts::PI, half) / libm::tgamma(half + 1.0);
     for k in 0..order {
         let variance = covariance[k * order + k].max(0.0);
         let semiaxis = radius * variance.sqrt();
-        volume *=
-            (0.5 * (semiaxis + semiaxis.min(rest[k])) / smallest_step(fluid_limit, k)).max(0.5);
+        // No count is negative, and a species has at least one value.
+        let width = (semiaxis + semiaxis.min(rest[k])) / smallest_step(fluid_limit, k);
+        volume *= width.max(1.0) / 2.0;
         // Condition the later coordinates on this one.
         for i in (k + 1..order).filter(|_| variance > 0.0) {
             let share = covariance[i * order + k] / variance;

@@ -1,47 +1,63 @@
 //! A state space to solve on, within a limit of memory.
 
-use super::error::Error;
-use super::solution::Extinction;
+use super::error::{Error, Uncertainty};
 use crate::cancel::Cancel;
-use crate::chain::{Demand, Projection, StateSpace, Unsolved};
-use crate::expr::format_number;
+use crate::chain::{Demand, Projection, Solver, StateSpace, Unsolved};
 use crate::numeric::extended::Extended;
-use crate::numeric::significant;
 
-/// The states of the first projection, beyond the start: few enough to solve in a millisecond.
-const FIRST_SIZE: usize = 512;
 /// A bound on the bytes that the solvers hold for a state, and for each of its species and events,
 /// measured on the multilevel one.
 const BYTES: (usize, usize, usize) = (320, 24, 48);
 
-type Solve = fn(&Problem) -> Result<Option<Extinction>, Error>;
+/// What chooses between the ways of solving. It changes a result only within its stated error, and
+/// the tests vary it to send small models down the ways that are meant for large ones.
+#[derive(Clone, Copy)]
+pub struct Tuning {
+    /// Below so many states all that can be reached are listed, which takes some 20 ms.
+    pub listed: usize,
+    /// The states of the first projection, beyond the start.
+    pub first_size: usize,
+    /// A factor on the work that elimination and the matrix of a cycle may take.
+    pub effort: f64,
+}
+
+impl Default for Tuning {
+    fn default() -> Tuning {
+        Tuning { listed: 1 << 16, first_size: 512, effort: 1.0 }
+    }
+}
 
 #[derive(Clone)]
 pub struct Problem<'a> {
     pub space: StateSpace<'a>,
     pub cancel: &'a Cancel,
-    /// Solves from a refuge. Not set in that solution, which would find the first again.
-    pub solve_refuge: Option<Solve>,
-    max_memory: f64,
+    pub report: &'a dyn Fn(&str),
+    pub tuning: Tuning,
+    pub max_memory: f64,
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(
-        space: StateSpace<'a>,
-        max_memory: f64,
-        cancel: &'a Cancel,
-        solve: Solve,
-    ) -> Result<Problem<'a>, Error> {
-        let problem = Problem { space, cancel, solve_refuge: Some(solve), max_memory };
-        match problem.space.start.len() {
-            starts if starts > problem.max_states() => Err(problem.too_large(Some(starts as f64))),
-            _ => Ok(problem),
-        }
+    /// The same from one state, on at most `limit` states.
+    pub fn starting_at(&self, state: &[f64], limit: usize) -> Problem<'a> {
+        let max_memory = self.max_memory.min(limit as f64 * self.gigabytes_a_state());
+        let space = StateSpace { start: vec![(state.to_vec(), 1.0)], ..self.space.clone() };
+        Problem { space, max_memory, ..*self }
+    }
+
+    /// The projection on every state that can be reached, if they are few enough to list.
+    pub fn whole(&self) -> Result<Option<Projection>, Error> {
+        let states = self.space.reachable(self.tuning.listed.min(self.max_states()));
+        Ok(states.map(|states| Projection::sorted(&self.space, states)).transpose()?)
     }
 
     pub fn first_projection(&self) -> Result<Projection, Error> {
-        let room = self.max_states() - self.space.start.len();
-        Ok(Projection::around_start(&self.space, FIRST_SIZE.min(room))?)
+        let starts = self.space.start.len();
+        if starts > self.max_states() {
+            return Err(self.too_large(None));
+        }
+        let (states, _) =
+            self.space.breadth_first((starts + self.tuning.first_size).min(self.max_states()))?;
+        Ok(Projection::sorted(&self.space, states)?)
     }
 
     /// See [`Projection::widened`].
@@ -59,6 +75,11 @@ impl<'a> Problem<'a> {
             .ok_or_else(|| self.too_large(None))
     }
 
+    pub fn solver<'b>(&'b self, projection: &'b Projection) -> Result<Solver<'b>, Error> {
+        Solver::new(&projection.generator, self.tuning.effort, self.cancel)
+            .ok_or(Error::NotCertain(Uncertainty::Trap))
+    }
+
     fn gigabytes_a_state(&self) -> f64 {
         let process = self.space.process;
         (BYTES.0 + BYTES.1 * process.species.len() + BYTES.2 * process.events.len()) as f64 * 1e-9
@@ -70,15 +91,9 @@ impl<'a> Problem<'a> {
         ((self.max_memory / self.gigabytes_a_state()) as usize).min(numbered)
     }
 
-    /// The refusal of a space of about `states`, or of one that has outgrown the limit.
-    pub fn too_large(&self, states: Option<f64>) -> Error {
-        let size = match states {
-            Some(states) => {
-                let gigabytes = format_number(significant(states * self.gigabytes_a_state(), 2));
-                format!("at least {states:.1e} states ({gigabytes} GB)")
-            }
-            None => format!("more than {} states", self.max_states()),
-        };
-        Error::TooLarge { size, limit: self.max_memory }
+    /// The refusal of a space that has outgrown the limit, or is estimated to.
+    pub fn too_large(&self, estimate: Option<f64>) -> Error {
+        let estimate = estimate.map(|states| (states, states * self.gigabytes_a_state()));
+        Error::TooLarge { states: self.max_states(), estimate, limit: self.max_memory }
     }
 }

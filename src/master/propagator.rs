@@ -214,12 +214,17 @@ impl<'a> Propagator<'a> {
                 None => self.trial = step / 2.0,
             }
         }
+        let longest = left.min(MAX_JUMPS / self.rate);
+        if self.trial >= shortest {
+            // Too little time is left for a trial, which is no failure of one.
+            return (longest, self.uniformize(start, longest));
+        }
         // Each failure doubles the wait for the next trial.
         if self.wait <= 0.0 {
             self.stretch = (2.0 * self.stretch).max(shortest);
             self.wait = self.stretch;
         }
-        let step = self.wait.min(MAX_JUMPS / self.rate).min(left);
+        let step = self.wait.min(longest);
         self.wait -= step;
         self.trial = if self.wait > 0.0 { 0.0 } else { shortest };
         (step, self.uniformize(start, step))

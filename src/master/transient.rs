@@ -10,6 +10,7 @@ use super::solution::{Distribution, Evolution};
 use super::time_stepping::{TimeStepper, to_extended, to_f64};
 use crate::chain::{Demand, Projection};
 use crate::numeric::extended::Extended;
+use crate::numeric::significant;
 
 /// The most pulses to follow one by one.
 const MAX_PULSES: f64 = 1e7;
@@ -63,6 +64,11 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
                 return Ok(evolution);
             };
             stepper.propagator.check_work(last - now)?;
+            (problem.report)(&format!(
+                "at time {} of {last}, on {} states",
+                significant(now, 3),
+                p.len()
+            ));
             let end = time.min(now + stretch);
             let (mut moved, mut fired) = (p.clone(), schedule.clone());
             let account = stepper.run(&mut moved, &mut fired, (now, end))?;

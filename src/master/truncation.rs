@@ -1,23 +1,28 @@
 //! Widens a projection until the process is all but sure to die out before it leaks.
 //!
-//! The mean time is that on the projection, plus the chance of a leak times the mean time after
-//! one. The *leverage* is an estimate of that last time, over the mean.
+//! With ε the chance of a leak and L the mean time after one, the mean T is short by ε L and the
+//! second moment by about ε L². So ε must be below its aim by the *leverage* max(1, L/T, L²/E[T²]).
 
-use super::error::Error;
-use super::mean_field_bounds::{Beyond, escapes, least_states, look_beyond};
+use super::error::{Error, Uncertainty};
+use super::mean_field_bounds::{escapes, states_needed};
 use super::problem::Problem;
+use super::solution::Extinction;
 use crate::chain::{Demand, Projection, Unsolved};
 use crate::numeric::extended::{Extended, largest, total};
 
 /// The leak that is accepted when the memory allows no better: with no room for an eighth more.
 pub const LOOSEST: f64 = 1e-6;
 const ROOM: usize = 8;
+/// A result that may be further off is not given.
+pub const WORST: f64 = 100.0 * LOOSEST;
+/// An error may exceed its aim by this factor, or be as large as this, before more work is done.
+const SLACK: (f64, f64) = (10.0, 1e-12);
 /// A projection can triple in a round, so this is reached only if it keeps moving.
 const MAX_ROUNDS: usize = 200;
 /// The size of the whole problem is estimated once so many states still leak so much. It is refused
 /// if that exceeds the limit by a margin for the estimate's error.
 const LOOK_AHEAD: (usize, f64) = (4000, 1e-3);
-const SIZE_MARGIN: f64 = 1.5;
+const SIZE_MARGIN: f64 = 3.0;
 /// Ratios of a leak to that of the round before: unchanged, and falling as a power of the size.
 const UNCHANGED: std::ops::Range<f64> = 0.999..1.001;
 const POWER_LAW: std::ops::Range<f64> = 0.05..0.95;
@@ -30,82 +35,119 @@ const NEAR_MISS: f64 = 0.01;
 const POOR_PROGRESS: f64 = 0.2;
 /// States are kept down to at least this factor below the present leak.
 const LEAST_DEPTH: f64 = 1e5;
-/// A state is well visited from this share of the time in the likeliest.
-const WELL_VISITED: f64 = 1e-3;
-/// Stands for an infinite lifetime. Its square is still an f64.
-const ENDLESS: f64 = 1e150;
+/// A process that fires so many events without a leak has settled where the projection is.
+const SETTLED_EVENTS: f64 = 1e30;
 
-/// A rough solution on a projection.
-pub struct Balance {
-    /// The expected time in each state.
+/// A projection, and what is known of the time within and beyond it.
+pub struct Truncation {
+    pub projection: Projection,
+    /// The expected time in each state, or a guess at it.
     pub occupancy: Vec<Extended>,
-    /// The probabilities of the two ways in which the process ends.
+    /// The longest mean time that is known from beyond the edge.
+    pub lifetime: Extended,
+}
+
+/// How the process ends on a projection.
+#[derive(Clone, Copy)]
+pub struct Balance {
+    /// The probabilities of the two ways.
     pub leaked: Extended,
     pub extinct: Extended,
+    /// The mean of the time and of its square, or a lower bound of that.
+    pub mean: Extended,
+    pub square: Extended,
     /// The share of leaks that is worth reaching at the cost of a solution of this kind and size.
     pub aim: f64,
 }
 
-pub struct Truncation {
-    pub projection: Projection,
-    /// A guess at the expected time in each state.
-    pub occupancy: Vec<Extended>,
-    /// How many times longer than the mean a process that leaks may go on for.
-    pub leverage: Extended,
+pub struct Solution {
+    pub law: Extinction,
+    pub truncation: Truncation,
+    pub balance: Balance,
 }
 
-/// `balance` solves on a projection from a guess and the leverage so far, and gives `None` if it finds a trap. The result is
-/// `None` if extinction is not certain: for a trap, or for an escape to infinity.
+impl Balance {
+    pub fn share(&self) -> Extended {
+        self.leaked / (self.leaked + self.extinct)
+    }
+
+    pub fn leverage(&self, lifetime: Extended) -> Extended {
+        (lifetime / self.mean).max(lifetime * lifetime / self.square).max(1.0.into())
+    }
+}
+
+impl Solution {
+    /// The estimated relative errors of the mean and of the second moment.
+    pub fn errors(&self) -> (f64, f64) {
+        let (share, lifetime) = (self.balance.share(), self.truncation.lifetime);
+        let error = (share * lifetime / self.balance.mean).to_f64().max(self.law.truncation_error);
+        (error, (share * self.balance.leverage(lifetime)).to_f64())
+    }
+
+    /// The error up to which it is not worth widening further.
+    pub fn tolerance(&self) -> f64 {
+        (SLACK.0 * self.balance.aim).max(SLACK.1).max(self.law.truncation_error)
+    }
+}
+
+impl Truncation {
+    pub fn new(projection: Projection) -> Truncation {
+        let occupancy = vec![Extended::from(1.0); projection.len()];
+        Truncation { projection, occupancy, lifetime: Extended::ZERO }
+    }
+}
+
+/// `balance` solves roughly on a truncation, given the leverage so far, and improves its occupancy.
+/// Returns the leverage at the end.
 pub fn settle(
     problem: &Problem,
-    mut projection: Projection,
-    guess: Option<Vec<Extended>>,
-    mut balance: impl FnMut(&Projection, &[Extended], Extended) -> Result<Option<Balance>, Error>,
-) -> Result<Option<Truncation>, Error> {
-    let one = Extended::from(1.0);
-    let (mut guess, mut leverage) = (guess.unwrap_or_else(|| vec![one; projection.len()]), one);
-    let (mut lifetime_beyond, mut is_sized, mut last_share) =
-        (None, false, Extended::from(f64::MAX));
-    let mut slow_rounds = 0;
+    mut truncation: Truncation,
+    mut balance: impl FnMut(&mut Truncation, Extended) -> Result<Balance, Error>,
+) -> Result<(Truncation, Extended), Error> {
+    let (mut last_share, mut slow_rounds) = (Extended::from(f64::MAX), 0);
+    let (mut is_sized, mut has_way_out) = (false, false);
+    let ratio = truncation.lifetime / total(&truncation.occupancy);
+    let mut leverage = (ratio * ratio).max(1.0.into());
     for _ in 0..MAX_ROUNDS {
-        if projection.leaks.is_empty() {
-            return Ok(Some(Truncation { projection, occupancy: guess, leverage }));
+        if truncation.projection.leaks.is_empty() {
+            return Ok((truncation, leverage));
         }
-        let Some(Balance { occupancy, leaked, extinct, aim }) =
-            balance(&projection, &guess, leverage)?
-        else {
-            return Ok(None);
-        };
-        let share = leaked / (leaked + extinct);
-        let is_full = projection.len() + projection.len() / ROOM > problem.max_states();
-        let aim = Extended::from(if is_full { LOOSEST } else { aim });
-        let edge = projection.main_leak(&occupancy);
+        let balance = balance(&mut truncation, leverage)?;
+        let Truncation { projection, occupancy, lifetime } = truncation;
+        let (share, size) = (balance.share(), projection.len());
+        (problem.report)(&format!(
+            "{size} states, which leak {:.0e} of the probability",
+            share.to_f64()
+        ));
+        let (edge, mode) = (projection.main_leak(&occupancy), largest(&occupancy));
         let progress = (share / last_share).to_f64();
-        // A leak that widening does not lessen is an escape, if the flow leads away for good.
-        if UNCHANGED.contains(&progress) && escapes(&problem.space, edge) {
-            return Ok(None);
+        // A leak that widening does not lessen may be all that there is.
+        if UNCHANGED.contains(&progress) {
+            if escapes(&problem.space, edge) {
+                return Err(Error::NotCertain(Uncertainty::Escape));
+            }
+            let events = occupancy[mode] * projection.generator.total_rate(mode) / share;
+            if !has_way_out && events > SETTLED_EVENTS.into() {
+                has_way_out = problem.space.finds_absorption(projection.states.get(mode));
+                has_way_out.then_some(()).ok_or(Error::NotCertain(Uncertainty::NoWayFound))?;
+            }
         }
         // A leak that falls only as a power of the size cannot be made small enough.
         slow_rounds = if POWER_LAW.contains(&progress) { slow_rounds + 1 } else { 0 };
-        if slow_rounds >= HEAVY_TAIL.0 && projection.len() > HEAVY_TAIL.1 {
+        if slow_rounds >= HEAVY_TAIL.0 && size > HEAVY_TAIL.1 {
             return Err(Error::HeavyTail);
         }
-        if share <= aim && lifetime_beyond.is_none() {
-            let beyond =
-                look_beyond(&problem.space, projection.states.get(largest(&occupancy)), edge);
-            lifetime_beyond = Some(lifetime(problem, &projection, &occupancy, beyond)?);
-        }
-        leverage = (lifetime_beyond.unwrap_or(Extended::ZERO) / total(&occupancy)).max(one);
-        // Squared, for the sake of the second moment.
-        let aim = aim / (leverage * leverage);
-        let leak = aim * extinct * UNDERSHOOT.0;
-        let negligible = negligible(problem, &projection, &occupancy, leak, leaked);
+        leverage = balance.leverage(lifetime);
+        let is_full = size + size / ROOM > problem.max_states();
+        let aim = Extended::from(if is_full { LOOSEST } else { balance.aim }) / leverage;
+        let leak = aim * balance.extinct * UNDERSHOOT.0;
+        let negligible = negligible(problem, &projection, &occupancy, leak, balance.leaked);
         if share <= aim {
             let (projection, occupancy) =
                 projection.trimmed(&problem.space, occupancy, negligible)?;
-            return Ok(Some(Truncation { projection, occupancy, leverage }));
+            return Ok((Truncation { projection, occupancy, lifetime }, leverage));
         }
-        if !is_sized && projection.len() >= LOOK_AHEAD.0 && share > LOOK_AHEAD.1.into() {
+        if !is_sized && size >= LOOK_AHEAD.0 && share > LOOK_AHEAD.1.into() {
             is_sized = true;
             check_size(problem, edge)?;
         }
@@ -115,20 +157,21 @@ pub fn settle(
             _ if last_share < NEAR_MISS.into() => leak * UNDERSHOOT.1,
             _ => leak,
         };
-        (projection, guess) =
+        let (projection, occupancy) =
             problem.widen(&projection, &occupancy, &Demand { leak, negligible })?;
+        truncation = Truncation { projection, occupancy, lifetime };
         last_share = share;
     }
     Err(Unsolved::NoConvergence("the widening of the state space").into())
 }
 
-/// Refuses a problem whose states would not fit, as seen from one of them.
+/// Refuses a problem whose states would not fit, as seen from one of them. The estimate knows no
+/// bound on a count, so the states are counted as well.
 fn check_size(problem: &Problem, from: &[f64]) -> Result<(), Error> {
-    match least_states(&problem.space, from) {
-        states if states > SIZE_MARGIN * problem.max_states() as f64 => {
-            Err(problem.too_large(Some(states)))
-        }
-        _ => Ok(()),
+    let (needed, limit) = (states_needed(&problem.space, from), problem.max_states());
+    match needed > SIZE_MARGIN * limit as f64 && problem.space.reachable(limit).is_none() {
+        true => Err(problem.too_large(Some(needed))),
+        false => Ok(()),
     }
 }
 
@@ -149,26 +192,4 @@ fn negligible(
     let depth = (occupancy[mode] * projection.generator.total_rate(mode) / leaked)
         .max(Extended::from(LEAST_DEPTH));
     aim.max(leaked / depth) * (1.0 / projection.leaks.len() as f64)
-}
-
-/// How long a process may live on after a leak, if that is longer than from the start. A chance of
-/// 1e-30 of crossing an Allee threshold decides the mean, if the population then lasts for 1e80.
-fn lifetime(
-    problem: &Problem,
-    projection: &Projection,
-    occupancy: &[Extended],
-    beyond: Beyond,
-) -> Result<Extended, Error> {
-    let endless = total(occupancy) * ENDLESS;
-    let refuge = match beyond {
-        Beyond::Nothing => return Ok(Extended::ZERO),
-        Beyond::Infinity => return Ok(endless),
-        Beyond::Refuge(state) => state,
-    };
-    let usual = occupancy[largest(occupancy)] * WELL_VISITED;
-    let is_known = projection.states.find(&refuge).is_some_and(|state| occupancy[state] >= usual);
-    let Some(solve) = problem.solve_refuge.filter(|_| !is_known) else { return Ok(Extended::ZERO) };
-    let mut from_refuge = problem.clone();
-    (from_refuge.space.start, from_refuge.solve_refuge) = (vec![(refuge, 1.0)], None);
-    Ok(solve(&from_refuge)?.map_or(endless, |solution| solution.mean))
 }

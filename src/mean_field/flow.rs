@@ -1,48 +1,37 @@
-//! Follows the mean-field equations dx/dt = f(x) until they settle.
-//!
-//! Several coordinates are integrated by a Rosenbrock method, whose steps grow without bound as the
-//! flow comes to rest, and Newton's method finishes near a stable fixed point. The trajectory is
-//! rough, so from close to the edge of a basin it may reach the neighbouring attractor.
+//! Follows the mean-field equations until it is clear how they end.
 
-use super::fluid_limit::{Drift, FluidLimit};
-use crate::numeric::dense::{Matrix, max_abs};
+use super::equations::Equations;
+use super::fluid_limit::{FluidLimit, negligible};
+use super::integrator::{Attempt, Integrator, STILL, Tolerance};
+use super::oscillation::{Oscillation, Verdict, Window};
+use super::stability::{Stability, stability};
 use crate::numeric::roots::{UNBOUNDED, first_zero};
-use crate::numeric::rosenbrock::{rodas3, step_factor};
 
-/// The relative error of a step. It has only to keep the flow in its basin.
-const TOLERANCE: f64 = 1e-4;
-/// A flow that has not settled by then is judged by its extremes in the last two quarters.
-const MAX_STEPS: usize = 60_000;
-/// Steps between looks for a stable fixed point, and the share of the counts within which it is
-/// taken to attract them.
-const PROBE_EVERY: usize = 32;
-const PROBE_RADIUS: f64 = 0.01;
-/// The first step, in units of the fastest time scale, or of time if there is none.
-const FIRST_STEP: f64 = 1e-3;
-const FIRST_STEP_UNSCALED: f64 = 1e-6;
-/// A growth rate within this share of the fastest rate is 0: a hundred times its own error.
-const NEUTRAL: f64 = 1e-12;
-/// The flow is at rest if it moves by less than this share in a step so long, in the same two
-/// units, that every mode that is not neutral has run its course.
-const AT_REST: f64 = 1e-9;
-const LONG_STEP: f64 = 1e13;
-const LONG_STEP_UNSCALED: f64 = 1e100;
-/// A count is [`negligible`] below this, or below this share of the largest.
-const LEAST_COUNT: f64 = 1e-6;
-const LEAST_SHARE: f64 = 1e-11;
-/// Counts are held above this share of a negligible one: between epidemics a count can fall past
-/// the range of f64 and still come back.
-const FLOOR: f64 = 1e-3;
-/// Absolute tolerances, for counts near 0: shares of the floor, and of a negligible count.
-const FLOOR_TOLERANCE: f64 = 0.01;
-const AT_REST_NEAR_ZERO: f64 = 0.1;
+/// For a result: it places a rest on a line of fixed points to about 1e-7.
+pub const FINE: Tolerance = Tolerance { large: 1e-6, small: 1e-3 };
+/// For a search, whose finds are then confirmed.
+pub const COARSE: Tolerance = Tolerance { large: 1e-2, small: 1e-1 };
+/// The work after which a flow is given up, about a second's. A step in n counts takes n³ of it,
+/// and `STEP_OVERHEAD` more. The least number of steps holds however many counts there are.
+const MAX_WORK: usize = 300_000_000;
+const STEP_OVERHEAD: usize = 700;
+const LEAST_STEPS: usize = 20_000;
+/// A flow that gets nowhere in this many attempts, and whose steps do not grow, has stalled.
+const STALL: usize = 500;
+/// How far a state is moved off an unstable one, as a share of its counts: far enough for the
+/// control of errors to see the mode that grows.
+const NUDGE: f64 = 1e-2;
 /// A relative change that is slight, yet far above rounding.
 const SLIGHT: f64 = 1e-6;
-/// Oscillations are damped if their width falls to this share from one quarter to the next.
-const DAMPED: f64 = 0.9;
+/// States that differ by less than this share are one.
+const SAME_STATE: f64 = 1e-4;
+/// A flow that still moves in steps this long grows for ever, if only as a root or a logarithm.
+const ENDLESS_STEP: f64 = 1e100;
 
 /// How the flow from a state ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
+    /// At a stable fixed point, on a line of fixed points, or held on a threshold.
     Rests,
     /// It stays at an unstable fixed point.
     Balances,
@@ -50,148 +39,160 @@ pub enum Fate {
     Grows,
     /// It meets a rate that is not a number.
     Undefined,
+    /// None of these could be shown in the work that is allowed.
+    Unsettled,
 }
 
-/// The count below which a species has died out. It lies well above the rounding error of a
-/// state exactly on the epidemic threshold.
-pub fn negligible(state: &[f64]) -> f64 {
-    (LEAST_SHARE * max_abs(state.iter().copied())).max(LEAST_COUNT)
+/// Is given the time and the counts after each step, and ends the flow by giving true.
+pub type Stop<'a> = &'a mut dyn FnMut(f64, &[f64]) -> bool;
+
+pub fn is_same_state(a: &[f64], b: &[f64]) -> bool {
+    a.iter().zip(b).all(|(a, b)| (a - b).abs() <= SAME_STATE * (a.abs() + 1.0))
 }
 
-/// One coordinate moves one way, to the first zero of its drift.
-pub fn follow_scalar(fluid_limit: &FluidLimit, from: f64, margin: f64) -> (Fate, Vec<f64>) {
+/// One coordinate with a smooth drift moves one way, to the first zero of that drift.
+pub fn follow_scalar(fluid_limit: &FluidLimit, from: f64, margin: f64) -> (Fate, f64) {
     let drift = |x| fluid_limit.drift_at(x);
     let (low, high) = fluid_limit.bounds();
     let to = match drift(from) {
-        speed if !speed.is_finite() => return (Fate::Undefined, vec![from]),
+        speed if !speed.is_finite() => return (Fate::Undefined, from),
         speed if speed > 0.0 => high,
         speed if speed < 0.0 => low,
         _ => {
             let nudge = SLIGHT * from;
             let repels = drift(from + nudge) > 0.0 && drift(from - nudge) < 0.0 && from < high;
-            return (if repels { Fate::Balances } else { Fate::Rests }, vec![from]);
+            return (if repels { Fate::Balances } else { Fate::Rests }, from);
         }
     };
     match first_zero(drift, (from, to), (low, high), margin) {
-        Some(x) if drift(x).is_finite() => (Fate::Rests, vec![x]),
-        Some(x) => (Fate::Undefined, vec![x]),
-        None if to.is_finite() => (Fate::Rests, vec![to]),
-        None => (Fate::Grows, vec![UNBOUNDED]),
+        Some(x) if drift(x).is_finite() => (Fate::Rests, x),
+        Some(x) => (Fate::Undefined, x),
+        None if to.is_finite() => (Fate::Rests, to),
+        None => (Fate::Grows, UNBOUNDED),
     }
 }
 
-pub fn follow(drift: &Drift, mut x: Vec<f64>) -> (Fate, Vec<f64>) {
-    let floor = FLOOR * negligible(&x);
-    let mut fastest = drift.jacobian(&x).norm();
-    let mut step = if fastest.is_normal() { FIRST_STEP / fastest } else { FIRST_STEP_UNSCALED };
-    let mut longest = f64::INFINITY;
-    let mut extremes = [Extremes::new(x.len()), Extremes::new(x.len())];
-    for count in 0..MAX_STEPS {
-        let (velocity, jacobian) = (drift.at(&x), drift.jacobian(&x));
-        if !max_abs(velocity.iter().copied()).is_finite() {
-            return (Fate::Undefined, x);
-        }
-        // A rate such as sqrt(X) has no slope at 0; the method then steps explicitly.
-        let jacobian = if jacobian.norm().is_finite() { jacobian } else { Matrix::zero(x.len()) };
-        fastest = fastest.max(jacobian.norm());
-        if count % PROBE_EVERY == 0 {
-            if let Some(rest) = stable_point(drift, &x, PROBE_RADIUS) {
-                return (Fate::Rests, rest);
+/// The fate of the flow, and its last counts, or their average if it oscillates.
+pub fn follow(
+    equations: &Equations,
+    from: &[f64],
+    tolerance: Tolerance,
+    stop: Stop,
+) -> (Fate, Vec<f64>) {
+    let (fate, end) = follow_to_halt(equations, from, tolerance, stop);
+    let has_stayed = from.iter().zip(&end).all(|(a, b)| (a - b).abs() <= STILL * (a + 1.0));
+    if fate != Fate::Balances || has_stayed {
+        return (fate, end);
+    }
+    // Long implicit steps can settle on an unstable state that the true flow only passes. Its fate
+    // is then the same on whichever side it leaves.
+    let [one, other] = [NUDGE, -NUDGE].map(|share| {
+        let nudge = equations.nudge(&end, share);
+        let beside: Vec<_> = end.iter().zip(nudge).map(|(x, nudge)| x + nudge).collect();
+        follow_to_halt(equations, &beside, tolerance, stop)
+    });
+    match (one.0, other.0) {
+        (Fate::Rests, Fate::Rests) if is_same_state(&one.1, &other.1) => one,
+        (Fate::Oscillates, Fate::Oscillates) | (Fate::Grows, Fate::Grows) => one,
+        // What draws the flow back to an unstable state is a cycle too weak to resolve.
+        (Fate::Balances, Fate::Balances) if is_same_state(&one.1, &end) => (Fate::Oscillates, end),
+        _ => (fate, end),
+    }
+}
+
+fn follow_to_halt(
+    equations: &Equations,
+    from: &[f64],
+    tolerance: Tolerance,
+    stop: Stop,
+) -> (Fate, Vec<f64>) {
+    let mut flow = Integrator::new(equations, from.to_vec(), tolerance);
+    if !flow.here.velocity.iter().all(|speed| speed.high.is_finite()) {
+        return (Fate::Undefined, from.to_vec());
+    }
+    let mut oscillation = Oscillation::at(flow.counts());
+    let halt = |flow: &Integrator, has_oscillated: bool| {
+        let is_held = || equations.is_on_threshold(flow.counts());
+        match stability(&flow.here, flow.turnover()) {
+            Stability::Unstable => (Fate::Balances, flow.counts().to_vec()),
+            Stability::Centre if has_oscillated && !is_held() => {
+                (Fate::Oscillates, flow.counts().to_vec())
             }
-            // An implicit step longer than a mode's time of growth would damp that mode.
-            let growth = jacobian.growth_rate();
-            longest = if growth > NEUTRAL * fastest { 1.0 / growth } else { f64::INFINITY };
+            _ => (Fate::Rests, flow.counts().to_vec()),
         }
-        step = step.min(longest);
-        let Some((next, error)) = rodas3(|x| drift.at(x), &x, &velocity, &jacobian, step) else {
-            step *= step_factor(None);
-            continue;
+    };
+    if flow.here.velocity.iter().all(|speed| speed.high == 0.0) {
+        return halt(&flow, false);
+    }
+    let (mut time, mut mark) = (0.0, Mark::at(&flow));
+    for attempt in 1..=LEAST_STEPS.max(MAX_WORK / (from.len().pow(3) + STEP_OVERHEAD)) {
+        let before = flow.counts().to_vec();
+        match flow.attempt() {
+            _ if flow.taken > ENDLESS_STEP || flow.counts().iter().any(|&x| x > UNBOUNDED) => {
+                return (Fate::Grows, flow.counts().to_vec());
+            }
+            Attempt::Rested => return halt(&flow, oscillation.last.is_some()),
+            Attempt::TooLong => {}
+            Attempt::Undefined => mark.met_undefined = true,
+            Attempt::Moved => {
+                time += flow.taken;
+                if stop(time, flow.counts()) {
+                    return (Fate::Rests, flow.counts().to_vec());
+                }
+                match oscillation.observe(&before, flow.counts(), flow.taken) {
+                    Verdict::GoOn => {}
+                    Verdict::MoveTo(counts) => flow.move_to(counts),
+                    // A threshold that is overshot by so little holds the flow.
+                    Verdict::Cycle(window) if is_slight(&window) && equations.has_thresholds() => {
+                        return (Fate::Rests, window.average());
+                    }
+                    Verdict::Cycle(window) => return (Fate::Oscillates, window.average()),
+                }
+            }
+        }
+        if attempt % STALL == 0 {
+            if mark.has_stalled(&flow) {
+                if mark.met_undefined {
+                    return (Fate::Undefined, flow.counts().to_vec());
+                }
+                if let (Fate::Balances, end) = halt(&flow, false) {
+                    // Where the events do not balance, what holds the flow up is a pole of a rate.
+                    return (
+                        if flow.here.is_balanced() { Fate::Balances } else { Fate::Undefined },
+                        end,
+                    );
+                }
+            }
+            mark = Mark::at(&flow);
+        }
+    }
+    // Chaos proves no cycle, and neither does one beside a count that drifts.
+    match oscillation.last.filter(|window| !is_slight(window)) {
+        Some(window) => (Fate::Oscillates, window.average()),
+        None => (Fate::Unsettled, flow.counts().to_vec()),
+    }
+}
+
+fn is_slight(window: &Window) -> bool {
+    window.relative_swing() < SAME_STATE
+}
+
+/// Where the flow was some attempts ago, and whether one of them has met an undefined rate.
+struct Mark {
+    counts: Vec<f64>,
+    met_undefined: bool,
+}
+
+impl Mark {
+    fn at(flow: &Integrator) -> Mark {
+        Mark { counts: flow.counts().to_vec(), met_undefined: false }
+    }
+
+    fn has_stalled(&self, flow: &Integrator) -> bool {
+        let small = negligible(&self.counts);
+        let is_still = |(then, now): (&f64, &f64)| {
+            (*then < small && now <= then) || (now - then).abs() <= STALL as f64 * STILL * then
         };
-        let raised =
-            |k: usize| if x[k] == 0.0 && next[k] == 0.0 { 0.0 } else { next[k].max(floor) };
-        let next: Vec<_> = (0..x.len()).map(raised).collect();
-        let share_of_tolerance = |k: usize| match x[k] == floor && velocity[k] < 0.0 {
-            // A count that lies on the floor only must not miss the moment to rise.
-            true => (step * drift.at(&next)[k] / next[k]).max(0.0),
-            false => error[k] / (TOLERANCE * x[k].max(next[k]) + FLOOR_TOLERANCE * floor),
-        };
-        let excess = max_abs((0..x.len()).map(share_of_tolerance));
-        if excess <= 1.0 {
-            let small = negligible(&x);
-            let still = x
-                .iter()
-                .zip(&next)
-                .all(|(a, b)| (a - b).abs() <= AT_REST * a + AT_REST_NEAR_ZERO * small);
-            x = next;
-            let is_long = step * fastest > LONG_STEP || step > LONG_STEP_UNSCALED;
-            if still && is_long && is_not_unstable(&jacobian, fastest) {
-                return (Fate::Rests, x);
-            }
-            if x.iter().any(|&count| count > UNBOUNDED) {
-                return (Fate::Grows, x);
-            }
-            if let Some(quarter) = (4 * count / MAX_STEPS).checked_sub(2) {
-                extremes[quarter].include(&x);
-            }
-        }
-        step *= step_factor(Some(excess));
-    }
-    let [earlier, later] = extremes;
-    if later.width() < SLIGHT {
-        let stable = is_not_unstable(&drift.jacobian(&x), fastest);
-        return (if stable { Fate::Rests } else { Fate::Balances }, x);
-    }
-    // A spiral so slowly damped that it is still closing in on its centre.
-    let closing = later.width() < DAMPED * earlier.width();
-    match stable_point(drift, &later.middle(), f64::INFINITY) {
-        Some(centre) if closing && later.surrounds(&centre) => (Fate::Rests, centre),
-        _ => (Fate::Oscillates, later.middle()),
-    }
-}
-
-fn is_not_unstable(jacobian: &Matrix, fastest: f64) -> bool {
-    jacobian.growth_rate() <= NEUTRAL * fastest
-}
-
-/// A linearly stable fixed point from which no count of `x` differs by more than `share`.
-fn stable_point(drift: &Drift, x: &[f64], share: f64) -> Option<Vec<f64>> {
-    let point = drift.fixed_point(x)?;
-    let small = negligible(x);
-    let near = |(x, at): (&f64, &f64)| *at > -small && (x - at).abs() <= share * (at.abs() + small);
-    let near_zero = |(x, at): (&f64, &f64)| x.abs().max(at.abs()) <= small;
-    if !x.iter().zip(&point).all(|pair| near(pair) || near_zero(pair)) {
-        return None;
-    }
-    let jacobian = drift.jacobian(&point);
-    (jacobian.growth_rate() < -NEUTRAL * jacobian.norm()).then_some(point)
-}
-
-/// The least and greatest value of each coordinate over a stretch of the flow.
-struct Extremes(Vec<(f64, f64)>);
-
-impl Extremes {
-    fn new(dimension: usize) -> Extremes {
-        Extremes(vec![(f64::INFINITY, 0.0); dimension])
-    }
-
-    fn include(&mut self, x: &[f64]) {
-        for ((low, high), &x) in self.0.iter_mut().zip(x) {
-            (*low, *high) = (low.min(x), high.max(x));
-        }
-    }
-
-    fn width(&self) -> f64 {
-        let ratios = self.0.iter().map(|(low, high)| (high + LEAST_COUNT) / (low + LEAST_COUNT));
-        ratios.map(libm::log).fold(0.0, f64::max)
-    }
-
-    fn middle(&self) -> Vec<f64> {
-        self.0.iter().map(|(low, high)| 0.5 * (low + high)).collect()
-    }
-
-    fn surrounds(&self, x: &[f64]) -> bool {
-        let (below, above) = (1.0 - PROBE_RADIUS, 1.0 + PROBE_RADIUS);
-        let ranges = self.0.iter().map(|(low, high)| below * low - LEAST_COUNT..=above * high);
-        ranges.zip(x).all(|(range, x)| range.contains(x))
+        self.counts.iter().zip(flow.counts()).all(is_still)
     }
 }

@@ -17,6 +17,15 @@ const NEWTON_TOLERANCE: f64 = 1e-10;
 const NEWTON_ITERATIONS: usize = 20;
 /// An entry this near a whole number is made whole, so that rounding does not add to the rank.
 const NEARLY_WHOLE: f64 = 1e-12;
+/// A count is [`negligible`] below this, or below this share of the largest.
+pub const LEAST_COUNT: f64 = 1e-6;
+const LEAST_SHARE: f64 = 1e-11;
+
+/// The count below which a species has died out. It lies well above the rounding error of a
+/// state exactly on the epidemic threshold.
+pub fn negligible(state: &[f64]) -> f64 {
+    (LEAST_SHARE * max_abs(state.iter().copied())).max(LEAST_COUNT)
+}
 
 /// The events with `floor` and `ceil` dropped, on as few coordinates as describe them.
 ///
@@ -47,8 +56,7 @@ impl FluidLimit {
         keep: impl Fn(usize) -> bool,
     ) -> FluidLimit {
         let events = live_events(process, state);
-        let steps = events.iter().flat_map(|event| event.change.iter().map(|(_, step)| step));
-        let formulas = events.iter().map(|event| &event.rate).chain(steps).chain(&process.extinct);
+        let formulas = events.iter().flat_map(Event::formulas).chain(&process.extinct);
         let read: Vec<usize> = formulas.flat_map(Term::variables).copied().collect();
         let mut candidates: Vec<_> = (0..state.len()).filter(|s| read.contains(s)).collect();
         candidates.sort_by_key(|&species| !keep(species));
@@ -82,6 +90,16 @@ impl FluidLimit {
 
     pub fn dimension(&self) -> usize {
         self.free.len()
+    }
+
+    /// Whether the count of a species varies with the coordinates.
+    pub fn moves(&self, species: usize) -> bool {
+        self.counts[species].as_number().is_none()
+    }
+
+    /// The [`Term::switches`] of all rates and steps.
+    pub fn switches(&self) -> Vec<Formula> {
+        self.events.iter().flat_map(Event::formulas).flat_map(Term::switches).collect()
     }
 
     pub fn coordinates(&self, state: &[f64]) -> Vec<f64> {
@@ -165,7 +183,7 @@ pub fn compose(formula: &Formula, values: &[Formula]) -> Formula {
 }
 
 /// The smoothed events, without those that need a species which is absent and is never made.
-fn live_events(process: &Process, state: &[f64]) -> Vec<Event> {
+pub fn live_events(process: &Process, state: &[f64]) -> Vec<Event> {
     let mut present: Vec<_> = state.iter().map(|&count| count > 0.0).collect();
     loop {
         let value = |s: usize| if present[s] { Term::Variable(s) } else { Term::Number(0.0) };

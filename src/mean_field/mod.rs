@@ -2,19 +2,34 @@
 //!
 //! Rounding in the steps is dropped, and triggers play no part.
 
+mod attractors;
+mod equations;
 mod flow;
 mod fluid_limit;
+mod integrator;
+mod oscillation;
+mod refuges;
+mod rough;
+mod stability;
 #[cfg(test)]
 mod tests;
+mod thresholds;
 
-pub use flow::{Fate, negligible};
-pub use fluid_limit::{Drift, FluidLimit, compose};
+pub use attractors::other_attractor;
+use equations::{Equations, GATE_WIDTH};
+pub use flow::Fate;
+use flow::{FINE, is_same_state};
+pub use fluid_limit::{Drift, FluidLimit, compose, negligible};
+pub use refuges::{Probe, RefugeSearch};
+pub use rough::rough_flow_may_err;
 
 use crate::model::Process;
 use crate::numeric::significant;
 
-/// The significant digits of a count in a message.
-const DIGITS_SHOWN: usize = 6;
+/// The significant digits of a number in a message.
+pub const DIGITS_SHOWN: usize = 6;
+/// The relative error of a count that a threshold holds: a few widths of its gate.
+const HELD: f64 = 20.0 * GATE_WIDTH;
 
 /// Why the flow from a state, the first, gives no endemic state. The second is where it got to.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -27,6 +42,11 @@ pub enum FlowError {
     Unbounded(String, String),
     #[error("{NONE} {0} {FLOW} meet a rate that is not finite ({1}); check the rates there")]
     Undefined(String, String),
+    #[error(
+        "the endemic state was not found: from {0} {FLOW} had not settled when their steps ran \
+         out ({1}); move the initial counts nearer to it"
+    )]
+    Unsettled(String, String),
 }
 const NONE: &str = "there is no endemic state: from";
 const FLOW: &str = "the mean-field equations";
@@ -34,26 +54,67 @@ const FLOW: &str = "the mean-field equations";
 /// The stable mean-field state, in counts, that the model's initial counts flow to. `None` if
 /// the model is extinct there.
 pub fn endemic_state(process: &Process) -> Result<Option<Vec<f64>>, FlowError> {
-    let initial: Vec<_> = process.initial.iter().map(|&count| count as f64).collect();
-    resting_state(process, &initial)
+    let initial = process.initial_state();
+    let (fate, end) = destination(process, &initial);
+    let rough = (fate == Fate::Rests).then(|| rough::same_rest(process, &end)).flatten();
+    judge(process, &initial, fate, rough.unwrap_or(end))
+}
+
+/// Like [`endemic_state`], from any state.
+pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>, FlowError> {
+    let (fate, end) = destination(process, from);
+    judge(process, from, fate, end)
 }
 
 /// How and where the flow from a state ends, extinct or not.
 pub fn destination(process: &Process, from: &[f64]) -> (Fate, Vec<f64>) {
     let fluid_limit = FluidLimit::through(process, from);
-    let start = fluid_limit.coordinates(from);
-    let (fate, end) = match start[..] {
-        [] => (Fate::Rests, start),
-        [x] => flow::follow_scalar(&fluid_limit, x, negligible(from)),
-        _ => flow::follow(&fluid_limit.drift(), start),
-    };
-    (fate, fluid_limit.state(&end))
+    match fluid_limit.coordinates(from)[..] {
+        [x] if fluid_limit.switches().is_empty() => {
+            let (fate, end) = flow::follow_scalar(&fluid_limit, x, negligible(from));
+            (fate, fluid_limit.state(&[end]))
+        }
+        _ => flow_until(process, from, &mut |_, _| false),
+    }
 }
 
-/// Like [`endemic_state`], from any state.
-pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>, FlowError> {
-    let (fate, mut state) = destination(process, from);
-    let small = negligible(if let Fate::Rests = fate { &state } else { from });
+/// Like [`destination`], but `stop` is given the time and the counts after each step. Once it
+/// gives true the flow ends there, as if at rest.
+pub fn flow_until(
+    process: &Process,
+    from: &[f64],
+    stop: &mut dyn FnMut(f64, &[f64]) -> bool,
+) -> (Fate, Vec<f64>) {
+    let equations = Equations::through(process, from);
+    let mut has_stopped = false;
+    let (fate, end) = flow::follow(&equations, &equations.counts(from), FINE, &mut |time, x| {
+        has_stopped = stop(time, &equations.state(x));
+        has_stopped
+    });
+    let is_held = fate == Fate::Rests && !has_stopped && equations.is_on_threshold(&end);
+    (fate, if is_held { without_gates(equations, end) } else { equations.state(&end) })
+}
+
+/// A rest on a threshold lies off it in proportion to the width of the gate. So it is found again
+/// with twice the width, and extrapolated to none.
+fn without_gates(mut equations: Equations, mut rest: Vec<f64>) -> Vec<f64> {
+    equations.gate_width *= 2.0;
+    let (fate, wider) = flow::follow(&equations, &rest, FINE, &mut |_, _| false);
+    if fate == Fate::Rests && is_same_state(&rest, &wider) {
+        rest.iter_mut().zip(wider).for_each(|(x, wider)| *x = (2.0 * *x - wider).max(0.0));
+    }
+    let snap = |x: f64| if (x - x.round()).abs() <= HELD * x { x.round() } else { x };
+    equations.state(&rest.into_iter().map(snap).collect::<Vec<_>>())
+}
+
+/// What the end of a flow means for the model.
+fn judge(
+    process: &Process,
+    from: &[f64],
+    fate: Fate,
+    mut state: Vec<f64>,
+) -> Result<Option<Vec<f64>>, FlowError> {
+    let small = negligible(if fate == Fate::Rests { &state } else { from });
     for count in &mut state {
         // So that `I == 0` and `S == N` hold where they hold but for rounding.
         let whole = count.round() + 0.0;
@@ -73,6 +134,7 @@ pub fn resting_state(process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>
         Fate::Oscillates => FlowError::Oscillating,
         Fate::Grows => FlowError::Unbounded,
         Fate::Undefined => FlowError::Undefined,
+        Fate::Unsettled => FlowError::Unsettled,
     };
     Err(error(describe_roughly(process, from), describe_roughly(process, &state)))
 }

@@ -25,6 +25,12 @@ pub fn nearest(process: &Process, from: &[f64], target: &[f64]) -> Vec<f64> {
     if state.iter().all(|count| *count >= 0.0) { state } else { rounded }
 }
 
+/// The least change that the events' steps can make in the count of one species. Steps that depend
+/// on the state are tried near the given states.
+pub fn spacing(process: &Process, states: [&[f64]; 2], species: usize) -> f64 {
+    steps(process, states).iter().map(|step| step[species]).fold(0.0, gcd).max(1.0)
+}
+
 /// Vectors that generate all jumps. One that depends on the state is tried near the given states,
 /// and may be any multiple of what is seen there.
 fn steps(process: &Process, states: [&[f64]; 2]) -> Vec<Vec<f64>> {

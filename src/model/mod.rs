@@ -86,6 +86,11 @@ impl Model {
         names.filter(|name| *name != TIME && !self.species.contains_key(*name)).cloned().collect()
     }
 
+    /// Whether a false guard may decide a value that in sispipe 0.1 was NaN, or was read from one.
+    pub fn has_guard(&self) -> bool {
+        self.expressions().iter().any(|(_, expr)| expr.has_guard())
+    }
+
     /// The process at the given parameter values.
     pub fn bind(&self, parameter: impl Fn(&str) -> Option<f64>) -> Result<Process, Fault> {
         let binder = Binder { species: self.species.keys().cloned().collect(), parameter };

@@ -56,16 +56,17 @@ pub enum Fault {
     #[error("`size` is {}: it must be positive", format_number(*.0))]
     Size(f64),
     #[error(
-        "event `{event}` has rate {} at {state}: a rate must be finite and not negative",
-        format_number(*.rate)
+        "event `{event}` has rate {} at {state}: {}",
+        format_number(*.rate),
+        .why.as_deref().unwrap_or("a rate must be finite and not negative")
     )]
-    Rate { event: String, rate: f64, state: String },
+    Rate { event: String, rate: f64, state: String, why: Option<String> },
     #[error(
-        "event `{event}` changes `{species}` by {} at {state}: \
-         counts are whole, so round with `floor` or `ceil`",
-        format_number(*.step)
+        "event `{event}` changes `{species}` by {} at {state}: {}",
+        format_number(*.step),
+        .why.as_deref().unwrap_or("counts are whole, so round with `floor` or `ceil`")
     )]
-    FractionalStep { event: String, species: String, step: f64, state: String },
+    FractionalStep { event: String, species: String, step: f64, state: String, why: Option<String> },
     #[error(
         "event `{event}` takes `{species}` below zero, to {}, at {state}: \
          make its rate zero there, or its change smaller",
@@ -93,7 +94,18 @@ pub enum Fault {
     TriggerCount { event: String, species: String, count: f64, state: String },
 }
 
+impl Event {
+    /// The rate, and then each step.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        std::iter::once(&self.rate).chain(self.change.iter().map(|(_, step)| step))
+    }
+}
+
 impl Process {
+    pub fn initial_state(&self) -> Vec<f64> {
+        self.initial.iter().map(|&count| count as f64).collect()
+    }
+
     pub fn is_extinct(&self, state: &[f64]) -> bool {
         self.extinct.as_ref().is_some_and(|condition| condition.holds(state))
     }
@@ -103,7 +115,15 @@ impl Process {
         let Event { name, rate, .. } = &self.events[event];
         match rate.eval(state) {
             rate if rate >= 0.0 && rate.is_finite() => Ok(rate),
-            rate => Err(Fault::Rate { event: name.clone(), rate, state: self.describe(state) }),
+            value => {
+                let why = rate.why_not_finite(state, &self.species);
+                Err(Fault::Rate {
+                    event: name.clone(),
+                    rate: value,
+                    state: self.describe(state),
+                    why,
+                })
+            }
         }
     }
 
@@ -113,9 +133,10 @@ impl Process {
         next.copy_from_slice(state);
         for (index, step) in change {
             let names = || (name.clone(), self.species[*index].clone(), self.describe(state));
-            let step = step.eval_whole(state).map_err(|step| {
+            let step = step.eval_whole(state).map_err(|value| {
+                let why = step.why_not_finite(state, &self.species);
                 let (event, species, state) = names();
-                Fault::FractionalStep { event, species, step, state }
+                Fault::FractionalStep { event, species, step: value, state, why }
             })?;
             next[*index] += step as f64;
             if next[*index] < 0.0 {
@@ -124,6 +145,15 @@ impl Process {
             }
         }
         Ok(())
+    }
+
+    /// The warning for an observable that is NaN or infinite at a state.
+    pub fn undefined_observable(&self, name: &str, formula: &Formula, state: &[f64]) -> String {
+        let why = formula.why_not_finite(state, &self.species).unwrap_or_default();
+        format!(
+            "observable `{name}` has no mean, as it is not finite at {}: {why}",
+            self.describe(state)
+        )
     }
 
     /// A state as messages show it: `I = 3, S = 97`.

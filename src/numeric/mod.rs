@@ -5,6 +5,7 @@ pub mod anderson;
 pub mod band;
 pub mod band_product;
 pub mod dense;
+pub mod double_double;
 pub mod exprel;
 pub mod extended;
 pub mod lagrange;

@@ -22,8 +22,9 @@ struct Known {
 }
 
 impl ReducedBasis {
-    pub fn len(&self) -> usize {
-        self.basis.len()
+    /// About the multiplications that one interpolation takes, or their equivalent in time.
+    pub fn work(&self, size: usize) -> f64 {
+        (8 * size * (self.basis.len() + 8)) as f64
     }
 
     /// The image of a vector that is within `tolerance × p + floor` of `p`. `map` is given only
@@ -49,7 +50,10 @@ impl ReducedBasis {
             shares.enumerate().fold((0, 0.0), |a, b| if b.1 > a.1 { b } else { a })
         };
         let (pivot, misfit) = worst(&rest);
-        if self.basis.is_empty() || self.len() > CAPACITY || worst(&terms).1 > MAX_CANCELLATION {
+        if self.basis.is_empty()
+            || self.basis.len() > CAPACITY
+            || worst(&terms).1 > MAX_CANCELLATION
+        {
             let pivot = (0..p.len()).fold(0, |a, b| if p[b] > p[a] { b } else { a });
             let image = map(p.to_vec())?;
             self.basis = vec![Known { vector: p.to_vec(), pivot, image: image.clone() }];

@@ -7,8 +7,6 @@
 //!
 //! The step is 2k₁ + k₃ + k₄. Without k₄ it has order 2, so k₄ estimates the local error.
 
-use super::dense::Matrix;
-
 /// The next step aims a little below the tolerance, and stays within these factors of the last.
 const SAFETY: f64 = 0.9;
 const LEAST_FACTOR: f64 = 0.2;
@@ -24,27 +22,17 @@ pub fn step_factor(excess: Option<f64>) -> f64 {
     }
 }
 
-/// One step and its error. `None` if the step is too long for a growing mode.
-pub fn rodas3(
-    f: impl Fn(&[f64]) -> Vec<f64>,
+/// One step and its error. `stage(y, b)` solves W k = f(y) + b, where no `y` stands for `x`.
+pub fn rodas3<E>(
     x: &[f64],
-    velocity: &[f64],
-    jacobian: &Matrix,
     h: f64,
-) -> Option<(Vec<f64>, Vec<f64>)> {
-    let lu = jacobian.shifted(2.0 / h, -1.0).factor().filter(|lu| lu.has_positive_determinant())?;
+    stage: impl Fn(Option<&[f64]>, &[f64]) -> Result<Vec<f64>, E>,
+) -> Result<(Vec<f64>, Vec<f64>), E> {
     let each = |entry: &dyn Fn(usize) -> f64| (0..x.len()).map(entry).collect::<Vec<_>>();
-    let stage = |entry: &dyn Fn(usize) -> f64| {
-        let mut k = each(entry);
-        lu.solve(&mut k);
-        k
-    };
-    let k1 = stage(&|i| velocity[i]);
-    let k2 = stage(&|i| velocity[i] + 4.0 * k1[i] / h);
-    let f3 = f(&each(&|i| x[i] + 2.0 * k1[i]));
-    let k3 = stage(&|i| f3[i] + (k1[i] - k2[i]) / h);
+    let k1 = stage(None, &each(&|_| 0.0))?;
+    let k2 = stage(None, &each(&|i| 4.0 * k1[i] / h))?;
+    let k3 = stage(Some(&each(&|i| x[i] + 2.0 * k1[i])), &each(&|i| (k1[i] - k2[i]) / h))?;
     let embedded = each(&|i| x[i] + 2.0 * k1[i] + k3[i]);
-    let f4 = f(&embedded);
-    let k4 = stage(&|i| f4[i] + (k1[i] - k2[i] - 8.0 / 3.0 * k3[i]) / h);
-    Some((each(&|i| embedded[i] + k4[i]), k4))
+    let k4 = stage(Some(&embedded), &each(&|i| (k1[i] - k2[i] - 8.0 / 3.0 * k3[i]) / h))?;
+    Ok((each(&|i| embedded[i] + k4[i]), k4))
 }

@@ -6,18 +6,20 @@
 
 mod distribution;
 mod error;
-mod formulas;
+
 mod optimal;
 mod orbit;
 mod scalar;
 mod sis;
 #[cfg(test)]
 mod tests;
+mod wells;
 
-pub use distribution::wkb_distribution;
+pub use distribution::{wkb_distribution, wkb_distribution_may_differ};
 pub use error::{PathError, SearchError};
 pub use optimal::{Ending, OptimalPath, PhasePoint};
 pub use sis::Sis;
+pub use wells::{Well, other_well};
 
 use crate::cancel::Cancel;
 use crate::mean_field::{FluidLimit, describe_roughly, endemic_state};

@@ -37,7 +37,7 @@ pub struct PhasePoint {
 
 impl PhasePoint {
     /// From coordinates and their momenta. The other species have momentum 0.
-    pub(super) fn lift(fluid_limit: &FluidLimit, x: &[f64], p: &[f64]) -> PhasePoint {
+    pub fn lift(fluid_limit: &FluidLimit, x: &[f64], p: &[f64]) -> PhasePoint {
         let counts = fluid_limit.state(x);
         let mut momenta = vec![0.0; counts.len()];
         fluid_limit.free.iter().zip(p).for_each(|(&species, &p)| momenta[species] = p);

@@ -6,19 +6,21 @@
 use std::cell::RefCell;
 
 use super::error::PathError;
-use super::formulas::switches;
 use super::optimal::{Ending, OptimalPath, PhasePoint, net_and_gross};
 use crate::mean_field::{FluidLimit, describe_roughly, negligible};
 use crate::model::Process;
 use crate::numeric::dense::max_abs;
 use crate::numeric::exprel::exprel;
 use crate::numeric::quadrature::{Integral, integrate};
-use crate::numeric::roots::{MAX_ITERATIONS, RESOLUTION, first_zero};
+use crate::numeric::roots::{MAX_ITERATIONS, RESOLUTION, bracketed_zero, first_zero};
 
 /// Rows in the table of a path.
 const POINTS: usize = 41;
 /// The most places that one scan visits, so that its work does not grow with the counts.
 const MAX_SCAN: u32 = 1000;
+/// A fine scan steps by this share of the way to the nearer bound, and at least by this count.
+const PROBE_SHARE: f64 = 0.01;
+const PROBE_COUNT: f64 = 0.25;
 /// A relative error so far above the quadrature's aim means that it has not converged.
 const DIVERGENT: f64 = 1e-4;
 /// The last momentum is extrapolated from this share of the way before the end, or this count if
@@ -42,6 +44,13 @@ pub struct ScalarHamiltonian<'a> {
     margin: f64,
     /// The rate and step of each event, kept to save an allocation at every X.
     jumps: RefCell<Vec<(f64, f64)>>,
+}
+
+/// How closely the drift is looked at for changes of sign that its slope does not announce.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scan {
+    Corners,
+    Fine,
 }
 
 /// A stretch between zeros of the drift.
@@ -83,7 +92,7 @@ impl<'a> ScalarHamiltonian<'a> {
     /// The first whole count on the way to `bound` at which the model is extinct.
     pub fn exit(&self, bound: f64) -> Option<f64> {
         let mut edges = vec![bound];
-        for difference in switches(self.process.extinct.as_ref()?) {
+        for difference in self.process.extinct.as_ref()?.switches() {
             let difference = self.fluid_limit.restrict(&difference);
             edges.extend(self.zeros(|x| difference.eval(&[x]), self.endemic, bound));
         }
@@ -96,7 +105,7 @@ impl<'a> ScalarHamiltonian<'a> {
 
     /// Where the path to `exit` ends. A step of several counts leaps the last stretch, over which
     /// a rate such as X (X − 1) is zero or negative.
-    fn short_of(&self, exit: f64) -> f64 {
+    pub fn short_of(&self, exit: f64) -> f64 {
         let back = (self.endemic - exit).signum();
         let steps =
             self.fluid_limit.events.iter().filter_map(|event| event.change[0].1.as_number());
@@ -118,10 +127,72 @@ impl<'a> ScalarHamiltonian<'a> {
         std::iter::successors(Some(from), next).skip(1).take(MAX_SCAN as usize).collect()
     }
 
-    pub fn stretches(&self, exit: f64) -> Vec<Stretch> {
+    /// The places between two points at which a rate or a step switches.
+    fn corners(&self, from: f64, to: f64) -> Vec<f64> {
+        let switches = self.fluid_limit.switches();
+        switches.iter().flat_map(|switch| self.zeros(|x| switch.eval(&[x]), from, to)).collect()
+    }
+
+    /// Places on the way from the endemic state to `end`, in order: on both sides of each corner,
+    /// and with `Scan::Fine` at short intervals too.
+    pub fn probes(&self, end: f64, scan: Scan) -> Vec<f64> {
+        let direction = (end - self.endemic).signum();
+        let beside = |x: f64| [-1.0, 1.0].map(|side| x + side * (self.margin + RESOLUTION * x));
+        let mut probes: Vec<_> =
+            self.corners(self.endemic, end).into_iter().flat_map(beside).collect();
+        let next = |&x: &f64| {
+            let scale = (x - self.bounds.0).min(self.bounds.1 - x);
+            Some(x + direction * (PROBE_SHARE * scale).max(PROBE_COUNT).max(RESOLUTION * x))
+        };
+        let is_before_end = |x: &f64| (end - x) * direction > self.margin;
+        let mut grid =
+            std::iter::successors(Some(self.endemic), next).skip(1).take_while(is_before_end);
+        // A parabola has one more zero at most, which no stride can miss.
+        if scan == Scan::Fine && !self.has_quadratic_drift() {
+            // Nothing counts beyond the first place that cannot be passed.
+            let barred = grid.find(|&x| {
+                probes.push(x);
+                !self.can_pass(x)
+            });
+            probes.retain(|x| barred.is_none_or(|barred| (barred - x) * direction >= 0.0));
+        }
+        probes.retain(|x| is_before_end(x) && (x - self.endemic) * direction > 0.0);
+        probes.sort_by(|a, b| (direction * a).total_cmp(&(direction * b)));
+        probes
+    }
+
+    fn has_quadratic_drift(&self) -> bool {
+        self.fluid_limit.switches().is_empty()
+            && self.fluid_limit.events.iter().all(|event| {
+                let drift = event.rate.clone() * event.change[0].1.clone();
+                drift.derivative(&0).derivative(&0).as_number().is_some()
+            })
+    }
+
+    /// Whether the rates are valid at `x`, and an event leads on away from the endemic state.
+    pub fn can_pass(&self, x: f64) -> bool {
+        let mut leads_on = false;
+        let is_valid = self.jumps_at(x).all(|(rate, step)| {
+            leads_on |= rate * step * (x - self.endemic) > 0.0;
+            rate >= 0.0 && rate.is_finite()
+        });
+        is_valid && leads_on
+    }
+
+    /// The way from the endemic state to `exit`, cut where the drift changes its sign.
+    pub fn stretches(&self, exit: f64, scan: Scan) -> Vec<Stretch> {
         let drift = |x| self.fluid_limit.drift_at(x);
-        let knots =
-            [vec![self.endemic], self.zeros(drift, self.endemic, exit), vec![exit]].concat();
+        let mut zeros = self.zeros(drift, self.endemic, exit);
+        // That search strides over a narrow range in which the drift is another.
+        let probes: Vec<_> = self.probes(exit, scan).into_iter().map(|x| (x, drift(x))).collect();
+        for &[a, b] in probes.array_windows() {
+            let is_between = |x: &f64| (x - a.0) * (x - b.0) <= 0.0;
+            if a.1 * b.1 < 0.0 && !zeros.iter().any(is_between) {
+                zeros.push(bracketed_zero(drift, a, b));
+            }
+        }
+        zeros.sort_by(|a, b| (a - self.endemic).abs().total_cmp(&(b - self.endemic).abs()));
+        let knots = [vec![self.endemic], zeros, vec![exit]].concat();
         let stretch = |pair: &[f64]| {
             let (from, to) = (pair[0], pair[1]);
             let downhill = drift(0.5 * (from + to)) * (to - from) >= 0.0;
@@ -131,12 +202,8 @@ impl<'a> ScalarHamiltonian<'a> {
     }
 
     /// ∫ p dX, in pieces between the corners of the rates, which quadrature could overlook.
-    fn cost(&self, from: f64, to: f64) -> Integral {
-        let formulas = self.fluid_limit.events.iter().flat_map(|e| [&e.rate, &e.change[0].1]);
-        let mut knots = vec![from, to];
-        for switch in formulas.flat_map(switches) {
-            knots.extend(self.zeros(|x| switch.eval(&[x]), from, to));
-        }
+    pub fn cost(&self, from: f64, to: f64) -> Integral {
+        let mut knots = [vec![from, to], self.corners(from, to)].concat();
         knots.sort_by(|a, b| (a - from).abs().total_cmp(&(b - from).abs()));
         knots.dedup();
         let piece = |ends: &[f64]| integrate(|x| self.momentum(x), ends[0], ends[1], 0.0);
@@ -146,7 +213,7 @@ impl<'a> ScalarHamiltonian<'a> {
     /// With further stable states on the way, the time is set by the greatest rise of ∫ p dX
     /// from any of them to any later barrier.
     fn path(&self, exit: f64) -> Result<Option<OptimalPath>, PathError> {
-        let stretches = self.stretches(exit);
+        let stretches = self.stretches(exit, Scan::Fine);
         let counted = stretches.iter().rposition(|stretch| stretch.uphill).map_or(0, |k| k + 1);
         let (mut well, mut rise) = (self.endemic, Integral::default());
         let mut greatest = (self.endemic, exit, rise);

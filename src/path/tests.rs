@@ -1,4 +1,7 @@
-use super::{Ending, OptimalPath, Sis, optimal_path, wkb_distribution};
+use super::{
+    Ending, OptimalPath, Sis, Well, optimal_path, other_well, wkb_distribution,
+    wkb_distribution_may_differ,
+};
 use crate::cancel::Cancel;
 use crate::model::{Model, Process};
 use crate::testing::{bind, model, sis_constrained, sis_full};
@@ -174,4 +177,56 @@ fn a_model_without_a_path_says_why() {
     assert!(complaint(&model(&[("X", "5")], &no_deaths, "X == 0")).contains("infinite"));
     let negative = [("birth", "100", "X: 1"), ("death", "X - 20", "X: -1")];
     assert!(complaint(&model(&[("X", "90")], &negative, "X == 0")).contains("`death` has rate"));
+}
+
+#[test]
+fn the_wkb_distribution_weighs_only_counts_that_can_be_reached() {
+    let counts = |start, events: &[_], extinct| {
+        let process = bind(&model(&[("X", start)], events, extinct), &[("N", 10.0)]);
+        assert!(wkb_distribution_may_differ(&process));
+        let distribution = wkb_distribution(&process).unwrap().unwrap();
+        assert_close(distribution.iter().map(|(_, weight)| weight).sum(), 1.0, 1e-14);
+        distribution.iter().map(|(state, _)| state[0]).collect::<Vec<_>>()
+    };
+    let triples = [("birth", "X", "X: 3"), ("death", "X^2 / N", "X: -3")];
+    assert_eq!(counts("31", &triples, "X <= 2")[..3], [1, 4, 7]);
+    // The single step would change the parity, but no even count has it.
+    let pairs =
+        [("birth", "X", "X: 2"), ("death", "X^2 / N", "X: -2"), ("last", "X == 1", "X: -1")];
+    assert!(counts("20", &pairs, "X == 0").iter().all(|count| count % 2 == 0));
+    assert!(!wkb_distribution_may_differ(&bind(&sis_constrained(), &[("nu", 4.0), ("g", 0.1)])));
+}
+
+#[test]
+fn a_deeper_well_on_the_far_side_gives_its_own_exponent() {
+    // As above, but the wells are at 100 and `far`, with the barrier at 200.
+    let well = |far: f64, extinct| {
+        let death = "X * exp((X - 100) * (X - 200) * (X - far) / 1e7)";
+        let events = [("birth", "X", "X: 1"), ("death", death, "X: -1")];
+        let process = bind(&model(&[("X", "90")], &events, extinct), &[("far", far)]);
+        other_well(&process, &solve(&process), &Cancel::default())
+    };
+    let height = |x: f64| (x.powi(4) / 4.0 - 700.0 * x.powi(3) / 3.0 + 7e4 * x * x - 8e6 * x) / 1e7;
+    let Some(Well::Deeper { state, exponent }) = well(400.0, "X == 0") else { panic!() };
+    assert_close(state[0], 400.0, 1e-10);
+    assert_close(exponent, height(0.0) - height(400.0), 1e-9);
+    assert_eq!(well(290.0, "X == 0"), None);
+    assert_eq!(well(400.0, "X == 0 or X >= 300"), None);
+}
+
+#[test]
+fn a_narrow_well_and_unbounded_growth_are_both_seen() {
+    let well = |extra| {
+        let events = [
+            ("birth", "2 * X", "X: 1"),
+            ("death", "X + X^2 / 20", "X: -1"),
+            ("extra", extra, "X: 1"),
+        ];
+        let process = bind(&model(&[("X", "20")], &events, "X == 0"), &[]);
+        other_well(&process, &solve(&process), &Cancel::default())
+    };
+    let Some(Well::Deeper { state, .. }) = well("(X > 30 and X < 33) * 1e4 * X") else { panic!() };
+    assert_close(state[0], 33.0, 1e-9);
+    assert_eq!(well("X^3 / 1e4"), Some(Well::Unbounded));
+    assert_eq!(well("0"), None);
 }

@@ -156,14 +156,16 @@ impl<'a> PartialStage<'a> {
     }
 
     fn finish(self) -> Option<PlannedStage> {
-        Some(PlannedStage {
+        let stage = PlannedStage {
             name: self.name.to_owned(),
             description: self.node.get("description").map(|node| node.text().to_owned()),
             kind: self.kind?,
             stage: self.options?,
             sweep: self.sweep,
             layout: self.layout?,
-        })
+            versions: Vec::new(),
+        };
+        Some(stage.with_versions())
     }
 }
 

@@ -37,6 +37,8 @@ pub struct PlannedStage {
     /// The model and the points, for a kind that has a task a point.
     pub sweep: Option<Sweep>,
     pub layout: Layout,
+    /// The algorithm version of each task.
+    pub versions: Vec<u32>,
 }
 
 impl Pipeline {
@@ -67,6 +69,23 @@ impl PlannedStage {
         let points =
             self.sweep.as_ref().map(|sweep| format!(", {}", counted(sweep.len(), "point")));
         format!("{}{}", self.kind.name, points.unwrap_or_default())
+    }
+
+    /// The latest among its tasks.
+    pub fn version(&self) -> u32 {
+        self.versions.iter().copied().max().unwrap_or(self.kind.version)
+    }
+
+    pub(super) fn with_versions(self) -> PlannedStage {
+        let older = self
+            .sweep
+            .as_ref()
+            .and_then(|sweep| Some((sweep, self.stage.unchanged_since(&sweep.model)?)));
+        let version = |point| match older {
+            Some((sweep, older)) if !self.stage.is_changed_at(&sweep.point(point)) => older,
+            _ => self.kind.version,
+        };
+        PlannedStage { versions: (0..self.tasks()).map(version).collect(), ..self }
     }
 
     pub fn tasks(&self) -> usize {

@@ -76,8 +76,10 @@ impl Section<'_> {
         let product = &self.result.products[stage];
         let (kind, locked) = (product.planned.kind, self.result.locked(product));
         let needs = self.result.pipeline.needs(stage);
-        let mut facts =
-            vec![term("Kind", format!("{}, algorithm version {}", kind.name, kind.version))];
+        let mut facts = vec![term(
+            "Kind",
+            format!("{}, algorithm version {}", kind.name, product.planned.version()),
+        )];
         facts.extend((!needs.is_empty()).then(|| term("Reads", self.links(needs.iter().copied()))));
         let parameters =
             Vec::from_iter(locked.params.iter().map(|(name, all)| format!("{name} = {all}")));

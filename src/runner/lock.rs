@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::formats::encoding;
 use crate::pipeline::{Pipeline, PlannedStage, Sweep};
+use crate::stages::KINDS;
+use crate::text::printable;
 
 pub const LOCK: &str = "sispipe.lock";
 const FORMAT: u64 = 1;
@@ -83,6 +85,27 @@ impl Lock {
 }
 
 impl LockedStage {
+    /// How the algorithm has changed since the stage ran, if it has. Without the stage as it is
+    /// `planned` now, only the changes that reach every stage of its kind are known.
+    pub fn algorithm_change(&self, planned: Option<&PlannedStage>) -> Option<String> {
+        let (name, was) = (self.recipe.get("kind")?, self.recipe.get(super::recipe::VERSION)?);
+        let current = match planned {
+            Some(planned) if planned.kind.name != name => return None,
+            Some(planned) => Some(planned.version()..=planned.version()),
+            None => {
+                KINDS.iter().find(|kind| kind.name == name).map(|k| k.oldest_version..=k.version)
+            }
+        };
+        let now = match current {
+            Some(versions) if was.parse().is_ok_and(|was| versions.contains(&was)) => return None,
+            Some(versions) => format!("version {}", versions.end()),
+            None => "no such kind".into(),
+        };
+        Some(printable(&format!(
+            "`{name}` had algorithm version {was}, and this sispipe has {now}"
+        )))
+    }
+
     /// All but the files, which are hashed as they are written.
     pub fn of(product: &Product) -> LockedStage {
         let table = |name: &str| {

@@ -23,7 +23,7 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-pub use check::tolerance;
+pub use check::compare;
 pub use current::{Current, current};
 pub use graph::{Graph, Inputs};
 pub use lock::{LOCK, Lock, LockedStage, Locks, read_locks, stem};

@@ -9,6 +9,9 @@ pub trait Progress: Sync {
 pub trait Tracker: Sync {
     /// This many more tasks, or this share of one, are done.
     fn advance(&self, tasks: f64);
+
+    /// A running task says what it is at.
+    fn report(&self, _activity: &str) {}
 }
 
 pub struct Silent;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use blake3::{Hash, Hasher};
+use itertools::Itertools;
 use serde_json::Value;
 
 use crate::expr::format_number;
@@ -13,6 +14,9 @@ use crate::store::Key;
 /// Marks the facts that stand for an input's content.
 pub const TABLE: &str = "table ";
 
+/// The label of the algorithm version.
+pub const VERSION: &str = "algorithm_version";
+
 /// Texts by their labels.
 pub type Facts = BTreeMap<String, String>;
 
@@ -22,8 +26,10 @@ pub struct Recipe<'a> {
     /// The hash of every parameter at every point.
     pub points_hash: Hash,
     sweep: Option<&'a Sweep>,
-    whole: Hash,
-    work: Hash,
+    versions: &'a [u32],
+    /// For each algorithm version among the tasks, the latest first: the hashes of their facts,
+    /// and of those that their saved work depends on.
+    digests: Vec<(u32, Hash, Hash)>,
     streams: Hash,
 }
 
@@ -33,7 +39,7 @@ impl<'a> Recipe<'a> {
         let mut facts = BTreeMap::new();
         flatten("", &planned.stage.options(), content, &mut facts);
         facts.insert("kind".into(), planned.kind.name.into());
-        facts.insert("algorithm_version".into(), planned.kind.version.to_string());
+        facts.insert(VERSION.into(), planned.version().to_string());
         let mut in_streams = BTreeSet::from(["seed".to_owned()]);
         if let Some(sweep) = &planned.sweep {
             for (label, text, shapes_process) in sweep.model.facts() {
@@ -45,19 +51,28 @@ impl<'a> Recipe<'a> {
                 facts.insert("seed".into(), sweep.seed.to_string());
             }
         }
-        let digest = |purpose, keep: &dyn Fn(&str) -> bool| {
+        let digest = |purpose, version: u32, keep: &dyn Fn(&str) -> bool| {
+            let version = version.to_string();
             let mut hasher = Hasher::new_derive_key(purpose);
             let kept = facts.iter().filter(|(label, _)| keep(label));
-            for text in kept.flat_map(|(label, value)| [label, value]) {
+            for text in kept
+                .flat_map(|(label, value)| [label, if label == VERSION { &version } else { value }])
+            {
                 hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
             }
             hasher.finalize()
         };
         let extent = planned.kind.extent_options;
+        let of_version = |&version: &u32| {
+            let work = digest("sispipe saved work", version, &|label| !extent.contains(&label));
+            (version, digest("sispipe task", version, &|_| true), work)
+        };
+        let versions: BTreeSet<u32> =
+            planned.versions.iter().copied().dedup().chain([planned.version()]).collect();
         Recipe {
-            whole: digest("sispipe task", &|_| true),
-            work: digest("sispipe saved work", &|label| !extent.contains(&label)),
-            streams: digest("sispipe random streams", &|label| in_streams.contains(label)),
+            versions: &planned.versions,
+            digests: versions.iter().rev().map(of_version).collect(),
+            streams: digest("sispipe random streams", 0, &|label| in_streams.contains(label)),
             points_hash: planned.sweep.as_ref().map_or([0; 32].into(), |sweep| sweep.points_hash),
             sweep: planned.sweep.as_ref(),
             facts,
@@ -78,17 +93,24 @@ impl<'a> Recipe<'a> {
     }
 
     pub fn key(&self, point: usize) -> Key {
-        self.at(&self.whole, point)
+        self.at(&self.digests(point).1, point)
+    }
+
+    fn digests(&self, point: usize) -> &(u32, Hash, Hash) {
+        self.digests
+            .iter()
+            .find(|digests| digests.0 == self.versions[point])
+            .expect("each is there")
     }
 
     /// The hash of what all tasks share.
     pub fn shared_key(&self) -> Hash {
-        self.whole
+        self.digests[0].1
     }
 
     /// Where a task keeps finished realizations, for any number of them.
     pub fn work_key(&self, point: usize) -> Key {
-        self.at(&self.work, point)
+        self.at(&self.digests(point).2, point)
     }
 
     pub fn stream_key(&self, point: usize) -> Hash {
@@ -97,7 +119,7 @@ impl<'a> Recipe<'a> {
 
     /// One key for the stage as it is published: its facts and all of its points.
     pub fn stage_key(&self) -> Hash {
-        let mut hasher = Hasher::new_keyed(self.whole.as_bytes());
+        let mut hasher = Hasher::new_keyed(self.shared_key().as_bytes());
         if let Some(sweep) = self.sweep {
             hasher.update(sweep.points_hash.as_bytes()).update(sweep.swept.join(",").as_bytes());
         }
@@ -107,7 +129,8 @@ impl<'a> Recipe<'a> {
     /// Whether one of the stages could use work that the other does.
     pub fn overlaps(&self, other: &Recipe) -> bool {
         let keys = |r: &Recipe| HashSet::<Key>::from_iter(r.points().map(|at| r.work_key(at)));
-        self.work == other.work && !keys(self).is_disjoint(&keys(other))
+        let is_shared = |own: &(_, _, Hash)| other.digests.iter().any(|theirs| own.2 == theirs.2);
+        self.digests.iter().any(is_shared) && !keys(self).is_disjoint(&keys(other))
     }
 }
 

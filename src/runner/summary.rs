@@ -41,6 +41,9 @@ pub struct Summary {
     /// A message for each failure, unmet expectation, and difference found by a check.
     #[serde(skip)]
     pub errors: Vec<String>,
+    /// The warnings of the tasks, cached ones too, as the command prints them.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
     /// The published files that were new or had to change.
     #[serde(skip)]
     pub written: Vec<PathBuf>,
@@ -88,12 +91,14 @@ impl Summary {
         }
         let total = node.planned.tasks();
         for (warning, (first, count)) in warnings.into_iter().take(2 * FAILURES_SHOWN) {
-            let at = at(first);
-            match (total, count) {
-                (1, _) => tracing::warn!("{name}: {warning}"),
-                (_, 1) => tracing::warn!("{name}: 1 of {total} points,{at}: {warning}"),
-                _ => tracing::warn!("{name}: {count} of {total} points, the first{at}: {warning}"),
-            }
+            let points = match (total, count) {
+                (1, _) => String::new(),
+                (_, 1) => format!(" 1 of {total} points,{}:", at(first)),
+                _ => format!(" {count} of {total} points, the first{}:", at(first)),
+            };
+            let warning = format!("{name}:{points} {warning}");
+            tracing::warn!("{warning}");
+            self.warnings.push(warning);
         }
         self.count(name, outcome.counts);
     }

@@ -166,6 +166,10 @@ impl Host for RunningTask<'_, '_> {
         self.context.tracker.advance(share);
     }
 
+    fn report(&self, activity: &str) {
+        self.context.tracker.report(activity);
+    }
+
     fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure> {
         let piece = self.context.store.add(detail, rows)?;
         self.streamed.lock().unwrap().push(piece);

@@ -1,7 +1,6 @@
 //! What a sampler is given, and what it gives back.
 
 use crate::cancel::Cancel;
-
 use crate::model::{Fault, Process, Start};
 use crate::numeric::random::Streams;
 
@@ -23,6 +22,11 @@ pub struct Experiment {
 }
 
 impl Experiment {
+    /// Until extinction, with every event at random.
+    pub fn new(process: Process, start: Start) -> Experiment {
+        Experiment { process, start, periodic: Vec::new(), max_time: None, times: Vec::new() }
+    }
+
     /// The states in which a realization can begin, with their probabilities.
     pub fn starts(&self) -> Vec<(Vec<f64>, f64)> {
         let reals = |state: &[i64]| state.iter().map(|&count| count as f64).collect();
@@ -52,6 +56,9 @@ pub trait WorkQueue<T = Realization, E = Fault> {
 
     /// Takes a finished realization; they may come in any order.
     fn finish(&mut self, realization: T);
+
+    /// Is told now and then how far a realization under way has come.
+    fn reached(&mut self, _time: f64) {}
 
     /// The fault that ended the realization with this number. The queue then hands out no higher
     /// number, and reports the lowest that failed, so that the error is reproducible too.

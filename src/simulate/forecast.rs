@@ -9,13 +9,12 @@ use super::method::ExactMethod;
 use super::reference::{Reference, SamplePath};
 use super::splitting::{LEAST_VISITS, LikelyStates, SplittingError, is_near};
 use crate::cancel::Cancel;
+use crate::chain::StateSpace;
 use crate::mean_field::{Fate, destination};
-use crate::model::Process;
+use crate::model::{Process, Start};
 use crate::numeric::random::Streams;
 
 const DAY: f64 = 86_400.0;
-/// The processor time for one point, on a nominal machine, past which it is not begun.
-const LIMIT: f64 = 30.0 * DAY;
 /// Tables that take fewer seconds for a realization need no forecast.
 const QUICK: f64 = 0.1;
 /// A path that is still going after this many events is a survivor.
@@ -47,13 +46,14 @@ pub enum Unfinishable {
 }
 
 /// The endemic state that a process flows to, and the WKB exponent of extinction from there.
-type Barrier = (Vec<f64>, f64);
+pub type Barrier = (Vec<f64>, f64);
 
-/// Why the realizations would not finish, if they clearly would not.
+/// Why the realizations would not finish within `max_days` of a nominal core, if that is clear.
 pub fn forecast(
     experiment: &Experiment,
     method: &ExactMethod,
     realizations: u64,
+    max_days: f64,
     barrier: &dyn Fn(&Process) -> Option<Barrier>,
     cancel: &Cancel,
 ) -> Option<Unfinishable> {
@@ -74,7 +74,7 @@ pub fn forecast(
         let log_events = log_events + cut;
         let days = power(log_events + log_cost - libm::log(DAY));
         let long = Unfinishable::Long { time: power(log_time), realizations, days };
-        (log_events > libm::log(LIMIT) - log_cost).then_some(long)
+        (log_events > libm::log(max_days * DAY) - log_cost).then_some(long)
     };
     if max_time.is_none() && explodes(process, &path.state) {
         return Some(Unfinishable::Explosive);
@@ -89,6 +89,12 @@ pub fn forecast(
     };
     if let Some(LikelyStates { occupancy, .. }) = likely.as_ref().filter(|l| l.is_in_range()) {
         return intolerable(libm::log(occupancy.time()), libm::log(occupancy.visits.iter().sum()));
+    }
+    // On the likely states no way out was found: if there is none at all, no exponent applies.
+    let start = Start::State(path.state.iter().map(|&count| count as i64).collect());
+    let space = StateSpace::new(process, &start, &[], true).ok()?;
+    if likely.is_some() && !space.finds_absorption(&path.state) {
+        return trapped();
     }
     let initial = path.state.iter().map(|&count| count as i64).collect();
     let Some((endemic, exponent)) = barrier(&Process { initial, ..process.clone() }) else {
@@ -114,11 +120,8 @@ fn survivor(reference: &Reference) -> Option<SamplePath<'_>> {
     let (streams, mut events) = (Streams::new([0; 32]), 0);
     for number in 0..TRIES.1 {
         let mut path = reference.begin(number, &streams).ok()?;
-        while !path.over {
-            if path.result.events >= SURVIVAL {
-                return Some(path);
-            }
-            path.step().ok()?;
+        if !path.advance(SURVIVAL).ok()? {
+            return Some(path);
         }
         events += path.result.events;
         if number + 1 >= TRIES.0 && events > FEW_EVENTS {

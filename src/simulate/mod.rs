@@ -4,6 +4,7 @@ mod direct;
 mod experiment;
 mod forecast;
 mod method;
+mod plain;
 mod reference;
 pub mod splitting;
 mod tabulated;
@@ -11,6 +12,7 @@ mod tabulated;
 mod testing;
 
 pub use experiment::{Experiment, Realization, WorkQueue};
-pub use forecast::{Unfinishable, forecast};
+pub use forecast::{Barrier, Unfinishable, forecast};
 pub use method::ExactMethod;
+pub use plain::PlainRuns;
 pub use tabulated::{Plan, Untabulable};

@@ -13,6 +13,8 @@ use crate::expr::{EXACT_LIMIT, Formula, Term};
 use crate::model::{Fault, Process, Trigger};
 use crate::numeric::random::{Categorical, Streams, exponential, pick, uniform};
 
+/// The steps between two looks at the clock and at a request to stop: a millisecond's worth.
+const EVENTS_UNTOLD: u64 = 1 << 12;
 /// How often triggers may set each other off at one instant.
 const CASCADE_LIMIT: usize = 1000;
 
@@ -67,15 +69,19 @@ impl Reference {
         Ok(path)
     }
 
-    /// Begins each realization of a queue, for `finish` to end. That gives `None` if cancelled.
+    /// Begins each realization of a queue, for `finish` to end. That tells the times that it
+    /// reaches, and gives `None` if cancelled.
     pub fn sample_by(
         &self,
         streams: &Streams,
         queue: &mut dyn WorkQueue,
-        finish: impl Fn(SamplePath) -> Result<Option<Realization>, Fault>,
+        finish: impl Fn(SamplePath, &mut dyn FnMut(f64)) -> Result<Option<Realization>, Fault>,
     ) {
         while let Some(number) = queue.next() {
-            match self.begin(number, streams).and_then(&finish) {
+            match self
+                .begin(number, streams)
+                .and_then(|path| finish(path, &mut |time| queue.reached(time)))
+            {
                 Ok(Some(realization)) => queue.finish(realization),
                 Ok(None) => return,
                 Err(fault) => queue.fail(number, fault),
@@ -86,9 +92,9 @@ impl Reference {
 
 impl Sampler for Reference {
     fn sample(&self, streams: &Streams, queue: &mut dyn WorkQueue, cancel: &Cancel) {
-        self.sample_by(streams, queue, |mut path| {
-            while !path.over && !cancel.is_requested() {
-                path.step()?;
+        self.sample_by(streams, queue, |mut path, reached| {
+            while !path.advance(EVENTS_UNTOLD)? && !cancel.is_requested() {
+                reached(path.time);
             }
             Ok(path.over.then_some(path.result))
         });
@@ -151,6 +157,17 @@ pub struct SamplePath<'a> {
 }
 
 impl SamplePath<'_> {
+    /// Takes at most so many steps, and gives whether the path is over.
+    pub fn advance(&mut self, steps: u64) -> Result<bool, Fault> {
+        for _ in 0..steps {
+            if self.over {
+                break;
+            }
+            self.step()?;
+        }
+        Ok(self.over)
+    }
+
     /// Goes to the next random event or the deadline, whichever comes first.
     pub fn step(&mut self) -> Result<(), Fault> {
         let total = self.total_rate()?;

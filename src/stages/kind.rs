@@ -7,11 +7,13 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Check, Expectation, Failure, Input, Layout, Output, Rendering, TableSpec, Task};
+use super::{
+    Check, Expectation, Failure, Input, Layout, Output, Point, Rendering, TableSpec, Task,
+};
 use crate::diagnostic::Sources;
 use crate::formats::yaml::{self, Node};
 use crate::model::{Model, StartRule};
-use crate::table::Table;
+use crate::table::{Agreement, Table};
 
 /// The column that numbers the realizations of a task.
 pub const REALIZATION: &str = "realization";
@@ -39,6 +41,28 @@ pub trait Stage: Send + Sync {
 
     /// The result must follow from the options, the point and the inputs alone.
     fn run(&self, task: &Task) -> Result<Output, Failure>;
+
+    /// The algorithm version of this stage, where it is older than that of its kind because none of
+    /// the later changes can reach its results. Its keys then stay as they were.
+    fn unchanged_since(&self, _model: &Model) -> Option<u32> {
+        None
+    }
+
+    /// Whether the later changes reach this point after all, because of its parameters.
+    fn is_changed_at(&self, _point: &Point) -> bool {
+        false
+    }
+
+    /// Compares a table with that which another algorithm version made, within their stated errors.
+    /// `None` if no version changes more than the last digits.
+    fn compare_versions(
+        &self,
+        _name: &str,
+        _tables: [&Table; 2],
+        _labels: &[String],
+    ) -> Option<Agreement> {
+        None
+    }
 
     /// How many realizations a task has, if they can be made apart from each other.
     fn realizations(&self) -> Option<u64> {
@@ -95,6 +119,8 @@ pub struct Kind {
     pub name: &'static str,
     /// Raise it whenever the same options and inputs would give another result.
     pub version: u32,
+    /// The least that [`Stage::unchanged_since`] gives.
+    pub oldest_version: u32,
     /// Whether it has a model and a task for each point; if not, it has one task.
     pub per_point: bool,
     /// Whether its results depend on the seed.
@@ -127,6 +153,7 @@ impl Kind {
         Kind {
             name,
             version,
+            oldest_version: version,
             per_point: false,
             seeded: false,
             tables: &[],

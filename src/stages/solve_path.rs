@@ -7,8 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use super::advice::Advice;
 use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
-use crate::model::{Model, Process, StartRule};
-use crate::path::{Ending, OptimalPath, PhasePoint, Sis, optimal_path, wkb_distribution};
+use crate::expr::format_number;
+use crate::mean_field::{DIGITS_SHOWN, describe_roughly};
+use crate::model::{Model, Process, Start, StartRule};
+use crate::numeric::significant;
+use crate::path::{
+    Ending, OptimalPath, PhasePoint, Sis, Well, optimal_path, other_well, wkb_distribution,
+};
+use crate::simulate::Experiment;
 use crate::table::Type::{Float, Int, Text};
 use crate::table::{Cell, Table, Values};
 
@@ -84,7 +90,7 @@ pub const KIND: Kind = Kind {
         TableSpec { name: "path", columns: PATH },
         TableSpec { name: "distribution", columns: DISTRIBUTION },
     ],
-    ..Kind::of::<SolvePath>("solve_path", 1)
+    ..Kind::of::<SolvePath>("solve_path", 2)
 };
 
 impl Stage for SolvePath {
@@ -137,7 +143,8 @@ impl Stage for SolvePath {
             Method::Numerical => optimal_path(&process, task.cancel),
             Method::Asymptotic => Sis::recognise(&process).map(|sis| sis.path(&process)),
         };
-        let path = path.map_err(Advice::explained)?;
+        let experiment = || Experiment::new(process.clone(), Start::State(process.initial.clone()));
+        let path = path.map_err(|error| error.explained_for(&experiment(), task.cancel))?;
         let mut output = match &path {
             Some(path) => summary(path, size),
             None => Output::row(FIXED, "no_endemic_state", &[]),
@@ -146,6 +153,11 @@ impl Stage for SolvePath {
         let (_, main) = &mut output.tables[0];
         *main = std::mem::take(main).beside(by_species(&process, "endemic_", endemic));
         let Some(path) = path else { return Ok(output) };
+        if self.method == Method::Numerical
+            && let Some(well) = other_well(&process, &path, task.cancel)
+        {
+            output = output.warn(well_warning(&process, &well, size));
+        }
         if self.details.contains(&Detail::Path) {
             output = output.detail("path", path_table(&process, &path.points, size));
         }
@@ -192,6 +204,33 @@ fn summary(path: &OptimalPath, size: f64) -> Output {
         output = output.warn("several paths lead to extinction; the one of least action is given");
     }
     output
+}
+
+fn well_warning(process: &Process, well: &Well, size: f64) -> String {
+    let at = |state| describe_roughly(process, state);
+    let if_deeper = "if it is deeper, the mean time to extinction is set by a greater action than \
+                     the one given; check with `solve_master`";
+    match well {
+        Well::Deeper { state, exponent } if exponent.is_finite() => format!(
+            "a deeper stable state lies at {}: the mean time to extinction is set by its \
+             action, {}, and not by the one given",
+            at(state),
+            format_number(significant(exponent / size, DIGITS_SHOWN))
+        ),
+        Well::Deeper { state, .. } => format!(
+            "a deeper stable state lies at {}, and no event leads back from it: the mean time to \
+             extinction is infinite",
+            at(state)
+        ),
+        Well::Stable(state) => format!("another stable state lies at {}: {if_deeper}", at(state)),
+        Well::Cycle(state) => {
+            format!("the mean field also has a cycle about {}: {if_deeper}", at(state))
+        }
+        Well::Unbounded => String::from(
+            "beyond the endemic state the mean field grows without bound: the action is that of \
+             the runs that die out, and the mean time to extinction may be infinite",
+        ),
+    }
 }
 
 fn by_species<V: Into<Values>>(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Failure, Input, Shape};
 use crate::cancel::Cancel;
-use crate::model::{Model, Process};
+use crate::model::{Fault, Model, Process};
 use crate::table::Table;
 
 /// One stage at one point, or the single task of a stage that reads tables.
@@ -22,6 +22,10 @@ pub struct Point<'a> {
 }
 
 impl Point<'_> {
+    pub fn process(&self) -> Result<Process, Fault> {
+        self.model.bind(|name| self.parameter(name))
+    }
+
     pub fn parameter(&self, name: &str) -> Option<f64> {
         self.parameters.iter().find(|(known, _)| *known == name).map(|(_, value)| *value)
     }
@@ -34,7 +38,7 @@ impl Task<'_> {
     }
 
     pub fn process(&self) -> Result<Process, Failure> {
-        Ok(self.point().model.bind(|name| self.point().parameter(name))?)
+        Ok(self.point().process()?)
     }
 
     pub fn table(&self, input: &Input) -> Result<Arc<Table>, Failure> {
@@ -57,6 +61,9 @@ pub trait Host: Sync {
 
     /// Notes that this further share of the task is done.
     fn advance(&self, share: f64);
+
+    /// Says what the task is at, for the times when it cannot tell what share is done.
+    fn report(&self, activity: &str);
 
     /// Appends rows to a detail table that may be too large to return in one piece.
     fn stream(&self, detail: &str, rows: Table) -> Result<(), Failure>;

@@ -27,6 +27,26 @@ pub struct Tolerance {
 /// Compares `new` with `old` row by row.
 /// The columns `labels` name a row in the messages.
 pub fn compare_tables(old: &Table, new: &Table, limit: &Tolerance, labels: &[String]) -> Agreement {
+    let allowed = |column: &str, row: usize| {
+        let Some([Cell::Float(a), Cell::Float(b)]) = cells([old, new], column, row) else {
+            return 0.0;
+        };
+        let floor = if limit.residual_columns.contains(&column) { 1.0 } else { 0.0 };
+        limit.relative * a.abs().max(b.abs()).max(floor)
+    };
+    compare_within([old, new], &allowed, labels)
+}
+
+fn cells<'a>([old, new]: [&'a Table; 2], column: &str, row: usize) -> Option<[Cell<'a>; 2]> {
+    Some([old.column(column)?.get(row), new.column(column)?.get(row)])
+}
+
+/// The same, given by how much each column and row may differ. With infinity, any cells agree.
+pub fn compare_within(
+    [old, new]: [&Table; 2],
+    allowed: &dyn Fn(&str, usize) -> f64,
+    labels: &[String],
+) -> Agreement {
     if !old.names().eq(new.names()) {
         let names = |table: &Table| quoted(&table.names().collect::<Vec<_>>());
         let line = format!("the columns were {} and are now {}", names(old), names(new));
@@ -40,7 +60,8 @@ pub fn compare_tables(old: &Table, new: &Table, limit: &Tolerance, labels: &[Str
         let columns = old.columns().iter().zip(new.columns());
         let cells = columns.map(|(a, b)| (&a.name, a.values.get(row), b.values.get(row)));
         let changed = cells.filter(|(_, a, b)| a != b).inspect(|_| identical = false);
-        let beyond = changed.filter(|&(name, a, b)| !is_close(name, a, b, limit)).collect_vec();
+        let beyond =
+            changed.filter(|&(name, a, b)| !is_close(a, b, allowed(name, row))).collect_vec();
         differing += usize::from(!beyond.is_empty());
         if !beyond.is_empty() && differing <= ROWS_SHOWN {
             let label = |name: &String| Some(format!(", {name} = {}", new.column(name)?.get(row)));
@@ -62,8 +83,7 @@ pub fn compare_tables(old: &Table, new: &Table, limit: &Tolerance, labels: &[Str
     }
 }
 
-fn is_close(column: &str, a: Cell, b: Cell, tolerance: &Tolerance) -> bool {
-    let (Cell::Float(a), Cell::Float(b)) = (a, b) else { return false };
-    let floor = if tolerance.residual_columns.contains(&column) { 1.0 } else { 0.0 };
-    (a - b).abs() <= tolerance.relative * a.abs().max(b.abs()).max(floor)
+fn is_close(a: Cell, b: Cell, allowed: f64) -> bool {
+    let distance = a.number().zip(b.number()).map_or(f64::INFINITY, |(a, b)| (a - b).abs());
+    allowed > 0.0 && distance <= allowed
 }

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 pub use self::csv::{read_csv_like, write_csv};
 pub use self::parquet::{ParquetWriter, arrow_to_table, read_parquet};
-pub use difference::{Agreement, Tolerance, compare_tables};
+pub use difference::{Agreement, Tolerance, compare_tables, compare_within};
 pub use values::{Cell, Type, Values};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,6 +67,10 @@ impl Table {
     }
 
     /// The numbers in a column, if there is one, less its nulls.
+    pub fn number(&self, name: &str, row: usize) -> Option<f64> {
+        self.column(name)?.get(row).number()
+    }
+
     pub fn numbers(&self, name: &str) -> impl Iterator<Item = f64> {
         self.column(name).into_iter().flat_map(Values::cells).filter_map(Cell::number)
     }

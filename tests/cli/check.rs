@@ -1,6 +1,6 @@
 //! `run --check` compares with the published results and leaves them alone.
 
-use crate::project::{FIGURE, Project, STUDY};
+use crate::project::{DEATH, FIGURE, Project, STUDY};
 
 /// Checks from a cold cache, and makes sure that `results` is untouched.
 fn check(project: &Project) -> crate::project::Outcome {
@@ -56,4 +56,27 @@ fn figures_are_compared_through_their_data() {
     check(&project).exits(0);
     project.edit("y: mean_time", "y: 2 * mean_time");
     check(&project).exits(1).says("figure.data.parquet differs");
+}
+
+#[test]
+fn an_earlier_algorithm_version_passes_unless_a_value_was_wrong() {
+    // Results of another seed or rate stand for those of an algorithm that was so far off.
+    let checked = |stage: &str, earlier: &str| {
+        let project = Project::new(&format!("{DEATH}stages:\n  s: {{ {stage} }}\n"));
+        project.run_with(&["--set", earlier]).exits(0);
+        let mut lock: serde_json::Value = project.read("results/p/sispipe.lock").parse().unwrap();
+        lock["stages"]["s"]["recipe"]["algorithm_version"] = "0".into();
+        project.write("results/p/sispipe.lock", lock.to_string());
+        project
+    };
+    let runs = checked("kind: simulate", "seed=1");
+    runs.run_with(&["--check"]).exits(0).says("had algorithm version 0");
+    runs.edit("rate: k * X", "rate: 1.2 * k * X");
+    runs.run_with(&["--check"]).exits(1).says("mean_time");
+
+    let exact = checked("kind: solve_master, times: [1]", "seed=1");
+    exact.edit("rate: k * X", "rate: 1.000000005 * k * X");
+    exact.run_with(&["--check"]).exits(0).says("within their stated errors");
+    exact.edit("1.000000005", "1.0001");
+    exact.run_with(&["--check"]).exits(1).says("mean_time").says("probability");
 }

@@ -11,6 +11,8 @@ mod direct;
 mod dsmts;
 mod faults;
 mod fit_prefactor;
+mod guards;
+mod hard_models;
 mod incremental;
 mod input;
 mod load;

@@ -78,3 +78,21 @@ fn a_newer_cache_or_lock_is_refused_by_its_version() {
         .says("format 99")
         .says("install a newer sispipe");
 }
+
+#[test]
+fn results_of_an_earlier_algorithm_version_pass_within_their_stated_errors() {
+    for project in released_projects() {
+        let checked = project
+            .run_with(&["--check"])
+            .exits(0)
+            .says("p/exact: `solve_master` had algorithm version 1");
+        assert!(!checked.stderr.contains("`simulate` had"), "{}", checked.stderr);
+        let verified = project.sispipe(&["verify", "p.zip", "--recompute"]).exits(0);
+        assert!(
+            !verified
+                .says("`solve_master` had algorithm version 1")
+                .stdout
+                .contains("`simulate` had")
+        );
+    }
+}

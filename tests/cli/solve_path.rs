@@ -143,3 +143,54 @@ stages: {{ path: {{ kind: solve_path }} }}"
         assert_close(project.table("path").numbers("action")[0], 2.0 * (1.0 - 2f64.ln()), 1e-5);
     }
 }
+
+/// Two stable states: births are four times as fast from 2N on.
+const TWO_WELLS: &str = "
+model:
+  size: N
+  species: { X: N }
+  events:
+    birth: { rate: (2 + 6 * (X > 2 * N)) * X, change: { X: +1 } }
+    death: { rate: X + X^2 / N, change: { X: -1 } }
+  extinct: X == 0
+sweep: { N: [20, 40] }
+stages:
+  path: { kind: solve_path }
+";
+
+#[test]
+fn a_deeper_stable_state_is_named_with_the_action_of_the_exact_time() {
+    // The integral of ln(birth / death) from 0 to 7, where birth / death is 2 or 8 over 1 + x.
+    let action = 7.0 - 7.0 * 2f64.ln();
+    let project =
+        Project::new(&format!("{TWO_WELLS}  exact: {{ kind: solve_master, details: [] }}"));
+    project
+        .run()
+        .says("a deeper stable state lies at X = 140")
+        .says(&format!("action, {action:.5}"));
+    assert_close(project.table("path").numbers("action")[0], 1.0 - 2f64.ln(), 1e-9);
+    let time = project.table("exact").numbers("log_mean_time");
+    assert_close((time[1] - time[0]) / 20.0, action, 0.02);
+}
+
+#[test]
+fn another_stable_state_of_several_counts_gives_a_warning() {
+    let project = Project::new(
+        "
+model:
+  params: { N: 100, boost: 6 }
+  size: N
+  species: { A: N, J: N }
+  events:
+    birth: { rate: (2 + boost * A^8 / (A^8 + (3 * N)^8)) * A, change: { J: +1 } }
+    mature: { rate: 2 * J, change: { J: -1, A: +1 } }
+    death: { rate: A + A^2 / N, change: { A: -1 } }
+  extinct: A + J == 0
+stages:
+  path: { kind: solve_path }
+",
+    );
+    project.run().says("another stable state lies at A = 699.");
+    project.edit("boost: 6", "boost: 1");
+    assert!(!project.run().stderr.contains("warning"));
+}

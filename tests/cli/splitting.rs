@@ -63,7 +63,7 @@ fn a_simulation_that_cannot_finish_names_the_alternatives() {
     project.edit("method: splitting", "method: auto");
     project.edit("sis-constrained", "sis-full");
     project.edit("N: 1000", "N: 20000");
-    project.run_with(&[]).exits(1).says("cannot finish").says("splitting");
+    project.run_with(&[]).exits(1).says("cannot finish").says("solve_path");
 }
 
 #[test]

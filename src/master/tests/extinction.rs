@@ -3,7 +3,12 @@
 use super::*;
 
 /// The mean time of a birth and death chain on 1..=top, by the classical sums.
-fn ladder(start: u32, top: u32, up: impl Fn(f64) -> f64, down: impl Fn(f64) -> f64) -> Extended {
+fn birth_and_death(
+    start: u32,
+    top: u32,
+    up: impl Fn(f64) -> f64,
+    down: impl Fn(f64) -> f64,
+) -> Extended {
     let (mut descent, mut time) = (Extended::ZERO, Extended::ZERO);
     for count in (1..=top).rev() {
         descent = (descent * up(count.into()) + 1.0.into()) / down(count.into()).into();
@@ -40,7 +45,7 @@ fn subcritical_branching_has_geometric_survivors() {
 #[test]
 fn a_time_past_the_range_of_f64_keeps_its_logarithm() {
     let law = solved(&population("3000", &[("2 * X * (6000 - X) / 6000", "X: 1"), ("X", "X: -1")]));
-    let expected = ladder(3000, 6000, |x| 2.0 * x * (6000.0 - x) / 6000.0, |x| x);
+    let expected = birth_and_death(3000, 6000, |x| 2.0 * x * (6000.0 - x) / 6000.0, |x| x);
     assert_eq!(law.mean.in_range(), None);
     assert_close(law.mean, expected, 1e-11);
     assert_close(law.deviation, expected, 1e-11);
@@ -50,7 +55,7 @@ fn a_time_past_the_range_of_f64_keeps_its_logarithm() {
 #[test]
 fn a_threshold_above_is_an_extinction_like_any_other() {
     let queue = process(&[("X", "0")], &[("10", "X: 1"), ("X", "X: -1")], "X >= 100");
-    assert_close(solved(&queue).mean, ladder(100, 100, |y| 100.0 - y, |_| 10.0), 1e-12);
+    assert_close(solved(&queue).mean, birth_and_death(100, 100, |y| 100.0 - y, |_| 10.0), 1e-12);
 }
 
 #[test]
@@ -58,7 +63,7 @@ fn a_rare_crossing_of_an_allee_threshold_decides_the_mean() {
     let deaths = "X + X * (X - 1) * (X - 2) / 1500000";
     let law = solved(&population("2", &[("X * (X - 1) / 300", "X: 1"), (deaths, "X: -1")]));
     let down = |x: f64| x + x * (x - 1.0) * (x - 2.0) / 1.5e6;
-    assert_close(law.mean, ladder(2, 20_000, |x| x * (x - 1.0) / 300.0, down), 1e-10);
+    assert_close(law.mean, birth_and_death(2, 20_000, |x| x * (x - 1.0) / 300.0, down), 1e-10);
 }
 
 /// `Y` is a label that changes no rate of the total, so the total is a chain of its own.
@@ -76,7 +81,7 @@ fn two_species_agree_with_their_total_across_a_rare_threshold() {
     ];
     let law = solved(&process(&[("X", "1"), ("Y", "1")], &events, "X + Y == 0"));
     let down = |x: f64| x * (1.0 + (x - 1.0) * (x - 2.0) / 1500.0);
-    let expected = ladder(2, 1000, |x| x * (x - 1.0) / 10.0, down);
+    let expected = birth_and_death(2, 1000, |x| x * (x - 1.0) / 10.0, down);
     assert!(expected > 1e12.into());
     assert_close(law.mean, expected, 1e-8);
 }
@@ -140,7 +145,10 @@ fn extinction_is_not_certain_with_a_trap_or_an_escape() {
         ("2", &[("X * (X - 1) / 300", "X: 1"), ("X", "X: -1")]),
     ];
     for (start, events) in cases {
-        assert!(extinction(&population(start, events), &[]).unwrap().is_none(), "{events:?}");
+        assert!(
+            matches!(extinction(&population(start, events), &[]), Err(Error::NotCertain(_))),
+            "{events:?}"
+        );
     }
 }
 
@@ -156,7 +164,7 @@ fn an_extinct_start_takes_no_time() {
     let death = population("0", &[("X", "X: -1")]);
     assert_eq!(solved(&death).mean, Extended::ZERO);
     let start = Start::Distribution(vec![(vec![0], 0.75), (vec![1], 0.25)]);
-    let law = with(&death, &start, &[], |equation| equation.extinction()).unwrap().unwrap();
+    let law = with(&death, &start, &[], |equation| equation.extinction()).unwrap();
     assert_close(law.mean, 0.25, 1e-15);
     assert_close(law.deviation, (0.5_f64 - 0.0625).sqrt(), 1e-15);
 }
@@ -164,8 +172,9 @@ fn an_extinct_start_takes_no_time() {
 #[test]
 fn the_time_from_the_quasi_stationary_distribution_is_exponential() {
     let process = population("1", &[("X * (1 + 20 / (1 + X))", "X: 2"), ("3 * X", "X: -1")]);
-    let start = quasi_stationary(&process, &Cancel::default()).unwrap().unwrap();
-    let law = with(&process, &start, &[], |equation| equation.extinction()).unwrap().unwrap();
+    let counts = Start::State(process.initial.clone());
+    let start = with(&process, &counts, &[], |e| e.quasi_stationary()).unwrap().unwrap();
+    let law = with(&process, &start, &[], |equation| equation.extinction()).unwrap();
     assert_close(law.deviation, law.mean, 1e-11);
     assert_close(law.mean * solved(&process).decay.unwrap().rate, 1.0, 1e-11);
 }

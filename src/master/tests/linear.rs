@@ -37,7 +37,7 @@ proptest! {
     fn any_chain_is_solved_as_dense_algebra_solves_it(chain in chains()) {
         let (cancel, matrix) = (Cancel::default(), dense(&chain));
         let slowest = -matrix.shifted(0.0, -1.0).growth_rate();
-        let solver = Solver::new(&chain, &cancel);
+        let solver = Solver::new(&chain, 1.0, &cancel);
         prop_assert_eq!(solver.is_none(), slowest < 1e-10);
         prop_assert_eq!(solver.is_none(), chain.has_trap());
         let Some(mut solver) = solver else { return Ok(()) };
@@ -86,8 +86,8 @@ fn multilevel_cycles_match_elimination_in_every_component() {
         let (start, guess) =
             (projection.start(&problem.space), vec![Extended::from(1.0); projection.len()]);
         let accuracy = Accuracy { tolerance: 1e-11, visits: 0.0 };
-        let [iterated, eliminated] = [Solver::new, Solver::exact].map(|make| {
-            let mut solver = make(&projection.generator, equation.cancel).unwrap();
+        let [iterated, eliminated] = [1.0, f64::INFINITY].map(|effort| {
+            let mut solver = Solver::new(&projection.generator, effort, equation.cancel).unwrap();
             let occupancy = solver.occupancy(&start, &guess, accuracy).unwrap();
             let mode = solver.slowest_mode(&occupancy, accuracy).unwrap().unwrap();
             (solver.is_direct(), [occupancy, mode.distribution, vec![mode.rate]].concat())

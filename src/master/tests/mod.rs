@@ -27,15 +27,15 @@ fn with<T>(
     solve: impl Fn(Equation) -> T,
 ) -> T {
     let cancel = &Cancel::default();
-    solve(Equation { process, start, periodic, max_memory: DEFAULT_MEMORY, cancel })
+    solve(Equation { periodic, ..Equation::new(process, start, cancel) })
 }
 
-fn extinction(process: &Process, periodic: &[usize]) -> Result<Option<Extinction>, Error> {
+fn extinction(process: &Process, periodic: &[usize]) -> Result<Extinction, Error> {
     with(process, &Start::State(process.initial.clone()), periodic, |e| e.extinction())
 }
 
 fn solved(process: &Process) -> Extinction {
-    extinction(process, &[]).unwrap().unwrap()
+    extinction(process, &[]).unwrap()
 }
 
 /// The probability of the rows that begin with these counts.

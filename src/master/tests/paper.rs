@@ -40,7 +40,7 @@ fn model_1_under_random_and_periodic_treatment() {
     for &(nu, g, start, random, periodic) in MODEL_1 {
         let process = model_1(&[("nu", nu), ("g", g)], start);
         assert_close(solved(&process).mean, random, 1e-10);
-        assert_close(extinction(&process, &[2]).unwrap().unwrap().mean, periodic, 1e-6);
+        assert_close(extinction(&process, &[2]).unwrap().mean, periodic, 1e-6);
     }
 }
 
@@ -85,7 +85,7 @@ fn model_1_keeps_its_digits_at_enormous_times() {
 #[test]
 fn periodic_treatment_keeps_its_digits_at_enormous_times() {
     let process = model_1(&[("N", 400.0), ("beta", 501.0), ("nu", 4.0), ("g", 0.1)], 320);
-    let law = extinction(&process, &[2]).unwrap().unwrap();
+    let law = extinction(&process, &[2]).unwrap();
     assert_close(law.mean, 1.17669892949e131, 1e-9);
     assert_close(law.deviation, 1.17669892949e131, 1e-9);
     assert_close(law.decay.unwrap().rate, 1.0 / 1.17669892949e131, 1e-9);
@@ -133,7 +133,7 @@ fn model_2_at_the_size_of_the_paper() {
 fn a_population_too_large_is_refused_with_its_size() {
     let cases = [model_2(1e6, 105.0, 4.0, 0.1), model_1(&[("N", 1e12)], 45_714_285_714)];
     for process in cases {
-        let Err(Error::TooLarge { size, .. }) = extinction(&process, &[]) else { panic!() };
-        assert!(size.starts_with("at least"), "{size}");
+        let refusal = extinction(&process, &[]).unwrap_err();
+        assert!(matches!(refusal, Error::TooLarge { estimate: Some(_), .. }), "{refusal}");
     }
 }

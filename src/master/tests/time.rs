@@ -57,8 +57,7 @@ fn pulses_add_cohorts_that_then_die() {
 
 #[test]
 fn a_fatal_pulse_cuts_an_exponential_time_short() {
-    let law =
-        extinction(&population("1", &[("2", "X: -1"), ("3", "X: -1")]), &[0]).unwrap().unwrap();
+    let law = extinction(&population("1", &[("2", "X: -1"), ("3", "X: -1")]), &[0]).unwrap();
     let survival = libm::exp(-1.5);
     let (mean, square) = ((1.0 - survival) / 3.0, 2.0 * (1.0 - 2.5 * survival) / 9.0);
     assert_close(law.mean, mean, 1e-12);
@@ -69,7 +68,7 @@ fn a_fatal_pulse_cuts_an_exponential_time_short() {
 fn pulses_of_two_periods_interleave() {
     // The count is 0 after the pulses at 1/3, 1/2, 2/3, 1, 1, 4/3 and 3/2.
     let clock = population("7", &[("2", "X: -1"), ("3", "X: -1")]);
-    assert_close(extinction(&clock, &[0, 1]).unwrap().unwrap().mean, 1.5, 1e-12);
+    assert_close(extinction(&clock, &[0, 1]).unwrap().mean, 1.5, 1e-12);
     let unrelated = population("7", &[("1", "X: -1"), ("sqrt(2)", "X: -1")]);
     assert!(extinction(&unrelated, &[0, 1]).unwrap_err().to_string().contains("share no cycle"));
 }
@@ -78,7 +77,7 @@ fn pulses_of_two_periods_interleave() {
 fn a_pulse_that_changes_nothing_leaves_the_law_as_it_is() {
     let events = [("7", "X: -floor(X / 1e6)"), ("1.1 * X", "X: 1"), ("X + X * X / 900", "X: -1")];
     let process = population("10", &events);
-    let (random, periodic) = (solved(&process), extinction(&process, &[0]).unwrap().unwrap());
+    let (random, periodic) = (solved(&process), extinction(&process, &[0]).unwrap());
     assert_close(periodic.mean, random.mean, 1e-7);
     assert_close(periodic.deviation, random.deviation, 1e-7);
     assert_close(periodic.decay.unwrap().rate, random.decay.unwrap().rate, 1e-7);
@@ -90,7 +89,7 @@ fn pulses_on_two_stable_states_that_rarely_trade_places() {
     let births = "(X < 300) * (30 + 170 * (X > 100))";
     let events = [("0.5", "X: -floor(0.05 * X)"), (births, "X: 1"), ("X", "X: -1")];
     for (start, expected) in [("40", 3.01695153278e11), ("110", 8.61451750232e11)] {
-        let law = extinction(&population(start, &events), &[0]).unwrap().unwrap();
+        let law = extinction(&population(start, &events), &[0]).unwrap();
         assert_close(law.mean, expected, 1e-9);
     }
 }
@@ -98,7 +97,7 @@ fn pulses_on_two_stable_states_that_rarely_trade_places() {
 #[test]
 fn pulses_do_not_make_extinction_certain() {
     let trap = population("9", &[("1", "X: -floor(X / 2)")]);
-    assert!(extinction(&trap, &[0]).unwrap().is_none());
+    assert!(matches!(extinction(&trap, &[0]), Err(Error::NotCertain(_))));
     let growth = population("9", &[("1", "X: -1"), ("2 * X", "X: 1"), ("X", "X: -1")]);
-    assert!(extinction(&growth, &[0]).unwrap().is_none());
+    assert!(matches!(extinction(&growth, &[0]), Err(Error::NotCertain(_))));
 }

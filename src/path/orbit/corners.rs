@@ -6,7 +6,6 @@
 //! The width is what a given share of the counts can make up, and never reaches the endemic state.
 
 use crate::expr::{Binary, Formula, Term, Unary};
-use crate::path::formulas::gradient;
 
 /// Below this, four terms of a series are right to about 1e-13, as the plain formula is above it.
 const SERIES_BELOW: f64 = 1e-3;
@@ -98,7 +97,7 @@ fn with_series(exact: Formula, x: Formula, coefficients: [f64; 3]) -> Formula {
 fn width(lead: &Formula, share: f64, endemic: &[f64]) -> Option<Formula> {
     let by_count =
         |(k, slope): (usize, Formula)| Term::Number(slope.eval(endemic).abs()) * Term::Variable(k);
-    let reach = gradient(lead, endemic.len()).into_iter().map(by_count).reduce(|a, b| a + b)?;
+    let reach = lead.gradient(endemic.len()).into_iter().map(by_count).reduce(|a, b| a + b)?;
     let share = share * (2.0 * lead.eval(endemic).abs() / reach.eval(endemic)).min(1.0);
     (share > 0.0 && reach.eval(endemic) > 0.0).then(|| Term::Number(share) * reach)
 }

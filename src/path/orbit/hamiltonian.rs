@@ -8,7 +8,6 @@ use super::corners::rounded;
 use crate::expr::Formula;
 use crate::model::Event;
 use crate::numeric::dense::Matrix;
-use crate::path::formulas::gradient;
 
 #[derive(PartialEq)]
 pub struct Hamiltonian {
@@ -51,10 +50,10 @@ impl Derivatives {
 
 impl SmoothFormula {
     fn new(value: &Formula, dimension: usize) -> SmoothFormula {
-        let first = gradient(value, dimension);
+        let first = value.gradient(dimension);
         let again = |(a, f): &(usize, Formula)| {
             let a = *a;
-            gradient(f, dimension).into_iter().map(move |(b, f)| (a, b, f))
+            f.gradient(dimension).into_iter().map(move |(b, f)| (a, b, f))
         };
         SmoothFormula {
             value: value.clone(),

@@ -8,7 +8,6 @@ use super::hamiltonian::Derivatives;
 use crate::expr::{Binary, Formula, Term, Unary};
 use crate::mean_field::FluidLimit;
 use crate::numeric::dense::{Matrix, max_abs};
-use crate::path::formulas::gradient;
 
 /// Shares of the endemic counts at which rates per head are compared, and by how much those may
 /// differ and still be taken as constant.
@@ -93,7 +92,7 @@ fn sides(comparison: &Formula) -> (Formula, Formula) {
 /// The coordinates that a comparison reads, if it holds just when all of them are 0.
 fn vanishing(comparison: &Formula, dimension: usize) -> Option<Vec<usize>> {
     let (a, b) = sides(comparison);
-    let read: Vec<_> = gradient(&(a - b), dimension).into_iter().map(|(k, _)| k).collect();
+    let read: Vec<_> = (a - b).gradient(dimension).into_iter().map(|(k, _)| k).collect();
     let with_one = |k: usize| (0..dimension).map(|j| f64::from(j == k)).collect::<Vec<_>>();
     let only_then = !read.iter().any(|&k| comparison.holds(&with_one(k)));
     (comparison.holds(&vec![0.0; dimension]) && only_then).then_some(read)

@@ -30,6 +30,9 @@ use crate::model::Fault;
 use crate::numeric::random::Streams;
 use crate::numeric::simd::InstructionSet;
 
+/// The rounds of the kernel between two looks at the clock: some milliseconds' worth.
+const ROUNDS_UNTOLD: u64 = 1 << 12;
+
 pub struct Direct {
     reference: Reference,
     program: Program,
@@ -66,7 +69,12 @@ impl Sampler for Direct {
             queue,
             failed: u64::MAX,
         };
+        let mut rounds = 0_u64;
         while !cancel.is_requested() {
+            rounds += 1;
+            if rounds.is_multiple_of(ROUNDS_UNTOLD) {
+                batch.tell_time();
+            }
             let has_room = (batch.occupied.count_ones() as usize) < batch.runs.len();
             if let Some(run) = batch.waiting.pop_front() {
                 batch.place(run);
@@ -114,6 +122,12 @@ impl<'a> Batch<'a> {
             Ok(false) if run.path.over => self.queue.finish(run.path.result),
             Ok(false) => self.waiting.push_back(run),
             Err(fault) => self.fail(number, fault),
+        }
+    }
+
+    fn tell_time(&mut self) {
+        if let Some(run) = self.runs.iter().flatten().chain(&self.waiting).next() {
+            self.queue.reached(run.path.time);
         }
     }
 

@@ -21,6 +21,8 @@ enum Operation {
     Count(usize),
     Unary(Unary, usize),
     Binary(Binary, usize, usize),
+    /// A guard and a product of which it is a factor. Other guards leave NaN, which halts a lane.
+    Guarded(usize, usize),
     /// Rounds or compares fractions, so it takes the decimal care of [`Formula::eval`].
     LaneByLane(Formula),
 }
@@ -52,6 +54,10 @@ impl Tape {
             Term::Number(x) => Operation::Number(*x),
             Term::Variable(index) => Operation::Count(*index),
             Term::Unary(Unary::Floor | Unary::Ceil, _) => Operation::LaneByLane(formula.clone()),
+            // A condition would hide a NaN that a guard should have made 0.
+            _ if formula.is_condition() && formula.has_guard() => {
+                Operation::LaneByLane(formula.clone())
+            }
             Term::Unary(op, a) => Operation::Unary(*op, self.add(a)),
             Term::Binary(op, a, b) if op.is_comparison() && !compares_plainly(a, b) => {
                 Operation::LaneByLane(formula.clone())
@@ -64,6 +70,18 @@ impl Tape {
                 _ => Operation::Binary(*op, self.add(a), self.add(b)),
             },
         };
+        let guards = if formula.has_guard() && !formula.is_condition() {
+            formula.guards()
+        } else {
+            Vec::new()
+        };
+        guards.into_iter().fold(self.place(operation), |product, guard| {
+            let guard = self.add(guard);
+            self.place(Operation::Guarded(guard, product))
+        })
+    }
+
+    fn place(&mut self, operation: Operation) -> usize {
         self.operations.iter().position(|known| *known == operation).unwrap_or_else(|| {
             self.operations.push(operation);
             self.operations.len() - 1
@@ -106,6 +124,10 @@ impl Tape {
                 Operation::Binary(op, a, b) => {
                     let (a, b) = (&earlier[*a].0, &earlier[*b].0);
                     binary!(op, a, b: Add Sub Mul Div Min Max Lt Le Gt Ge Eq Ne And Or);
+                }
+                Operation::Guarded(guard, product) => {
+                    let guarded = |guard, x: f64| if guard == 0.0 && x.is_nan() { 0.0 } else { x };
+                    zip(out, &earlier[*guard].0, &earlier[*product].0, guarded);
                 }
                 Operation::LaneByLane(formula) => lane_by_lane(out, formula, species),
             }

@@ -31,6 +31,14 @@ pub enum SplittingError {
 }
 
 impl SplittingError {
+    /// Whether the cause lies with the method, so that another may do.
+    pub fn is_a_limit(&self) -> bool {
+        matches!(
+            self,
+            Self::NoPath(_) | Self::NothingEndemic | Self::NoRegeneration | Self::Erratic
+        )
+    }
+
     /// Why a state that is not extinct cannot be left.
     pub(super) fn stuck(process: &Process, state: &[f64]) -> Self {
         Transitions::default().list(process, state).map_or_else(Self::Fault, |_| Self::Endless)

@@ -41,11 +41,16 @@ impl Estimate {
         };
         let count = runs.len() as f64;
         let squares: f64 = (0..runs.len()).map(influence).map(|x| x * x).sum();
+        let error = (squares / count / (count - 1.0)).sqrt();
+        // Runs that all agree leave open what one in so many would have done, unless none took time.
+        let least = if log_lead.max(log_settled).is_finite() { 1.0 / count } else { 0.0 };
+        let with_lead = Vec::from_iter(leads.iter().map(|lead| (parts[0] * lead + parts[1]) / 2.0));
         let effective = |values: &[f64]| count * count / values.iter().map(|x| x * x).sum::<f64>();
         Some(Estimate {
             log_mean_time: log_half + std::f64::consts::LN_2,
-            relative_error: (runs.len() > 1).then(|| (squares / count / (count - 1.0)).sqrt()),
-            effective_runs: effective(&ends).min(effective(&settled)),
+
+            relative_error: (runs.len() > 1).then(|| error.max(least)),
+            effective_runs: effective(&ends).min(effective(&settled)).min(effective(&with_lead)),
         })
     }
 

@@ -47,6 +47,7 @@ impl Splitting {
         experiment: &Experiment,
         optimal_path: &dyn Fn() -> Result<Vec<CountsAndMomenta>, String>,
         max_work: f64,
+        report: &dyn Fn(&str),
         cancel: &Cancel,
     ) -> Result<Option<Splitting>> {
         let (process, mut starts) = (&experiment.process, experiment.starts());
@@ -59,6 +60,7 @@ impl Splitting {
         if starts.is_empty() {
             return Ok(None);
         }
+        report("solving for the chance of extinction from each state");
         let likely = LikelyStates::thorough(process, &starts, max_work, cancel)?;
         let setup = Setup { experiment, starts: &starts, cancel };
         let splitting = match likely.filter(LikelyStates::is_in_range) {
@@ -66,13 +68,14 @@ impl Splitting {
             None if cancel.is_requested() => return Err(SplittingError::Cancelled),
             None => setup.along(&optimal_path().map_err(SplittingError::NoPath)?)?,
         };
-        splitting.tuned(cancel).map(Some)
+        splitting.tuned(report, cancel).map(Some)
     }
 
     /// Raises the effort until the runs agree well enough with each other.
-    fn tuned(mut self, cancel: &Cancel) -> Result<Splitting> {
+    fn tuned(mut self, report: &dyn Fn(&str), cancel: &Cancel) -> Result<Splitting> {
         let raise = |variance: f64| (variance / PART_VARIANCE).clamp(1.0, MAX_RAISE);
         for round in 0..ROUNDS {
+            report(&format!("trial runs, round {} of at most {ROUNDS}", round + 1));
             let [cycles, particles] = self.variances(round, cancel)?.map(raise);
             self.cycle_events *= cycles;
             self.particles = (self.particles * particles).round();

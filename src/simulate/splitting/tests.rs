@@ -1,6 +1,6 @@
 use super::*;
 use crate::cancel::Cancel;
-use crate::master::{DEFAULT_MEMORY, Equation};
+use crate::master::Equation;
 use crate::model::Start;
 use crate::numeric::random::Streams;
 use crate::path::optimal_path;
@@ -18,7 +18,7 @@ fn prepare(experiment: &Experiment, max_work: f64) -> Result<Splitting, Splittin
         let points = optimal_path(&experiment.process, cancel).unwrap().unwrap().points;
         Ok(points.into_iter().map(|point| (point.counts, point.momenta)).collect())
     };
-    Splitting::new(experiment, &path, max_work, cancel).map(Option::unwrap)
+    Splitting::new(experiment, &path, max_work, &|_| {}, cancel).map(Option::unwrap)
 }
 
 fn runs(splitting: &Splitting, seed: u8, numbers: std::ops::Range<u64>) -> Vec<SplittingRun> {
@@ -28,8 +28,7 @@ fn runs(splitting: &Splitting, seed: u8, numbers: std::ops::Range<u64>) -> Vec<S
 
 fn log_exact(Experiment { process, start, .. }: &Experiment) -> f64 {
     let cancel = &Cancel::default();
-    let equation = Equation { process, start, periodic: &[], max_memory: DEFAULT_MEMORY, cancel };
-    equation.extinction().unwrap().unwrap().mean.ln()
+    Equation::new(process, start, cancel).extinction().unwrap().mean.ln()
 }
 
 /// Within four standard errors, which are at most what `count` plain realizations would give.
@@ -129,7 +128,8 @@ fn a_run_depends_on_its_stream_and_not_on_what_is_remembered() {
 
 #[test]
 fn extinct_from_the_start_is_a_time_of_zero() {
-    let splitting = Splitting::new(&sis(&[], 0), &|| Ok(vec![]), BY_SOLVE, &Cancel::default());
+    let splitting =
+        Splitting::new(&sis(&[], 0), &|| Ok(vec![]), BY_SOLVE, &|_| {}, &Cancel::default());
     assert!(splitting.unwrap().is_none());
     let estimate = Estimate::of(&[SplittingRun::EXTINCT; 3]).unwrap();
     assert_eq!((estimate.log_mean_time, estimate.relative_error), (f64::NEG_INFINITY, Some(0.0)));

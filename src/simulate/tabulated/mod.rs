@@ -29,6 +29,8 @@ use strides::Strides;
 
 /// Strides between two looks at the cancel flag.
 const BATCH: u64 = 1 << 16;
+/// Telling the time reads the clock, which would slow the shortest batches.
+const BATCHES_UNTOLD: u64 = 256;
 
 /// Single events after an exit, before the core is looked for again. A path that has just
 /// come back is likely to leave once more, and an exit costs as much as many events.
@@ -67,13 +69,24 @@ impl Tabulated {
         Some(Self { reference: Reference::new(experiment), core, strides, longest, pulse_rate })
     }
 
-    fn realize(&self, mut path: SamplePath, cancel: &Cancel) -> Result<Option<Realization>, Fault> {
+    fn realize(
+        &self,
+        mut path: SamplePath,
+        reached: &mut dyn FnMut(f64),
+        cancel: &Cancel,
+    ) -> Result<Option<Realization>, Fault> {
         // Whole periods that have passed without the path's own clock.
         let mut periods = 0;
         let (mut is_at_pulse, mut marked) = (true, vec![0.0; self.core.marked.width()]);
+        let skipped = |periods: u64| self.pulse_rate.map_or(0.0, |rate| periods as f64 / rate);
+        let mut batches = 0_u64;
         while !path.over {
             if cancel.is_requested() {
                 return Ok(None);
+            }
+            batches += 1;
+            if batches.is_multiple_of(BATCHES_UNTOLD) {
+                reached(path.time + skipped(periods));
             }
             let deadline = path.deadline;
             marked[0] = f64::from(path.result.time.is_some());
@@ -100,8 +113,7 @@ impl Tabulated {
             }
             is_at_pulse |= path.deadline != deadline;
         }
-        let skipped = self.pulse_rate.map_or(0.0, |rate| periods as f64 / rate);
-        let time = path.result.time.map(|time| time + skipped);
+        let time = path.result.time.map(|time| time + skipped(periods));
         Ok(Some(Realization { time, events: 0, ..path.result }))
     }
 
@@ -169,6 +181,7 @@ impl Tabulated {
 
 impl Sampler for Tabulated {
     fn sample(&self, streams: &Streams, queue: &mut dyn WorkQueue, cancel: &Cancel) {
-        self.reference.sample_by(streams, queue, |path| self.realize(path, cancel));
+        self.reference
+            .sample_by(streams, queue, |path, reached| self.realize(path, reached, cancel));
     }
 }

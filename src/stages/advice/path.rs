@@ -1,6 +1,7 @@
 //! Advice on the refusals of `path`.
 
 use super::Advice;
+use super::alternative::Alternative::{self, Master, Simulation};
 use crate::path::{PathError, SearchError};
 
 impl Advice for PathError {
@@ -8,9 +9,7 @@ impl Advice for PathError {
         Some(match self {
             Self::Trigger(_) => "give it a rate, or use `simulate`",
             Self::JointThreshold => "simplify it for this stage",
-            Self::NotFound(_, SearchError::NoConvergence(_) | SearchError::WeakDamping(_)) => {
-                "`solve_master` and `simulate` need no path"
-            }
+
             Self::NotFound(_, SearchError::OtherAttractor(_)) => {
                 "solve each leg by itself, with its own `start` and `extinct`"
             }
@@ -23,5 +22,14 @@ impl Advice for PathError {
             }
             _ => return None,
         })
+    }
+
+    fn alternatives(&self) -> &'static [Alternative] {
+        match self {
+            Self::NotFound(_, SearchError::NoConvergence(_) | SearchError::WeakDamping(_)) => {
+                &[Master, Simulation]
+            }
+            _ => &[],
+        }
     }
 }

@@ -1,8 +1,12 @@
 //! Advice on the refusals of `simulate`.
 
 use super::Advice;
+use super::alternative::Alternative::{self, Master, Path, Simulation, Splitting};
 use crate::simulate::splitting::SplittingError;
 use crate::simulate::{Unfinishable, Untabulable};
+
+/// A large cluster does 1e5 days of one core in a week.
+const CLUSTER_DAYS: i64 = 5;
 
 impl Advice for Unfinishable {
     fn advice(&self) -> Option<&'static str> {
@@ -12,14 +16,15 @@ impl Advice for Unfinishable {
                 "set `max_time` to censor them, \
                  or end them with a condition such as `extinct: X == 0 or X >= 1000`"
             }
-            Self::Long { .. } => {
-                "use `kind: solve_master` or `method: splitting`, or set a short `max_time`"
+            Self::Long { days: ..=CLUSTER_DAYS, .. } => {
+                "set a short `max_time`, or raise `max_cpu_days`"
             }
+            Self::Long { .. } => "set a short `max_time`",
         })
     }
 
-    fn separator(&self) -> char {
-        ';'
+    fn alternatives(&self) -> &'static [Alternative] {
+        if matches!(self, Self::Long { .. }) { &[Master, Splitting, Path] } else { &[] }
     }
 }
 
@@ -31,15 +36,10 @@ impl Advice for Untabulable {
 
 impl Advice for SplittingError {
     fn advice(&self) -> Option<&'static str> {
-        match self {
-            Self::Trigger(_) => Some("use `method: auto`"),
-            Self::NoRegeneration => Some("use `solve_master`"),
-            Self::Erratic => Some("use `solve_master`, or `solve_path` for the exponent"),
-            _ => None,
-        }
+        matches!(self, Self::Trigger(_)).then_some("use `method: auto`")
     }
 
-    fn separator(&self) -> char {
-        if *self == Self::NoRegeneration { ';' } else { ':' }
+    fn alternatives(&self) -> &'static [Alternative] {
+        if self.is_a_limit() { &[Master, Simulation, Path] } else { &[] }
     }
 }

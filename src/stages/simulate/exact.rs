@@ -31,7 +31,9 @@ pub fn complete<'a>(
         return Ok(work);
     }
     let (set, streams) = (InstructionSet::widest()?, Streams::new(task.host.stream_key()));
+    task.host.report("preparing the method");
     let sampler = method.sampler(experiment, set, task.cancel).ok_or_else(interrupted)?;
+    task.host.report("");
     let fault = work.complete(missing, |queue| sampler.sample(&streams, queue, task.cancel))?;
     fault.map_or(Ok(work), |fault| Err(fault.into()))
 }

@@ -1,11 +1,13 @@
 //! `simulate`: exact sample paths, and the statistics of their extinction times.
 
 mod audit;
+mod cross_check;
 mod exact;
 mod moments;
 mod splitting;
 mod statistics;
 mod summary;
+mod versions;
 mod work;
 
 use std::io;
@@ -15,18 +17,21 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::summary::{MAIN, SAMPLES, summarise};
-use super::advice::Advice;
-use super::dynamics::{self, EventNames, NO_ENDEMIC_STATE};
-use super::{Check, Failure, Kind, Layout, Output, Pieces, Shape, Stage, TableSpec, Task};
+use super::advice::{Advice, barrier};
+use super::dynamics::{self, EventNames};
+use super::{Check, Failure, Kind, Layout, Output, Pieces, Point, Shape, Stage, TableSpec, Task};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::formats::yaml::{Numbers, Spanned};
-use crate::model::{Model, Process, StartRule};
+use crate::master::DEFAULT_MEMORY;
+use crate::model::{Model, StartRule};
 use crate::numeric::simd::InstructionSet;
-use crate::path::optimal_path;
+
 use crate::simulate::{ExactMethod, Experiment, Plan, forecast};
+use crate::table::{Agreement, Table};
 
 const DEFAULT_REALIZATIONS: u64 = 1000;
 const DEFAULT_TRAJECTORIES: u64 = 10;
+const DEFAULT_CPU_DAYS: f64 = 30.0;
 const MAX_REALIZATIONS: u64 = 1_000_000_000;
 
 /// Simulates the model, exactly in distribution.
@@ -46,6 +51,9 @@ pub struct Simulate {
     times: Option<Spanned<Numbers>>,
     /// With `times`, how many runs to publish whole: 10 if left out.
     trajectories: Option<Spanned<u64>>,
+    /// A point that is forecast to take more days of one core is refused: 30 if left out.
+    #[serde(default, skip_serializing)]
+    max_cpu_days: Option<Spanned<f64>>,
     /// Set only in a spot check, which makes these realizations and no statistics.
     #[serde(skip)]
     window: Option<Range<u64>>,
@@ -72,6 +80,7 @@ pub const KIND: Kind = Kind {
     reported_options: &["method", "realizations"],
     per_point: true,
     seeded: true,
+    oldest_version: 1,
     tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "samples", columns: SAMPLES },
@@ -79,7 +88,7 @@ pub const KIND: Kind = Kind {
         TableSpec { name: "trajectories", columns: moments::TRAJECTORIES },
         TableSpec { name: "estimate", columns: splitting::ESTIMATE },
     ],
-    ..Kind::of::<Simulate>("simulate", 1)
+    ..Kind::of::<Simulate>("simulate", 2)
 };
 
 impl Stage for Simulate {
@@ -103,6 +112,9 @@ impl Stage for Simulate {
             let message = format!("{} realizations are out of range", count.value);
             let help = format!("ask for at least 1, and at most the limit of {most:e}");
             check.error(count.span, message, help);
+        }
+        if let Some(days) = self.max_cpu_days.as_ref().filter(|days| days.value <= 0.0) {
+            check.error(days.span, "`max_cpu_days` is not positive", "give it in days of one core");
         }
         let mut layout = Layout::main(Shape::of(MAIN));
         if self.method == Sampling::Splitting {
@@ -134,6 +146,27 @@ impl Stage for Simulate {
         layout.detail("moments", Shape::of(moments::MOMENTS)).detail("trajectories", columns)
     }
 
+    fn unchanged_since(&self, model: &Model) -> Option<u32> {
+        let is_listed_by_name = self.periodic.iter().map(|name| &name.value).is_sorted();
+        let is_kept = self.method != Sampling::Splitting
+            && is_listed_by_name
+            && versions::is_unchanged(model);
+        is_kept.then_some(1)
+    }
+
+    fn is_changed_at(&self, point: &Point) -> bool {
+        versions::has_new_start(point)
+    }
+
+    fn compare_versions(
+        &self,
+        name: &str,
+        tables: [&Table; 2],
+        labels: &[String],
+    ) -> Option<Agreement> {
+        Some(versions::compare(name, tables, self.count() as f64, labels))
+    }
+
     fn sampled(&self, window: Range<u64>) -> Option<Box<dyn super::Configured>> {
         let mut stage = self.clone();
         match (&self.times, &mut stage.realizations) {
@@ -145,9 +178,10 @@ impl Stage for Simulate {
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
-        let Some(experiment) = self.experiment(task)? else {
-            let row = || Output::row(MAIN, NO_ENDEMIC_STATE, &[]);
-            return Ok(if self.window.is_some() { Output::default() } else { row() });
+        let experiment = match self.experiment(task)? {
+            Ok(experiment) => experiment,
+            Err(_) if self.window.is_some() => return Ok(Output::default()),
+            Err(none) => return Ok(none.row(MAIN, &[])),
         };
         if self.method == Sampling::Splitting && self.window.is_none() {
             return splitting::run(task, &experiment, self.count());
@@ -171,7 +205,7 @@ impl Stage for Simulate {
     }
 
     fn run_batch(&self, task: &Task, batch: Range<u64>) -> Result<(), Failure> {
-        let Some(experiment) = self.experiment(task)? else { return Ok(()) };
+        let Ok(experiment) = self.experiment(task)? else { return Ok(()) };
         let method = self.choose(task, &experiment)?;
         exact::complete(task, &experiment, &method, self.count(), batch).map(drop)
     }
@@ -182,9 +216,9 @@ impl Simulate {
         self.realizations.as_deref().copied().unwrap_or(DEFAULT_REALIZATIONS)
     }
 
-    fn experiment(&self, task: &Task) -> Result<Option<Experiment>, Failure> {
+    fn experiment(&self, task: &Task) -> Result<Result<Experiment, dynamics::NoValue>, Failure> {
         let process = task.process()?;
-        Ok(dynamics::start(task, &process)?.map(|start| Experiment {
+        Ok(dynamics::start(task, &process, DEFAULT_MEMORY)?.map(|start| Experiment {
             periodic: dynamics::periodic(&process, &self.periodic),
             max_time: self.max_time.as_deref().copied(),
             times: self.times.as_ref().map_or(Vec::new(), |times| times.0.clone()),
@@ -196,18 +230,17 @@ impl Simulate {
     /// The exact method to use, unless it could never finish.
     fn choose(&self, task: &Task, experiment: &Experiment) -> Result<ExactMethod, Failure> {
         let (cancel, count) = (task.cancel, self.count());
+        task.host.report("finding the states that the runs will visit");
         let plan = || Plan::new(experiment, cancel).map_err(Advice::explained);
         let method = match self.method {
             Sampling::Auto | Sampling::Splitting => ExactMethod::auto(experiment, cancel),
             Sampling::Direct => ExactMethod::Direct,
             Sampling::Tabulated => ExactMethod::Tabulated(plan()?),
         };
-        let barrier = |process: &Process| {
-            let path = optimal_path(process, cancel).ok()??;
-            Some((path.endemic, path.exponent))
-        };
-        let refusal = forecast(experiment, &method, count, &barrier, cancel);
-        refusal.map_or(Ok(method), |why| Err(why.explained()))
+        let days = self.max_cpu_days.as_deref().copied().unwrap_or(DEFAULT_CPU_DAYS);
+        let refusal =
+            forecast(experiment, &method, count, days, &|process| barrier(process, cancel), cancel);
+        refusal.map_or(Ok(method), |why| Err(why.explained_for(experiment, cancel)))
     }
 
     /// Refuses the keys that splitting cannot follow.

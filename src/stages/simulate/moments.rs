@@ -1,5 +1,7 @@
 //! The tables of a simulation with `times`.
 
+use std::collections::BTreeMap;
+
 use crate::numeric::welford::Welford;
 use crate::simulate::{Experiment, Realization};
 use crate::stages::{ColumnSpec, Output};
@@ -26,13 +28,15 @@ pub struct Moments<'a> {
     trajectories: u64,
     /// The states of the first runs.
     kept: Vec<i64>,
+    /// For each observable that was not finite, where that first was, and why.
+    warnings: BTreeMap<&'a str, String>,
 }
 
 impl<'a> Moments<'a> {
     pub fn new(experiment: &'a Experiment, trajectories: u64) -> Moments<'a> {
         let width = experiment.process.species.len() + experiment.process.observables.len();
         let sums = vec![Welford::default(); width * experiment.times.len()];
-        Moments { experiment, sums, trajectories, kept: Vec::new() }
+        Moments { experiment, sums, trajectories, kept: Vec::new(), warnings: BTreeMap::new() }
     }
 
     pub fn add(&mut self, realization: &Realization) {
@@ -41,7 +45,14 @@ impl<'a> Moments<'a> {
         for counts in realization.states.chunks(process.species.len()) {
             state.clear();
             state.extend(counts.iter().map(|&count| count as f64));
-            let observed = process.observables.iter().map(|(_, formula)| formula.eval(&state));
+            let observed = process.observables.iter().map(|(name, formula)| {
+                let value = formula.eval(&state);
+                if !value.is_finite() {
+                    let warning = || process.undefined_observable(name, formula, &state);
+                    self.warnings.entry(name).or_insert_with(warning);
+                }
+                value
+            });
             let values = state.iter().copied().chain(observed);
             values.zip(&mut sums).for_each(|(value, sums)| sums.add(value));
         }
@@ -69,6 +80,7 @@ impl<'a> Moments<'a> {
             let counts = Vec::from_iter(states().map(|state| state[index]));
             trajectories = trajectories.with(name, counts);
         }
+        let output = self.warnings.into_values().fold(output, Output::warn);
         output.detail("moments", moments).detail("trajectories", trajectories)
     }
 }

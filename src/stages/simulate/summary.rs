@@ -12,6 +12,12 @@ use crate::table::Type::{Float, Int, Text};
 /// The standard normal quantile of 0.975.
 const Z_95: f64 = 1.959963984540054;
 
+/// Below this many effective runs the standard error is itself uncertain by a fifth or more. It is
+/// the tail's fault if they are also below this share of all: exponential times are worth a half.
+const FEW: (f64, f64) = (30.0, 0.2);
+pub const FEW_RUNS: &str =
+    "a few runs make up most of the estimate, so its error is uncertain: raise `realizations`";
+
 pub const MAIN: &[ColumnSpec] = &[
     ColumnSpec::new("method", Text, "The method that ran."),
     ColumnSpec::new("realizations", Int, "The number of runs."),
@@ -75,8 +81,22 @@ pub fn summarise(
             ("median_time", median.into()),
         ]);
     }
-    Ok(match moments {
+    let output = match moments {
         Some(moments) => moments.add_tables(Output::row(MAIN, "ok", &cells)),
         None => Output::row(MAIN, if times.censored == 0 { "ok" } else { "censored" }, &cells),
+    };
+    let spread = times.sums.standard_deviation() / times.sums.mean;
+    let count = work.count as f64;
+    let effective_runs = count / (1.0 + spread * spread * (count - 1.0) / count);
+    Ok(if times.censored == 0 && are_few(effective_runs, count) {
+        output.warn(FEW_RUNS)
+    } else {
+        output
     })
+}
+
+/// Whether so few of `count` runs carry their mean that more of that kind may have gone unseen.
+/// `effective_runs` is (Σt)² / Σt².
+pub fn are_few(effective_runs: f64, count: f64) -> bool {
+    effective_runs < FEW.0.min(FEW.1 * count)
 }

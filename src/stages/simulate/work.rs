@@ -6,9 +6,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Mutex;
-
 use std::time::{Duration, Instant};
 
+use crate::expr::format_number;
+use crate::numeric::significant;
 use crate::simulate::WorkQueue;
 use crate::stages::{Failure, Task};
 use crate::table::Table;
@@ -134,6 +135,17 @@ impl<T: Saved, E> WorkQueue<T, E> for WorkThread<'_, T, E> {
         let held = (self.finished.len() * rayon::current_num_threads()) as u64;
         if held >= self.work.block || self.saved.elapsed() > T::INTERVAL {
             self.save();
+        }
+    }
+
+    fn reached(&mut self, time: f64) {
+        // Finished runs show the progress, unless there are none for long.
+        if self.saved.elapsed() > T::INTERVAL {
+            self.save();
+            self.work
+                .task
+                .host
+                .report(&format!("a run has reached time {}", format_number(significant(time, 3))));
         }
     }
 

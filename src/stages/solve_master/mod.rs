@@ -1,5 +1,7 @@
 //! `kind: solve_master`: the exact law of the time to extinction, and the distribution over time.
 
+mod versions;
+
 use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
@@ -7,14 +9,15 @@ use serde::{Deserialize, Serialize};
 
 use super::advice::Advice;
 use super::dynamics::{
-    EventNames, NO_ENDEMIC_STATE, check_extinct, check_periodic, check_times, periodic, start,
+    EventNames, NoValue, check_extinct, check_periodic, check_times, periodic, start,
 };
 use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
 use crate::formats::yaml::{Numbers, Spanned};
-use crate::master::{DEFAULT_MEMORY, Distribution, Equation, Error, Evolution, Extinction};
+use crate::master::{self, DEFAULT_MEMORY, Distribution, Equation, Evolution, Extinction};
 use crate::model::{Model, Process, StartRule};
+use crate::simulate::Experiment;
 use crate::table::Type::{Float, Int};
-use crate::table::{Cell, Table};
+use crate::table::{Agreement, Cell, Table};
 
 /// The master equation, solved numerically: exact values without sampling error.
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -27,20 +30,21 @@ pub struct SolveMaster {
     times: Option<Spanned<Numbers>>,
     /// The detail tables to make beside that of `times`. `[]` keeps a large sweep small.
     #[serde(default = "all_details")]
-    details: BTreeSet<Detail>,
+    details: BTreeSet<MasterDetail>,
     /// The memory that one point may take, in GB. The default is 4.
     max_memory: Option<Spanned<f64>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-enum Detail {
+#[schemars(rename = "Detail")]
+enum MasterDetail {
     /// The distribution that the survivors approach.
     QuasiStationary,
 }
 
-fn all_details() -> BTreeSet<Detail> {
-    BTreeSet::from([Detail::QuasiStationary])
+fn all_details() -> BTreeSet<MasterDetail> {
+    BTreeSet::from([MasterDetail::QuasiStationary])
 }
 
 const MAIN: &[ColumnSpec] = &[
@@ -49,7 +53,11 @@ const MAIN: &[ColumnSpec] = &[
     ColumnSpec::new("std_time", Float, "The standard deviation of the time to extinction"),
     ColumnSpec::new("decay_rate", Float, "The rate at which survivors die out in the long run"),
     ColumnSpec::new("states", Int, "The number of states solved for"),
-    ColumnSpec::new("truncation_error", Float, "The estimated error from leaving states out"),
+    ColumnSpec::new(
+        "truncation_error",
+        Float,
+        "The error from leaving states out, or its estimate",
+    ),
 ];
 const TIME: ColumnSpec = ColumnSpec::new("time", Float, "One of `times`");
 const DISTRIBUTION: &[ColumnSpec] = &[
@@ -66,7 +74,7 @@ pub const KIND: Kind = Kind {
         TableSpec { name: "quasi_stationary", columns: DISTRIBUTION.split_at(1).1 },
         TableSpec { name: "distribution", columns: DISTRIBUTION },
     ],
-    ..Kind::of::<SolveMaster>("solve_master", 1)
+    ..Kind::of::<SolveMaster>("solve_master", 2)
 };
 
 impl Stage for SolveMaster {
@@ -92,7 +100,7 @@ impl Stage for SolveMaster {
 
         let states = || model.species.keys().map(String::as_str).chain(["probability"]);
         let mut layout = Layout::main(Shape::of(MAIN));
-        if model.extinct.is_some() && self.details.contains(&Detail::QuasiStationary) {
+        if model.extinct.is_some() && self.details.contains(&MasterDetail::QuasiStationary) {
             layout = layout.detail("quasi_stationary", Shape::named(states()));
         }
         if let Some(times) = &self.times {
@@ -105,34 +113,54 @@ impl Stage for SolveMaster {
         layout
     }
 
+    fn compare_versions(
+        &self,
+        name: &str,
+        tables: [&Table; 2],
+        labels: &[String],
+    ) -> Option<Agreement> {
+        Some(match name {
+            "" => versions::compare_main(tables, !self.periodic.is_empty(), labels),
+            _ => versions::compare_distributions(tables, labels),
+        })
+    }
+
     fn run(&self, task: &Task) -> Result<Output, Failure> {
         let process = &task.process()?;
-        let Some(start) = &start(task, process)? else {
-            return Ok(Output::row(MAIN, NO_ENDEMIC_STATE, &[]));
+        let max_memory = self.max_memory.as_ref().map_or(DEFAULT_MEMORY, |memory| memory.value);
+        let start = match start(task, process, max_memory)? {
+            Ok(start) => start,
+            Err(none) => return Ok(none.row(MAIN, &[])),
         };
         let equation = Equation {
-            process,
-            start,
             periodic: &periodic(process, &self.periodic),
-            max_memory: self.max_memory.as_ref().map_or(DEFAULT_MEMORY, |memory| memory.value),
-            cancel: task.cancel,
-        };
-        let (status, extinction) = match process.extinct.is_some().then(|| equation.extinction()) {
-            None => ("ok", None),
-            Some(Ok(None)) => ("extinction_not_certain", None),
-            // Short times can be within reach when the whole life of the process is not.
-            Some(Err(Error::TooLarge { .. } | Error::HeavyTail)) if self.times.is_some() => {
-                ("too_large", None)
-            }
-            Some(extinction) => ("ok", extinction.map_err(Advice::explained)?),
+            max_memory,
+            report: &|activity| task.host.report(activity),
+            ..Equation::new(process, &start, task.cancel)
         };
         let times = self.times.as_ref().map(|times| &times.value.0[..]);
+        let explained = |error: master::Error| {
+            let (periodic, times) =
+                (equation.periodic.to_vec(), times.unwrap_or_default().to_vec());
+            let experiment =
+                Experiment { periodic, times, ..Experiment::new(process.clone(), start.clone()) };
+            error.explained_for(&experiment, task.cancel)
+        };
+        let (none, extinction) = match process.extinct.is_some().then(|| equation.extinction()) {
+            None => (None, None),
+            Some(Ok(law)) => (None, Some(law)),
+            // Short times can be within reach when the whole life of the process is not.
+            Some(Err(error)) if error.is_a_limit() && self.times.is_some() => {
+                (Some(NoValue { status: "too_large", cause: Some(error.to_string()) }), None)
+            }
+            Some(Err(error)) => (Some(NoValue::of(error).map_err(explained)?), None),
+        };
         let evolution =
-            times.map(|times| equation.evolution(times)).transpose().map_err(Advice::explained)?;
+            times.map(|times| equation.evolution(times)).transpose().map_err(explained)?;
 
-        let mut output = summary(status, extinction.as_ref(), evolution.as_ref());
+        let mut output = summary(none, extinction.as_ref(), evolution.as_ref());
         if let Some(decay) = extinction.and_then(|extinction| extinction.decay)
-            && self.details.contains(&Detail::QuasiStationary)
+            && self.details.contains(&MasterDetail::QuasiStationary)
         {
             output = output.detail("quasi_stationary", table(process, &[decay.quasi_stationary]));
         }
@@ -146,7 +174,11 @@ impl Stage for SolveMaster {
     }
 }
 
-fn summary(status: &str, extinction: Option<&Extinction>, evolution: Option<&Evolution>) -> Output {
+fn summary(
+    none: Option<NoValue>,
+    extinction: Option<&Extinction>,
+    evolution: Option<&Evolution>,
+) -> Output {
     let sizes = extinction.map(|part| (part.states, part.truncation_error)).into_iter();
     let sizes = sizes.chain(evolution.map(|part| (part.states, part.truncation_error)));
     let size = sizes.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)));
@@ -159,7 +191,7 @@ fn summary(status: &str, extinction: Option<&Extinction>, evolution: Option<&Evo
         ("states", size.map(|(states, _)| states as i64).into()),
         ("truncation_error", size.map(|(_, error)| error).into()),
     ];
-    let output = Output::row(MAIN, status, &cells);
+    let output = none.map_or(Output::row(MAIN, "ok", &cells), |none| none.row(MAIN, &cells));
     match extinction {
         Some(law) if law.states == 0 => output.warn("the start is already extinct"),
         Some(_) if decay.is_none() => {

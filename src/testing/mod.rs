@@ -1,4 +1,8 @@
-//! Models and settings that unit tests share.
+//! Models and settings that unit tests share, and the test of every method on generated models.
+
+mod agreement;
+mod enumeration;
+mod generator;
 
 use proptest::test_runner::{Config, RngSeed};
 
