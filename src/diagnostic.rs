@@ -139,6 +139,25 @@ impl Sources {
         None
     }
 
+    /// The value, or else reports the mistake.
+    pub fn keep<T>(&mut self, checked: Checked<T>) -> Option<T> {
+        checked.map_err(|diagnostic| self.report(diagnostic)).ok()
+    }
+
+    pub fn mistakes(&self) -> usize {
+        self.diagnostics.len()
+    }
+
+    /// After the first `kept` mistakes, drops each at a place that has one already. A line that
+    /// stands for many groups would otherwise repeat its mistake for each.
+    pub fn drop_repeats(&mut self, kept: usize) {
+        for diagnostic in self.diagnostics.split_off(kept) {
+            if self.diagnostics.iter().all(|earlier| earlier.span != diagnostic.span) {
+                self.diagnostics.push(diagnostic);
+            }
+        }
+    }
+
     pub fn has_errors(&self) -> bool {
         !self.diagnostics.is_empty()
     }
@@ -175,7 +194,7 @@ impl Sources {
     }
 }
 
-const MAX_REPORTED: usize = 50;
+pub const MAX_REPORTED: usize = 50;
 
 fn read_limited(path: &Path, limit: u64) -> std::io::Result<Vec<u8>> {
     let too_large =

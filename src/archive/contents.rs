@@ -18,7 +18,7 @@ use crate::text::printable;
 
 /// `sispipe-archive.json`: which run the archive holds.
 #[derive(Default, Deserialize, Serialize)]
-pub struct Description {
+pub struct ArchiveDescription {
     pub format: u64,
     /// The version of sispipe that wrote it.
     pub sispipe: String,
@@ -28,7 +28,7 @@ pub struct Description {
     pub overrides: Overrides,
 }
 
-impl Description {
+impl ArchiveDescription {
     /// Marks a `folder` that holds the pipelines and their inputs as restored, and plans them.
     pub fn plan(&self, folder: &Path) -> Result<Vec<Pipeline>> {
         Restored::mark(folder, &self.overrides)?;
@@ -41,7 +41,7 @@ impl Description {
 }
 
 pub struct Archive {
-    pub(super) description: Description,
+    pub(super) description: ArchiveDescription,
     /// By the name of the pipeline.
     pub(super) locks: BTreeMap<String, Lock>,
     /// The limit on what it unpacks to, in bytes.
@@ -81,7 +81,7 @@ impl Archive {
             };
         }
         let mut archive = Archive {
-            description: Description::default(),
+            description: ArchiveDescription::default(),
             locks: BTreeMap::new(),
             limit: packed.limit,
             files: found.len(),
@@ -137,7 +137,10 @@ impl Archive {
 }
 
 /// Refuses a newer format at once. Any other fault may be damage, which the hashes will name.
-fn read_description(packed: &mut Packed, path: &Path) -> Result<Result<Description, String>> {
+fn read_description(
+    packed: &mut Packed,
+    path: &Path,
+) -> Result<Result<ArchiveDescription, String>> {
     let (name, path) = (format!("{PAYLOAD}{DESCRIPTION}"), path.display());
     if ![&name, bag::DECLARATION].iter().any(|name| packed.sizes.contains_key(*name)) {
         return Err(Error::usage(format!("{path} is not a sispipe archive: it has no {name}")));
@@ -150,7 +153,8 @@ fn read_description(packed: &mut Packed, path: &Path) -> Result<Result<Descripti
              install a newer sispipe"
         )));
     }
-    let description = Description::deserialize(json).map_err(|cause| format!("in {name}, {cause}"));
+    let description =
+        ArchiveDescription::deserialize(json).map_err(|cause| format!("in {name}, {cause}"));
     Ok(description.and_then(|description| {
         names::check(description.pipelines.iter().map(String::as_str))?;
         let is_there = |file: &String| packed.sizes.contains_key(&format!("{PAYLOAD}{file}"));

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
-use super::contents::Description;
+use super::contents::ArchiveDescription;
 use super::{DESCRIPTION, FORMAT, METADATA, REPORT, RESULTS, SCHEMAS, TASKS, names};
 use crate::diagnostic::SourceFile;
 use crate::error::{Error, Result, cannot};
@@ -20,7 +20,7 @@ pub struct Project<'a> {
     pub files: BTreeMap<String, Cow<'a, [u8]>>,
     /// For each pipeline, the places of the files that it reads, itself first.
     pub read_by: Vec<Vec<String>>,
-    pub description: Description,
+    pub description: ArchiveDescription,
 }
 
 /// The pipelines as written and under their other profiles, where they can be planned so. Their
@@ -67,7 +67,7 @@ impl<'a> Project<'a> {
         let places = layout.places()?;
         let places_of = |paths: &Vec<PathBuf>| paths.iter().map(|p| places[p].clone()).collect();
         let read_by: Vec<Vec<String>> = read_by.iter().map(places_of).collect();
-        let description = Description {
+        let description = ArchiveDescription {
             format: FORMAT,
             sispipe: crate::VERSION.into(),
             pipelines: read_by.iter().map(|files| files[0].clone()).collect(),

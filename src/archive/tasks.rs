@@ -18,7 +18,9 @@ use super::contents::Archive;
 use super::{RESULTS, TASKS};
 use crate::runner::{FILE, Graph, Inputs, LockedStage, Product, file_table, published, stem};
 use crate::store::{Piece, Store};
-use crate::table::{Agreement, Table, Tolerance, arrow_to_table, compare_tables, read_csv_like};
+use crate::table::{
+    Agreement, Cell, Table, Tolerance, arrow_to_table, compare_tables, read_csv_like,
+};
 use crate::text::printable;
 
 /// Parquet can state billions of rows in a few bytes, so its values are limited too: those that
@@ -161,7 +163,14 @@ impl<'b> Importer<'b> {
                 if part.select(is_parameter) != parameters.take(std::iter::repeat_n(point, count)) {
                     return Err(io::Error::other("its parameters are not those of the pipeline"));
                 }
-                pieces[point].push(self.store.add(name, part.select(|c| !is_parameter(c)))?);
+                let is_absent = |column: &str| product.planned.lacks(point, name, column);
+                let absent = part.select(is_absent);
+                if absent.columns().iter().any(|c| c.values.cells().any(|cell| cell != Cell::Null))
+                {
+                    return Err(io::Error::other("it has values for species that a point lacks"));
+                }
+                let own = part.select(|column| !is_parameter(column) && !is_absent(column));
+                pieces[point].push(self.store.add(name, own)?);
             }
         }
         match rows.is_done()? {

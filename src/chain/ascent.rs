@@ -16,7 +16,8 @@ use super::transitions::Transitions;
 const BUDGET: usize = 8192;
 const PATIENCE: usize = 2048;
 /// Up to so many species, each may rise, fall or stay. Past it, the directions that change at most
-/// two are kept, and past `PAIRWISE` those that change one; all keep some that change every species.
+/// two are kept, and past `PAIRWISE` those that change one; all keep some that change every
+/// species.
 const EXHAUSTIVE: usize = 3;
 const PAIRWISE: usize = 6;
 /// Each leap is this much longer than the one before, until a count passes `HORIZON`.

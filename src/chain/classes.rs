@@ -14,8 +14,8 @@ impl Generator {
         is_left.contains(&false)
     }
 
-    /// The communicating classes, by Tarjan's depth-first search: how many there are, and the class of each
-    /// state, numbered so that no jump leads to a lower class.
+    /// The communicating classes, by Tarjan's depth-first search: how many there are, and the class
+    /// of each state, numbered so that no jump leads to a lower class.
     pub fn classes(&self) -> (usize, Vec<u32>) {
         const NONE: u32 = u32::MAX;
         let (mut class, mut low) = (vec![NONE; self.len()], vec![NONE; self.len()]);

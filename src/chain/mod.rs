@@ -26,7 +26,7 @@ pub use multilevel::Accuracy;
 pub use projection::{Projection, Target};
 pub use schedule::{COINCIDENCE, Schedule, is_due};
 pub use solver::{Mode, Solver};
-pub use space::StateSpace;
+pub use space::{StateSpace, Weighted};
 pub use states::States;
 pub use transitions::Transitions;
 pub use visits::{Occupancy, VisitLimits};

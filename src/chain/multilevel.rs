@@ -2,12 +2,13 @@
 //!
 //! Whatever exits is put back, which turns occupancy and quasi-stationarity alike into a stationary
 //! distribution. Gauss–Seidel sweeps balance neighbours; states joined by a strong flux are lumped
-//! into a smaller chain, whose solution rescales them. No step subtracts, so a probability of 1e-100
-//! converges to as many digits as one of 0.1, and a rare exit is no harder than a frequent one.
+//! into a smaller chain, whose solution rescales them. No step subtracts, so a probability of
+//! 1e-100 converges to as many digits as one of 0.1, and a rare exit is no harder than a frequent
+//! one.
 //!
-//! A sweep sets x_j = (Σ_i x_i rate(i → j) + restarts into j) / (total rate of j). Lumps I and J are
-//! joined at the rate Σ x_i rate(i → j) over their members. The iteration stops on the size of its
-//! last change, which estimates the error and does not bound it.
+//! A sweep sets x_j = (Σ_i x_i rate(i → j) + restarts into j) / (total rate of j). Lumps I and J
+//! are joined at the rate Σ x_i rate(i → j) over their members. The iteration stops on the size of
+//! its last change, which estimates the error and does not bound it.
 
 use super::classes::Partition;
 use super::elimination::{Envelope, Factors};

@@ -1,4 +1,5 @@
-//! The finite state projection (Munsky and Khammash, 2006): a chain cut down to finitely many states.
+//! The finite state projection (Munsky and Khammash, 2006): a chain cut down to finitely many
+//! states.
 //!
 //! Probability that jumps out of them is lost: it *leaks*. So every probability that is computed
 //! on a projection is a lower bound, and at any time the total leak bounds the error of all.
@@ -32,8 +33,26 @@ pub struct Projection {
     /// The rate of extinction from each state.
     pub extinction: Vec<f64>,
     pub leaks: Vec<Leak>,
-    /// Where each periodic event takes each state.
-    pub pulses: Vec<Vec<Target>>,
+    /// For each periodic event.
+    pub pulses: Vec<Pulse>,
+    /// For each tally, the rate at which it grows in each state, by itself and by random events.
+    pub rewards: Vec<Vec<f64>>,
+}
+
+/// What a periodic event does to each state.
+#[derive(Clone, Default)]
+pub struct Pulse {
+    /// Targets with their chances, and where those of each state end.
+    moves: Vec<(Target, f64)>,
+    ends: Vec<usize>,
+    /// What it adds to the tallies, state after state.
+    pub gains: Vec<f64>,
+}
+
+impl Pulse {
+    pub fn moves(&self, state: usize) -> &[(Target, f64)] {
+        &self.moves[state.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[state]]
+    }
 }
 
 impl Projection {
@@ -47,12 +66,13 @@ impl Projection {
         let (size, events) = (states.len(), space.process.events.len());
         let mut generator = Generator::with_capacity(size, size * events);
         let (mut extinction, mut leaks) = (vec![0.0; size], Vec::new());
-        let stay = |_| (0..size as u32).map(Target::Inside).collect::<Vec<_>>();
-        let mut pulses: Vec<_> = space.schedule.events.iter().map(stay).collect();
+        let mut pulses = vec![Pulse::default(); space.schedule.events.len()];
+        let mut rewards = vec![Vec::new(); space.process.tallies.len()];
         let (mut transitions, mut last_targets) = (Transitions::default(), vec![0; events]);
         for (state, counts) in states.iter().enumerate() {
             let mut exit = 0.0;
-            for (event, rate, next) in transitions.list(space.process, counts)?.iter() {
+            let listed = transitions.list(space.process, counts)?;
+            for (place, (event, rate, next)) in listed.iter().enumerate() {
                 let target = match states.find_after(&mut last_targets[event], next) {
                     Some(target) => Target::Inside(target as u32),
                     None if space.absorbs(next) => Target::Extinct,
@@ -62,7 +82,7 @@ impl Projection {
                     }
                 };
                 match (space.schedule.position(event), target) {
-                    (Some(pulse), _) => pulses[pulse][state] = target,
+                    (Some(pulse), _) => pulses[pulse].moves.push((target, listed.chance(place))),
                     (None, Target::Inside(target)) => generator.add_jump(target as usize, rate),
                     (None, Target::Outside) => exit += rate,
                     (None, Target::Extinct) => {
@@ -72,8 +92,19 @@ impl Projection {
                 }
             }
             generator.finish_state(exit);
+            for (pulse, &(event, _)) in pulses.iter_mut().zip(&space.schedule.events) {
+                let stay = (Target::Inside(state as u32), listed.stays[event]);
+                pulse.moves.extend(Some(stay).filter(|stay| stay.1 > 0.0));
+                pulse.ends.push(pulse.moves.len());
+                pulse.gains.extend(listed.gains(event));
+            }
+            if !rewards.is_empty() {
+                let is_random = |event: &usize| space.schedule.position(*event).is_none();
+                let growth = listed.growth(space.process, (0..events).filter(is_random))?;
+                rewards.iter_mut().zip(growth).for_each(|(reward, rate)| reward.push(rate));
+            }
         }
-        Ok(Projection { states, generator, extinction, leaks, pulses })
+        Ok(Projection { states, generator, extinction, leaks, pulses, rewards })
     }
 
     pub fn len(&self) -> usize {

@@ -11,6 +11,9 @@ use super::states::States;
 use super::transitions::Transitions;
 use crate::model::Fault;
 
+/// A search ends early if events that draw have more outcomes than this for each state of its
+/// limit.
+const OUTCOMES: usize = 32;
 /// The most pairs of a state and a phase of the cycle to tell apart: some 300 MB.
 const MAX_PHASED: usize = 1 << 22;
 
@@ -21,11 +24,12 @@ impl StateSpace<'_> {
         let mut states = States::with_capacity(self.process.species.len(), self.start.len());
         self.start.iter().for_each(|(state, _)| _ = states.insert(state));
         let (mut transitions, mut done) = (Transitions::default(), 0);
-        while done < states.len() && states.len() < limit {
+        let mut room = limit.saturating_mul(self.process.events.len() + OUTCOMES);
+        while done < states.len() && states.len() < limit && room > 0 {
             let listed = transitions.list(self.process, states.get(done))?;
             let targets = listed.iter().map(|(.., target)| target);
             targets.filter(|to| !self.absorbs(to)).for_each(|to| _ = states.insert(to));
-            done += 1;
+            (done, room) = (done + 1, room.saturating_sub(listed.iter().count()));
         }
         let is_whole = done == states.len();
         Ok((states, is_whole))
@@ -59,8 +63,9 @@ impl Projection {
                 let mut is_left = *has_wait && self.generator.exit[state] > 0.0;
                 let random = self.generator.jumps(state).filter(|_| *has_wait);
                 random.for_each(|(target, _)| graph.push_jump(here + target, 1.0));
-                for &pulse in pulses {
-                    match self.pulses[pulse][state] {
+                for &(target, _) in pulses.iter().flat_map(|&pulse| self.pulses[pulse].moves(state))
+                {
+                    match target {
                         Target::Inside(target) => graph.push_jump(next + target as usize, 1.0),
                         Target::Extinct | Target::Outside => is_left = true,
                     }
@@ -88,13 +93,13 @@ struct Phase {
 
 /// The phases of a cycle. Past `limit` of them, any pulse is taken to be possible at any time.
 fn phases(space: &StateSpace, limit: usize) -> Vec<Phase> {
-    let (mut schedule, mut now, mut phases) = (space.schedule.clone(), 0.0, Vec::new());
-    while let Some((pulse, time)) = schedule.take(space.schedule.period) {
+    let (mut schedule, mut now, mut phases) = (space.schedule.clone(), space.origin, Vec::new());
+    while let Some((pulse, time)) = schedule.take(space.origin + space.schedule.period) {
         if phases.len() >= limit {
             return vec![Phase { has_wait: true, pulses: (0..schedule.events.len()).collect() }];
         }
         phases.push(Phase { has_wait: !is_due(time, now), pulses: vec![pulse] });
         now = time;
     }
-    phases
+    if phases.is_empty() { vec![Phase { has_wait: true, pulses: Vec::new() }] } else { phases }
 }

@@ -1,9 +1,9 @@
 //! Occupancy and quasi-stationarity of any finite chain, one communicating class at a time.
 //!
 //! With `A` the negated generator, the occupancy `y` from a source `p` solves `y A = p`, and the
-//! slowest mode solves `q A = λ q` with the least λ. In the order in which probability flows through
-//! the classes `A` is block triangular, so each block is solved by itself: by elimination where that
-//! is cheap, and by multilevel aggregation where it is not.
+//! slowest mode solves `q A = λ q` with the least λ. In the order in which probability flows
+//! through the classes `A` is block triangular, so each block is solved by itself: by elimination
+//! where that is cheap, and by multilevel aggregation where it is not.
 
 use std::borrow::Cow;
 
@@ -149,7 +149,8 @@ impl<'a> Solver<'a> {
     /// The limit of the distribution given survival, from a start that has this `occupancy`.
     ///
     /// It lives on the class that decays most slowly and on those that it feeds. `None` if one of
-    /// those is too large for elimination, or if a class that could be the slowest does not converge.
+    /// those is too large for elimination, or if a class that could be the slowest does not
+    /// converge.
     pub fn slowest_mode(
         &mut self,
         occupancy: &[Extended],

@@ -3,11 +3,16 @@
 use super::schedule::Schedule;
 use crate::model::{Fault, Process, Start};
 
+/// States with their probabilities.
+pub type Weighted = Vec<(Vec<f64>, f64)>;
+
 #[derive(Clone)]
 pub struct StateSpace<'a> {
     pub process: &'a Process,
     /// The states in which the chain may start and not be absorbed, with their probabilities.
-    pub start: Vec<(Vec<f64>, f64)>,
+    pub start: Weighted,
+    /// The time of the start.
+    pub origin: f64,
     pub schedule: Schedule,
     pub stops_at_extinction: bool,
 }
@@ -27,7 +32,16 @@ impl<'a> StateSpace<'a> {
         start.retain(|(state, p)| *p > 0.0 && !(stops_at_extinction && process.is_extinct(state)));
         let schedule = start.first().map(|(state, _)| Schedule::new(process, periodic, state));
         let schedule = schedule.transpose()?.unwrap_or_default();
-        Ok(StateSpace { process, start, schedule, stops_at_extinction })
+        Ok(StateSpace { process, start, origin: 0.0, schedule, stops_at_extinction })
+    }
+
+    pub fn likeliest_start(&self) -> Option<&[f64]> {
+        self.start.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(state, _)| &state[..])
+    }
+
+    /// Whether the chain is the same at all times.
+    pub fn is_homogeneous(&self) -> bool {
+        self.schedule.events.is_empty() && self.process.forcing.is_none()
     }
 
     pub fn absorbs(&self, state: &[f64]) -> bool {

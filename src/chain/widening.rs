@@ -4,7 +4,7 @@
 //! a parabola from the mode does, and no slower than the odds against each jump suggest. A wrong
 //! guess costs only time, since the leak is measured again.
 
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashSet};
 
 use super::projection::{Leak, Projection};
 use super::space::StateSpace;
@@ -13,11 +13,14 @@ use super::transitions::Transitions;
 use crate::model::Fault;
 use crate::numeric::extended::{Extended, largest};
 
-/// How many times larger a projection can become in one step, and the size that it can always reach.
+/// How many times larger a projection can become in one step, and the size that it can always
+/// reach.
 const GROWTH: usize = 3;
 const SMALL: usize = 384;
 /// Without room for one more state in so many, growing is not worth another solution.
 const LEAST_GROWTH: usize = 16;
+/// One step passes over the outcomes of a draw that are less likely by this much in the logarithm.
+const RAREST: f64 = 70.0;
 /// Trimming rebuilds the generator, which pays only if less than this share is kept.
 const WORTH_TRIMMING: f64 = 0.9;
 
@@ -67,20 +70,35 @@ impl Projection {
         };
         let mut queue: BinaryHeap<_> =
             self.leaks.iter().enumerate().filter_map(candidate).collect();
-        let mut transitions = Transitions::default();
+        let (mut transitions, mut followed) = (Transitions::default(), HashSet::new());
         while let Some(Candidate { key, state, leak }) = queue.pop()
             && states.len() < size
         {
             let source = &self.leaks[leak as usize];
+            // An event that draws has a leak for each outcome, and the first lists them all.
+            let is_drawn = space.process.random_jumps.contains_key(&source.event);
+            if state.is_none() && is_drawn && !followed.insert((source.state, source.event)) {
+                continue;
+            }
             let counts = state.map_or(self.states.get(source.state), |s| states.get(s as usize));
             let listed = transitions.list(space.process, counts)?;
-            for (event, _, next) in listed.iter() {
+            for (place, (event, rate, next)) in listed.iter().enumerate() {
                 let is_wanted = state.is_some() || event == source.event;
                 if !is_wanted || states.find(next).is_some() || space.absorbs(next) {
                     continue;
                 }
+                let rarity = -libm::log(if state.is_some() {
+                    listed.chance(place)
+                } else {
+                    rate / source.rate
+                });
+                if rarity > 0.0
+                    && key as f64 / KEY_SCALE - rarity < floor.max(key as f64 / KEY_SCALE - RAREST)
+                {
+                    continue;
+                }
                 let fall = slopes[leak as usize].max(log_odds_against(listed, next));
-                let log = key as f64 / KEY_SCALE - fall;
+                let log = key as f64 / KEY_SCALE - fall - rarity;
                 if log > floor {
                     let state = Some(states.len() as u32);
                     queue.push(Candidate { key: (log * KEY_SCALE) as i64, state, leak });
@@ -92,8 +110,8 @@ impl Projection {
         Projection::with_values(space, states, &guess).map(Some)
     }
 
-    /// The projection without the states that are visited less than `negligible` times, if that saves
-    /// a good part of them.
+    /// The projection without the states that are visited less than `negligible` times, if that
+    /// saves a good part of them.
     pub fn trimmed(
         self,
         space: &StateSpace,

@@ -15,7 +15,7 @@ const LINE_WAITS: (Duration, Duration) = (Duration::from_secs(5), Duration::from
 const BAR_WAIT: Duration = Duration::from_millis(100);
 const BAR_STEPS: f64 = 1e6;
 
-struct Stage {
+struct RunningStage {
     name: String,
     tasks: usize,
     bar: Option<ProgressBar>,
@@ -26,7 +26,7 @@ struct Stage {
 
 /// A thread shows the stage until the sender is dropped, since its tasks may be silent for long.
 struct StageTracker {
-    stage: Arc<Stage>,
+    stage: Arc<RunningStage>,
     _running: mpsc::Sender<()>,
 }
 
@@ -43,7 +43,7 @@ impl Progress for Terminal {
         }
         let (mut wait, longest) = if bar.is_some() { (BAR_WAIT, BAR_WAIT) } else { LINE_WAITS };
         let (name, started, state) = (name.to_owned(), Instant::now(), Mutex::default());
-        let stage = Arc::new(Stage { name, tasks, bar, started, state });
+        let stage = Arc::new(RunningStage { name, tasks, bar, started, state });
         let (shown, (running, ended)) = (stage.clone(), mpsc::channel());
         let show = move || {
             while ended.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
@@ -57,7 +57,7 @@ impl Progress for Terminal {
     }
 }
 
-impl Stage {
+impl RunningStage {
     fn show(&self) {
         let (done, activity) = self.state.lock().unwrap().clone();
         let (share, elapsed) = ((done / self.tasks as f64).min(1.0), self.started.elapsed());
@@ -94,7 +94,7 @@ impl Tracker for StageTracker {
 
 impl Drop for StageTracker {
     fn drop(&mut self) {
-        let Stage { name, tasks, bar, started, state } = &*self.stage;
+        let RunningStage { name, tasks, bar, started, state } = &*self.stage;
         bar.iter().for_each(ProgressBar::finish_and_clear);
         if state.lock().unwrap().0 > *tasks as f64 - 0.5 {
             let (tasks, time) = (counted(*tasks, "task"), duration(started.elapsed()));

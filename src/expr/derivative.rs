@@ -23,6 +23,8 @@ impl<V: Clone + PartialEq> Term<V> {
                     Unary::Neg => -da,
                     Unary::Exp => da * self.clone(),
                     Unary::Ln => da / a,
+                    Unary::Sin => da * Term::unary(Unary::Cos, a),
+                    Unary::Cos => -da * Term::unary(Unary::Sin, a),
                     Unary::Sqrt => da / (Term::Number(2.0) * self.clone()),
                     Unary::Abs => {
                         let side = |op| Term::binary(op, a.clone(), Term::Number(0.0));
@@ -37,6 +39,7 @@ impl<V: Clone + PartialEq> Term<V> {
                 let test = |op| Term::binary(op, a(), b());
                 match op {
                     Binary::Add => da + db,
+                    Binary::Mod => da - db * Term::unary(Unary::Floor, a() / b()),
                     Binary::Sub => da - db,
                     Binary::Mul => da * b() + a() * db,
                     Binary::Div => da / b() - db * self.clone() / b(),

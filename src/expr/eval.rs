@@ -23,7 +23,9 @@ impl Formula {
                 self.bounded(variables).value
             }
             Term::Unary(op, a) => op.apply(a.plain(variables)),
-            Term::Binary(..) if self.is_condition() => self.bounded(variables).value,
+            Term::Binary(op, ..) if self.is_condition() || *op == Binary::Mod => {
+                self.bounded(variables).value
+            }
             Term::Binary(op, a, b) => op.apply(a.plain(variables), b.plain(variables)),
         }
     }
@@ -67,6 +69,8 @@ impl Unary {
             Unary::Abs => a.abs(),
             Unary::Floor => a.floor(),
             Unary::Ceil => a.ceil(),
+            Unary::Sin => libm::sin(a),
+            Unary::Cos => libm::cos(a),
         }
     }
 }
@@ -86,6 +90,7 @@ impl Binary {
             Binary::Min | Binary::Max if a.is_nan() || b.is_nan() => f64::NAN,
             Binary::Min => a.min(b),
             Binary::Max => a.max(b),
+            Binary::Mod => a - b * (a / b).floor(),
             Binary::Lt => f64::from(a < b),
             Binary::Le => f64::from(a <= b),
             Binary::Gt => f64::from(a > b),
@@ -142,6 +147,7 @@ impl Bounded {
             Unary::Neg | Unary::Abs => return Bounded { value, ..self },
             Unary::Not => 0.0,
             Unary::Exp => self.error * value,
+            Unary::Sin | Unary::Cos => self.error,
             Unary::Ln => self.error / self.value,
             Unary::Sqrt => 0.5 * self.error / value,
         };
@@ -153,6 +159,12 @@ impl Bounded {
         if op.is_comparison() {
             let equal = (a - b).abs() <= self.error + other.error;
             return Bounded::given(op.apply(a, if equal { a } else { b }));
+        }
+        if op == Binary::Mod && b != 0.0 {
+            let quotient = self.binary(Binary::Div, other).snapped();
+            let rest = self
+                .binary(Binary::Sub, other.binary(Binary::Mul, Bounded::given(quotient.floor())));
+            return if quotient.fract() == 0.0 { Bounded::given(0.0) } else { rest };
         }
         let value = op.apply(a, b);
         let inherited = match op {

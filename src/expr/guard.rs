@@ -36,7 +36,7 @@ impl Guard {
     pub fn unary(op: Unary, a: Guard, value: Option<f64>) -> Guard {
         match op {
             Unary::Not => Guard::of_condition(value),
-            Unary::Exp | Unary::Ln => Guard::None,
+            Unary::Exp | Unary::Ln | Unary::Cos => Guard::None,
             _ if a.is_zero() => Guard::Off,
             _ => Guard::None,
         }
@@ -50,6 +50,7 @@ impl Guard {
             // To divide by a false condition says that the value is undefined there.
             Div => a.guard.is_zero() && b.guard != Guard::False,
             Sub if a.value == Some(1.0) && b.guard == Guard::True => true,
+            Mod => a.guard.is_zero(),
             Add | Sub | Min | Max => a.guard.is_zero() && b.guard.is_zero(),
             Pow => a.guard.is_zero() && b.value.is_some_and(|power| power > 0.0),
             Lt | Le | Gt | Ge | Eq | Ne | And | Or => return Guard::of_condition(value),

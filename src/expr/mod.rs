@@ -7,16 +7,20 @@ pub mod decimal;
 mod derivative;
 mod eval;
 mod guard;
+mod interval;
 mod parse;
 mod polynomial;
 mod print;
 mod simplify;
+mod template;
 mod term;
 #[cfg(test)]
 mod tests;
 mod undefined;
 
 pub use eval::EXACT_LIMIT;
+pub use interval::Interval;
 pub use parse::{is_name, parse_number};
 pub use print::format_number;
-pub use term::{Binary, Expr, Formula, Term, Unary};
+pub use template::{NamePart, Symbol, Template};
+pub use term::{Binary, Expr, Formula, Term, Unary, constant};

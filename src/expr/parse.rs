@@ -1,16 +1,25 @@
-//! Text to [`Expr`], by precedence climbing.
+//! Text to [`Template`] and [`Expr`], by precedence climbing.
 
 use std::str::FromStr;
 
 use super::print::{NEG, NOT};
+use super::template::{NamePart, Symbol, Template};
 use super::term::{Binary, Expr, Term, Unary};
 
 /// Deep enough for a sum of hundreds of terms, shallow enough for recursion on any thread.
 const MAX_DEPTH: usize = 400;
 const MAX_LENGTH: usize = 100_000;
 
-const FUNCTIONS: [Unary; 6] =
-    [Unary::Exp, Unary::Ln, Unary::Sqrt, Unary::Abs, Unary::Floor, Unary::Ceil];
+const FUNCTIONS: [Unary; 8] = [
+    Unary::Exp,
+    Unary::Ln,
+    Unary::Sqrt,
+    Unary::Abs,
+    Unary::Floor,
+    Unary::Ceil,
+    Unary::Sin,
+    Unary::Cos,
+];
 
 /// Longer symbols come before their prefixes.
 const OPERATORS: [Binary; 13] = {
@@ -63,6 +72,19 @@ impl FromStr for Expr {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Expr, ParseError> {
+        text.parse::<Template>()?.plain().or_else(|symbol| {
+            fail(format!(
+                "`{symbol}` cannot stand here: sums and computed subscripts belong in a model \
+                 or in `params`"
+            ))
+        })
+    }
+}
+
+impl FromStr for Template {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Template, ParseError> {
         if text.len() > MAX_LENGTH {
             return fail(format!("the expression is longer than the limit of {MAX_LENGTH} bytes"));
         }
@@ -79,7 +101,7 @@ struct Parser<'a> {
 }
 
 /// A subtree and its depth.
-type Parsed = Result<(Expr, usize), ParseError>;
+type Parsed = Result<(Template, usize), ParseError>;
 
 fn within_depth(depth: usize) -> Result<usize, ParseError> {
     if depth <= MAX_DEPTH {
@@ -88,12 +110,12 @@ fn within_depth(depth: usize) -> Result<usize, ParseError> {
     fail(format!("the expression is nested deeper than the limit of {MAX_DEPTH}"))
 }
 
-fn join(op: Binary, a: (Expr, usize), b: (Expr, usize)) -> Parsed {
+fn join(op: Binary, a: (Template, usize), b: (Template, usize)) -> Parsed {
     let depth = within_depth(a.1.max(b.1) + 1)?;
     Ok((Term::Binary(op, Box::new(a.0), Box::new(b.0)), depth))
 }
 
-fn wrap(op: Unary, (a, depth): (Expr, usize)) -> Parsed {
+fn wrap(op: Unary, (a, depth): (Template, usize)) -> Parsed {
     match (op, a) {
         (Unary::Neg, Term::Number(x)) => Ok((Term::number(-x), depth)),
         (_, a) => Ok((Term::Unary(op, Box::new(a)), within_depth(depth + 1)?)),
@@ -164,15 +186,59 @@ impl<'a> Parser<'a> {
         } else if self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
             self.number()
         } else if is_name(self.word()) {
-            let name = self.take(self.word().len());
-            if self.eat("(") { self.call(name) } else { Ok((Term::Variable(name.into()), 1)) }
+            self.named()
         } else {
             self.unexpected("a number, a name or `(`")
         }
     }
 
+    /// What begins with a word: a name, a call or a sum.
+    fn named(&mut self) -> Parsed {
+        let name = self.take(self.word().len());
+        if !self.eat("(") {
+            Ok((Term::Variable(Symbol::Name(name.into())), 1))
+        } else if let Some(stem) = name.strip_suffix('_') {
+            self.computed(stem)
+        } else if let Some(indices) = name.strip_prefix("sum_") {
+            self.sum(indices)
+        } else {
+            self.call(name)
+        }
+    }
+
+    /// The rest of `I_(k + 1)_a`, after its first bracket.
+    fn computed(&mut self, stem: &str) -> Parsed {
+        let (mut parts, mut deepest) = (NamePart::split(stem), 0);
+        loop {
+            let (position, depth) = self.expression(0)?;
+            parts.push(NamePart::Position(position));
+            deepest = deepest.max(depth);
+            let goes_on = self.rest.starts_with(")_");
+            self.close()?;
+            if !goes_on {
+                break;
+            }
+            parts.extend(NamePart::split(&self.take(self.word().len())[1..]));
+            if parts.last() != Some(&NamePart::Word(String::new())) || !self.eat("(") {
+                break;
+            }
+            parts.pop();
+        }
+        Ok((Term::Variable(Symbol::Computed(parts)), within_depth(deepest + 1)?))
+    }
+
+    /// The rest of `sum_a(…)`, or of `sum_a_b(…)`, which is one sum within another.
+    fn sum(&mut self, indices: &str) -> Parsed {
+        let body = self.expression(0)?;
+        self.close()?;
+        indices.rsplit('_').try_fold(body, |(body, depth), index| {
+            let sum = Symbol::Sum { index: index.into(), body: Box::new(body) };
+            Ok((Term::Variable(sum), within_depth(depth + 1)?))
+        })
+    }
+
     fn number(&mut self) -> Parsed {
-        let special = self.rest.to_lowercase();
+        let special: String = self.rest.chars().take(4).flat_map(char::to_lowercase).collect();
         if special.starts_with(".nan") || special.starts_with(".inf") {
             return fail("NaN and infinity are not allowed: write a finite number");
         }
@@ -197,15 +263,22 @@ impl<'a> Parser<'a> {
             }
             return arguments.into_iter().try_fold(first, |a, b| join(op, a, b));
         }
+        if name == Binary::Mod.symbol() {
+            let Ok([divisor]) = <[_; 1]>::try_from(arguments) else {
+                return fail(format!("`mod` takes two arguments, not {count}"));
+            };
+            return join(Binary::Mod, first, divisor);
+        }
         match FUNCTIONS.into_iter().find(|op| op.symbol() == name) {
             Some(op) if count == 1 => wrap(op, first),
             Some(_) => fail(format!("`{name}` takes one argument, not {count}")),
             None if name == "log" => {
                 fail("`log` could mean any base: write `ln(x)` or `ln(x) / ln(10)`")
             }
+            None if name == "sum" => fail("a sum names its index: write `sum_a(…)`"),
             None => fail(format!(
-                "unknown function `{name}`: there are exp, ln, sqrt, abs, min, max, floor and ceil; \
-                 for a product write `{name} * (…)`"
+                "unknown function `{name}`: there are exp, ln, sqrt, abs, min, max, floor, ceil, \
+                 sin, cos and mod; for a product write `{name} * (…)`"
             )),
         }
     }
@@ -232,6 +305,9 @@ impl<'a> Parser<'a> {
             '≤' | '≥' | '≠' => format!("`{c}` is not an operator: write `<=`, `>=` or `!=`"),
             '=' => "`=` is not an operator: compare with `==`".into(),
             '&' | '|' | '!' => format!("`{c}` is not an operator: write `and`, `or` or `not`"),
+            '[' if before.ends_with(in_name) => {
+                "a subscript follows an underscore: write `I_a`, or `I_(a + 1)`".into()
+            }
             '%' => "`%` is not allowed: write a fraction, such as 0.05 for 5%".into(),
             _ if before.trim().is_empty() => format!("expected {wanted}, found `{c}`"),
             _ => format!("expected {wanted} after `{}`, found `{c}`", before.trim()),

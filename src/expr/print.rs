@@ -24,6 +24,8 @@ impl Unary {
             Unary::Abs => "abs",
             Unary::Floor => "floor",
             Unary::Ceil => "ceil",
+            Unary::Sin => "sin",
+            Unary::Cos => "cos",
         }
     }
 }
@@ -38,6 +40,7 @@ impl Binary {
             Binary::Pow => "^",
             Binary::Min => "min",
             Binary::Max => "max",
+            Binary::Mod => "mod",
             Binary::Lt => "<",
             Binary::Le => "<=",
             Binary::Gt => ">",
@@ -56,7 +59,7 @@ impl Binary {
             Binary::Add | Binary::Sub => 5,
             Binary::Mul | Binary::Div => 6,
             Binary::Pow => 8,
-            Binary::Min | Binary::Max => ATOM,
+            Binary::Min | Binary::Max | Binary::Mod => ATOM,
             _ => 4,
         }
     }
@@ -87,7 +90,7 @@ impl<V: Display> Display for Term<V> {
             Term::Unary(Unary::Neg, a) => f.write_str("-").and_then(|()| a.write(f, NEG)),
             Term::Unary(Unary::Not, a) => f.write_str("not ").and_then(|()| a.write(f, NOT)),
             Term::Unary(op, a) => write!(f, "{}({a})", op.symbol()),
-            Term::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
+            Term::Binary(op @ (Binary::Min | Binary::Max | Binary::Mod), a, b) => {
                 write!(f, "{}({a}, {b})", op.symbol())
             }
             Term::Binary(op, a, b) => {

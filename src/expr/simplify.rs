@@ -3,7 +3,7 @@
 use super::decimal;
 use super::eval::Bounded;
 use super::guard::{Guard, Operand};
-use super::term::{Binary, Expr, Formula, Term, Unary};
+use super::term::{Binary, Expr, Formula, Term, Unary, constant};
 
 impl<V> Term<V> {
     pub fn unary(op: Unary, a: Term<V>) -> Term<V> {
@@ -39,6 +39,12 @@ impl<V> Term<V> {
         replace: &mut impl FnMut(&V) -> Result<Term<W>, E>,
     ) -> Result<Term<W>, E> {
         Ok(self.folded(replace)?.0)
+    }
+
+    /// The same, where that cannot fail.
+    pub fn replaced<W>(&self, mut replace: impl FnMut(&V) -> Term<W>) -> Term<W> {
+        let Ok(term) = self.substitute(&mut |v| Ok::<_, std::convert::Infallible>(replace(v)));
+        term
     }
 
     /// [`Term::substitute`], and whether a condition that has become constant decides the result.
@@ -102,7 +108,8 @@ impl<V: Clone> Term<V> {
 impl Expr {
     /// Binds names to numbers or variable indices. The error is the first unknown name.
     pub fn bind(&self, lookup: impl Fn(&str) -> Option<Formula>) -> Result<Formula, String> {
-        self.substitute(&mut |name| lookup(name).ok_or_else(|| name.clone()))
+        let meaning = |name: &str| lookup(name).or_else(|| constant(name).map(Term::Number));
+        self.substitute(&mut |name| meaning(name).ok_or_else(|| name.clone()))
     }
 
     /// The value in decimal arithmetic, so that `0.3 / 0.1` is 3. The error is an unknown name.

@@ -25,6 +25,8 @@ pub enum Unary {
     Abs,
     Floor,
     Ceil,
+    Sin,
+    Cos,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +38,8 @@ pub enum Binary {
     Pow,
     Min,
     Max,
+    /// What is left of the first after a whole number of the second, whose sign it has.
+    Mod,
     Lt,
     Le,
     Gt,
@@ -44,6 +48,11 @@ pub enum Binary {
     Ne,
     And,
     Or,
+}
+
+/// The value of a name to which the user has given no meaning of their own.
+pub fn constant(name: &str) -> Option<f64> {
+    (name == "pi").then_some(std::f64::consts::PI)
 }
 
 impl Binary {

@@ -171,3 +171,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn sums_and_computed_subscripts_print_as_they_parse() {
+    for (text, printed) in [
+        ("sum_b(C_a_b*I_b)/2", "sum_b(C_a_b * I_b) / 2"),
+        ("sum_a_b(x)", "sum_a(sum_b(x))"),
+        ("I_a_(k+1)_new - C_(1)_(j_(2))", "I_a_(k + 1)_new - C_(1)_(j_(2))"),
+    ] {
+        assert_eq!(text.parse::<Template>().unwrap().to_string(), printed);
+        assert!(text.parse::<Expr>().is_err());
+    }
+    assert!("I_(1) _a".parse::<Template>().is_err());
+}

@@ -13,7 +13,7 @@ impl Formula {
         let switch_off = |guard: Expr| format!("multiply by `({guard})` to make it 0 there");
         let whole = named(origin);
         let (cause, remedy) = match origin {
-            Term::Binary(Binary::Div, a, b) if b.eval(variables) == 0.0 => {
+            Term::Binary(Binary::Div | Binary::Mod, a, b) if b.eval(variables) == 0.0 => {
                 let cause = match a.eval(variables) {
                     0.0 => format!("`{whole}` is 0/0"),
                     _ => format!("`{whole}` divides by zero"),
@@ -44,12 +44,12 @@ impl Formula {
                 format!("`{whole}` is a fractional power of a negative number"),
                 switch_off(guard(Binary::Ge, a)),
             ),
-            Term::Number(_) => (
-                format!("a part that reads only parameters is {whole}"),
-                "look there for a division by 0, an overflow, or `ln` or `sqrt` of a \
-                 negative number"
-                    .into(),
-            ),
+            Term::Variable(_) => {
+                ("a part that reads only the time is not finite".into(), LOOK.into())
+            }
+            Term::Number(_) => {
+                (format!("a part that reads only parameters is {whole}"), LOOK.into())
+            }
             _ => (
                 format!("`{whole}` overflows, past 1.8e308"),
                 "rearrange the formula to keep its parts smaller, or cap it with `min`".into(),
@@ -74,7 +74,7 @@ impl Formula {
     fn named(&self, names: &[String]) -> Expr {
         match self {
             Term::Number(x) => Term::Number(*x),
-            Term::Variable(k) => Term::Variable(names[*k].clone()),
+            Term::Variable(k) => Term::Variable(names.get(*k).cloned().unwrap_or("…".into())),
             Term::Unary(op, a) => Term::Unary(*op, a.named(names).into()),
             Term::Binary(op, a, b) => {
                 Term::Binary(*op, a.named(names).into(), b.named(names).into())
@@ -86,11 +86,13 @@ impl Formula {
     fn may_be_negative(&self) -> bool {
         self.contains(&|part| match part {
             Term::Number(x) => *x < 0.0,
-            Term::Unary(op, _) => matches!(op, Unary::Neg | Unary::Ln),
+            Term::Unary(op, _) => matches!(op, Unary::Neg | Unary::Ln | Unary::Sin | Unary::Cos),
             Term::Binary(op, ..) => *op == Binary::Sub,
             Term::Variable(_) => false,
         })
     }
 }
 
+const LOOK: &str =
+    "look there for a division by 0, an overflow, or `ln` or `sqrt` of a negative number";
 const CHECK_PARAMETERS: &str = "the divisor reads only parameters, so check their values";

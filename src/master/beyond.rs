@@ -5,7 +5,7 @@
 //! that a search finds: the master equation is solved from each refuge, and the projection is then
 //! widened until the leak is small even beside that. If it cannot be, there is no result.
 
-use super::error::Error;
+use super::error::{MasterError, Result};
 use super::problem::Problem;
 use super::solution::{Decay, Extinction};
 use super::truncation::{Solution, Truncation, WORST};
@@ -20,8 +20,8 @@ const KNOWN: f64 = 1e-6;
 /// linger get one, the slowest first. Together they take a few seconds at most.
 const PROBE_STATES: usize = 20_000;
 const MAX_LINGERING: usize = 12;
-/// A well that the mean field does not show has fewer states than this. One with a slower mode holds
-/// the process for at least this share of the decay time, also with pulses at random.
+/// A well that the mean field does not show has fewer states than this. One with a slower mode
+/// holds the process for at least this share of the decay time, also with pulses at random.
 const NEARBY: usize = 1024;
 const HELD: f64 = 0.25;
 /// More refuges than this are no separate wells, but a part of the space that is slow throughout.
@@ -35,11 +35,11 @@ const SLOWER_MODE: f64 = 40.0;
 const SAME_MODE: f64 = 1e-5;
 
 /// Solves on the first projection that seems wide enough.
-pub type SolveNear = fn(&Problem) -> Result<Solution, Error>;
+pub type SolveNear = fn(&Problem) -> Result<Solution>;
 /// Solves from a truncation, which it widens as far as its lifetime demands.
-pub type SolveFrom = fn(&Problem, Truncation) -> Result<Solution, Error>;
+pub type SolveFrom = fn(&Problem, Truncation) -> Result<Solution>;
 
-pub fn solve(problem: &Problem, near: SolveNear, from: SolveFrom) -> Result<Extinction, Error> {
+pub fn solve(problem: &Problem, near: SolveNear, from: SolveFrom) -> Result<Extinction> {
     let mut solution = near(problem)?;
     let mut beyond = Beyond {
         problem,
@@ -56,13 +56,19 @@ pub fn solve(problem: &Problem, near: SolveNear, from: SolveFrom) -> Result<Exti
         solution.truncation.lifetime = beyond.lifetime;
         let (error, square_error) = solution.errors();
         if error.max(square_error) <= solution.tolerance() {
+            let lifetime = beyond.lifetime;
             let decay = beyond.slowest_decay(solution.law.decay.take());
-            return Ok(Extinction { decay, truncation_error: error, ..solution.law });
+            return Ok(Extinction { decay, lifetime, truncation_error: error, ..solution.law });
         }
         let Solution { law, truncation, .. } = solution;
         solution = match from(problem, truncation) {
             Err(cause) if cause.is_a_limit() && error.max(square_error) <= WORST => {
-                return Ok(Extinction { decay: None, truncation_error: error, ..law });
+                return Ok(Extinction {
+                    decay: None,
+                    lifetime: beyond.lifetime,
+                    truncation_error: error,
+                    ..law
+                });
             }
             Err(cause) if cause.is_a_limit() => return Err(beyond.unsettled(&law, None)),
             solution => solution?,
@@ -89,10 +95,16 @@ fn knower(solution: &Solution) -> impl Fn(&[f64]) -> bool {
 }
 
 impl Beyond<'_> {
-    fn search(&mut self, solution: &Solution) -> Result<(), Error> {
+    fn search(&mut self, solution: &Solution) -> Result<()> {
         let Problem { space, cancel, .. } = self.problem;
         (self.problem.report)("looking for long-lived states beyond those solved for");
         let Truncation { projection, occupancy, .. } = &solution.truncation;
+        // A leak may also lead back, to a refuge among the states that were solved for.
+        let Extinction { mean, square, decay, .. } = &solution.law;
+        let within = decay
+            .as_ref()
+            .map_or(*square / (*mean * 2.0), |decay| Extended::from(1.0) / decay.rate);
+        self.note(within, projection.states.get(largest(occupancy)));
         let edge = projection.leaks.iter().map(|leak| leak.state).chain([largest(occupancy)]);
         let edge: Vec<&[f64]> = edge.map(|state| projection.states.get(state)).collect();
         let mut probes = RefugeSearch { space, is_known: &knower(solution), cancel }.probes(&edge);
@@ -109,7 +121,7 @@ impl Beyond<'_> {
                 let is_reachable = self.is_reachable(probe) && *refuge == probe.state;
                 match self.solve_from(refuge, is_reachable, usize::MAX) {
                     Ok(()) if self.solved.len() <= MAX_REFUGES => {}
-                    Err(cause @ Error::NotCertain(_)) if is_reachable => return Err(cause),
+                    Err(cause @ MasterError::NotCertain(_)) if is_reachable => return Err(cause),
                     _ => return Err(self.unsettled(&solution.law, Some(refuge))),
                 }
             }
@@ -139,8 +151,8 @@ impl Beyond<'_> {
         Ok(())
     }
 
-    /// Whether the process stays near a state for longer than `time`. If it only takes long on its way
-    /// back, the probe's own time accounts for that.
+    /// Whether the process stays near a state for longer than `time`. If it only takes long on its
+    /// way back, the probe's own time accounts for that.
     fn is_held(&self, state: &[f64], time: Extended) -> bool {
         let mut local = self.problem.starting_at(state, PROBE_STATES);
         (local.space.schedule, local.tuning.first_size) = (Schedule::default(), NEARBY);
@@ -149,14 +161,19 @@ impl Beyond<'_> {
             let (start, rough) =
                 (projection.start(&local.space), Accuracy { tolerance: HELD, visits: 1.0 });
             let even = vec![Extended::from(1.0); start.len()];
-            Ok::<_, Error>(total(&local.solver(&projection)?.occupancy(&start, &even, rough)?))
+            Ok::<_, MasterError>(total(
+                &local.solver(&projection)?.occupancy(&start, &even, rough)?,
+            ))
         };
         !stay().is_ok_and(|stay| stay < time)
     }
 
-    /// Pulses of several events come in an order that the search does not keep to.
+    /// Pulses of several events, or pulses and seasons, come in an order
+    /// that the search does not keep to.
     fn is_reachable(&self, probe: &Probe) -> bool {
-        probe.is_reachable && self.problem.space.schedule.events.len() < 2
+        let space = &self.problem.space;
+        probe.is_reachable
+            && space.schedule.events.len() + usize::from(space.process.forcing.is_some()) < 2
     }
 
     fn knows(&self, state: &[f64]) -> bool {
@@ -169,16 +186,17 @@ impl Beyond<'_> {
         }
     }
 
-    /// Solves from a state that can be reached, if that is cheap. A trap there is one for the start.
-    fn solve_from_probe(&mut self, probe: &Probe) -> Result<(), Error> {
+    /// Solves from a state that can be reached, if that is cheap. A trap there is one for the
+    /// start.
+    fn solve_from_probe(&mut self, probe: &Probe) -> Result<()> {
         let is_reachable = self.is_reachable(probe);
         match self.solve_from(&probe.state, is_reachable, PROBE_STATES) {
-            Err(cause @ Error::NotCertain(_)) if is_reachable => Err(cause),
+            Err(cause @ MasterError::NotCertain(_)) if is_reachable => Err(cause),
             _ => Ok(()),
         }
     }
 
-    fn solve_from(&mut self, state: &[f64], is_reachable: bool, limit: usize) -> Result<(), Error> {
+    fn solve_from(&mut self, state: &[f64], is_reachable: bool, limit: usize) -> Result<()> {
         let solution = (self.near)(&self.problem.starting_at(state, limit))?;
         self.note(solution.law.mean, state);
         self.solved.push((solution, is_reachable));
@@ -200,8 +218,8 @@ impl Beyond<'_> {
         (doubtful >= slowest.rate * (1.0 - SAME_MODE)).then_some(slowest)
     }
 
-    fn unsettled(&self, law: &Extinction, refuge: Option<&[f64]>) -> Error {
+    fn unsettled(&self, law: &Extinction, refuge: Option<&[f64]>) -> MasterError {
         let at = self.problem.space.process.describe(refuge.unwrap_or(&self.longest_at));
-        Error::Unsettled { at_least: law.mean, at }
+        MasterError::Unsettled { at_least: law.mean, at }
     }
 }

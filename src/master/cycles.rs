@@ -4,7 +4,7 @@
 //! series. That share is summed from the flux into extinction and never taken from 1, so it may be
 //! as small as 1e-290.
 
-use super::error::Error;
+use super::error::{MasterError, Result};
 use super::problem::Problem;
 use super::time_stepping::{Account, TimeStepper, to_extended};
 use crate::chain::Unsolved::OutOfRange;
@@ -49,14 +49,16 @@ pub struct Totals {
     /// The leaks, each times the start of its cycle.
     pub aged_leak: Extended,
     pub occupancy: Vec<Extended>,
-    /// The survivors just after the last pulse of a cycle.
+    pub tallies: Vec<Extended>,
+    /// The survivors at the end of a cycle, when its last pulse has fired.
     pub mode: Option<Mode>,
     /// The probability below which that distribution is not resolved.
     resolution: f64,
 }
 
 impl Totals {
-    fn new(states: usize) -> Totals {
+    fn new(projection: &Projection) -> Totals {
+        let (states, tallies) = (projection.len(), vec![Extended::ZERO; projection.rewards.len()]);
         let (zero, occupancy) = (Extended::ZERO, vec![Extended::ZERO; states]);
         Totals {
             mean: zero,
@@ -65,6 +67,7 @@ impl Totals {
             leaked: zero,
             aged_leak: zero,
             occupancy,
+            tallies,
             mode: None,
             resolution: 0.0,
         }
@@ -77,6 +80,10 @@ impl Totals {
         self.extinct += repeats * account.extinct;
         self.leaked += repeats * account.leaked;
         self.aged_leak += starts * account.leaked;
+        self.tallies
+            .iter_mut()
+            .zip(&account.tallies)
+            .for_each(|(sum, &gain)| *sum += repeats * gain);
         self.occupancy.iter_mut().zip(&account.occupancy).for_each(|(sum, &t)| *sum += repeats * t);
     }
 
@@ -104,15 +111,17 @@ pub struct Cycles<'a> {
 
 impl<'a> Cycles<'a> {
     /// Fails at once if even a few cycles would take too long.
-    pub fn new(problem: &'a Problem<'a>, projection: &'a Projection) -> Result<Cycles<'a>, Error> {
+    pub fn new(problem: &'a Problem<'a>, projection: &'a Projection) -> Result<Cycles<'a>> {
         let (stepper, period) =
-            (TimeStepper::new(problem, projection), problem.space.schedule.period);
+            (TimeStepper::new(problem, projection)?, problem.space.schedule.period);
         stepper.propagator.check_work(8.0 * period)?;
         Ok(Cycles { problem, projection, stepper, period })
     }
 
-    fn run(&mut self, p: &mut Vec<f64>) -> Result<Account, Error> {
-        self.stepper.run(p, &mut self.problem.space.schedule.clone(), (0.0, self.period))
+    fn run(&mut self, p: &mut Vec<f64>) -> Result<Account> {
+        let space = &self.problem.space;
+        self.stepper.restart();
+        self.stepper.run(p, &mut space.schedule.clone(), (space.origin, space.origin + self.period))
     }
 
     /// The same, from earlier cycles where they suffice.
@@ -121,33 +130,36 @@ impl<'a> Cycles<'a> {
         p: &mut Vec<f64>,
         basis: &mut ReducedBasis,
         tolerance: f64,
-    ) -> Result<Account, Error> {
+    ) -> Result<Account> {
         let (size, floor) = (p.len(), self.stepper.propagator.floor);
         self.stepper.propagator.work += basis.work(size);
         self.stepper.propagator.check_work(0.0)?;
         *p = basis.apply(p, (tolerance, FLOOR_RANGE.end() * floor), |mut p| {
-            let Account { extinct, leaked, survival, aged_survival, occupancy } =
+            let Account { extinct, leaked, survival, aged_survival, occupancy, tallies } =
                 self.run(&mut p)?;
-            Ok::<_, Error>(
-                [&p[..], &occupancy, &[extinct, leaked, survival, aged_survival]].concat(),
+            Ok::<_, MasterError>(
+                [&p[..], &occupancy, &[extinct, leaked, survival, aged_survival], &tallies]
+                    .concat(),
             )
         })?;
         let [extinct, leaked, survival, aged_survival] =
             [0, 1, 2, 3].map(|k| p[2 * size + k].max(0.0));
+        let tallies = p.split_off(2 * size + 4);
         let occupancy = p.drain(size..).take(size).map(|time| time.max(0.0)).collect();
-        Ok(Account { extinct, leaked, survival, aged_survival, occupancy })
+        Ok(Account { extinct, leaked, survival, aged_survival, occupancy, tallies })
     }
 
     /// Follows `p` until the survivors settle or no longer count; `None` if they do neither, or
-    /// settle in another shape than those of `other`. No state may have a mean time above `lifetime`.
+    /// settle in another shape than those of `other`. No state may have a mean time above
+    /// `lifetime`.
     pub fn follow(
         &mut self,
         mut p: Vec<f64>,
         tolerance: f64,
         lifetime: Extended,
         other: Option<&Totals>,
-    ) -> Result<Option<Totals>, Error> {
-        let (mut totals, mut basis) = (Totals::new(p.len()), ReducedBasis::default());
+    ) -> Result<Option<Totals>> {
+        let (mut totals, mut basis) = (Totals::new(self.projection), ReducedBasis::default());
         let mut alive = Extended::from(rescale(&mut p));
         let (mut changes, mut is_spent) = (Vec::new(), false);
         let mut patience = PATIENCE.0 + PATIENCE.1 * p.len();
@@ -211,7 +223,7 @@ impl<'a> Cycles<'a> {
     }
 
     /// The multiplications that the matrix would take, judged by one cycle from `p`.
-    pub fn matrix_work(&mut self, p: &[f64]) -> Result<f64, Error> {
+    pub fn matrix_work(&mut self, p: &[f64]) -> Result<f64> {
         let (before, size) = (self.stepper.propagator.work, p.len() as f64);
         self.stepper.propagator.floor = LEAST_FLOOR;
         self.run(&mut p.to_vec())?;
@@ -219,7 +231,7 @@ impl<'a> Cycles<'a> {
     }
 
     /// Solves the chain that the `occupied` states form from one cycle to the next.
-    pub fn by_matrix(&mut self, occupied: &[bool]) -> Result<Totals, Error> {
+    pub fn by_matrix(&mut self, occupied: &[bool]) -> Result<Totals> {
         let size = self.projection.len();
         let mut generator = Generator::with_capacity(size, size);
         let (mut accounts, mut stays) = (Vec::new(), Vec::new());
@@ -250,7 +262,7 @@ impl<'a> Cycles<'a> {
             generator.jumps(state).for_each(|(target, chance)| next[target] += visits * chance);
         }
         let cycles_before = solver.occupancy(&next, &[], exact)?;
-        let mut totals = Totals::new(size);
+        let mut totals = Totals::new(self.projection);
         for ((account, &visits), &cycles) in accounts.iter().zip(&visits).zip(&cycles_before) {
             totals.add(account, visits, cycles * self.period);
         }
@@ -270,7 +282,8 @@ fn rescale(p: &mut [f64]) -> f64 {
     sum
 }
 
-/// The largest relative difference within a pair. One counts for less the farther below `resolution`.
+/// The largest relative difference within a pair. One counts for less the farther below
+/// `resolution`.
 fn largest_change(pairs: impl Iterator<Item = (f64, f64)>, resolution: f64) -> f64 {
     pairs.map(|(a, b)| 2.0 * (a - b).abs() / ((a + b).abs() + resolution)).fold(0.0, f64::max)
 }

@@ -3,7 +3,7 @@
 //! They can live far from where the start mostly leads, and a small leak does not show that they do
 //! not. A larger projection can only decay more slowly, so it is widened until the rate stands.
 
-use super::error::Error;
+use super::error::{MasterError, Result};
 use super::problem::Problem;
 use super::solution::Decay;
 use super::truncation::{Balance, LOOSEST};
@@ -19,7 +19,7 @@ const STANDS: f64 = 1e-7;
 
 /// The slowest mode on a projection, and the states up to which finding it again is affordable.
 type Found = Option<(Mode, usize)>;
-type Find = fn(&Problem, &Projection) -> Result<Found, Error>;
+type Find = fn(&Problem, &Projection) -> Result<Found>;
 
 /// The mean stands without the survivors, so only a trap among them is an error.
 pub fn confirmed(
@@ -28,7 +28,7 @@ pub fn confirmed(
     balance: &Balance,
     found: Found,
     find: Find,
-) -> Result<Option<Decay>, Error> {
+) -> Result<Option<Decay>> {
     let Some((mode, limit)) = found else { return Ok(None) };
     let exponential = (mode.rate * balance.square / (balance.mean * 2.0)).to_f64();
     let is_like_start = leak_share(projection, &mode) <= balance.share() * SURVIVORS_LEAK;
@@ -36,7 +36,7 @@ pub fn confirmed(
         return Ok(Some(Decay::new(projection, &mode)));
     }
     match widen(problem, projection, mode, limit, find) {
-        Err(cause @ Error::NotCertain(_)) => Err(cause),
+        Err(cause @ MasterError::NotCertain(_)) => Err(cause),
         decay => Ok(decay.ok().flatten()),
     }
 }
@@ -46,9 +46,9 @@ fn leak_share(projection: &Projection, mode: &Mode) -> Extended {
     projection.leaked(&mode.distribution) / mode.rate
 }
 
-/// Under pulses the mode is that of one instant, at which the edge may be empty.
+/// In a cycle the mode is that of one instant, at which the edge may be empty.
 fn can_leak(problem: &Problem, projection: &Projection, mode: &Mode) -> bool {
-    match problem.space.schedule.events.is_empty() {
+    match problem.space.is_homogeneous() {
         true => leak_share(projection, mode) > Extended::ZERO,
         false => !projection.leaks.is_empty(),
     }
@@ -60,7 +60,7 @@ fn widen(
     mut mode: Mode,
     mut limit: usize,
     find: Find,
-) -> Result<Option<Decay>, Error> {
+) -> Result<Option<Decay>> {
     let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO };
     let (mut change, mut widest) = (Extended::ZERO, None);
     while let narrow = widest.as_ref().unwrap_or(first)

@@ -6,16 +6,18 @@ use crate::model::Fault;
 use crate::numeric::extended::Extended;
 use crate::numeric::significant;
 
+pub type Result<T, E = MasterError> = std::result::Result<T, E>;
+
 #[derive(Debug, PartialEq, thiserror::Error)]
-pub enum Error {
+pub enum MasterError {
     #[error(transparent)]
     Fault(#[from] Fault),
     #[error(transparent)]
     Unsolved(#[from] Unsolved),
-    #[error(
-        "event `{0}` fires on a condition, and the master equation takes only events with a rate"
-    )]
-    Trigger(String),
+    #[error("an event waits for a time that events move, which the master equation cannot follow")]
+    MovingAlarm,
+    #[error("the rates neither repeat nor become constant, so the mean time cannot be summed")]
+    Aperiodic,
     #[error("{0}")]
     NotCertain(Uncertainty),
     #[error(
@@ -24,7 +26,10 @@ and the states on the way there or around it are too many to solve for",
 rough(*.at_least)
 )]
     Unsettled { at_least: Extended, at: String },
-    #[error("the master equation needs {}, past the limit of {limit} GB", need(*.states, *.estimate))]
+    #[error(
+        "the master equation needs {}, past the limit of {limit} GB",
+        need(*.states, *.estimate)
+    )]
     TooLarge {
         /// The states that fit.
         states: usize,
@@ -36,7 +41,7 @@ rough(*.at_least)
     NoQuasiStationary,
     #[error("following {0} states through time would take too many steps")]
     TooSlow(usize),
-    #[error("the periodic events share no cycle within {0} periods of the slowest")]
+    #[error("the periodic events and the rates share no cycle within {0} periods of the slowest")]
     NoCycle(u32),
     #[error(
         "the mean time goes on growing with the state space, so it may be infinite, as it is where \
@@ -59,15 +64,15 @@ pub enum Uncertainty {
     NoWayFound,
 }
 
-impl Error {
+impl MasterError {
     /// Whether the cause is the memory, the work or the range that the solvers have.
     pub fn is_a_limit(&self) -> bool {
         matches!(
             self,
-            Error::TooLarge { .. }
-                | Error::TooSlow(_)
-                | Error::HeavyTail
-                | Error::Unsolved(Unsolved::NoConvergence(_) | Unsolved::OutOfRange)
+            MasterError::TooLarge { .. }
+                | MasterError::TooSlow(_)
+                | MasterError::HeavyTail
+                | MasterError::Unsolved(Unsolved::NoConvergence(_) | Unsolved::OutOfRange)
         )
     }
 }

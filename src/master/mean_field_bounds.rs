@@ -27,7 +27,8 @@ pub fn escapes(space: &StateSpace, from: &[f64]) -> bool {
     let is_safe = |listed: &Transitions| !listed.iter().any(|(.., next)| space.absorbs(next));
     // Growth that passes a threshold, or leaves the disease behind, is no escape.
     let whole: Vec<f64> = end.iter().map(|count| count.round()).collect();
-    // Under proportional losses the mean can grow while almost every path shrinks, as the logarithm shows.
+    // Under proportional losses the mean can grow while almost every path shrinks, as the logarithm
+    // shows.
     let size: f64 = end.iter().sum();
     let log_growth = |event: &Event| {
         let step: f64 = event.change.iter().map(|(_, step)| step.eval(&end)).sum();

@@ -9,6 +9,9 @@ mod cycles;
 mod decay;
 mod error;
 mod extinction;
+mod forced_chain;
+mod forced_propagator;
+mod lifetime;
 mod lumping;
 mod mean_field_bounds;
 mod periodic;
@@ -18,31 +21,23 @@ mod solution;
 #[cfg(test)]
 mod tests;
 mod time_stepping;
+mod timeline;
 mod transient;
 mod truncation;
 
-pub use error::{Error, Uncertainty};
+pub use error::MasterError;
+use error::Result;
 use problem::Problem;
 pub use problem::Tuning;
 pub use solution::{Distribution, Evolution, Extinction};
 
 use crate::cancel::Cancel;
-use crate::chain::{Envelope, Projection, StateSpace};
-use crate::mean_field::FluidLimit;
-use crate::model::{Process, Start};
-use crate::numeric::extended::Extended;
-use truncation::{Solution, Truncation};
+use crate::chain::StateSpace;
+use crate::model::{Process, Start, just_after};
+use timeline::Timeline;
 
 /// The memory, in gigabytes, that one solution may take unless told otherwise.
 pub const DEFAULT_MEMORY: f64 = 4.0;
-/// The most periods of the slowest event in a cycle that all share.
-const MAX_PERIODS: u32 = 1000;
-/// The largest spaces that are solved whole, each in about a second at most: in states with pulses
-/// and without. Along a single count the search beyond a projection leaves little out, so there a
-/// space is solved whole only if its factors have so few entries that it takes milliseconds.
-const WHOLE_WITH_PULSES: usize = 4096;
-const WHOLE: usize = 40_000;
-const WHOLE_ON_A_LINE: usize = 400_000;
 
 /// What to solve.
 #[derive(Clone, Copy)]
@@ -66,22 +61,32 @@ impl<'a> Equation<'a> {
         Equation { process, start, periodic: &[], max_memory, cancel, report: &|_| {}, tuning }
     }
 
-    fn problem(&self, stops_at_extinction: bool) -> Result<Problem<'a>, Error> {
+    fn problem(&self, stops_at_extinction: bool) -> Result<Problem<'a>> {
         let Equation { process, start, periodic, max_memory, cancel, report, tuning } = *self;
-        if let Some(trigger) = process.triggers.first() {
-            return Err(Error::Trigger(trigger.name.clone()));
-        }
-        let space = StateSpace::new(process, start, periodic, stops_at_extinction)?;
+        // A trigger may revive a start that is extinct, so none is dropped yet.
+        let space =
+            StateSpace { stops_at_extinction, ..StateSpace::new(process, start, periodic, false)? };
         Ok(Problem { space, cancel, report, tuning, max_memory })
     }
 
+    /// The problem until extinction, for a process whose triggers read no clock and revive no
+    /// start.
+    fn living(&self) -> Result<Problem<'a>> {
+        let space = StateSpace::new(self.process, self.start, self.periodic, true)?;
+        Ok(Problem { space, ..self.problem(true)? })
+    }
+
     /// The law of the time to extinction.
-    pub fn extinction(&self) -> Result<Extinction, Error> {
-        let problem = self.problem(true)?;
-        let Some((reduced, kept)) = lumping::without_bystanders(&problem)? else {
-            return time_to_extinction(problem);
+    pub fn extinction(&self) -> Result<Extinction> {
+        let last = self.process.at_clock(f64::MAX);
+        let Some(kept) =
+            lumping::kept_species(&Equation { process: &last, ..*self }.living()?, self.process)?
+        else {
+            return lifetime::solve(self.problem(true)?);
         };
-        let mut law = time_to_extinction(lumping::restricted(problem, &reduced, &kept))?;
+        let (process, start) =
+            (&self.process.restricted(&kept), &lumping::restricted(self.start, &kept));
+        let mut law = lifetime::solve(Equation { process, start, ..*self }.problem(true)?)?;
         if let Some(decay) = &mut law.decay {
             let all = vec![None; self.process.species.len()];
             let counts = &mut decay.quasi_stationary.counts;
@@ -92,71 +97,37 @@ impl<'a> Equation<'a> {
         Ok(law)
     }
 
-    /// A low estimate of the states that the mean time needs, from the mean field; 0 if it has none.
+    /// A low estimate of the states that the mean time needs, from the mean field; 0 if it has
+    /// none.
     pub fn states_needed(&self) -> f64 {
-        let Ok(Problem { space, .. }) = self.problem(true) else { return 0.0 };
-        let likeliest = space.start.iter().max_by(|a, b| a.1.total_cmp(&b.1));
-        likeliest.map_or(0.0, |(state, _)| mean_field_bounds::states_needed(&space, state))
+        let Ok(Problem { space, .. }) = self.living() else { return 0.0 };
+        space.likeliest_start().map_or(0.0, |state| mean_field_bounds::states_needed(&space, state))
     }
 
     /// The distribution at each of `times`, which increase. Extinction does not stop the process.
-    pub fn evolution(&self, times: &[f64]) -> Result<Evolution, Error> {
-        transient::solve(&self.problem(false)?, times)
+    pub fn evolution(&self, times: &[f64]) -> Result<Evolution> {
+        let end = times.last().copied().unwrap_or(0.0);
+        Ok(Timeline::until(self.problem(false)?, times, end)?.history.evolution)
     }
 
     /// The quasi-stationary distribution that the start leads to; `None` if that is extinct.
-    pub fn quasi_stationary(&self) -> Result<Option<Start>, Error> {
-        let problem = self.problem(true)?;
-        if problem.space.start.is_empty() {
+    /// Rates that do not repeat, and triggers, are taken as they are at time 0.
+    pub fn quasi_stationary(&self) -> Result<Option<Start>> {
+        let repeats = self.process.forcing.as_ref().is_some_and(|forcing| forcing.period.is_some());
+        let mut process = if repeats { self.process.clone() } else { self.process.frozen_at(0.0) }
+            .at_clock(just_after(0.0));
+        process.tallies.clear();
+        // Those that wait for the start will fire on the runs themselves.
+        process.triggers.iter_mut().for_each(|trigger| trigger.fires_at_start = false);
+        let law = lifetime::solve(Equation { process: &process, ..*self }.problem(true)?)?;
+        if law.states == 0 {
             return Ok(None);
         }
-        let decay = time_to_extinction(problem)?.decay.ok_or(Error::NoQuasiStationary)?;
+        let decay = law.decay.ok_or(MasterError::NoQuasiStationary)?;
         let Distribution { counts, probabilities } = decay.quasi_stationary;
         let sum: f64 = probabilities.iter().sum();
         let state = |row: usize| counts.iter().flatten().map(|column| column[row]).collect();
         let rows = probabilities.iter().enumerate();
         Ok(Some(Start::Distribution(rows.map(|(row, p)| (state(row), p / sum)).collect())))
     }
-}
-
-fn time_to_extinction(mut problem: Problem) -> Result<Extinction, Error> {
-    if problem.space.start.is_empty() {
-        return Ok(Extinction::new(Extended::ZERO, Extended::ZERO, 0, 0.0));
-    }
-    if !problem.space.schedule.events.is_empty() {
-        problem.space.schedule.close_cycle(MAX_PERIODS).ok_or(Error::NoCycle(MAX_PERIODS))?;
-    }
-    beyond::solve(&problem, solve_near, solve_from)
-}
-
-/// Solves on the whole space where that is affordable, and otherwise on a projection.
-fn solve_near(problem: &Problem) -> Result<Solution, Error> {
-    if let Some(whole) = problem.whole()? {
-        if whole.has_trap(&problem.space) {
-            return Err(Error::NotCertain(Uncertainty::Trap));
-        }
-        if is_affordable(&problem.space, &whole) {
-            match solve_from(problem, Truncation::new(whole)) {
-                // The far corners of a space can be too unlikely for the range of the iteration.
-                Err(cause) if cause.is_a_limit() => {}
-                solution => return solution,
-            }
-        }
-    }
-    solve_from(problem, Truncation::new(problem.first_projection()?))
-}
-
-fn solve_from(problem: &Problem, truncation: Truncation) -> Result<Solution, Error> {
-    match problem.space.schedule.events.is_empty() {
-        true => extinction::solve(problem, truncation),
-        false => periodic::solve(problem, truncation),
-    }
-}
-
-fn is_affordable(space: &StateSpace, whole: &Projection) -> bool {
-    if !space.schedule.events.is_empty() {
-        return whole.len() <= WHOLE_WITH_PULSES;
-    }
-    let is_line = || FluidLimit::through(space.process, whole.states.get(0)).dimension() == 1;
-    Envelope::of(&whole.generator).entries <= WHOLE_ON_A_LINE || whole.len() <= WHOLE && !is_line()
 }

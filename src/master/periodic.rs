@@ -1,4 +1,4 @@
-//! The time to extinction when some events are periodic.
+//! The time to extinction when some events are periodic, or the rates repeat.
 //!
 //! From one cycle to the next the process is a chain with a matrix M, and the time is a sum over
 //! p Σ Mᵏ. Where it is cheap, M is worked out and eliminated, which is right however slowly the
@@ -8,7 +8,7 @@
 
 use super::cycles::{Cycles, Totals};
 use super::decay;
-use super::error::{Error, Uncertainty};
+use super::error::{MasterError, Result, Uncertainty};
 use super::problem::Problem;
 use super::solution::Extinction;
 use super::time_stepping::to_f64;
@@ -34,7 +34,7 @@ const DECAY_STATES: usize = 4000;
 const MAX_CYCLES: f64 = 1e270;
 
 /// Widens a truncation as far as it needs, and solves on it.
-pub fn solve(problem: &Problem, truncation: Truncation) -> Result<Solution, Error> {
+pub fn solve(problem: &Problem, truncation: Truncation) -> Result<Solution> {
     let (Truncation { projection, lifetime, .. }, _) =
         settle(problem, truncation, |truncation, _| {
             let totals = totals(problem, &truncation.projection, truncation.lifetime, false)?;
@@ -54,13 +54,10 @@ pub fn solve(problem: &Problem, truncation: Truncation) -> Result<Solution, Erro
     let law =
         Extinction::new(totals.mean, totals.square, projection.len(), balance.share().to_f64());
     let truncation = Truncation { projection, occupancy: totals.occupancy, lifetime };
-    Ok(Solution { law: Extinction { decay, ..law }, truncation, balance })
+    Ok(Solution { law: Extinction { decay, tallies: totals.tallies, ..law }, truncation, balance })
 }
 
-fn slowest_mode(
-    problem: &Problem,
-    projection: &Projection,
-) -> Result<Option<(Mode, usize)>, Error> {
+fn slowest_mode(problem: &Problem, projection: &Projection) -> Result<Option<(Mode, usize)>> {
     Ok(totals(problem, projection, Extended::ZERO, true)?.mode.zip(Some(DECAY_STATES)))
 }
 
@@ -77,9 +74,10 @@ fn totals(
     projection: &Projection,
     lifetime: Extended,
     is_final: bool,
-) -> Result<Totals, Error> {
-    let occupied =
-        projection.cycle_states(&problem.space).ok_or(Error::NotCertain(Uncertainty::Trap))?;
+) -> Result<Totals> {
+    let occupied = projection
+        .cycle_states(&problem.space)
+        .ok_or(MasterError::NotCertain(Uncertainty::Trap))?;
     let (size, start) = (projection.len(), to_f64(&projection.start(&problem.space)));
     let even = || occupied.iter().map(|&is_occupied| f64::from(is_occupied)).collect();
     let mut cycles = Cycles::new(problem, projection)?;
@@ -100,7 +98,8 @@ fn totals(
         Some(totals) => Ok(totals),
         None if size <= MAX_MATRIX => {
             let mut totals = cycles.by_matrix(&occupied)?;
-            // The matrix gives the share that a cycle loses, which hides the share kept if that is tiny.
+            // The matrix gives the share that a cycle loses, which hides the share kept if that is
+            // tiny.
             if totals.mode.is_none() && is_final {
                 let followed = cycles.follow(even(), TOLERANCE, Extended::ZERO, None);
                 totals.mode = followed.ok().flatten().and_then(|followed| followed.mode);

@@ -1,8 +1,8 @@
 //! A state space to solve on, within a limit of memory.
 
-use super::error::{Error, Uncertainty};
+use super::error::{MasterError, Result, Uncertainty};
 use crate::cancel::Cancel;
-use crate::chain::{Demand, Projection, Solver, StateSpace, Unsolved};
+use crate::chain::{Demand, Projection, Solver, StateSpace, Transitions, Unsolved};
 use crate::numeric::extended::Extended;
 
 /// A bound on the bytes that the solvers hold for a state, and for each of its species and events,
@@ -45,12 +45,12 @@ impl<'a> Problem<'a> {
     }
 
     /// The projection on every state that can be reached, if they are few enough to list.
-    pub fn whole(&self) -> Result<Option<Projection>, Error> {
+    pub fn whole(&self) -> Result<Option<Projection>> {
         let states = self.space.reachable(self.tuning.listed.min(self.max_states()));
         Ok(states.map(|states| Projection::sorted(&self.space, states)).transpose()?)
     }
 
-    pub fn first_projection(&self) -> Result<Projection, Error> {
+    pub fn first_projection(&self) -> Result<Projection> {
         let starts = self.space.start.len();
         if starts > self.max_states() {
             return Err(self.too_large(None));
@@ -66,7 +66,7 @@ impl<'a> Problem<'a> {
         projection: &Projection,
         occupancy: &[Extended],
         demand: &Demand,
-    ) -> Result<(Projection, Vec<Extended>), Error> {
+    ) -> Result<(Projection, Vec<Extended>)> {
         if self.cancel.is_requested() {
             return Err(Unsolved::Cancelled.into());
         }
@@ -75,25 +75,34 @@ impl<'a> Problem<'a> {
             .ok_or_else(|| self.too_large(None))
     }
 
-    pub fn solver<'b>(&'b self, projection: &'b Projection) -> Result<Solver<'b>, Error> {
+    pub fn solver<'b>(&'b self, projection: &'b Projection) -> Result<Solver<'b>> {
         Solver::new(&projection.generator, self.tuning.effort, self.cancel)
-            .ok_or(Error::NotCertain(Uncertainty::Trap))
+            .ok_or(MasterError::NotCertain(Uncertainty::Trap))
     }
 
     fn gigabytes_a_state(&self) -> f64 {
-        let process = self.space.process;
-        (BYTES.0 + BYTES.1 * process.species.len() + BYTES.2 * process.events.len()) as f64 * 1e-9
+        (BYTES.0 + BYTES.1 * self.space.process.species.len() + BYTES.2 * self.jumps_a_state())
+            as f64
+            * 1e-9
+    }
+
+    /// The outcomes of the events that draw are counted at the likeliest start.
+    fn jumps_a_state(&self) -> usize {
+        let (process, mut transitions) = (self.space.process, Transitions::default());
+        let start = self.space.likeliest_start().filter(|_| !process.random_jumps.is_empty());
+        let listed = start.and_then(|state| transitions.list(process, state).ok());
+        process.events.len().max(listed.map_or(0, |listed| listed.iter().count()))
     }
 
     pub fn max_states(&self) -> usize {
         // Jumps are numbered in 32 bits, with room to spare.
-        let numbered = u32::MAX as usize / (self.space.process.events.len() + 4);
+        let numbered = u32::MAX as usize / (self.jumps_a_state() + 4);
         ((self.max_memory / self.gigabytes_a_state()) as usize).min(numbered)
     }
 
     /// The refusal of a space that has outgrown the limit, or is estimated to.
-    pub fn too_large(&self, estimate: Option<f64>) -> Error {
+    pub fn too_large(&self, estimate: Option<f64>) -> MasterError {
         let estimate = estimate.map(|states| (states, states * self.gigabytes_a_state()));
-        Error::TooLarge { states: self.max_states(), estimate, limit: self.max_memory }
+        MasterError::TooLarge { states: self.max_states(), estimate, limit: self.max_memory }
     }
 }

@@ -1,14 +1,14 @@
 //! Carries a distribution forward in time, keeping the relative accuracy of tiny probabilities.
 //!
-//! Uniformization, `exp(-hA) = Σ Poisson(n; Λh) (1 - A/Λ)ⁿ`, adds only positive terms, but takes a step for every jump of the
-//! fastest state. Once the distribution changes slowly, a series in the resolvent takes over, whose
-//! steps can grow without limit. With `R = (1 + hA/x)⁻¹`, the generating function of the Laguerre
-//! polynomials gives `exp(-hA) = Σ Lₙ(x) R (1 - R)ⁿ`. Such a step counts only if the series has
-//! converged in every component.
+//! Uniformization, `exp(-hA) = Σ Poisson(n; Λh) (1 - A/Λ)ⁿ`, adds only positive terms, but takes a
+//! step for every jump of the fastest state. Once the distribution changes slowly, a series in the
+//! resolvent takes over, whose steps can grow without limit. With `R = (1 + hA/x)⁻¹`, the
+//! generating function of the Laguerre polynomials gives `exp(-hA) = Σ Lₙ(x) R (1 - R)ⁿ`. Such a
+//! step counts only if the series has converged in every component.
 
 use std::collections::BTreeMap;
 
-use super::error::Error;
+use super::error::{MasterError, Result};
 use crate::cancel::Cancel;
 use crate::chain::{Envelope, Factors, Generator, Unsolved};
 use crate::numeric::extended::Extended;
@@ -25,15 +25,16 @@ const MAX_JUMPS: f64 = 32768.0;
 /// The multiplications that a task may spend: some minutes' worth.
 const MAX_WORK: f64 = 1e12;
 /// The most entries, multiplications and lengths of step for which the resolvent is factored.
-const MAX_ENTRIES: usize = 60_000_000;
+pub const MAX_ENTRIES: usize = 60_000_000;
 const MAX_FACTORING: f64 = 1e10;
 const MAX_FACTORS: usize = 24;
 /// Λ exceeds the fastest rate by this factor, so that every state may stay and none alternates.
 const RATE_MARGIN: f64 = 1.02;
 /// A term of uniformization below this share of its sum does not change it.
-const ROUNDING: f64 = 1e-17;
-/// Flushing numbers to zero and dropping early terms each err by this many times less than the floor.
-const FLOOR_MARGIN: f64 = 1e5;
+pub const ROUNDING: f64 = 1e-17;
+/// Flushing numbers to zero and dropping early terms each err by this many times less than the
+/// floor.
+pub const FLOOR_MARGIN: f64 = 1e5;
 /// From this term on, no Lₙ(`POLE`) exceeds this bound by much.
 const LAGUERRE_BOUND: (usize, f64) = (10, 10.0);
 /// A series that needs no more terms allows a step twice as long; one that is not within
@@ -63,7 +64,7 @@ pub struct Passage {
 pub struct Propagator<'a> {
     generator: &'a Generator,
     cancel: &'a Cancel,
-    /// The states that have an exit.
+    /// The states whose time is kept: those that have an exit, or all.
     pub edge: Vec<usize>,
     /// An absolute error that does not matter.
     pub floor: f64,
@@ -92,7 +93,12 @@ struct Diagonal {
 
 impl<'a> Propagator<'a> {
     /// `pace` is a rate on the scale of the problem, for a chain that has none as high.
-    pub fn new(generator: &'a Generator, pace: f64, cancel: &'a Cancel) -> Propagator<'a> {
+    pub fn new(
+        generator: &'a Generator,
+        pace: f64,
+        times_all: bool,
+        cancel: &'a Cancel,
+    ) -> Propagator<'a> {
         let totals = (0..generator.len()).map(|state| generator.total_rate(state));
         let rate = RATE_MARGIN * totals.clone().fold(pace.max(FLOOR_MARGIN * TINY), f64::max);
         let (mut diagonals, mut latest) = (Vec::<Diagonal>::new(), BTreeMap::new());
@@ -113,7 +119,9 @@ impl<'a> Propagator<'a> {
         Propagator {
             generator,
             cancel,
-            edge: (0..generator.len()).filter(|&state| generator.exit[state] > 0.0).collect(),
+            edge: (0..generator.len())
+                .filter(|&state| times_all || generator.exit[state] > 0.0)
+                .collect(),
             floor: FLOOR_MARGIN * TINY,
             work: 0.0,
             rate,
@@ -149,11 +157,11 @@ impl<'a> Propagator<'a> {
     }
 
     /// Fails at once if covering `duration` is sure to take too long.
-    pub fn check_work(&self, duration: f64) -> Result<(), Error> {
+    pub fn check_work(&self, duration: f64) -> Result<()> {
         let jumps = if self.envelope.is_some() { 0.0 } else { duration * self.rate };
         match self.work + jumps * self.jump_work() {
             _ if self.cancel.is_requested() => Err(Unsolved::Cancelled.into()),
-            work if work > MAX_WORK => Err(Error::TooSlow(self.generator.len())),
+            work if work > MAX_WORK => Err(MasterError::TooSlow(self.generator.len())),
             _ => Ok(()),
         }
     }
@@ -164,7 +172,7 @@ impl<'a> Propagator<'a> {
     }
 
     /// Moves `p` on by `duration`.
-    pub fn advance(&mut self, p: &mut [f64], duration: f64) -> Result<Passage, Error> {
+    pub fn advance(&mut self, p: &mut [f64], duration: f64) -> Result<Passage> {
         let (size, shortest) = (p.len(), self.break_even());
         let edge_time = vec![0.0; self.edge.len()];
         let mut passage = Passage { edge_time, survival: 0.0, aged_survival: 0.0 };

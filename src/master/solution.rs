@@ -17,7 +17,12 @@ const ALWAYS_LISTED: f64 = 1e-15;
 #[derive(Debug)]
 pub struct Extinction {
     pub mean: Extended,
-    pub deviation: Extended,
+    /// The mean of its square.
+    pub square: Extended,
+    /// The mean of each tally at extinction.
+    pub tallies: Vec<Extended>,
+    /// The longest mean time that was found from beyond the states solved for.
+    pub lifetime: Extended,
     /// `None` if nothing is left to survive, or the limit cannot be settled on a finite projection.
     pub decay: Option<Decay>,
     pub states: usize,
@@ -33,9 +38,11 @@ pub struct Decay {
 }
 
 /// The distribution at each of the times asked for.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Evolution {
     pub distributions: Vec<Distribution>,
+    /// The mean of each tally at each of them.
+    pub tallies: Vec<Vec<f64>>,
     /// The most states in use at once.
     pub states: usize,
     /// The probability that is unaccounted for at the last time.
@@ -58,8 +65,19 @@ impl Extinction {
         states: usize,
         truncation_error: f64,
     ) -> Self {
-        let deviation = (square - mean * mean).max(Extended::ZERO).sqrt();
-        Extinction { mean, deviation, decay: None, states, truncation_error }
+        Extinction {
+            mean,
+            square,
+            tallies: Vec::new(),
+            lifetime: Extended::ZERO,
+            decay: None,
+            states,
+            truncation_error,
+        }
+    }
+
+    pub fn deviation(&self) -> Extended {
+        (self.square - self.mean * self.mean).max(Extended::ZERO).sqrt()
     }
 }
 

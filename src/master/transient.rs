@@ -1,14 +1,14 @@
 //! The distribution at given times, on a projection that follows it.
 //!
 //! Time is covered in stretches. One that leaks more than its share is done again on a wider
-//! projection, from which the states that the distribution has left behind are dropped. The sum of all
-//! leaks bounds the absolute error of every probability.
+//! projection, from which the states that the distribution has left behind are dropped. The sum of
+//! all leaks bounds the absolute error of every probability.
 
-use super::error::Error;
+use super::error::{MasterError, Result};
 use super::problem::Problem;
 use super::solution::{Distribution, Evolution};
-use super::time_stepping::{TimeStepper, to_extended, to_f64};
-use crate::chain::{Demand, Projection};
+use super::time_stepping::{Account, TimeStepper, to_extended, to_f64};
+use crate::chain::{Demand, Projection, Schedule, States, Weighted};
 use crate::numeric::extended::Extended;
 use crate::numeric::significant;
 
@@ -37,32 +37,64 @@ fn allowance(projection: &Projection, work: f64) -> f64 {
     affordable.map_or(LAST_ALLOWANCE, |tier| tier.2)
 }
 
-pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
-    let last = times.last().copied().unwrap_or(0.0);
+/// What has been gathered since time 0.
+#[derive(Default)]
+pub struct History {
+    pub evolution: Evolution,
+    pub tallies: Vec<f64>,
+    /// `∫ S dt` and `∫ t S dt`.
+    pub survival: f64,
+    pub aged_survival: f64,
+}
+
+impl History {
+    pub fn record(&mut self, states: &States, p: &[f64]) {
+        let evolution = &mut self.evolution;
+        evolution.distributions.push(Distribution::of(states, p, evolution.truncation_error));
+        evolution.tallies.push(self.tallies.clone());
+    }
+
+    fn add(&mut self, account: &Account, from: f64) {
+        self.evolution.truncation_error += account.leaked;
+        self.survival += account.survival;
+        self.aged_survival += account.aged_survival + from * account.survival;
+        self.tallies.iter_mut().zip(&account.tallies).for_each(|(total, gain)| *total += gain);
+    }
+}
+
+/// Follows the start to the time `last`, and records it at `times` on the way. Gives the states and
+/// their probabilities then, and what is left of the schedule.
+pub fn follow(
+    problem: &Problem,
+    times: &[f64],
+    last: f64,
+    history: &mut History,
+) -> Result<(Weighted, Schedule)> {
     let mut projection = problem.first_projection()?;
     if problem.space.schedule.frequency() * last > MAX_PULSES {
-        return Err(Error::TooSlow(projection.len()));
+        return Err(MasterError::TooSlow(projection.len()));
     }
     let mut p = to_f64(&projection.start(&problem.space));
-    let mut schedule = problem.space.schedule.clone();
-    let mut evolution = Evolution { distributions: Vec::new(), states: 0, truncation_error: 0.0 };
+    let (mut schedule, mut times) = (problem.space.schedule.clone(), times);
     let fastest =
         (0..projection.len()).map(|s| projection.generator.total_rate(s)).fold(0.0, f64::max);
-    let (mut now, mut stretch, mut work) = (0.0, FIRST_JUMPS / fastest, 0.0);
+    let (mut now, mut stretch, mut work) = (problem.space.origin, FIRST_JUMPS / fastest, 0.0);
     let mut allowed = 0.0_f64;
     loop {
-        evolution.states = evolution.states.max(projection.len());
+        history.evolution.states = history.evolution.states.max(projection.len());
         allowed = allowed.max(allowance(&projection, work));
-        let mut stepper = TimeStepper::new(problem, &projection);
+        let mut stepper = TimeStepper::new(problem, &projection)?;
         stepper.propagator.work = work;
         if !projection.leaks.is_empty() {
             stepper.propagator.floor = FLOOR * allowed;
         }
         // Runs until the projection must change, and keeps the account of the last stretch.
         let account = loop {
-            let Some(&time) = times.get(evolution.distributions.len()) else {
-                return Ok(evolution);
-            };
+            if times.is_empty() && now >= last {
+                let states = projection.states.iter().map(<[f64]>::to_vec).zip(p);
+                return Ok((states.filter(|(_, p)| *p > 0.0).collect(), schedule));
+            }
+            let time = times.first().copied().unwrap_or(last);
             stepper.propagator.check_work(last - now)?;
             (problem.report)(&format!(
                 "at time {} of {last}, on {} states",
@@ -76,12 +108,11 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
                 stretch = (end - now).max(LEAST_STRETCH * now);
                 break account;
             }
-            evolution.truncation_error += account.leaked;
+            history.add(&account, now);
             if end < time {
                 stretch *= 2.0;
-            } else {
-                let least = evolution.truncation_error;
-                evolution.distributions.push(Distribution::of(&projection.states, &moved, least));
+            } else if times.split_off_first().is_some() {
+                history.record(&projection.states, &moved);
             }
             (now, p, schedule) = (end, moved, fired);
             if !projection.leaks.is_empty()
@@ -106,7 +137,7 @@ pub fn solve(problem: &Problem, times: &[f64]) -> Result<Evolution, Error> {
         for (state, p) in projection.states.iter().zip(&p) {
             match wider.states.find(state) {
                 Some(kept) => moved[kept] = *p,
-                None => evolution.truncation_error += p,
+                None => history.evolution.truncation_error += p,
             }
         }
         (projection, p) = (wider, moved);

@@ -3,7 +3,7 @@
 //! With ε the chance of a leak and L the mean time after one, the mean T is short by ε L and the
 //! second moment by about ε L². So ε must be below its aim by the *leverage* max(1, L/T, L²/E[T²]).
 
-use super::error::{Error, Uncertainty};
+use super::error::{MasterError, Result, Uncertainty};
 use super::mean_field_bounds::{escapes, states_needed};
 use super::problem::Problem;
 use super::solution::Extinction;
@@ -26,7 +26,8 @@ const SIZE_MARGIN: f64 = 3.0;
 /// Ratios of a leak to that of the round before: unchanged, and falling as a power of the size.
 const UNCHANGED: std::ops::Range<f64> = 0.999..1.001;
 const POWER_LAW: std::ops::Range<f64> = 0.05..0.95;
-/// A power law for so many rounds, up to so many states, will not end: exponential tails show sooner.
+/// A power law for so many rounds, up to so many states, will not end: exponential tails show
+/// sooner.
 const HEAVY_TAIL: (usize, usize) = (6, 500_000);
 /// A widening aims this far below the leak that is wanted, since its forecast is rough. It aims
 /// lower still after a `NEAR_MISS`, and grows all that it may after the ratio `POOR_PROGRESS`.
@@ -86,7 +87,7 @@ impl Solution {
 
     /// The error up to which it is not worth widening further.
     pub fn tolerance(&self) -> f64 {
-        (SLACK.0 * self.balance.aim).max(SLACK.1).max(self.law.truncation_error)
+        (SLACK.0 * self.balance.aim.max(self.law.truncation_error)).max(SLACK.1)
     }
 }
 
@@ -102,8 +103,8 @@ impl Truncation {
 pub fn settle(
     problem: &Problem,
     mut truncation: Truncation,
-    mut balance: impl FnMut(&mut Truncation, Extended) -> Result<Balance, Error>,
-) -> Result<(Truncation, Extended), Error> {
+    mut balance: impl FnMut(&mut Truncation, Extended) -> Result<Balance>,
+) -> Result<(Truncation, Extended)> {
     let (mut last_share, mut slow_rounds) = (Extended::from(f64::MAX), 0);
     let (mut is_sized, mut has_way_out) = (false, false);
     let ratio = truncation.lifetime / total(&truncation.occupancy);
@@ -124,18 +125,20 @@ pub fn settle(
         // A leak that widening does not lessen may be all that there is.
         if UNCHANGED.contains(&progress) {
             if escapes(&problem.space, edge) {
-                return Err(Error::NotCertain(Uncertainty::Escape));
+                return Err(MasterError::NotCertain(Uncertainty::Escape));
             }
             let events = occupancy[mode] * projection.generator.total_rate(mode) / share;
             if !has_way_out && events > SETTLED_EVENTS.into() {
                 has_way_out = problem.space.finds_absorption(projection.states.get(mode));
-                has_way_out.then_some(()).ok_or(Error::NotCertain(Uncertainty::NoWayFound))?;
+                has_way_out
+                    .then_some(())
+                    .ok_or(MasterError::NotCertain(Uncertainty::NoWayFound))?;
             }
         }
         // A leak that falls only as a power of the size cannot be made small enough.
         slow_rounds = if POWER_LAW.contains(&progress) { slow_rounds + 1 } else { 0 };
         if slow_rounds >= HEAVY_TAIL.0 && size > HEAVY_TAIL.1 {
-            return Err(Error::HeavyTail);
+            return Err(MasterError::HeavyTail);
         }
         leverage = balance.leverage(lifetime);
         let is_full = size + size / ROOM > problem.max_states();
@@ -167,7 +170,7 @@ pub fn settle(
 
 /// Refuses a problem whose states would not fit, as seen from one of them. The estimate knows no
 /// bound on a count, so the states are counted as well.
-fn check_size(problem: &Problem, from: &[f64]) -> Result<(), Error> {
+fn check_size(problem: &Problem, from: &[f64]) -> Result<()> {
     let (needed, limit) = (states_needed(&problem.space, from), problem.max_states());
     match needed > SIZE_MARGIN * limit as f64 && problem.space.reachable(limit).is_none() {
         true => Err(problem.too_large(Some(needed))),
@@ -184,7 +187,7 @@ fn negligible(
     leaked: Extended,
 ) -> Extended {
     // The occupancy under pulses is only sampled, so a busy state could seem idle.
-    if !problem.space.schedule.events.is_empty() {
+    if !problem.space.is_homogeneous() {
         return Extended::ZERO;
     }
     // Far from the aim, room is left for the next projection to be twice as deep as this one.

@@ -7,7 +7,7 @@
 use super::fluid_limit::{FluidLimit, compose, live_events, negligible};
 use super::thresholds::{Position, Threshold, gated};
 use crate::expr::{Formula, Term};
-use crate::model::{Event, Process};
+use crate::model::{Event, Forcing, Process};
 use crate::numeric::double_double::{DoubleDouble, Factors};
 
 /// An event slows by x / (x + `TRACE`) as a count x that it takes from runs out. So no count turns
@@ -147,13 +147,27 @@ impl Channel {
 
 impl Equations {
     pub fn through(process: &Process, state: &[f64]) -> Equations {
-        let fluid_limit = FluidLimit::through(process, state);
+        Equations::of(process, &FluidLimit::through(process, state), state, 0)
+    }
+
+    /// The equations with the true rates. Their methods take the signals after the moving counts.
+    pub fn forced(process: &Process, forcing: &Forcing, state: &[f64]) -> Equations {
+        let mut forced = process.clone();
+        forcing.rates.iter().for_each(|(&event, rate)| forced.events[event].rate = rate.clone());
+        let fluid_limit = FluidLimit::at_any_time(process, state);
+        Equations::of(&forced, &fluid_limit, state, forcing.ever().len())
+    }
+
+    fn of(process: &Process, fluid_limit: &FluidLimit, state: &[f64], signals: usize) -> Equations {
         let moving: Vec<_> = (0..state.len()).filter(|&s| fluid_limit.moves(s)).collect();
-        let mut values: Vec<_> = state.iter().map(|&count| Term::Number(count)).collect();
-        moving.iter().enumerate().for_each(|(k, &species)| values[species] = Term::Variable(k));
+        // A signal is like a species that is present, and that no event moves.
+        let extended = [state, &vec![1.0; signals]].concat();
+        let varying = Vec::from_iter(moving.iter().copied().chain(state.len()..extended.len()));
+        let mut values: Vec<_> = extended.iter().map(|&count| Term::Number(count)).collect();
+        varying.iter().enumerate().for_each(|(k, &species)| values[species] = Term::Variable(k));
         let mut thresholds = Vec::new();
-        let events = live_events(process, state);
-        let channels = events.iter().map(|e| Channel::new(e, &values, &moving, &mut thresholds));
+        let events = live_events(process, &extended);
+        let channels = events.iter().map(|e| Channel::new(e, &values, &varying, &mut thresholds));
         let channels = channels.filter(|channel| !channel.steps.is_empty()).collect();
         Equations { moving, state: state.to_vec(), channels, thresholds, gate_width: GATE_WIDTH }
     }

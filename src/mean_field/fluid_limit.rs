@@ -3,10 +3,12 @@
 //! Gauss–Jordan elimination on the events' steps finds the conserved totals. A step that depends on
 //! the state is only sampled, so one that differs in a small region alone could go unnoticed.
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 
-use crate::expr::{Formula, Term};
-use crate::model::{Event, Process};
+use super::linear_jump::{LinearJump, Steps};
+use crate::expr::{Formula, Interval, Term};
+use crate::model::{Event, Law, Process};
 use crate::numeric::dense::{Matrix, max_abs};
 
 /// The relative error that rounding may leave in a computed count.
@@ -37,6 +39,8 @@ pub struct FluidLimit {
     pub free: Vec<usize>,
     /// The events that can move a coordinate, with rates and steps in coordinates.
     pub events: Vec<Event>,
+    /// The true jumps of those that draw them, by name. Their steps in `events` are the means.
+    pub random_jumps: BTreeMap<String, LinearJump>,
     /// The count of every species, a linear function of the coordinates.
     counts: Vec<Formula>,
 }
@@ -49,19 +53,57 @@ impl FluidLimit {
         FluidLimit::preferring(process, state, |species| watched.contains(&&species))
     }
 
-    /// The same, with a choice of the species to keep as coordinates.
+    /// The fluid limit under forcing. Its rates are those at values of the signals that are in no
+    /// way special, so every event and count takes part that does at some time.
+    pub fn at_any_time(process: &Process, state: &[f64]) -> FluidLimit {
+        let mut typical = process.clone();
+        if let Some(forcing) = &process.forcing {
+            let inside = |(range, k): (&Interval, u32)| {
+                let share = 0.5 + 0.4 * (f64::from(k) + 2.1).sqrt().fract();
+                Some(range.low + share * (range.high - range.low))
+                    .filter(|value| value.is_finite())
+                    .unwrap_or(share.clamp(range.low, range.high))
+            };
+            let signals = Vec::from_iter(forcing.ever().iter().zip(0..).map(inside));
+            for (event, rate) in forcing.frozen(state.len(), &signals) {
+                typical.events[event].rate = rate;
+            }
+        }
+        FluidLimit::through(&typical, state)
+    }
+
+    /// With the true rates of a process under forcing, in the coordinates and then the signals.
+    pub fn forced(&self, process: &Process) -> FluidLimit {
+        let mut forced = self.clone();
+        let Some(forcing) = &process.forcing else { return forced };
+        let signals = (0..forcing.ever().len()).map(|k| Term::Variable(self.dimension() + k));
+        let values = Vec::from_iter(self.counts.iter().cloned().chain(signals));
+        for (&event, rate) in &forcing.rates {
+            let name = &process.events[event].name;
+            if let Some(event) = forced.events.iter_mut().find(|event| event.name == *name) {
+                event.rate = compose(&rate.smoothed(), &values);
+            }
+        }
+        forced
+    }
+
+    /// Like [`FluidLimit::through`], with a choice of the species to keep as coordinates.
     pub fn preferring(
         process: &Process,
         state: &[f64],
         keep: impl Fn(usize) -> bool,
     ) -> FluidLimit {
         let events = live_events(process, state);
+        let drawn = live_jumps(process, &events, state);
         let formulas = events.iter().flat_map(Event::formulas).chain(&process.extinct);
+        let formulas = formulas.chain(drawn.values().flat_map(LinearJump::formulas));
         let read: Vec<usize> = formulas.flat_map(Term::variables).copied().collect();
         let mut candidates: Vec<_> = (0..state.len()).filter(|s| read.contains(s)).collect();
         candidates.sort_by_key(|&species| !keep(species));
 
-        let mut jumps = sample_jumps(&events, state);
+        let draws = drawn.values().flat_map(|jump| &jump.draws).filter(|(law, _)| !is_sure(law));
+        let steps = events.iter().map(|event| &event.change).chain(draws.map(|(_, steps)| steps));
+        let mut jumps = sample_jumps(steps, state);
         let free = row_reduce(&mut jumps, &candidates);
         let (basis, rest) = jumps.split_at(free.len());
         let count = |species: usize| {
@@ -78,14 +120,26 @@ impl FluidLimit {
             })
         };
         let counts: Vec<_> = (0..state.len()).map(count).collect();
+        let coordinate = |species: usize| free.iter().position(|&s| s == species);
+        let mut random_jumps = BTreeMap::new();
         let events = events.into_iter().filter_map(|Event { name, rate, change }| {
             let step = |(species, step): &(usize, Formula)| {
-                Some((free.iter().position(|s| s == species)?, compose(step, &counts)))
+                Some((coordinate(*species)?, compose(step, &counts)))
             };
-            let change: Vec<_> = change.iter().filter_map(step).collect();
+            let mut change: Vec<_> = change.iter().filter_map(step).collect();
+            if let Some(jump) = drawn.get(&name) {
+                let jump = jump.map(coordinate, |formula| compose(formula, &counts));
+                // A jump with the mean 0 still moves its counts.
+                for (k, _) in jump.steps().flatten() {
+                    if change.iter().all(|(moved, _)| moved != k) {
+                        change.push((*k, Term::Number(0.0)));
+                    }
+                }
+                random_jumps.extend((!change.is_empty()).then(|| (name.clone(), jump)));
+            }
             (!change.is_empty()).then(|| Event { name, rate: compose(&rate, &counts), change })
         });
-        FluidLimit { events: events.collect(), free, counts }
+        FluidLimit { events: events.collect(), random_jumps, free, counts }
     }
 
     pub fn dimension(&self) -> usize {
@@ -97,9 +151,23 @@ impl FluidLimit {
         self.counts[species].as_number().is_none()
     }
 
+    /// Each conserved total, as the weights of the species that move.
+    pub fn totals(&self) -> Vec<Vec<f64>> {
+        let moving = Vec::from_iter((0..self.counts.len()).filter(|&s| self.moves(s)));
+        let total = |&derived: &usize| {
+            let weight = |&species: &usize| match self.free.iter().position(|&s| s == species) {
+                Some(k) => -self.counts[derived].derivative(&k).eval(&[]),
+                None => f64::from(species == derived),
+            };
+            moving.iter().map(weight).collect()
+        };
+        moving.iter().filter(|species| !self.free.contains(species)).map(total).collect()
+    }
+
     /// The [`Term::switches`] of all rates and steps.
     pub fn switches(&self) -> Vec<Formula> {
-        self.events.iter().flat_map(Event::formulas).flat_map(Term::switches).collect()
+        let drawn = self.random_jumps.values().flat_map(LinearJump::formulas);
+        self.events.iter().flat_map(Event::formulas).chain(drawn).flat_map(Term::switches).collect()
     }
 
     pub fn coordinates(&self, state: &[f64]) -> Vec<f64> {
@@ -204,10 +272,35 @@ pub fn live_events(process: &Process, state: &[f64]) -> Vec<Event> {
     }
 }
 
+/// The linear random jumps of the live `events`, without the draws that are always 0.
+fn live_jumps(process: &Process, events: &[Event], state: &[f64]) -> BTreeMap<String, LinearJump> {
+    let mut values = vec![Term::Number(0.0); state.len()];
+    let moved = events.iter().flat_map(|event| &event.change).map(|(species, _)| *species);
+    for species in (0..state.len()).filter(|&s| state[s] > 0.0).chain(moved) {
+        values[species] = Term::Variable(species);
+    }
+    let live = |&event: &usize| {
+        let name = &process.events[event].name;
+        events.iter().find(|event| event.name == *name)?;
+        let mut jump = LinearJump::of(process, event)?.map(Some, |part| compose(part, &values));
+        jump.draws.retain(|(law, _)| law.mean().as_number() != Some(0.0));
+        Some((name.clone(), jump))
+    };
+    process.random_jumps.keys().filter_map(live).collect()
+}
+
+/// Whether a law always gives its mean.
+fn is_sure(law: &Law<Formula>) -> bool {
+    matches!(law, Law::Binomial(_, chance) if chance.as_number() == Some(1.0))
+}
+
 /// Vectors that span the jumps. A step that depends on the state is taken at scattered states.
-fn sample_jumps(events: &[Event], state: &[f64]) -> Vec<Vec<f64>> {
+fn sample_jumps<'a>(
+    changes: impl Iterator<Item = &'a Steps<Formula>>,
+    state: &[f64],
+) -> Vec<Vec<f64>> {
     let mut jumps = Vec::new();
-    for Event { change, .. } in events {
+    for change in changes {
         let constant = change.iter().all(|(_, step)| step.as_number().is_some());
         let samples = if constant { 1 } else { 2 * state.len() + 2 };
         for sample in 0..samples {

@@ -1,13 +1,20 @@
 //! The mean-field equations, dX/dt = Σ rate · step, and the state at which they come to rest.
 //!
-//! Rounding in the steps is dropped, and triggers play no part.
+//! Rounding in the steps is dropped, and triggers play no part. Under periodic forcing there is no
+//! rest, and [`periodic_orbit`] takes its place.
 
 mod attractors;
 mod equations;
+mod error;
 mod flow;
 mod fluid_limit;
+mod forced_flow;
 mod integrator;
+mod linear_jump;
 mod oscillation;
+mod periodic;
+#[cfg(test)]
+mod periodic_tests;
 mod refuges;
 mod rough;
 mod stability;
@@ -17,39 +24,19 @@ mod thresholds;
 
 pub use attractors::other_attractor;
 use equations::{Equations, GATE_WIDTH};
+pub use error::{DIGITS_SHOWN, FlowError, describe_roughly};
 pub use flow::Fate;
 use flow::{FINE, is_same_state};
-pub use fluid_limit::{Drift, FluidLimit, compose, negligible};
+pub use fluid_limit::{Drift, FluidLimit, negligible};
+pub use linear_jump::{LinearJump, Steps};
+pub use periodic::{PeriodicOrbit, periodic_orbit};
 pub use refuges::{Probe, RefugeSearch};
 pub use rough::rough_flow_may_err;
 
 use crate::model::Process;
-use crate::numeric::significant;
 
-/// The significant digits of a number in a message.
-pub const DIGITS_SHOWN: usize = 6;
 /// The relative error of a count that a threshold holds: a few widths of its gate.
 const HELD: f64 = 20.0 * GATE_WIDTH;
-
-/// Why the flow from a state, the first, gives no endemic state. The second is where it got to.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum FlowError {
-    #[error("{NONE} {0} {FLOW} stay at an unstable state ({1}); move the initial counts off it")]
-    Unstable(String, String),
-    #[error("{NONE} {0} {FLOW} keep oscillating ({1}); choose parameters at which they settle")]
-    Oscillating(String, String),
-    #[error("{NONE} {0} {FLOW} grow without bound ({1}); add an event that limits the growth")]
-    Unbounded(String, String),
-    #[error("{NONE} {0} {FLOW} meet a rate that is not finite ({1}); check the rates there")]
-    Undefined(String, String),
-    #[error(
-        "the endemic state was not found: from {0} {FLOW} had not settled when their steps ran \
-         out ({1}); move the initial counts nearer to it"
-    )]
-    Unsettled(String, String),
-}
-const NONE: &str = "there is no endemic state: from";
-const FLOW: &str = "the mean-field equations";
 
 /// The stable mean-field state, in counts, that the model's initial counts flow to. `None` if
 /// the model is extinct there.
@@ -137,10 +124,4 @@ fn judge(
         Fate::Unsettled => FlowError::Unsettled,
     };
     Err(error(describe_roughly(process, from), describe_roughly(process, &state)))
-}
-
-/// A state of real counts as messages show it.
-pub fn describe_roughly(process: &Process, state: &[f64]) -> String {
-    process
-        .describe(&state.iter().map(|&count| significant(count, DIGITS_SHOWN)).collect::<Vec<_>>())
 }

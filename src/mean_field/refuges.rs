@@ -1,10 +1,11 @@
 //! Looks, beyond the states that a method knows, for those from which the process lasts long.
 //!
 //! A chance of 1e-30 of crossing an Allee threshold decides the mean time, if the population then
-//! lasts for 1e80. So the states are searched in every direction, whatever their chance. From points
-//! along each search the process is let go: first event by event, which is right for small counts,
-//! and then by the mean field, which is right for large ones. Where it neither dies out nor comes
-//! back, there is a *refuge*. This is a search and no proof: it can miss a basin that no direction meets.
+//! lasts for 1e80. So the states are searched in every direction, whatever their chance. From
+//! points along each search the process is let go: first event by event, which is right for small
+//! counts, and then by the mean field, which is right for large ones. Where it neither dies out nor
+//! comes back, there is a *refuge*. This is a search and no proof: it can miss a basin that no
+//! direction meets.
 
 use super::{Fate, flow_until};
 use crate::cancel::Cancel;

@@ -1,6 +1,6 @@
 //! A model as labelled text, from which the keys of tasks are made.
 
-use super::{Model, StartRule};
+use super::rules::{Model, StartRule};
 
 impl Model {
     /// Each part with its label, and whether it shapes the process and does not just observe it.

@@ -3,7 +3,7 @@
 //! Rounding each count alone can break a conserved total, or give an odd count to a species that
 //! moves in pairs. The process would then be another one.
 
-use super::Process;
+use super::process::Process;
 
 /// A state near `target` that differs from the whole state `from` by whole numbers of the events'
 /// steps. It is `target` rounded to nearest wherever that is such a state.
@@ -35,15 +35,20 @@ pub fn spacing(process: &Process, states: [&[f64]; 2], species: usize) -> f64 {
 /// and may be any multiple of what is seen there.
 fn steps(process: &Process, states: [&[f64]; 2]) -> Vec<Vec<f64>> {
     let mut steps = Vec::new();
-    for event in process.events.iter().filter(|event| event.rate.as_number() != Some(0.0)) {
-        let is_fixed = event.change.iter().all(|(_, step)| step.as_number().is_some());
+    for event in (0..process.events.len()).filter(|&event| process.may_fire(event)) {
+        let (change, draws) = (
+            process.steps(event),
+            process.random_jumps.get(&event).map_or(0, |jump| jump.laws.len()),
+        );
+        let is_fixed = change.iter().all(|(_, step)| step.as_number().is_some());
         let scales = if is_fixed { &[1.0][..] } else { &[1.0, 7.0, 1009.0] };
-        for (state, scale) in states.iter().flat_map(|state| scales.iter().map(move |s| (state, s)))
-        {
-            let state: Vec<f64> = state.iter().map(|count| (count + 1.0) * scale).collect();
+        for (state, scale, drawn) in itertools::iproduct!(states, scales, 0..=draws) {
             let mut step = vec![0.0; state.len()];
-            for (species, change) in &event.change {
-                step[*species] = change.eval_whole(&state).unwrap_or(0) as f64;
+            // Each draw in turn is 1, and last none is.
+            let counts = state.iter().map(|count| (count + 1.0) * scale);
+            let values = Vec::from_iter(counts.chain((0..draws).map(|k| f64::from(k == drawn))));
+            for (species, change) in change {
+                step[*species] = change.eval_whole(&values).unwrap_or(0) as f64;
             }
             let divisor = if is_fixed { 1.0 } else { step.iter().copied().fold(0.0, gcd).max(1.0) };
             steps.push(step.iter().map(|length| length / divisor).collect());

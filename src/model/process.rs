@@ -3,9 +3,14 @@
 //! A state is a slice of counts in the order of [`Process::species`]. The methods take counts as
 //! f64, which holds them exactly and is what formulas read.
 
+use std::collections::BTreeMap;
+
+use super::draw::RandomJump;
+use super::fault::Fault;
+use super::forcing::Forcing;
 use crate::expr::{Formula, format_number};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Process {
     pub species: Vec<String>,
     /// The model's own initial counts. A run may start elsewhere: see [`Start`].
@@ -15,8 +20,28 @@ pub struct Process {
     pub observables: Vec<(String, Formula)>,
     pub extinct: Option<Formula>,
     pub size: Option<f64>,
+    /// The true rates of the events that depend on time, if there are any.
+    pub forcing: Option<Forcing>,
+    /// The true steps of the events that draw them, by event.
+    pub random_jumps: BTreeMap<usize, RandomJump>,
+    pub tallies: Vec<Tally>,
+    /// The time of the first pulse, for the periodic events that state it.
+    pub first_pulses: BTreeMap<usize, f64>,
 }
 
+/// A running total that no rate or condition reads.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tally {
+    pub name: String,
+    /// The rate at which it grows by itself.
+    pub rate: Formula,
+    /// What each event adds, from the state before it and then its draws; and each trigger.
+    pub by_event: BTreeMap<usize, Formula>,
+    pub by_trigger: BTreeMap<usize, Formula>,
+}
+
+/// An event as the mean field sees it: a rate that depends on time has its average, and a step that
+/// is drawn has its mean. The process holds the true ones apart.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
     pub name: String,
@@ -28,7 +53,7 @@ pub struct Event {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trigger {
     pub name: String,
-    /// The variable after the last species is the time, which is only compared with constants.
+    /// The variable after the last species is the time, which stands alone in comparisons.
     pub when: Formula,
     /// The new count of each species that is set, evaluated at the state before the event.
     pub set: Vec<(usize, Formula)>,
@@ -41,57 +66,6 @@ pub enum Start {
     State(Vec<i64>),
     /// States with probabilities that sum to 1.
     Distribution(Vec<(Vec<i64>, f64)>),
-}
-
-/// The model is not a valid jump process at some state or parameter values.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Fault {
-    #[error("`{0}` is neither a parameter nor a species")]
-    UnknownName(String),
-    #[error(
-        "the initial count of `{species}` is {}: it must be between 0 and 9e15",
-        format_number(*.count)
-    )]
-    InitialCount { species: String, count: f64 },
-    #[error("`size` is {}: it must be positive", format_number(*.0))]
-    Size(f64),
-    #[error(
-        "event `{event}` has rate {} at {state}: {}",
-        format_number(*.rate),
-        .why.as_deref().unwrap_or("a rate must be finite and not negative")
-    )]
-    Rate { event: String, rate: f64, state: String, why: Option<String> },
-    #[error(
-        "event `{event}` changes `{species}` by {} at {state}: {}",
-        format_number(*.step),
-        .why.as_deref().unwrap_or("counts are whole, so round with `floor` or `ceil`")
-    )]
-    FractionalStep { event: String, species: String, step: f64, state: String, why: Option<String> },
-    #[error(
-        "event `{event}` takes `{species}` below zero, to {}, at {state}: \
-         make its rate zero there, or its change smaller",
-        format_number(*.count)
-    )]
-    NegativeCount { event: String, species: String, count: f64, state: String },
-    #[error("event `{event}` takes the total rate past the range of numbers, at {state}")]
-    RateOverflow { event: String, state: String },
-    #[error("event `{event}` takes a count past 9e15, where counting is not exact, at {state}")]
-    CountOverflow { event: String, state: String },
-    #[error(
-        "event `{0}` computes with `time`: only compare it with a constant, as in `time >= 25`"
-    )]
-    TimeArithmetic(String),
-    #[error(
-        "event `{event}` is triggered again and again at time {}, at {state}: \
-         break the cycle of events that set each other off",
-        format_number(*.time)
-    )]
-    TriggerCascade { event: String, time: f64, state: String },
-    #[error(
-        "event `{event}` sets `{species}` to {} at {state}: a count must be whole and not negative",
-        format_number(*.count)
-    )]
-    TriggerCount { event: String, species: String, count: f64, state: String },
 }
 
 impl Event {
@@ -112,25 +86,34 @@ impl Process {
 
     /// The rate of an event, which must be finite and not negative.
     pub fn rate(&self, event: usize, state: &[f64]) -> Result<f64, Fault> {
-        let Event { name, rate, .. } = &self.events[event];
+        let rate = &self.events[event].rate;
         match rate.eval(state) {
             rate if rate >= 0.0 && rate.is_finite() => Ok(rate),
-            value => {
-                let why = rate.why_not_finite(state, &self.species);
-                Err(Fault::Rate {
-                    event: name.clone(),
-                    rate: value,
-                    state: self.describe(state),
-                    why,
-                })
-            }
+            _ => Err(self.rate_fault(event, rate, state, "")),
+        }
+    }
+
+    pub(super) fn rate_fault(
+        &self,
+        event: usize,
+        rate: &Formula,
+        values: &[f64],
+        when: &str,
+    ) -> Fault {
+        let (event, state) = (self.events[event].name.clone(), self.describe(values) + when);
+        Fault::Rate {
+            event,
+            rate: rate.eval(values),
+            state,
+            why: rate.why_not_finite(values, &self.species),
         }
     }
 
     /// Writes into `next` the state after an event, whose counts must be whole and not negative.
+    /// For a random jump, the values that it drew follow the counts in `state`.
     pub fn jump(&self, event: usize, state: &[f64], next: &mut [f64]) -> Result<(), Fault> {
-        let Event { name, change, .. } = &self.events[event];
-        next.copy_from_slice(state);
+        let (name, change) = (&self.events[event].name, self.steps(event));
+        next.copy_from_slice(&state[..self.species.len()]);
         for (index, step) in change {
             let names = || (name.clone(), self.species[*index].clone(), self.describe(state));
             let step = step.eval_whole(state).map_err(|value| {
@@ -145,6 +128,62 @@ impl Process {
             }
         }
         Ok(())
+    }
+
+    /// The true rate of an event, if it depends on time.
+    pub fn forced(&self, event: usize) -> Option<&Formula> {
+        self.forcing.as_ref()?.rates.get(&event)
+    }
+
+    /// False if its rate is plainly 0 at every state and time.
+    pub fn may_fire(&self, event: usize) -> bool {
+        self.forced(event).is_some() || self.events[event].rate.as_number() != Some(0.0)
+    }
+
+    /// The true steps of an event.
+    pub fn steps(&self, event: usize) -> &[(usize, Formula)] {
+        self.random_jumps.get(&event).map_or(&self.events[event].change, |jump| &jump.change)
+    }
+
+    /// Adds to `totals` so many times what an event adds to each tally, from a state as for a jump.
+    pub fn count(
+        &self,
+        event: usize,
+        state: &[f64],
+        times: f64,
+        totals: &mut [f64],
+    ) -> Result<(), Fault> {
+        for (tally, total) in self.tallies.iter().zip(totals) {
+            *total += tally
+                .by_event
+                .get(&event)
+                .map_or(Ok(0.0), |step| self.growth(tally, step, state))?
+                * times;
+        }
+        Ok(())
+    }
+
+    /// Adds to `totals` what each tally gains by itself over a stay in a state.
+    pub fn accrue(&self, state: &[f64], stay: f64, totals: &mut [f64]) -> Result<(), Fault> {
+        for (tally, total) in self.tallies.iter().zip(totals) {
+            let rate = self.growth(tally, &tally.rate, state)?;
+            *total += if rate == 0.0 { 0.0 } else { rate * stay };
+        }
+        Ok(())
+    }
+
+    pub(super) fn growth(
+        &self,
+        tally: &Tally,
+        formula: &Formula,
+        state: &[f64],
+    ) -> Result<f64, Fault> {
+        match formula.eval(state) {
+            growth if growth.is_finite() => Ok(growth),
+            growth => {
+                Err(Fault::Tally { tally: tally.name.clone(), growth, state: self.describe(state) })
+            }
+        }
     }
 
     /// The warning for an observable that is NaN or infinite at a state.

@@ -103,6 +103,31 @@ pub fn poisson(rng: &mut Pcg64, mean: f64) -> u64 {
     }
 }
 
+/// Binomial. The median of the trials' uniform numbers is drawn, and settles half of them at once.
+pub fn binomial(rng: &mut Pcg64, mut trials: u64, mut chance: f64) -> u64 {
+    /// So few trials are quicker one by one.
+    const FEW: u64 = 16;
+    let mut successes = 0;
+    while trials > FEW {
+        let rank = trials.div_ceil(2);
+        let median = order_statistic(rng, rank, trials);
+        if median < chance {
+            successes += rank;
+            (trials, chance) = (trials - rank, (chance - median) / (1.0 - median));
+        } else {
+            (trials, chance) = (rank - 1, chance / median);
+        }
+    }
+    successes + (0..trials).filter(|_| uniform(rng) < chance).count() as u64
+}
+
+/// Negative binomial: Poisson, with a mean that is itself gamma distributed with this `shape`.
+pub fn negative_binomial(rng: &mut Pcg64, mean: f64, shape: f64) -> u64 {
+    // Gamma(a) is Gamma(a + 1) U^(1/a), which needs no a ≥ 1.
+    let factor = gamma(rng, shape + 1.0) * libm::pow(uniform(rng), 1.0 / shape) / shape;
+    poisson(rng, mean * factor)
+}
+
 /// The index at which the running sum of `weights` passes `point`. Should rounding keep the sum
 /// from getting there, it is the last index with any weight.
 #[inline]

@@ -1,4 +1,5 @@
-//! A reduced basis: a costly linear map, remembered on the span of the vectors that it has been applied to.
+//! A reduced basis: a costly linear map, remembered on the span of the vectors that it has been
+//! applied to.
 //!
 //! Thousands of successive distributions of a slowly mixing chain lie within rounding of a space of
 //! a few dozen dimensions. Each vector is interpolated in that space and the fit checked in every

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::error::PathError;
+use super::error::{PathError, refuse_nonlinear_draws};
 use super::scalar::{ScalarHamiltonian, Scan};
 use crate::mean_field::{FluidLimit, endemic_state, rough_flow_may_err};
-use crate::model::{Process, lattice};
+use crate::model::{Event, Process, lattice};
 use crate::numeric::quadrature::integrate;
 
 /// exp(−745) is the least positive f64.
@@ -25,6 +25,10 @@ pub type WkbDistribution = Vec<(Vec<i64>, f64)>;
 ///
 /// Past the last unstable state on the way to extinction the momentum is 0, so the weight is level.
 pub fn wkb_distribution(process: &Process) -> Result<Option<WkbDistribution>, PathError> {
+    if process.forcing.is_some() {
+        return Err(PathError::DistributionForced);
+    }
+    refuse_nonlinear_draws(process)?;
     let Some(endemic) = endemic_state(process)? else { return Ok(None) };
     let fluid_limit = FluidLimit::through(process, &endemic);
     if fluid_limit.dimension() != 1 {
@@ -73,7 +77,9 @@ pub fn wkb_distribution_may_differ(process: &Process) -> bool {
 /// Whether single steps lead both up and down, with no switch in any event. Every count is then
 /// reached as far as the momentum is finite.
 fn reaches_every_count(fluid_limit: &FluidLimit) -> bool {
-    let steps = || fluid_limit.events.iter().map(|event| event.change[0].1.as_number());
+    let is_fixed = |event: &&Event| !fluid_limit.random_jumps.contains_key(&event.name);
+    let steps =
+        || fluid_limit.events.iter().filter(is_fixed).map(|event| event.change[0].1.as_number());
     let has_step = |length: f64| steps().any(|step| step == Some(length));
     has_step(1.0) && has_step(-1.0) && fluid_limit.switches().is_empty()
 }
@@ -94,13 +100,19 @@ fn reachable(
     while let Some(x) = pending.pop() {
         let state = whole_state(fluid_limit, x);
         for event in 0..process.events.len() {
-            let fires = process.rate(event, &state).is_ok_and(|rate| rate > 0.0);
-            if fires && process.jump(event, &state, &mut next).is_ok() {
-                let x = next[fluid_limit.free[0]];
-                if (range.0..=range.1).contains(&x) && reached.insert(x as i64) {
-                    pending.push(x);
-                }
+            if !process.rate(event, &state).is_ok_and(|rate| rate > 0.0) {
+                continue;
             }
+            // A jump that is not valid leads nowhere.
+            _ = process.outcomes(event, &state, &mut |drawn, _| {
+                if process.jump(event, drawn, &mut next).is_ok() {
+                    let x = next[fluid_limit.free[0]];
+                    if (range.0..=range.1).contains(&x) && reached.insert(x as i64) {
+                        pending.push(x);
+                    }
+                }
+                Ok(())
+            });
         }
     }
     reached

@@ -1,6 +1,6 @@
 //! Why there is no path. States are held as messages show them.
 
-use crate::mean_field::FlowError;
+use crate::mean_field::{FlowError, LinearJump};
 use crate::model::{Fault, Process};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -48,6 +48,40 @@ pub enum PathError {
     DistributionDimension(usize),
     #[error("the WKB distribution spreads over more than {0} states")]
     DistributionTooWide(usize),
+    #[error("the WKB distribution is for rates that do not depend on time")]
+    DistributionForced,
+    #[error(
+        "a change of event `{0}` is not linear in what it draws, so the generating functions of \
+         the draws do not give that of its jump"
+    )]
+    NonlinearDraw(String),
+    #[error("a rate depends on time and has no `period`, so there is no lasting endemic state")]
+    NoPeriod,
+    #[error(
+        "with rates that depend on time a path is found for one independent count, and this \
+         model has {0}"
+    )]
+    ForcedDimension(usize),
+    #[error("no optimal path was found from the endemic orbit ({0} at time 0): {1}")]
+    Periodic(String, PeriodicError),
+}
+
+/// Why the search under periodic forcing gave no path.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum PeriodicError {
+    #[error(
+        "every path that leaves it turns back, or meets a rate that is not finite. Another \
+         stable orbit may lie on the way"
+    )]
+    NoArrival,
+    #[error("the paths take too many steps, as they do very near the epidemic threshold")]
+    OutOfWork,
+    #[error("the least action over the phase does not settle to three digits")]
+    NoConvergence,
+    #[error("the cheapest way out leads through {0} to another lasting orbit")]
+    OtherOrbit(String),
+    #[error("event `{0}` jumps at a count on the way, which a path under forcing cannot cross")]
+    Jump(String),
 }
 
 /// Why one search among several counts gave no path.
@@ -84,6 +118,10 @@ pub enum SisMismatch {
     Dimension(usize),
     #[error("event `{0}` is of no form that it has")]
     Event(String),
+    #[error("the rate of event `{0}` depends on time")]
+    Forced(String),
+    #[error("event `{0}` draws its change at random")]
+    Drawn(String),
     #[error("this one has no recovery")]
     NoRecovery,
     #[error("its `extinct` is not that no one is infected")]
@@ -92,4 +130,13 @@ pub enum SisMismatch {
 
 pub fn refuse_triggers(process: &Process) -> Result<(), PathError> {
     process.triggers.first().map_or(Ok(()), |trigger| Err(PathError::Trigger(trigger.name.clone())))
+}
+
+pub fn refuse_nonlinear_draws(process: &Process) -> Result<(), PathError> {
+    let mut drawn = process.random_jumps.keys();
+    match drawn.find(|&&event| process.may_fire(event) && LinearJump::of(process, event).is_none())
+    {
+        Some(&event) => Err(PathError::NonlinearDraw(process.events[event].name.clone())),
+        None => Ok(()),
+    }
 }

@@ -4,13 +4,14 @@ use crate::mean_field::FluidLimit;
 
 #[derive(Clone, Debug)]
 pub struct OptimalPath {
-    /// The count of each species at the endemic state.
+    /// The count of each species at the endemic state, or at time 0 on the endemic orbit.
     pub endemic: Vec<f64>,
-    /// ∫ p · dX.
+    /// ∫ (p · dX − H dt).
     pub exponent: f64,
     /// An estimate of the exponent's numerical error.
     pub error: f64,
-    /// The largest |H| on the path, over the largest sum of the magnitudes of its terms.
+    /// The largest |H| on the path, over the largest sum of the magnitudes of its terms. Under
+    /// forcing, |H| at the end of the path.
     pub residual: f64,
     /// The momentum at the end, if it is finite and extinction is decided by one count.
     pub p_star: Option<f64>,
@@ -18,6 +19,8 @@ pub struct OptimalPath {
     pub paths: usize,
     pub ending: Ending,
     pub points: Vec<PhasePoint>,
+    /// The time of each point under forcing, and else none.
+    pub times: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,15 +2,18 @@
 //!
 //! The root other than p = 0 solves H / p = Σ rate · step · exprel(p · step) = 0. That sum rises
 //! with p, so the root is unique. The error that is reported is the quadrature's own estimate.
+//! With random jumps H is still convex in p, and its root is bracketed.
 
 use std::cell::RefCell;
 
 use super::error::PathError;
+use super::generating::{cumulant, extremes};
 use super::optimal::{Ending, OptimalPath, PhasePoint, net_and_gross};
-use crate::mean_field::{FluidLimit, describe_roughly, negligible};
-use crate::model::Process;
+use crate::mean_field::{FluidLimit, LinearJump, describe_roughly, negligible};
+use crate::model::{Event, Process};
 use crate::numeric::dense::max_abs;
 use crate::numeric::exprel::exprel;
+use crate::numeric::jet::Jet;
 use crate::numeric::quadrature::{Integral, integrate};
 use crate::numeric::roots::{MAX_ITERATIONS, RESOLUTION, bracketed_zero, first_zero};
 
@@ -33,6 +36,8 @@ const LIMIT_CHANGE: f64 = 1e-3;
 const IMBALANCE_ROUNDING: f64 = 1e-15;
 const IMBALANCE_SMALL: f64 = 1e-6;
 const MOMENTUM_TOLERANCE: f64 = 1e-9;
+/// Where the search for a bracket begins.
+const FIRST_MOMENTUM: f64 = 0.01;
 
 /// The Hamiltonian of one coordinate.
 pub struct ScalarHamiltonian<'a> {
@@ -176,6 +181,9 @@ impl<'a> ScalarHamiltonian<'a> {
             leads_on |= rate * step * (x - self.endemic) > 0.0;
             rate >= 0.0 && rate.is_finite()
         });
+        if !self.fluid_limit.random_jumps.is_empty() {
+            leads_on = can_move(&self.laws_at(x), x - self.endemic);
+        }
         is_valid && leads_on
     }
 
@@ -248,7 +256,17 @@ impl<'a> ScalarHamiltonian<'a> {
         let (points, residual) = self.sample(from, to, momentum);
         let endemic = self.fluid_limit.state(&[self.endemic]);
         let paths = 1;
-        Ok(Some(OptimalPath { endemic, exponent, error, residual, p_star, paths, ending, points }))
+        Ok(Some(OptimalPath {
+            endemic,
+            exponent,
+            error,
+            residual,
+            p_star,
+            paths,
+            ending,
+            points,
+            times: Vec::new(),
+        }))
     }
 
     /// Points of a path, closer together towards its ends, and the residual of H over them.
@@ -264,8 +282,7 @@ impl<'a> ScalarHamiltonian<'a> {
             let share = s * s * (3.0 - 2.0 * s);
             let x = from * (1.0 - share) + to * share;
             let p = momentum(x);
-            let terms = self.jumps_at(x).map(|(rate, step)| rate * libm::expm1(p * step));
-            energies.push(net_and_gross(terms));
+            energies.push(net_and_gross(terms(&self.laws_at(x), p)));
             PhasePoint::lift(self.fluid_limit, &[x], &[p])
         };
         let points = (0..POINTS).map(point).collect();
@@ -285,12 +302,58 @@ impl<'a> ScalarHamiltonian<'a> {
         self.fluid_limit.events.iter().map(move |e| (e.rate.eval(&[x]), e.change[0].1.eval(&[x])))
     }
 
+    /// The rate and the whole law of the jump of each event that fires.
+    fn laws_at(&self, x: f64) -> Vec<(f64, LinearJump<f64>)> {
+        let law = |event: &Event| match self.fluid_limit.random_jumps.get(&event.name) {
+            Some(jump) => jump.map(Some, |formula| formula.eval(&[x])),
+            None => {
+                LinearJump { fixed: vec![(0, event.change[0].1.eval(&[x]))], draws: Vec::new() }
+            }
+        };
+        let all = self.fluid_limit.events.iter().map(|event| (event.rate.eval(&[x]), law(event)));
+        all.filter(|(rate, _)| *rate != 0.0).collect()
+    }
+
+    /// [`ScalarHamiltonian::momentum`] with random jumps. H / p rises from the drift at p = 0, and
+    /// may be infinite from some p on.
+    fn momentum_with_draws(&self, x: f64) -> f64 {
+        let (laws, drift) = (self.laws_at(x), self.fluid_limit.drift_at(x));
+        let is_valid = |(rate, jump): &(f64, _)| *rate > 0.0 && !extremes(jump)[0].is_nan();
+        if !(laws.iter().all(is_valid) && drift.is_finite()) {
+            return f64::NAN;
+        }
+        if drift == 0.0 {
+            let can_leave = can_move(&laws, x - self.endemic) || x == self.endemic;
+            return if can_leave { 0.0 } else { f64::INFINITY.copysign(x - self.endemic) };
+        }
+        if !can_move(&laws, -drift) {
+            return f64::INFINITY.copysign(-drift);
+        }
+        // The inverse sine keeps regula falsi fast where H grows exponentially.
+        let balance = |p: f64| libm::asinh(terms(&laws, p).sum::<f64>() / (p * drift));
+        let (mut inner, mut p) = ((0.0, libm::asinh(1.0)), FIRST_MOMENTUM.copysign(-drift));
+        let mut infinite = None;
+        for _ in 0..MAX_ITERATIONS {
+            match balance(p) {
+                value if !value.is_finite() => infinite = Some(p),
+                value if value <= 0.0 => return bracketed_zero(balance, inner, (p, value)),
+                value => inner = (p, value),
+            }
+            p = infinite.map_or(2.0 * p, |edge| edge.midpoint(inner.0));
+        }
+        // The root is within rounding of the radius of convergence.
+        if infinite.is_some() { inner.0 } else { f64::NAN }
+    }
+
     /// The root of H(x, p) = 0 other than p = 0. It is infinite where every event moves the same
     /// way, and NaN where a rate is not valid.
     ///
     /// H / p is the gain of the upward events less that of the downward ones. The logarithm of
     /// their ratio rises with p, almost linearly, and Newton's method is applied to that.
     pub fn momentum(&self, x: f64) -> f64 {
+        if !self.fluid_limit.random_jumps.is_empty() {
+            return self.momentum_with_draws(x);
+        }
         let mut jumps = self.jumps.borrow_mut();
         jumps.clear();
         jumps.extend(self.jumps_at(x).filter(|&(rate, step)| rate != 0.0 && step != 0.0));
@@ -331,7 +394,10 @@ impl<'a> ScalarHamiltonian<'a> {
         let states = (1..MAX_SCAN).map(|k| from + (to - from) * f64::from(k) / f64::from(MAX_SCAN));
         let mut faults = states.flat_map(|x| {
             let state = self.fluid_limit.state(&[x.round()]);
-            (0..self.process.events.len()).filter_map(move |e| self.process.rate(e, &state).err())
+            (0..self.process.events.len()).filter_map(move |e| {
+                let check_draws = |_| self.process.outcomes(e, &state, &mut |_, _| Ok(()));
+                self.process.rate(e, &state).and_then(check_draws).err()
+            })
         });
         let between = || PathError::InvalidRate(self.describe(from), self.describe(to));
         faults.next().map_or_else(between, PathError::Fault)
@@ -340,4 +406,16 @@ impl<'a> ScalarHamiltonian<'a> {
     fn describe(&self, x: f64) -> String {
         describe_roughly(self.process, &self.fluid_limit.state(&[x]))
     }
+}
+
+/// Each event's term of H.
+fn terms(laws: &[(f64, LinearJump<f64>)], p: f64) -> impl Iterator<Item = f64> {
+    laws.iter().map(move |(rate, jump)| {
+        rate * libm::expm1(cumulant(jump, |&x| Jet::constant(x), |_| Jet::constant(p)).value)
+    })
+}
+
+/// Whether some jump can have the sign of `direction`.
+fn can_move(laws: &[(f64, LinearJump<f64>)], direction: f64) -> bool {
+    laws.iter().flat_map(|(_, jump)| extremes(jump)).any(|step| step * direction > 0.0)
 }

@@ -29,6 +29,14 @@ impl Sis {
     /// Reads the parameters from the form of the events, whatever their names and rounding.
     pub fn recognise(process: &Process) -> Result<Sis, PathError> {
         refuse_triggers(process)?;
+        let name = |event: &usize| process.events[*event].name.clone();
+        if let Some(event) = process.forcing.iter().flat_map(|forcing| forcing.rates.keys()).next()
+        {
+            return Err(SisMismatch::Forced(name(event)).into());
+        }
+        if let Some(event) = process.random_jumps.keys().next() {
+            return Err(SisMismatch::Drawn(name(event)).into());
+        }
         let fluid_limit = fluid_limit(process);
         if fluid_limit.dimension() != 1 {
             return Err(SisMismatch::Dimension(fluid_limit.dimension()).into());
@@ -134,6 +142,7 @@ impl Sis {
             endemic,
             residual,
             points,
+            times: Vec::new(),
         })
     }
 }

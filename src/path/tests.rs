@@ -3,7 +3,8 @@ use super::{
     wkb_distribution_may_differ,
 };
 use crate::cancel::Cancel;
-use crate::model::{Model, Process};
+use crate::master::Equation;
+use crate::model::{Law, Model, Process, Start};
 use crate::testing::{bind, model, sis_constrained, sis_full};
 
 /// ν, g, p*, action, asymptotic action, B and Δφ at N = 8000 and β = 105.
@@ -229,4 +230,108 @@ fn a_narrow_well_and_unbounded_growth_are_both_seen() {
     assert_close(state[0], 33.0, 1e-9);
     assert_eq!(well("X^3 / 1e4"), Some(Well::Unbounded));
     assert_eq!(well("0"), None);
+}
+
+pub fn with_draws(mut model: Model, event: &str, draws: &[(&str, Law<&str>)]) -> Model {
+    let parsed =
+        |(name, law): &(&str, Law<&str>)| (name.to_string(), law.map(|x| x.parse().unwrap()));
+    model.events.get_mut(event).unwrap().draws = draws.iter().map(parsed).collect();
+    model
+}
+
+/// Holds the exponent to the exact mean time at 1, 2 and 4 times a size. The combination that is
+/// compared is free of a prefactor that is a power of the size.
+#[track_caller]
+pub fn assert_growth(process: impl Fn(f64) -> Process, size: f64, tolerance: f64) {
+    let [exact, exponents] = [true, false].map(|is_exact| {
+        let [a, b, c] = [1.0, 2.0, 4.0].map(|times| {
+            let process = process(times * size);
+            if !is_exact {
+                return solve(&process).exponent;
+            }
+            let (start, cancel) = (Start::State(process.initial.clone()), Cancel::default());
+            Equation::new(&process, &start, &cancel).extinction().unwrap().mean.ln()
+        });
+        a - 2.0 * b + c
+    });
+    assert_close(exponents, exact, tolerance);
+}
+
+/// Each infection gives `change` new cases, at a rate that makes R0 = 2 if their mean is 2.
+fn bursts(change: &str, draws: &[(&str, Law<&str>)]) -> Model {
+    let events = [("burst", "I", change), ("recovery", "I + I * I / N", "I: -1")];
+    with_draws(model(&[("I", "N")], &events, "I == 0"), "burst", draws)
+}
+
+#[test]
+fn geometric_bursts_have_their_closed_form() {
+    // With the mean m, H = 0 gives eᵖ = (1 + m) (1 + x) / (m (2 + x)), up to x = m − 1.
+    for mean in [2.0, 50.0] {
+        let model = bursts("I: k", &[("k", Law::NegativeBinomial("m", "1"))]);
+        let path = solve(&bind(&model, &[("m", mean), ("N", 100.0)]));
+        let primitive = |x: f64| {
+            let x_ln_x = |x: f64| x * libm::log(x);
+            x * libm::log(1.0 + 1.0 / mean) + x_ln_x(1.0 + x) - x_ln_x(2.0 + x)
+        };
+        assert_close(path.exponent, 100.0 * (primitive(0.0) - primitive(mean - 1.0)), 1e-10);
+        assert_close(path.p_star.unwrap(), libm::log(0.5 + 0.5 / mean), 1e-8);
+        assert!(path.residual < 1e-12);
+        // Upwards, eᵖ nears the radius of convergence.
+        let upwards = Model { extinct: "I >= 10000 * N".parse().ok(), ..model };
+        let path = solve(&bind(&upwards, &[("m", mean), ("N", 100.0)]));
+        assert_close(path.exponent, 100.0 * (primitive(1e4) - primitive(mean - 1.0)), 1e-9);
+    }
+}
+
+#[test]
+fn with_draws_the_action_is_the_growth_of_the_exact_time() {
+    let two = [("a", Law::Binomial("4", "0.25")), ("b", Law::Binomial("2", "0.25"))];
+    let models = [bursts("I: k", &[("k", Law::Poisson("2"))]), bursts("I: a + 2 * b", &two)];
+    for model in models {
+        assert_growth(|size| bind(&model, &[("N", size)]), 150.0, 5e-3);
+    }
+    // Frequent pulses that each cure a few.
+    let mut pulses = sis_constrained();
+    pulses.events.get_mut("treatment").unwrap().change.insert("I".into(), "-k".parse().unwrap());
+    let pulses = with_draws(pulses, "treatment", &[("k", Law::Binomial("I", "g"))]);
+    let values = |size: f64| [("N", size), ("beta", 300.0), ("nu", 10.0 * size), ("g", 5.0 / size)];
+    assert_growth(|size| bind(&pulses, &values(size)), 100.0, 5e-3);
+    let refusal = Sis::recognise(&bind(&pulses, &values(100.0))).unwrap_err();
+    assert!(refusal.to_string().contains("`treatment` draws"));
+}
+
+#[test]
+fn among_several_counts_a_draw_is_its_outcomes_as_separate_events() {
+    let sir = |more: &[(&str, &str, &str)]| {
+        let shared = [("b", "N - S", "S: 1"), ("i", "3 * S * I / N", "S: -1; I: 1")];
+        model(&[("I", "N / 2"), ("S", "N / 2")], &[&shared, more].concat(), "I == 0")
+    };
+    let laws = [("j", Law::Binomial("1", "0.5")), ("k", Law::Binomial("1", "S / (S + N)"))];
+    let drawn = with_draws(sir(&[("r", "2 * I", "I: -j; S: -k")]), "r", &laws);
+    let listed = sir(&[
+        ("r", "I * N / (S + N)", "I: -1"),
+        ("s", "I * S / (S + N)", "I: -1; S: -1"),
+        ("t", "I * S / (S + N)", "S: -1"),
+    ]);
+    let [drawn, listed] = [drawn, listed].map(|model| solve(&bind(&model, &[])));
+    assert_close(drawn.exponent, listed.exponent, 1e-7);
+}
+
+#[test]
+fn draws_of_mean_zero_count_and_nonlinear_ones_are_refused() {
+    let laws = [("j", Law::Binomial("1", "0.5")), ("k", Law::Binomial("1", "0.5"))];
+    let with = |more: &[(&str, &str, &str)]| {
+        let shared = [("a", "2 * I", "I: 1"), ("b", "I + I * I / N", "I: -1")];
+        model(&[("I", "N")], &[&shared, more].concat(), "I == 0")
+    };
+    let drawn = with_draws(with(&[("c", "4 * I", "I: j - k")]), "c", &laws);
+    let listed = with(&[("c", "I", "I: 1"), ("d", "I", "I: -1")]);
+    let [drawn, listed] = [drawn, listed].map(|model| bind(&model, &[("N", 40.0)]));
+    assert_close(solve(&drawn).exponent, solve(&listed).exponent, 1e-10);
+    let [drawn, listed] = [drawn, listed].map(|one| wkb_distribution(&one).unwrap().unwrap());
+    assert_eq!(drawn.len(), listed.len());
+    drawn.iter().zip(&listed).take(100).for_each(|(a, b)| assert_close(a.1, b.1, 1e-8));
+    for change in ["I: min(j, 3)", "I: j * k", "I: floor(j / 2)"] {
+        assert!(complaint(&bursts(change, &laws)).contains("not linear in what it draws"));
+    }
 }

@@ -7,21 +7,25 @@
 //! The mean time has the greatest of these exponents.
 
 use super::optimal::OptimalPath;
+use super::periodic::other_orbit;
 use super::scalar::{ScalarHamiltonian, Scan, Stretch};
 use crate::cancel::Cancel;
-use crate::mean_field::{Fate, FluidLimit, other_attractor};
+use crate::mean_field::{Fate, FlowError, FluidLimit, other_attractor};
 use crate::model::Process;
 use crate::numeric::roots::UNBOUNDED;
 
 /// An exponent is greater than another if it is so by this share, beyond the error of quadrature.
 const GREATER: f64 = 1e-7;
+/// Under forcing, other orbits are sought from one count within each bound, or from so many times
+/// the endemic count.
+const FAR: f64 = 1e3;
 
 /// A place, other than the endemic state, at which the process may spend most of its time.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Well {
     /// A stable state of one count, and the exponent that it gives the mean time.
     Deeper { state: Vec<f64>, exponent: f64 },
-    /// A stable state of several counts, whose depth is not known.
+    /// A stable state of several counts, or a stable orbit at time 0, whose depth is not known.
     Stable(Vec<f64>),
     /// An oscillation that lasts, about this state.
     Cycle(Vec<f64>),
@@ -31,6 +35,9 @@ pub enum Well {
 
 /// The well that makes the mean time longer than `path` says, or that may do so.
 pub fn other_well(process: &Process, path: &OptimalPath, cancel: &Cancel) -> Option<Well> {
+    if process.forcing.is_some() {
+        return outermost_orbit(process, &path.endemic, cancel);
+    }
     let fluid_limit = FluidLimit::through(process, &path.endemic);
     if fluid_limit.dimension() == 1 {
         return deepest(&ScalarHamiltonian::new(process, &fluid_limit, &path.endemic), path);
@@ -39,6 +46,18 @@ pub fn other_well(process: &Process, path: &OptimalPath, cancel: &Cancel) -> Opt
         (Fate::Grows, _) => Well::Unbounded,
         (Fate::Oscillates, state) => Well::Cycle(state),
         (_, state) => Well::Stable(state),
+    })
+}
+
+/// Solutions for one count never cross, so the flows from both ends find the outermost orbits.
+fn outermost_orbit(process: &Process, endemic: &[f64], cancel: &Cancel) -> Option<Well> {
+    let fluid_limit = FluidLimit::at_any_time(process, &process.initial_state());
+    let (species, (low, high)) = (fluid_limit.free[0], fluid_limit.bounds());
+    [low + 1.0, (high - 1.0).min(FAR * (endemic[species] + 1.0))].into_iter().find_map(|x| {
+        match other_orbit(process, &fluid_limit, endemic, x, cancel) {
+            Ok(state) => state.map(Well::Stable),
+            Err(error) => matches!(error, FlowError::Unbounded(..)).then_some(Well::Unbounded),
+        }
     })
 }
 

@@ -5,9 +5,13 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::diagnostic::Sources;
-use crate::expr::Expr;
+use super::entries::{Entries, IndexSet};
+use super::law::WrittenLaw;
+use super::series::SeriesFile;
+use crate::diagnostic::{Checked, Sources, refuse};
+use crate::expr::{Expr, Template};
 use crate::formats::yaml::{self, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
+use crate::model::StartRule;
 
 /// The version of the pipeline and model language.
 pub const FORMAT: u64 = 1;
@@ -16,6 +20,10 @@ pub const MAX_FILE: u64 = 8 << 20;
 
 pub type Named<T> = BTreeMap<Spanned<String>, T>;
 pub type Expressions = Named<Spanned<Expr>>;
+pub type Templates = Named<Spanned<Template>>;
+pub type Arrays = Named<Spanned<Entries>>;
+/// The crossed axes of a sweep.
+pub type Grid = Named<Numbers>;
 
 /// What a pipeline says of itself. None of it changes a result.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
@@ -56,35 +64,53 @@ pub struct Author {
 pub struct Setting {
     /// `sis-constrained`, `sis-full`, a path relative to this file, or a model written out.
     pub model: Option<Spanned<ShortOrLong<String, ModelFile>>>,
-    /// Numbers, or expressions in other parameters. A stage's merge over those at the top.
+    /// Numbers, expressions in other parameters, or arrays. A stage's merge over those at the top.
     #[serde(default)]
-    pub params: Expressions,
+    pub params: Arrays,
     /// Axes that are crossed, or a list of such maps whose points are joined.
-    pub sweep: Option<Spanned<OneOrMany<Named<Numbers>>>>,
+    pub sweep: Option<Spanned<OneOrMany<Grid>>>,
     /// The seed of the random streams: 0 if left out.
     pub seed: Option<u64>,
 }
 
 impl Setting {
     pub const KEYS: &[&str] = &["model", "params", "sweep", "seed"];
+
+    pub fn grids(&self) -> Option<&[Grid]> {
+        self.sweep.as_ref().map(|sweep| &sweep[..])
+    }
+
+    /// The parameters that it sweeps or sets.
+    pub fn names(&self) -> impl Iterator<Item = &Spanned<String>> {
+        let axes = self.grids().into_iter().flatten().flat_map(|grid| grid.keys());
+        axes.chain(self.params.keys())
+    }
 }
 
 /// The parts of its model that a stage may replace.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Default, Deserialize, JsonSchema)]
 pub struct Amendments {
     /// Where runs begin: a rule, or a map of counts.
     pub start: Option<StartKey>,
     /// A condition on the state, in place of the model's.
-    pub extinct: Option<Spanned<Expr>>,
+    pub extinct: Option<Spanned<Template>>,
     /// The large parameter of the WKB scaling, in place of the model's.
-    pub size: Option<Spanned<Expr>>,
+    pub size: Option<Spanned<Template>>,
+    /// The time after which the rates repeat, in place of the model's.
+    pub period: Option<Spanned<Template>>,
+    /// Whether to round the initial amounts of an SBML model to nearest, and not refuse fractions.
+    #[serde(default)]
+    pub round_initial: bool,
+    /// When periodic events first fire, which the stage's options say.
+    #[serde(skip)]
+    pub first_pulses: Templates,
 }
 
 impl Amendments {
-    pub const KEYS: &[&str] = &["start", "extinct", "size"];
+    pub const KEYS: &[&str] = &["start", "extinct", "size", "period", "round_initial"];
 }
 
-pub type StartKey = Spanned<ShortOrLong<StartName, Expressions>>;
+pub type StartKey = Spanned<ShortOrLong<StartName, Arrays>>;
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -97,8 +123,18 @@ pub enum StartName {
     Wkb,
 }
 
+impl From<StartName> for StartRule {
+    fn from(name: StartName) -> StartRule {
+        match name {
+            StartName::Endemic => StartRule::Endemic,
+            StartName::QuasiStationary => StartRule::QuasiStationary,
+            StartName::Wkb => StartRule::Wkb,
+        }
+    }
+}
+
 /// A Markov jump process on counts.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ModelFile {
     /// The version of the model language: 1 if left out.
@@ -110,35 +146,102 @@ pub struct ModelFile {
     /// What the model describes.
     #[serde(rename = "description")]
     _description: Option<String>,
-    /// Default values: numbers, or expressions in other parameters.
+    /// The subscripts of names such as `I_a`: each has labels, a count, or the set of another.
     #[serde(default)]
-    pub params: Expressions,
+    pub indices: Named<Spanned<IndexSet>>,
+    /// Default values: numbers, or expressions in other parameters. A name with subscripts may
+    /// also have a list or a file.
+    #[serde(default)]
+    pub params: Arrays,
+    /// Named formulas, which are written out where they are read.
+    #[serde(default)]
+    pub define: Templates,
+    /// The time after which the rates repeat. It is checked.
+    pub period: Option<Spanned<Template>>,
+    /// Series in time that rates read by name.
+    #[serde(default)]
+    pub forcing: Named<SeriesFile>,
+    /// Totals that start at 0, each with the rate at which it grows by itself.
+    #[serde(default)]
+    pub tallies: Templates,
     /// The large parameter of the WKB scaling; only `solve_path` needs it.
-    pub size: Option<Spanned<Expr>>,
+    pub size: Option<Spanned<Template>>,
     /// Initial counts, rounded to nearest.
-    pub species: Spanned<Expressions>,
+    pub species: Spanned<Arrays>,
     /// Where runs begin, if not at the initial counts.
     pub start: Option<StartKey>,
     /// Events with a `rate` and a `change`, or with a `when` and a `set`.
     pub events: Named<EventFile>,
     /// Functions of the state whose moments are reported beside those of the species.
     #[serde(default)]
-    pub observables: Expressions,
+    pub observables: Templates,
     /// The condition on the state that ends a run, such as `I == 0`.
-    pub extinct: Option<Spanned<Expr>>,
+    pub extinct: Option<Spanned<Template>>,
 }
 
-#[derive(Deserialize, JsonSchema)]
+impl ModelFile {
+    /// Whether it must be expanded before it can run.
+    pub fn has_groups(&self) -> bool {
+        let has_filter = self.events.values().any(|event| event.filter.is_some());
+        !self.indices.is_empty()
+            || !self.define.is_empty()
+            || !self.forcing.is_empty()
+            || has_filter
+    }
+
+    pub fn amendments(&self) -> Amendments {
+        let (start, extinct, size) = (self.start.clone(), self.extinct.clone(), self.size.clone());
+        Amendments { start, extinct, size, period: self.period.clone(), ..Amendments::default() }
+    }
+}
+
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventFile {
+    /// A condition on indices and parameters, such as `a != b`, for the event to exist.
+    #[serde(rename = "where")]
+    pub filter: Option<Spanned<Template>>,
     /// How often it happens, per unit of time.
-    pub rate: Option<Spanned<Expr>>,
-    /// The whole number that is added to each species.
-    pub change: Option<Expressions>,
+    pub rate: Option<Spanned<Template>>,
+    /// Random numbers for `change` to read: `binomial(n, p)`, `poisson(mean)` or
+    /// `negative_binomial(mean, dispersion)`.
+    #[serde(default)]
+    pub draw: Named<Spanned<WrittenLaw>>,
+    /// The whole number that is added to each species, and any number for a tally.
+    pub change: Option<Templates>,
     /// A condition on the state and `time`; the event fires whenever it becomes true.
-    pub when: Option<Spanned<Expr>>,
-    /// The new count of each species.
-    pub set: Option<Expressions>,
+    pub when: Option<Spanned<Template>>,
+    /// The new count of each species. A tally is set to itself plus something.
+    pub set: Option<Templates>,
+}
+
+/// An event with keys that go together.
+pub struct EventParts<'a> {
+    pub is_triggered: bool,
+    /// The `rate` or the `when`.
+    pub cause: &'a Spanned<Template>,
+    /// The `change` or the `set`.
+    pub effect: &'a Templates,
+}
+
+impl EventFile {
+    pub fn parts(&self, name: &Spanned<String>) -> Checked<EventParts<'_>> {
+        match (&self.rate, &self.change, &self.when, &self.set) {
+            (None, None, Some(_), _) if let Some(drawn) = self.draw.keys().next() => refuse(
+                drawn.span,
+                format!("event `{}` fires on a condition, so it cannot `draw`", name.value),
+                "give it a `rate` and a `change`; `periodic` in a stage fires it at set times",
+            ),
+            (Some(cause), Some(effect), None, None) | (None, None, Some(cause), Some(effect)) => {
+                Ok(EventParts { is_triggered: self.when.is_some(), cause, effect })
+            }
+            _ => refuse(
+                name.span,
+                format!("event `{}` has the wrong keys", name.value),
+                "give it `rate` and `change`, or else `when` and `set`",
+            ),
+        }
+    }
 }
 
 /// Refuses a newer file before its unknown keys can bury the real cause.

@@ -6,7 +6,7 @@ use crate::expr::Expr;
 use crate::formats::yaml::{Node, Value};
 use crate::stages::KINDS;
 
-/// The parameters that a pipeline sets, and the names in its expressions.
+/// The parameters that a pipeline sets, its periodic events, and the names in its expressions.
 pub fn gather(node: &Node, key: &str, names: &mut BTreeSet<String>) {
     match &node.value {
         Value::Scalar(text) => {
@@ -16,7 +16,7 @@ pub fn gather(node: &Node, key: &str, names: &mut BTreeSet<String>) {
         Value::List(items) => items.iter().for_each(|item| gather(item, key, names)),
         Value::Map(entries) => {
             for (name, value) in entries.iter().map(|(name, value)| (name.text(), value)) {
-                if ["params", "sweep"].contains(&key) {
+                if ["params", "sweep", "periodic"].contains(&key) {
                     names.insert(name.to_owned());
                 }
                 if key == "stages" || may_name_columns(name) {

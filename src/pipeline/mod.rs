@@ -1,24 +1,36 @@
 //! From YAML files to checked plans: whatever can be known to be wrong is found here.
 
+mod description;
+mod entries;
 mod file;
+mod groups;
+mod law;
 mod mentions;
 mod model;
 mod order;
 mod overrides;
 mod parameters;
+mod plain;
 mod plan;
 mod planned;
+mod planner;
 mod restored;
 mod schema;
 mod scope;
+mod series;
 mod snapshot;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod timing;
+mod union;
+mod variables;
+mod variant;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+pub use description::Description;
 pub use file::Author;
 pub use model::BUILT_IN_MODELS;
 pub use overrides::Overrides;
@@ -26,6 +38,7 @@ pub use planned::{Pipeline, PlannedStage};
 pub use restored::{MARKER, Restored};
 pub use schema::schemas;
 pub use sweep::Sweep;
+pub use variant::ModelHashes;
 
 use self::file::MAX_FILE;
 use self::planned::name_of;

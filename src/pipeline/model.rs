@@ -2,16 +2,21 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Sweep;
-use super::file::{self, Amendments, EventFile, Expressions, MAX_FILE, ModelFile, StartName};
+use super::file::{self, Expressions, MAX_FILE, ModelFile};
+use super::plain::{
+    Assignments, PlainAmendments, PlainEvent, PlainModel, PlainSeries, unused_draw,
+};
+use super::timing::Places;
+use super::variables::{Site, Variables, is_step_from};
 use crate::diagnostic::{Diagnostic, Sources, Span};
-use crate::expr::{Expr, Term, format_number, is_name};
+use crate::expr::{Expr, Term, Unary, format_number, is_name};
 use crate::formats::encoding;
 use crate::formats::sbml::{self, Count, ImportedModel};
 use crate::formats::yaml::{self, ShortOrLong, Spanned};
-use crate::model::{EventRule, Model, StartRule, TIME, TriggerRule};
+use crate::model::{EventRule, Model, SeriesRule, TIME, TriggerRule};
 use crate::stages::KINDS;
 use crate::text::suggest;
 
@@ -34,10 +39,51 @@ pub struct WrittenModel {
     pub mentions: BTreeMap<String, Span>,
     /// The parameters that an SBML file declares without a value.
     pub open: BTreeSet<String>,
+    pub variables: Variables,
+    pub places: Places,
     /// The observables that `extinct` may read.
     shorthands: Formulas,
     /// What SBML gives as a real number, and must be a count.
-    counts: Vec<Count>,
+    pub counts: Vec<Count>,
+}
+
+pub enum ResolvedModel {
+    Plain(WrittenModel),
+    /// It waits for a stage's parameters to be expanded. The paths in it start at the folder.
+    Grouped(ModelFile, PathBuf),
+}
+
+impl ResolvedModel {
+    fn of(file: ModelFile, folder: &Path, sources: &mut Sources) -> Option<ResolvedModel> {
+        if file.has_groups() {
+            return Some(ResolvedModel::Grouped(file, folder.to_owned()));
+        }
+        WrittenModel::from_plain(PlainModel::of(&file, sources)?, sources).map(ResolvedModel::Plain)
+    }
+
+    /// The parameters that it gives a value.
+    pub fn defaults(&self) -> Vec<&Spanned<String>> {
+        match self {
+            ResolvedModel::Plain(written) => written.defaults.keys().collect(),
+            ResolvedModel::Grouped(file, _) => file.params.keys().collect(),
+        }
+    }
+
+    pub fn indices(&self) -> Vec<&str> {
+        match self {
+            ResolvedModel::Plain(_) => Vec::new(),
+            ResolvedModel::Grouped(file, _) => file.indices.keys().map(|i| i.as_str()).collect(),
+        }
+    }
+
+    /// The parameters that it is known to declare or read before any stage is.
+    pub fn names(&self) -> BTreeSet<String> {
+        let mut names = BTreeSet::from_iter(self.defaults().iter().map(|name| name.value.clone()));
+        if let ResolvedModel::Plain(written) = self {
+            names.extend(written.mentions.keys().cloned());
+        }
+        names
+    }
 }
 
 /// The model that a `model` key stands for; paths start at `folder`.
@@ -45,9 +91,9 @@ pub fn resolve(
     key: &Spanned<ShortOrLong<String, ModelFile>>,
     folder: &Path,
     sources: &mut Sources,
-) -> Option<WrittenModel> {
+) -> Option<ResolvedModel> {
     let name = match &key.value {
-        ShortOrLong::Long(inline) => return WrittenModel::from_file(inline, sources),
+        ShortOrLong::Long(inline) => return ResolvedModel::of(inline.clone(), folder, sources),
         ShortOrLong::Short(name) => name,
     };
     let source = match BUILT_IN_MODELS.iter().find(|(known, _)| known == name) {
@@ -61,14 +107,15 @@ pub fn resolve(
             let file = sources.read(&folder.join(name), MAX_FILE, key.span)?;
             if sbml::is_meant(&file) {
                 let imported = sbml::read(&file, key.span, &column_names(), sources)?;
-                return Some(WrittenModel::from_sbml(imported, sources));
+                return Some(ResolvedModel::Plain(WrittenModel::from_sbml(imported, sources)));
             }
             encoding::read_text(sources, &folder.join(name), MAX_FILE, key.span)?
         }
     };
     let root = yaml::parse(sources, source)?;
     file::check_version(&root, sources)?;
-    WrittenModel::from_file(&yaml::read(&root, sources)?, sources)
+    let path = folder.join(name);
+    ResolvedModel::of(yaml::read(&root, sources)?, path.parent().unwrap_or(folder), sources)
 }
 
 /// The columns that stand beside a model's parameters or species in some table.
@@ -87,6 +134,38 @@ pub fn check_name(name: &Spanned<String>, sources: &mut Sources) {
     sources.error(name.span, format!("`{}` cannot be a name", name.value), help);
 }
 
+/// Reports each amount or stoichiometry of an SBML model that is no count at some point.
+pub fn check_counts(counts: &[Count], sweep: &Sweep, sources: &mut Sources) {
+    let columns = sweep.points.columns();
+    for Count { what, value, may_be_negative, starts } in counts {
+        let column = |name: &str| columns.iter().position(|column| column.name == name);
+        let Ok(formula) = value.bind(|name| column(name).map(Term::Variable)) else { continue };
+        let (read, mut row) = (formula.variables(), vec![0.0; columns.len()]);
+        let at = |index| {
+            for &&column in &read {
+                row[column] = columns[column].values.get(index).number().unwrap_or_default();
+            }
+            (index, formula.eval_whole(&row).map_or_else(|x| x, |count| count as f64))
+        };
+        // A count that was saved as a concentration has lost its last digits.
+        let is_count =
+            |x: f64| (x - x.round()).abs() <= 1e-12 * x.abs() && (x >= 0.0 || *may_be_negative);
+        let points = if read.is_empty() { 1 } else { sweep.len() };
+        if let Some((index, x)) = (0..points).map(at).find(|(_, x)| !is_count(*x)) {
+            let point = (points > 1).then(|| format!(" at {}", sweep.describe(index)));
+            let point = point.unwrap_or_default();
+            let fault = if x.fract() == 0.0 { "negative" } else { "not a whole number" };
+            let message = format!("{what} is {}{point}, which is {fault}", format_number(x));
+            let mut help =
+                "one unit of substance is one individual: scale the model to counts".to_owned();
+            if starts.is_some() && x > 0.0 {
+                help += ", or give the stage `round_initial: true`";
+            }
+            sources.error(value.span, message, help);
+        }
+    }
+}
+
 fn check_condition(expr: &Spanned<Expr>, sources: &mut Sources) {
     if !expr.is_condition() {
         let message = format!("`{}` is not a condition", expr.value);
@@ -94,48 +173,70 @@ fn check_condition(expr: &Spanned<Expr>, sources: &mut Sources) {
     }
 }
 
-/// What an expression may read besides parameters.
-#[derive(Clone, Copy, PartialEq)]
-enum Reads {
-    Nothing,
-    State,
-    StateAndTime,
-}
-
 impl WrittenModel {
-    fn from_file(file: &ModelFile, sources: &mut Sources) -> Option<WrittenModel> {
-        if file.species.is_empty() {
-            return sources.reject(file.species.span, "a model needs a species, such as `I: 10`");
+    pub fn from_plain(plain: PlainModel, sources: &mut Sources) -> Option<WrittenModel> {
+        let PlainModel {
+            params,
+            species,
+            events,
+            event_groups,
+            observables,
+            tallies,
+            series,
+            amendments,
+        } = plain;
+        if species.is_empty() {
+            return sources.reject(species.span, "a model needs a species, such as `I: 10`");
         }
-        let mut written = WrittenModel { defaults: file.params.clone(), ..WrittenModel::default() };
+        let mut written = WrittenModel { defaults: params, ..WrittenModel::default() };
+        written.model.event_groups = event_groups;
         written.model.species =
-            file.species.keys().map(|name| (name.value.clone(), Expr::Number(0.0))).collect();
-        for name in file.species.keys().chain(file.observables.keys()) {
+            species.iter().map(|(name, _)| (name.value.clone(), Expr::Number(0.0))).collect();
+        for (name, _) in species.iter().chain(&observables) {
             check_name(name, sources);
         }
-        written.model.species = written.by_species(&file.species, Reads::Nothing, sources);
-        for (name, event) in &file.events {
-            written.add_event(name, event, sources);
+        let drawn = events.iter().flat_map(|event| &event.draws).map(|(name, _)| name);
+        let counted = tallies.iter().map(|(name, _)| name);
+        let forced = series.iter().map(|series| &series.name);
+        drawn
+            .clone()
+            .chain(counted.clone())
+            .chain(forced.clone())
+            .for_each(|name| check_name(name, sources));
+        written.variables = Variables::new(counted, forced, drawn, sources);
+        written.variables.check_apart(species.iter().map(|(name, _)| name), "a species", sources);
+        written.variables.check_apart(
+            observables.iter().map(|(name, _)| name),
+            "an observable",
+            sources,
+        );
+        written.variables.check_columns(&column_names(), sources);
+        written.model.species = written.by_species(species.value, Site::Constant, sources);
+        for (name, rate) in tallies {
+            let rate = written.expression(rate, Site::TallyRate, sources);
+            written.model.tallies.insert(name.value, rate);
         }
-        for (name, value) in &file.observables {
+        series.into_iter().for_each(|series| written.add_series(series, sources));
+        events.into_iter().for_each(|event| written.add_event(event, sources));
+        for (name, value) in observables {
             if written.model.species.contains_key(&name.value) {
                 let message = format!("`{}` is a species already", name.value);
                 sources.report(Diagnostic::new(name.span, message));
             }
-            let value = written.expression(value, Reads::State, sources);
-            written.model.observables.insert(name.value.clone(), value);
+            let value = written.expression(value, Site::Observable, sources);
+            written.model.observables.insert(name.value, value);
         }
         written.shorthands = written.model.observables.clone();
-        for parameter in file.params.keys().map(|name| &name.value).chain(written.mentions.keys()) {
+        let declared = written.defaults.keys().map(|name| &name.value);
+        for parameter in declared.chain(written.mentions.keys()) {
             written.shorthands.remove(parameter);
         }
-        let (start, extinct, size) = (file.start.clone(), file.extinct.clone(), file.size.clone());
-        written.amend(&Amendments { start, extinct, size }, sources);
+        written.amend(amendments, sources);
         Some(written)
     }
 
     fn from_sbml(imported: ImportedModel, sources: &mut Sources) -> WrittenModel {
-        let ImportedModel { model, parameters, counts, conditions } = imported;
+        let ImportedModel { model, parameters, counts, conditions, .. } = imported;
         let (shorthands, read) = (model.observables.clone(), model.parameters());
         let mut written = WrittenModel { model, shorthands, counts, ..WrittenModel::default() };
         for (name, value) in parameters {
@@ -154,62 +255,43 @@ impl WrittenModel {
         written
     }
 
-    /// Reports each amount or stoichiometry of an SBML model that is no count at some point.
-    pub fn check_counts(&self, sweep: &Sweep, sources: &mut Sources) {
-        let columns = sweep.points.columns();
-        for Count { what, value, may_be_negative, .. } in &self.counts {
-            let column = |name: &str| columns.iter().position(|column| column.name == name);
-            let Ok(formula) = value.bind(|name| column(name).map(Term::Variable)) else { continue };
-            let (read, mut row) = (formula.variables(), vec![0.0; columns.len()]);
-            let at = |index| {
-                for &&column in &read {
-                    row[column] = columns[column].values.get(index).number().unwrap_or_default();
-                }
-                (index, formula.eval_whole(&row).map_or_else(|x| x, |count| count as f64))
-            };
-            // A count that was saved as a concentration has lost its last digits.
-            let is_count =
-                |x: f64| (x - x.round()).abs() <= 1e-12 * x.abs() && (x >= 0.0 || *may_be_negative);
-            let points = if read.is_empty() { 1 } else { sweep.len() };
-            if let Some((index, x)) = (0..points).map(at).find(|(_, x)| !is_count(*x)) {
-                let point = (points > 1).then(|| format!(" at {}", sweep.describe(index)));
-                let point = point.unwrap_or_default();
-                let fault = if x.fract() == 0.0 { "negative" } else { "not a whole number" };
-                let message = format!("{what} is {}{point}, which is {fault}", format_number(x));
-                let help = "one unit of substance is one individual: scale the model to counts";
-                sources.error(value.span, message, help);
-            }
-        }
-    }
-
-    pub fn amend(&mut self, by: &Amendments, sources: &mut Sources) {
-        let Amendments { start, extinct, size } = by;
-        if let Some(start) = start {
-            self.model.start = match &start.value {
-                ShortOrLong::Short(StartName::Endemic) => StartRule::Endemic,
-                ShortOrLong::Short(StartName::QuasiStationary) => StartRule::QuasiStationary,
-                ShortOrLong::Short(StartName::Wkb) => StartRule::Wkb,
-                ShortOrLong::Long(counts) => {
-                    let counts = self.whole(counts, Reads::Nothing, sources);
-                    let is_replaced = |species: &String| counts.contains_key(species);
-                    self.counts.retain(|count| !count.starts.as_ref().is_some_and(is_replaced));
-                    self.model.species.extend(counts);
-                    StartRule::Counts
-                }
-            };
+    pub fn amend(&mut self, by: PlainAmendments, sources: &mut Sources) {
+        let PlainAmendments { start, extinct, size, period, first_pulses, round_initial } = by;
+        if let Some((rule, counts)) = start {
+            let counts = self.whole(counts, Site::Constant, sources);
+            let is_replaced = |species: &String| counts.contains_key(species);
+            self.counts.retain(|count| !count.starts.as_ref().is_some_and(is_replaced));
+            self.model.species.extend(counts);
+            self.model.start = rule;
         }
         if let Some(extinct) = extinct {
             self.model.extinct = Some(self.extinct(extinct, sources));
         }
         if let Some(size) = size {
-            self.model.size = Some(self.expression(size, Reads::Nothing, sources));
+            self.model.size = Some(self.expression(size, Site::Constant, sources));
+        }
+        if let Some(period) = period {
+            self.places.period = period.span;
+            self.model.period = Some(self.expression(period, Site::Constant, sources));
+        }
+        for (name, first) in first_pulses {
+            let (span, first) = (first.span, self.expression(first, Site::Constant, sources));
+            // The stage reports the names that are no events.
+            if self.model.events.contains_key(&name.value) {
+                self.places.first_pulses.insert(name.value.clone(), span);
+                self.model.first_pulses.insert(name.value, first);
+            }
+        }
+        // Binding rounds every initial count, so only the check has to allow for it.
+        for count in self.counts.iter_mut().filter(|c| round_initial && c.starts.is_some()) {
+            let amount = count.value.value.clone();
+            count.value.value = Term::unary(Unary::Floor, amount);
         }
     }
 
     /// The condition, with the observables in it written out.
-    fn extinct(&mut self, condition: &Spanned<Expr>, sources: &mut Sources) -> Expr {
-        check_condition(condition, sources);
-        let mut condition = condition.clone();
+    fn extinct(&mut self, mut condition: Spanned<Expr>, sources: &mut Sources) -> Expr {
+        check_condition(&condition, sources);
         let names = condition.variables();
         let used: Vec<_> = names.iter().filter_map(|name| self.shorthands.get(*name)).collect();
         if used.iter().flat_map(|value| value.variables()).nth(MAX_VARIABLES).is_some() {
@@ -223,24 +305,23 @@ impl WrittenModel {
             });
             condition.value = value;
         }
-        self.expression(&condition, Reads::State, sources)
+        self.expression(condition, Site::Extinct, sources)
     }
 
     /// The simulator must know in advance each instant at which time can change a condition.
     fn check_clock(&self, event: &str, when: &Expr, span: Span, sources: &mut Sources) {
         if !self.only_compares_time(when) {
             let message =
-                format!("event `{event}` does more with `time` than compare it with a constant");
-            let help = "keep `time` alone on its side, with numbers and parameters on the other, \
-                        as in `time >= t0 + 5`";
+                format!("event `{event}` does more with `time` than compare it with a value");
+            let help = "keep `time` alone on its side, with numbers, parameters and counts on the \
+                        other, as in `time >= t0 + 5`";
             sources.error(span, message, help);
         }
     }
 
     fn only_compares_time(&self, term: &Expr) -> bool {
         let is_clock = |side: &Expr| matches!(side, Term::Variable(name) if name == TIME);
-        let varies = |name: &String| name == TIME || self.model.species.contains_key(name);
-        let is_alarm = |a: &Expr, b: &Expr| is_clock(a) && !b.variables().into_iter().any(varies);
+        let is_alarm = |a: &Expr, b: &Expr| is_clock(a) && !b.contains(&is_clock);
         match term {
             Term::Binary(op, a, b) => {
                 let is_alarm = op.is_comparison() && (is_alarm(a, b) || is_alarm(b, a));
@@ -251,80 +332,112 @@ impl WrittenModel {
         }
     }
 
-    fn add_event(&mut self, name: &Spanned<String>, event: &EventFile, sources: &mut Sources) {
-        match event {
-            EventFile { rate: Some(rate), change: Some(change), when: None, set: None } => {
-                let rate = self.expression(rate, Reads::State, sources);
-                let change = self.whole(change, Reads::State, sources);
-                self.model.events.insert(name.value.clone(), EventRule { rate, change });
-            }
-            EventFile { when: Some(when), set: Some(set), rate: None, change: None } => {
-                check_condition(when, sources);
-                self.check_clock(name, when, when.span, sources);
-                let when = self.expression(when, Reads::StateAndTime, sources);
-                let set = self.whole(set, Reads::State, sources);
-                let rule = TriggerRule { when, set, fires_at_start: true };
-                self.model.triggers.insert(name.value.clone(), rule);
-            }
-            _ => sources.error(
-                name.span,
-                format!("event `{}` has the wrong keys", name.value),
-                "give it `rate` and `change`, or else `when` and `set`",
-            ),
-        }
+    fn add_series(&mut self, series: PlainSeries, sources: &mut Sources) {
+        let PlainSeries { name, times, values, is_linear } = series;
+        let [times, values] = [times, values].map(|entries| {
+            entries.into_iter().map(|e| self.expression(e, Site::Constant, sources)).collect()
+        });
+        self.places.series.insert(name.value.clone(), name.span);
+        self.model.series.insert(name.value, SeriesRule { times, values, is_linear });
     }
 
-    fn expression(&mut self, expr: &Spanned<Expr>, reads: Reads, sources: &mut Sources) -> Expr {
+    fn add_event(&mut self, event: PlainEvent, sources: &mut Sources) {
+        let PlainEvent { name, is_triggered, cause, effect, draws } = event;
+        let (added, effect): (Assignments, _) =
+            effect.into_iter().partition(|(name, _)| self.model.tallies.contains_key(&name.value));
+        if is_triggered {
+            check_condition(&cause, sources);
+            self.check_clock(&name, &cause, cause.span, sources);
+            let when = self.expression(cause, Site::Condition, sources);
+            let mut set = self.whole(effect, Site::Step(&[]), sources);
+            for (tally, total) in added {
+                self.check_added(&tally, &total, sources);
+                set.insert(tally.value, total.value);
+            }
+            self.model.triggers.insert(name, TriggerRule { when, set, fires_at_start: true });
+            return;
+        }
+        let drawn = Vec::from_iter(draws.iter().map(|(name, _)| name.value.clone()));
+        let rate = self.expression(cause, Site::Rate, sources);
+        let mut change = self.whole(effect, Site::Step(&drawn), sources);
+        for (tally, step) in added {
+            change.insert(tally.value, self.expression(step, Site::Step(&drawn), sources));
+        }
+        let mut laws = BTreeMap::new();
+        for (name, law) in draws {
+            if !change.values().any(|step| step.variables().contains(&&name.value)) {
+                sources.report(unused_draw(&name));
+            }
+            laws.insert(
+                name.value,
+                law.map(|e| self.expression(law.with(e.clone()), Site::Law, sources)),
+            );
+        }
+        self.model.events.insert(name, EventRule { rate, change, draws: laws });
+    }
+
+    /// Checks what a trigger sets a tally to.
+    fn check_added(&mut self, tally: &String, total: &Spanned<Expr>, sources: &mut Sources) {
+        if !is_step_from(total, tally) {
+            let message = format!("an event can only add to the tally `{tally}`");
+            return sources.error(total.span, message, format!("write `{tally}: {tally} + …`"));
+        }
+        let from_zero = |name: &String| match name == tally {
+            true => Term::Number(0.0),
+            false => Term::Variable(name.clone()),
+        };
+        self.expression(total.with(total.replaced(from_zero)), Site::Step(&[]), sources);
+    }
+
+    fn expression(&mut self, expr: Spanned<Expr>, site: Site, sources: &mut Sources) -> Expr {
         for name in expr.variables() {
-            let (message, help) = match (name.as_str(), self.model.species.contains_key(name)) {
-                (TIME, _) if reads != Reads::StateAndTime => (
-                    "only the `when` of an event may depend on `time`".to_owned(),
-                    "for a rate that switches, let an event with `when` set a species \
-                     that the rate reads",
-                ),
-                (_, true) if reads == Reads::Nothing => (
-                    format!("the species `{name}` has no count yet here"),
-                    "use numbers and parameters",
-                ),
-                (TIME, _) | (_, true) => continue,
-                _ if self.shorthands.contains_key(name) && !self.is_declared(name) => (
-                    format!("`{name}` follows from the counts, so it has no value yet here"),
-                    "use numbers and parameters",
-                ),
+            let message = match self.model.species.contains_key(name) {
+                true if site == Site::Constant => {
+                    format!("the species `{name}` has no count yet here")
+                }
+                true => continue,
+                _ if let Some(allowed) = self.variables.check_read(name, site, expr.span) => {
+                    sources.keep(allowed);
+                    continue;
+                }
+                _ if self.shorthands.contains_key(name) && !self.is_declared(name) => {
+                    format!("`{name}` follows from the counts, so it has no value yet here")
+                }
                 _ => {
                     self.mentions.entry(name.clone()).or_insert(expr.span);
                     continue;
                 }
             };
-            sources.error(expr.span, message, help);
+            sources.error(expr.span, message, "use numbers and parameters");
         }
-        expr.value.clone()
+        expr.value
     }
 
     fn is_declared(&self, parameter: &str) -> bool {
-        self.open.contains(parameter) || self.defaults.keys().any(|name| name.value == parameter)
+        let name = Spanned { value: parameter.to_owned(), span: Span::default() };
+        self.open.contains(parameter) || self.defaults.contains_key(&name)
     }
 
-    fn by_species(&mut self, map: &Expressions, reads: Reads, sources: &mut Sources) -> Formulas {
+    fn by_species(&mut self, map: Assignments, site: Site, sources: &mut Sources) -> Formulas {
         let mut checked = BTreeMap::new();
         for (name, expr) in map {
-            let expr = self.expression(expr, reads, sources);
+            let expr = self.expression(expr, site, sources);
             if self.model.species.contains_key(&name.value) {
-                checked.insert(name.value.clone(), expr);
+                checked.insert(name.value, expr);
             } else {
                 let known = self.model.species.keys();
-                sources.report(Diagnostic::unknown(name.span, "species", name, known));
+                sources.report(Diagnostic::unknown(name.span, "species", &name, known));
             }
         }
         checked
     }
 
-    fn whole(&mut self, map: &Expressions, reads: Reads, sources: &mut Sources) -> Formulas {
+    fn whole(&mut self, map: Assignments, site: Site, sources: &mut Sources) -> Formulas {
         let is_fractional = |expr: &Expr| expr.as_number().is_some_and(|x| x.fract() != 0.0);
         for (name, expr) in map.iter().filter(|(_, expr)| is_fractional(expr)) {
             let message = format!("{} is a fractional count of `{}`", expr.value, name.value);
             sources.error(expr.span, message, "counts are whole numbers");
         }
-        self.by_species(map, reads, sources)
+        self.by_species(map, site, sources)
     }
 }

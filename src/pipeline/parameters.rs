@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
 
-use super::file::{Expressions, Named};
+use super::file::Grid;
 use super::model::WrittenModel;
 use super::order::after_needs;
-use crate::diagnostic::{Diagnostic, Sources, Span};
-use crate::expr::{Expr, format_number};
-use crate::formats::yaml::{Numbers, Spanned};
+use super::plain::parameter_in_time;
+use crate::diagnostic::{Diagnostic, MAX_REPORTED, Sources, Span};
+use crate::expr::{Expr, constant, format_number};
+use crate::formats::yaml::Spanned;
 use crate::table::Table;
 
 const MAX_POINTS: f64 = 1e6;
@@ -18,32 +19,30 @@ const MAX_VALUES: f64 = 5e7;
 /// A stage's parameters as they are written.
 pub struct Parameters<'a> {
     pub model: &'a WrittenModel,
+    /// The names that count as used, whatever reads them.
+    pub declared: BTreeSet<String>,
     /// The model's defaults, under the pipeline's `params`, under the stage's.
     pub definitions: BTreeMap<&'a str, &'a Spanned<Expr>>,
-    /// Each is a set of crossed axes.
-    pub grids: &'a [Named<Numbers>],
+    pub grids: &'a [Grid],
+    /// The axes of the stage's whole sweep, of which the grids may be a part.
+    pub swept: &'a BTreeSet<&'a str>,
     pub span: Span,
 }
 
 impl<'a> Parameters<'a> {
-    pub fn swept(&self) -> BTreeSet<&'a str> {
-        self.grids.iter().flat_map(|grid| grid.keys()).map(|name| name.as_str()).collect()
-    }
-
     /// The names that the model declares or reads, or that another parameter reads.
     pub fn used(&self) -> BTreeSet<String> {
-        let declared = self.model.defaults.keys().map(|name| &name.value);
         let read = self.definitions.values().flat_map(|expr| expr.variables());
-        declared.chain(self.model.mentions.keys()).chain(read).cloned().collect()
+        self.declared.iter().chain(self.model.mentions.keys()).chain(read).cloned().collect()
     }
 
-    /// Leaves out the definitions in `shared` that this model neither needs nor can work out:
-    /// they are meant for the model of another stage.
-    pub fn drop_foreign(&mut self, shared: &Expressions, elsewhere: &BTreeSet<String>) {
-        let swept = self.swept();
-        for _ in 0..shared.len() {
+    /// Leaves out the definitions that this model neither needs nor can work out: up to `shared`
+    /// of them are meant for the model of another stage.
+    pub fn drop_foreign(&mut self, shared: usize, elsewhere: &BTreeSet<String>) {
+        for _ in 0..shared {
             let used = self.used();
-            let defined: BTreeSet<&str> = self.definitions.keys().chain(&swept).copied().collect();
+            let defined: BTreeSet<&str> =
+                self.definitions.keys().chain(self.swept).copied().collect();
             let is_foreign =
                 |name: &String| !defined.contains(name.as_str()) && elsewhere.contains(name);
             let before = self.definitions.len();
@@ -59,33 +58,36 @@ impl<'a> Parameters<'a> {
     /// A row for each distinct point, ordered by the swept parameters, with columns in the
     /// order of their names. So no order in the file changes a table.
     pub fn points(&self, needed: &BTreeSet<String>, sources: &mut Sources) -> Option<Table> {
-        let swept = self.swept();
-        let names = self.definitions.keys().merge(&swept).dedup().copied().collect_vec();
+        let names = self.definitions.keys().merge(self.swept).dedup().copied().collect_vec();
+        self.check_apart(&names, sources);
         let unknown = self.unknown_names(&names, needed);
         if !unknown.is_empty() {
             unknown.into_iter().for_each(|diagnostic| sources.report(diagnostic));
             return None;
         }
-        let count: f64 = self.grids.iter().map(grid_size).sum();
-        if count > MAX_POINTS || count * names.len() as f64 > MAX_VALUES {
-            let limit = MAX_POINTS.min(MAX_VALUES / names.len() as f64).floor();
-            let message =
-                format!("the sweep has {} points, past the limit of {limit}", format_number(count));
-            return sources.refuse(self.span, message, "take fewer values, or split the sweep");
-        }
+        let count = count_points(self.grids, names.len(), self.span, sources)?;
         let mut values = Vec::new();
         for grid in self.grids {
             self.expand(grid, &names, &mut values, sources)?;
         }
         let row = |index: usize| &values[index * names.len()..][..names.len()];
         let axes: Vec<usize> =
-            swept.iter().filter_map(|name| names.binary_search(name).ok()).collect();
+            self.swept.iter().filter_map(|name| names.binary_search(name).ok()).collect();
         let place = |index: usize| axes.iter().map(move |&axis| row(index)[axis]);
-        let mut order: Vec<usize> = (0..count as usize).collect();
+        let mut order: Vec<usize> = (0..count).collect();
         order.sort_by(|&a, &b| place(a).partial_cmp(place(b)).expect("parameters are finite"));
         order.dedup_by(|a, b| place(*a).eq(place(*b)));
         let column = |at: usize| order.iter().map(|&index| row(index)[at]).collect::<Vec<f64>>();
-        Some(names.iter().enumerate().map(|(at, name)| (*name, column(at))).collect())
+        let points = names.iter().enumerate().map(|(at, name)| (*name, column(at))).collect();
+        self.model.places.check(&self.model.model, &points, self.swept, sources);
+        Some(points)
+    }
+
+    /// Reports the parameters whose names the model has for something else.
+    fn check_apart(&self, names: &[&str], sources: &mut Sources) {
+        let span = |name| self.definitions.get(name).map_or(self.span, |formula| formula.span);
+        let placed = names.iter().map(|name| Spanned { value: name.to_string(), span: span(name) });
+        self.model.variables.check_apart(placed.collect_vec().iter(), "a parameter", sources);
     }
 
     /// A mistake for each name that is read, and is not among the parameters' `names`.
@@ -96,11 +98,18 @@ impl<'a> Parameters<'a> {
             read.extend(expr.variables().into_iter().map(|name| (name, expr.span)));
         }
         read.retain(|(name, _)| names.binary_search(&name.as_str()).is_err());
+        read.dedup();
         let species = &self.model.model.species;
+        let is_own = |name: &String| species.contains_key(name) || self.model.open.contains(name);
+        read.retain(|(name, _)| constant(name).is_none() || is_own(name));
+        // Only the first are shown, and a suggestion among many species takes time.
+        read.truncate(MAX_REPORTED);
         let mistake = |(name, span): (&String, Span)| {
             if species.contains_key(name) {
                 Diagnostic::new(span, format!("a parameter cannot depend on the species `{name}`"))
                     .help("write the expression in the rate of the event")
+            } else if self.model.variables.is_clock(name) {
+                parameter_in_time(span, name)
             } else if self.model.open.contains(name) {
                 Diagnostic::new(span, format!("the model gives `{name}` no value"))
                     .help("give it one in the file, or under `params` in the pipeline")
@@ -115,12 +124,14 @@ impl<'a> Parameters<'a> {
     /// Appends the rows of one grid to `rows`.
     fn expand(
         &self,
-        grid: &Named<Numbers>,
+        grid: &Grid,
         names: &[&str],
         rows: &mut Vec<f64>,
         sources: &mut Sources,
     ) -> Option<()> {
-        let at = |name: &str| names.binary_search(&name).expect("names were checked");
+        // A name without a slot is a constant.
+        let slot_of = |name: &str| names.binary_search(&name).ok();
+        let at = |name: &str| slot_of(name).expect("an axis is among the names");
         let axes: Vec<(usize, &[f64])> =
             grid.iter().map(|(name, values)| (at(name), &values.0[..])).collect();
         let mut varies: Vec<bool> = vec![false; names.len()];
@@ -133,9 +144,9 @@ impl<'a> Parameters<'a> {
                 index /= values.len();
             }
             for &(slot, expr) in &derived {
-                row[slot] = expr.value(|name| Some(row[at(name)])).unwrap_or(f64::NAN);
+                row[slot] = expr.value(|name| Some(row[slot_of(name)?])).unwrap_or(f64::NAN);
                 if !row[slot].is_finite() {
-                    let message = not_finite(names[slot], expr, |name| row[at(name)]);
+                    let message = not_finite(names[slot], expr, |name| Some(row[slot_of(name)?]));
                     let help = "a parameter must be a finite number at every point";
                     return sources.refuse(expr.span, message, help);
                 }
@@ -143,7 +154,11 @@ impl<'a> Parameters<'a> {
             // What follows from no axis is worked out at the first point only.
             if rows.is_empty() || derived.iter().any(|&(slot, _)| !varies[slot]) {
                 derived.retain(|&(slot, expr)| {
-                    varies[slot] = expr.variables().into_iter().any(|name| varies[at(name)]);
+                    varies[slot] = expr
+                        .variables()
+                        .into_iter()
+                        .filter_map(|name| slot_of(name))
+                        .any(|read| varies[read]);
                     varies[slot]
                 });
             }
@@ -183,14 +198,31 @@ impl<'a> Parameters<'a> {
     }
 }
 
-fn grid_size(grid: &Named<Numbers>) -> f64 {
+/// The number of points, unless they are too many to have so many `parameters`.
+pub fn count_points(
+    grids: &[Grid],
+    parameters: usize,
+    span: Span,
+    sources: &mut Sources,
+) -> Option<usize> {
+    let count: f64 = grids.iter().map(grid_size).sum();
+    if count > MAX_POINTS || count * parameters as f64 > MAX_VALUES {
+        let limit = MAX_POINTS.min(MAX_VALUES / parameters as f64).floor();
+        let message =
+            format!("the sweep has {} points, past the limit of {limit}", format_number(count));
+        return sources.refuse(span, message, "take fewer values, or split the sweep");
+    }
+    Some(count as usize)
+}
+
+fn grid_size(grid: &Grid) -> f64 {
     grid.values().map(|axis| axis.0.len() as f64).product()
 }
 
 /// States the value of a parameter, with those that its formula reads.
-fn not_finite(name: &str, expr: &Expr, value: impl Fn(&str) -> f64) -> String {
-    let operand = |name: &String| format!("{name} = {}", format_number(value(name)));
-    let operands = expr.variables().into_iter().sorted().dedup().map(operand).join(", ");
+fn not_finite(name: &str, expr: &Expr, value: impl Fn(&str) -> Option<f64>) -> String {
+    let operand = |name: &String| Some(format!("{name} = {}", format_number(value(name)?)));
+    let operands = expr.variables().into_iter().sorted().dedup().filter_map(operand).join(", ");
     let at = if operands.is_empty() { "" } else { " at " };
-    format!("the parameter `{name}` is {}{at}{operands}", value(name))
+    format!("the parameter `{name}` is {}{at}{operands}", value(name).unwrap_or(f64::NAN))
 }

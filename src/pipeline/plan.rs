@@ -6,13 +6,18 @@ use std::path::Path;
 use super::file::{About, Amendments, Setting};
 use super::order::after_needs;
 use super::planned::name_of;
-use super::scope::{Scope, StageParts};
+use super::planner::StageParts;
+use super::scope::Scope;
+use super::union::{self, AbsentColumns};
 use super::{Overrides, Pipeline, PlannedStage, Sweep};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::formats::yaml::{self, Node, Value};
 use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape, Shapes};
 
 const MAX_STAGES: usize = 1000;
+
+/// They go with `params`, so they are easily put beside a pipeline's own.
+const GROUP_KEYS: [&str; 2] = ["indices", "define"];
 
 /// A stage as far as it could be read.
 struct PartialStage<'a> {
@@ -24,6 +29,7 @@ struct PartialStage<'a> {
     scope: Option<Scope>,
     sweep: Option<Sweep>,
     layout: Option<Layout>,
+    absent: Vec<AbsentColumns>,
 }
 
 pub fn plan<'a>(
@@ -39,8 +45,12 @@ pub fn plan<'a>(
     }
     let folder = path.parent().unwrap_or(Path::new(""));
     let keys = [Setting::KEYS, &["stages", "profiles"]].concat();
-    let about: Option<About> =
-        yaml::read_beside(&root.select(|key| !keys.contains(&key)), &keys, sources);
+    for (key, _) in root.entries().iter().filter(|(key, _)| GROUP_KEYS.contains(&key.text())) {
+        let message = format!("`{}` is a key of a model, not of a pipeline", key.text());
+        sources.error(key.span, message, "move it under `model`, or into the model's file");
+    }
+    let own = root.select(|key| !keys.contains(&key) && !GROUP_KEYS.contains(&key));
+    let about: Option<About> = yaml::read_beside(&own, &keys, sources);
     let profiles = profile_names(root, sources);
     let mut top = Scope::read(root, folder, sources);
     let entries = root.get("stages").map_or(&[][..], Node::entries);
@@ -52,7 +62,8 @@ pub fn plan<'a>(
     check_stage_names(entries, sources);
     let read = |(name, node): &'a (Node, Node)| PartialStage::read(name, node, folder, sources);
     let mut stages: Vec<_> = entries.iter().map(read).collect();
-    let scopes_are_sound = top.as_mut().is_some_and(|top| add_sweeps(&mut stages, top, sources));
+    let scopes_are_sound =
+        top.as_mut().is_some_and(|top| add_sweeps(&mut stages, top, folder, sources));
     let order = order_stages(&stages, sources);
     let mut columns = BTreeSet::new();
     for &index in &order {
@@ -123,6 +134,7 @@ impl<'a> PartialStage<'a> {
             scope: if has_points { Scope::read(node, folder, sources) } else { None },
             sweep: None,
             layout: None,
+            absent: Vec::new(),
         }
     }
 
@@ -142,15 +154,27 @@ impl<'a> PartialStage<'a> {
         if kind.per_point && self.sweep.is_none() {
             return;
         }
-        let model = self.sweep.as_ref().map(|sweep| &*sweep.model);
-        let points = self.sweep.as_ref().map(|sweep| &*sweep.points);
+        let (span, node, model, points) = (self.span, self.node, None, None);
+        let swept = self.sweep.as_ref().map_or(&[][..], |sweep| &sweep.swept);
         let mut check =
-            Check { span: self.span, model, points, shapes, folder, sources, mentioned, used };
-        let mut layout = options.check(&mut check);
-        if let Some(sweep) = &self.sweep {
-            for (table, shape) in &mut layout.0 {
-                add_parameters(table, shape, sweep, &mut check);
+            Check { span, node, model, points, swept, shapes, folder, sources, mentioned, used };
+        let Some(sweep) = &self.sweep else {
+            self.layout = Some(options.check(&mut check));
+            return;
+        };
+        let mut layouts = Vec::new();
+        for variant in &sweep.variants {
+            (check.model, check.points) = (Some(&*variant.model), Some(&*variant.points));
+            let mistakes = check.sources.mistakes();
+            layouts.push(options.check(&mut check));
+            if layouts.len() > 1 {
+                check.sources.drop_repeats(mistakes);
             }
+        }
+        let mut layout = union::of(&layouts);
+        self.absent = layouts.iter().map(|own| union::absent(&layout, own)).collect();
+        for (table, shape) in &mut layout.0 {
+            add_parameters(table, shape, sweep, &mut check);
         }
         self.layout = Some(layout);
     }
@@ -163,6 +187,7 @@ impl<'a> PartialStage<'a> {
             stage: self.options?,
             sweep: self.sweep,
             layout: self.layout?,
+            absent: self.absent,
             versions: Vec::new(),
         };
         Some(stage.with_versions())
@@ -189,18 +214,27 @@ fn read_kind(key: &Node, stage: &Node, sources: &mut Sources) -> Option<&'static
 }
 
 /// Gives each stage with points its sweep. Says whether it is now known what every model reads.
-fn add_sweeps(stages: &mut [PartialStage], top: &mut Scope, sources: &mut Sources) -> bool {
+fn add_sweeps(
+    stages: &mut [PartialStage],
+    top: &mut Scope,
+    folder: &Path,
+    sources: &mut Sources,
+) -> bool {
     let scopes = stages.iter().filter_map(|stage| stage.scope.as_ref()).chain([&*top]);
-    let defined = scopes.flat_map(Scope::defined).collect();
+    let indices = &Vec::from_iter(scopes.clone().filter_map(Scope::indices));
+    let defined = &scopes.flat_map(Scope::defined).collect();
     let mut sound = true;
     for stage in stages.iter_mut().filter(|stage| stage.kind.is_none_or(|kind| kind.per_point)) {
         let amendments =
             yaml::read(&stage.node.select(|key| Amendments::KEYS.contains(&key)), sources);
         match (&mut stage.scope, amendments) {
             (Some(scope), Some(amendments)) => {
+                let (span, node, options) = (stage.span, stage.node, stage.options.as_deref());
+                let first_pulses = options.iter().flat_map(|o| o.first_pulses()).cloned().collect();
+                let amendments = Amendments { first_pulses, ..amendments };
                 let parts =
-                    StageParts { span: stage.span, amendments, options: stage.options.as_deref() };
-                stage.sweep = scope.sweep(top, parts, &defined, sources);
+                    StageParts { span, node, amendments, options, folder, defined, indices };
+                stage.sweep = scope.sweep(top, parts, sources);
             }
             _ => sound &= stage.kind.is_none() && stage.node.get("model").is_none(),
         }
@@ -251,8 +285,9 @@ fn add_parameters(table: &str, shape: &mut Shape, sweep: &Sweep, check: &mut Che
         own.insert(0, "status".into());
         columns = sweep.points.names().map(String::from).collect();
     }
-    for (index, name) in own.iter().enumerate() {
-        if columns.contains(name) || own[..index].contains(name) {
+    let mut seen = BTreeSet::from_iter(&columns);
+    for name in &own {
+        if !seen.insert(name) {
             let message =
                 format!("this stage has a column `{name}`, and the model uses that name too");
             check.error(check.span, message, "rename the parameter or species");
@@ -263,6 +298,6 @@ fn add_parameters(table: &str, shape: &mut Shape, sweep: &Sweep, check: &mut Che
         columns: Some(columns),
         swept: sweep.swept.clone(),
         points: Some(sweep.points.clone()),
-        model: Some(sweep.model.clone()),
+        model: Some(sweep.common_model()),
     };
 }

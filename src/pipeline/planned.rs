@@ -7,6 +7,7 @@ use super::file::About;
 use super::overrides::Overrides;
 use super::restored::Restored;
 use super::sweep::Sweep;
+use super::union::AbsentColumns;
 use crate::diagnostic::SourceFile;
 use crate::stages::{Configured, Kind, Layout};
 use crate::text::counted;
@@ -39,6 +40,8 @@ pub struct PlannedStage {
     pub layout: Layout,
     /// The algorithm version of each task.
     pub versions: Vec<u32>,
+    /// For each variant of the model.
+    pub(super) absent: Vec<AbsentColumns>,
 }
 
 impl Pipeline {
@@ -64,6 +67,12 @@ impl PlannedStage {
         sweep.map_or(String::new(), |sweep| format!(" at {}", sweep.describe(point)))
     }
 
+    /// Whether a column of a table is only for other points, which have other species.
+    pub fn lacks(&self, point: usize, table: &str, column: &str) -> bool {
+        let absent = self.sweep.as_ref().and_then(|s| self.absent[s.variant(point)].get(table));
+        absent.is_some_and(|absent| absent.contains(column))
+    }
+
     /// `simulate, 28 points`.
     pub fn caption(&self) -> String {
         let points =
@@ -77,14 +86,14 @@ impl PlannedStage {
     }
 
     pub(super) fn with_versions(self) -> PlannedStage {
-        let older = self
-            .sweep
-            .as_ref()
-            .and_then(|sweep| Some((sweep, self.stage.unchanged_since(&sweep.model)?)));
-        let version = |point| match older {
-            Some((sweep, older)) if !self.stage.is_changed_at(&sweep.point(point)) => older,
-            _ => self.kind.version,
+        let variants = self.sweep.iter().flat_map(|sweep| &sweep.variants);
+        let older =
+            Vec::from_iter(variants.map(|variant| self.stage.unchanged_since(&variant.model)));
+        let older_at = |point| {
+            let sweep = self.sweep.as_ref()?;
+            older[sweep.variant(point)].filter(|_| !self.stage.is_changed_at(&sweep.point(point)))
         };
+        let version = |point| older_at(point).unwrap_or(self.kind.version);
         PlannedStage { versions: (0..self.tasks()).map(version).collect(), ..self }
     }
 

@@ -117,7 +117,8 @@ fn tables(kind: &Kind) -> Value {
                 vec![column("<swept parameter>", "double", "The point that the row belongs to.")]
             }
         };
-        columns.extend(table.columns.iter().map(|column| json!(column)));
+        let added = kind.model_columns.iter().filter(|_| table.name.is_empty());
+        columns.extend(table.columns.iter().chain(added).map(|column| json!(column)));
         tables
             .insert(if table.name.is_empty() { "main" } else { table.name }.into(), columns.into());
     }

@@ -1,32 +1,86 @@
 //! The points at which a stage runs its model.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::expr::{Expr, Formula, Term, format_number};
+use itertools::Itertools;
+
+use super::description::Description;
+use super::variant::{ModelHashes, Variant};
 use crate::model::Model;
 use crate::stages::Point;
-use crate::table::Table;
+use crate::table::{Table, Type, Values};
 
 #[derive(Clone)]
 pub struct Sweep {
-    /// Narrowed to what the stage reads.
-    pub model: Arc<Model>,
+    /// One, unless a swept parameter decides which groups or events there are.
+    pub variants: Vec<Variant>,
+    pub description: Description,
     /// Every parameter at each point.
     pub points: Arc<Table>,
     pub points_hash: blake3::Hash,
     pub swept: Vec<String>,
     pub seed: u64,
-    /// The columns of `points` that the model reads.
-    read: Vec<usize>,
+    /// The variant of each point, if there are several.
+    variant_at: Vec<usize>,
+    /// For each variant, the columns of `points` that its model reads.
+    read: Vec<Vec<usize>>,
+}
+
+/// The points of all variants in the order of the swept parameters, and the variant of each.
+fn merge(variants: &[Variant], swept: &[String]) -> (Table, Vec<usize>) {
+    let names: BTreeSet<&str> =
+        variants.iter().flat_map(|variant| variant.points.names()).collect();
+    let mut all: Table = names.into_iter().map(|name| (name, Values::empty(Type::Float))).collect();
+    let (columns, mut variant_at) = (all.clone(), Vec::new());
+    for (number, Variant { points, .. }) in variants.iter().enumerate() {
+        all.append(&points.widened(&columns), 0..points.rows());
+        variant_at.resize(all.rows(), number);
+    }
+    let axes = swept.iter().filter_map(|name| all.column(name)).collect_vec();
+    let place = |row: usize| axes.iter().map(move |axis| axis.get(row).number());
+    let mut order = (0..all.rows()).collect_vec();
+    order.sort_by(|&a, &b| place(a).partial_cmp(place(b)).expect("parameters are finite"));
+    order.dedup_by(|a, b| place(*a).eq(place(*b)));
+    (all.take(order.iter().copied()), order.iter().map(|&row| variant_at[row]).collect())
 }
 
 impl Sweep {
-    pub(super) fn new(model: Model, points: Table, swept: Vec<String>, seed: u64) -> Sweep {
-        let parameters = model.parameters();
-        let read = points.names().enumerate().filter(|(_, name)| parameters.contains(*name));
-        let read = read.map(|(column, _)| column).collect();
-        let points_hash = points.content_hash();
-        Sweep { model: Arc::new(model), points: Arc::new(points), points_hash, swept, seed, read }
+    pub(super) fn new(
+        variants: Vec<Variant>,
+        description: Description,
+        swept: Vec<String>,
+        seed: u64,
+    ) -> Sweep {
+        let (points, variant_at) = match &variants[..] {
+            [only] => (only.points.clone(), Vec::new()),
+            _ => {
+                let (points, variant_at) = merge(&variants, &swept);
+                (Arc::new(points), variant_at)
+            }
+        };
+        let read = |v: &Variant| points.names().positions(|name| v.read.contains(name)).collect();
+        let (read, points_hash) = (variants.iter().map(read).collect(), points.content_hash());
+        Sweep { variants, description, points, points_hash, swept, seed, variant_at, read }
+    }
+
+    /// The number of a point's variant.
+    pub fn variant(&self, index: usize) -> usize {
+        self.variant_at.get(index).copied().unwrap_or(0)
+    }
+
+    /// Those of the model at a point, if it was expanded.
+    pub fn hashes(&self, index: usize) -> Option<ModelHashes> {
+        self.variants[self.variant(index)].hashes()
+    }
+
+    /// The model of all points. If they have several, it is only the `size` that those share.
+    pub fn common_model(&self) -> Arc<Model> {
+        if let [only] = &self.variants[..] {
+            return only.model.clone();
+        }
+        let size = self.variants.iter().map(|variant| &variant.model.size).all_equal_value();
+        Arc::new(Model { size: size.ok().cloned().flatten(), ..Model::default() })
     }
 
     /// A model without parameters still has its one point.
@@ -36,14 +90,15 @@ impl Sweep {
 
     /// The parameters that the model reads, at one point.
     pub fn parameters(&self, index: usize) -> impl Iterator<Item = (&str, f64)> {
-        self.read.iter().map(move |&column| {
+        self.read[self.variant(index)].iter().map(move |&column| {
             let column = &self.points.columns()[column];
             (column.name.as_str(), column.values.get(index).number().unwrap_or_default())
         })
     }
 
     pub fn point(&self, index: usize) -> Point<'_> {
-        Point { model: &self.model, parameters: self.parameters(index).collect() }
+        let model = &self.variants[self.variant(index)].model;
+        Point { model, parameters: self.parameters(index).collect() }
     }
 
     /// The swept parameters at a point: `g = 0.1, nu = 4`.
@@ -51,50 +106,5 @@ impl Sweep {
         let value =
             |name: &String| Some(format!("{name} = {}", self.points.column(name)?.get(index)));
         self.swept.iter().filter_map(value).collect::<Vec<_>>().join(", ")
-    }
-
-    /// Finds an event that removes more than all of a species, as a treated fraction above 1
-    /// does, by trying it on the initial counts. Gives the message and the parameters to blame.
-    pub(super) fn overdrawn(&self) -> Option<(String, Vec<&String>)> {
-        let species: Vec<&String> = self.model.species.keys().collect();
-        let names: Vec<&str> =
-            species.iter().map(|s| s.as_str()).chain(self.parameters(0).map(|p| p.0)).collect();
-        // Parameters stay variables, as binding each of many points would take too long.
-        let formula = |expr: &Expr| {
-            expr.bind(|name| names.iter().position(|n| *n == name).map(Term::Variable)).ok()
-        };
-        let initial: Vec<Formula> =
-            self.model.species.values().map(formula).collect::<Option<_>>()?;
-        let mut values = Vec::new();
-        for (event, rule) in &self.model.events {
-            for (name, step) in rule.change.iter().filter(|(s, step)| step.variables().contains(s))
-            {
-                let (rate, jump) = (formula(&rule.rate)?, formula(step)?);
-                let slot = species.binary_search(&name).ok()?;
-                for index in 0..self.len() {
-                    values.clear();
-                    values.resize(species.len(), 0.0);
-                    values.extend(self.parameters(index).map(|(_, value)| value));
-                    for (i, count) in initial.iter().enumerate() {
-                        values[i] = count.eval(&values).round();
-                    }
-                    let count = values[slot];
-                    let after = (count + jump.eval(&values)).round();
-                    if count > 0.0 && after < 0.0 && rate.eval(&values) > 0.0 {
-                        let mut blamed = step.variables();
-                        blamed.retain(|name| !species.contains(name));
-                        let mut message = format!("event `{event}` would take `{name}` below zero");
-                        message += &format!(", to {after}, at {name} = {count}");
-                        for (name, x) in self.parameters(index) {
-                            if blamed.iter().any(|blamed| *blamed == name) {
-                                message += &format!(", {name} = {}", format_number(x));
-                            }
-                        }
-                        return Some((message, blamed));
-                    }
-                }
-            }
-        }
-        None
     }
 }

@@ -5,19 +5,28 @@ use std::collections::BTreeMap;
 use super::html::{Html, html, term};
 use super::section::Section;
 use crate::expr::Expr;
-use crate::model::{Model, StartRule};
+use crate::model::{EventRule, StartRule};
+use crate::pipeline::Description;
+use crate::text::shortened;
 
 /// A model as one stage saw it, with that stage's position.
-type Use<'a> = (usize, &'a Model);
+type Use<'a> = (usize, &'a Description);
+
+/// How many characters of a list are shown.
+const MAX_LIST: usize = 2000;
 
 impl Section<'_> {
     /// Stages that differ only in where they start or end share one model.
     pub(super) fn models(&self) -> Html {
         let mut groups: Vec<Vec<Use>> = Vec::new();
         for (position, planned) in self.result.pipeline.stages.iter().enumerate() {
-            let Some(model) = planned.sweep.as_ref().map(|sweep| &*sweep.model) else { continue };
-            let is_alike =
-                |other: &Model| other.events == model.events && other.triggers == model.triggers;
+            let Some(model) = planned.sweep.as_ref().map(|sweep| &sweep.description) else {
+                continue;
+            };
+            let is_alike = |other: &Description| {
+                let (a, b) = (&model.model, &other.model);
+                a.events == b.events && a.triggers == b.triggers && model.filters == other.filters
+            };
             match groups.iter_mut().find(|group| is_alike(group[0].1)) {
                 Some(group) => group.push((position, model)),
                 None => groups.push(vec![(position, model)]),
@@ -27,17 +36,18 @@ impl Section<'_> {
     }
 
     fn model(&self, uses: &[Use]) -> Html {
-        let model = uses[0].1;
+        let Description { model, filters, .. } = uses[0].1;
         let cell = |formula: String| html!("<td><code>{}</code></td>", formula);
-        let row = |name, rate, change| {
+        let row = |name: &String, rate, change| {
+            let name = filters.get(name).map_or(name.clone(), |f| format!("{name}, where {f}"));
             html!("<tr><td>{}</td>{}{}</tr>\n", name, cell(rate), cell(change))
         };
         let events = (model.events.iter())
-            .map(|(name, event)| row(name, event.rate.to_string(), changes(&event.change)));
+            .map(|(name, event)| row(name, event.rate.to_string(), effect(event)));
         let triggers = (model.triggers.iter()).map(|(name, rule)| {
             row(name, format!("when {}", rule.when), list(&rule.set, " becomes "))
         });
-        let start = |model: &Model| {
+        let start = |Description { model, .. }: &Description| {
             let counts = list(&model.species, " = ");
             Some(match model.start {
                 StartRule::Counts => counts,
@@ -48,11 +58,16 @@ impl Section<'_> {
         };
         let facts = [
             term("Used by", self.links(uses.iter().map(|(stage, _)| *stage))),
+            self.fact("Indices", uses, |d| listed(&d.indices, ": ")),
+            self.fact("Arrays", uses, |d| listed(&d.arrays, " = ")),
+            self.fact("Definitions", uses, |d| listed(&d.definitions, " = ")),
+            self.fact("Period", uses, |d| d.model.period.as_ref().map(Expr::to_string)),
+            self.fact("Forcing", uses, |d| listed(&d.series, " = ")),
+            self.fact("First pulses", uses, |d| listed(&d.model.first_pulses, " at ")),
+            self.fact("Tallies", uses, |d| listed(&d.model.tallies, " grows at the rate ")),
             self.fact("Starts at", uses, start),
-            self.fact("Extinct when", uses, |model| model.extinct.as_ref().map(Expr::to_string)),
-            self.fact("Observables", uses, |m| {
-                Some(list(&m.observables, " = ")).filter(|l| !l.is_empty())
-            }),
+            self.fact("Extinct when", uses, |d| d.model.extinct.as_ref().map(Expr::to_string)),
+            self.fact("Observables", uses, |d| listed(&d.model.observables, " = ")),
         ];
         html!(
             "<div class=\"card\"><div class=\"scroll\"><table class=\"events\">\n\
@@ -64,7 +79,7 @@ impl Section<'_> {
     }
 
     /// A fact of a model. If stages differ in it, each value says which have it.
-    fn fact(&self, name: &str, uses: &[Use], of: impl Fn(&Model) -> Option<String>) -> Html {
+    fn fact(&self, name: &str, uses: &[Use], of: impl Fn(&Description) -> Option<String>) -> Html {
         let mut values: BTreeMap<String, Vec<usize>> = BTreeMap::new();
         for (stage, value) in uses.iter().filter_map(|(stage, model)| Some((*stage, of(model)?))) {
             values.entry(value).or_default().push(stage);
@@ -77,8 +92,22 @@ impl Section<'_> {
     }
 }
 
-fn list(map: &BTreeMap<String, Expr>, between: &str) -> String {
-    Vec::from_iter(map.iter().map(|(name, value)| format!("{name}{between}{value}"))).join(", ")
+fn list(map: &BTreeMap<String, impl ToString>, between: &str) -> String {
+    let entry = |(name, value): (&String, String)| match value.starts_with('[') {
+        true => format!("{name}{between}{}", shortened(&value, MAX_LIST)),
+        false => format!("{name}{between}{value}"),
+    };
+    Vec::from_iter(map.iter().map(|(name, value)| (name, value.to_string())).map(entry)).join(", ")
+}
+
+fn listed(map: &BTreeMap<String, impl ToString>, between: &str) -> Option<String> {
+    (!map.is_empty()).then(|| list(map, between))
+}
+
+/// `I: -cured, with cured ~ binomial(I, g)`.
+fn effect(event: &EventRule) -> String {
+    let draws = listed(&event.draws, " ~ ").map(|draws| format!(", with {draws}"));
+    changes(&event.change) + &draws.unwrap_or_default()
 }
 
 /// `I: +1, S: -1`.

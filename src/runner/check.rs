@@ -96,7 +96,8 @@ impl Publisher<'_> {
         match planned.stage.inputs().into_iter().find(|input| revised.contains(input.stage())) {
             Some(input) if is_same_stage => {
                 tracing::warn!(
-                    "{name}: a new algorithm version has changed `{}`, which it reads, so only its expectations are checked",
+                    "{name}: a new algorithm version has changed `{}`, which it reads, \
+                     so only its expectations are checked",
                     input.stage()
                 );
                 Standard::Expectations

@@ -1,15 +1,16 @@
 //! A stage's result: the records of its tasks, seen as whole tables and files.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::sync::Arc;
 
 use blake3::{Hash, Hasher};
+use itertools::Itertools;
 
 use super::recipe::Recipe;
 use crate::pipeline::PlannedStage;
 use crate::store::{Piece, Record, Store};
-use crate::table::{Table, Values};
+use crate::table::{Table, Type, Values};
 
 /// Begins the name of a piece that holds a file; the file's suffix follows.
 pub const FILE: &str = "file:";
@@ -89,18 +90,43 @@ impl Product<'_> {
             let names = self.planned.layout.0.get(table).and_then(|shape| shape.columns.as_ref());
             Ok(names.into_iter().flatten().map(|name| (name, Vec::<f64>::new())).collect())
         });
+        let mut columns = None;
         let mut next = move || {
             let (mut own, mut points) = (Table::new(), Vec::new());
             if pieces.peek().is_none() {
                 return Ok(None);
             }
+            if columns.is_none() {
+                columns = self.union_of_columns(table, store)?;
+            }
             while let Some((point, piece)) = pieces.next_if(|_| points.len() < CHUNK) {
-                store.read_into(piece, &mut own)?;
+                match &columns {
+                    Some(columns) => {
+                        own.append(&store.read(piece)?.widened(columns), 0..piece.rows)
+                    }
+                    None => store.read_into(piece, &mut own)?,
+                }
                 points.resize(own.rows(), point);
             }
             Ok(Some(parameters.take(points.into_iter()).beside(own)))
         };
         empty.into_iter().chain(std::iter::from_fn(move || next().transpose()))
+    }
+
+    /// The tasks' own columns of a table, without rows, if the points have several models.
+    fn union_of_columns(&self, table: &str, store: &Store) -> io::Result<Option<Table>> {
+        let sweep = self.planned.sweep.as_ref().filter(|sweep| sweep.variants.len() > 1);
+        let names = self.planned.layout.0.get(table).and_then(|shape| shape.columns.as_ref());
+        let Some((sweep, names)) = sweep.zip(names) else { return Ok(None) };
+        let pieces = self.pieces().filter(|(_, piece)| piece.name == table);
+        let mut kinds = HashMap::new();
+        for (_, piece) in pieces.unique_by(|(point, _)| sweep.variant(*point)) {
+            let rows = store.read(piece)?;
+            kinds.extend(rows.columns().iter().map(|c| (c.name.clone(), c.values.kind())));
+        }
+        let own = &names[self.parameters(table).columns().len()..];
+        let empty = |name: &String| Values::empty(kinds.get(name).copied().unwrap_or(Type::Float));
+        Ok(Some(own.iter().map(|name| (name, empty(name))).collect()))
     }
 
     /// The first rows of a table, up to `limit`.

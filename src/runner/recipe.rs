@@ -7,7 +7,7 @@ use itertools::Itertools;
 use serde_json::Value;
 
 use crate::expr::format_number;
-use crate::pipeline::{PlannedStage, Sweep};
+use crate::pipeline::{ModelHashes, PlannedStage, Sweep};
 use crate::stages::Input;
 use crate::store::Key;
 
@@ -42,7 +42,7 @@ impl<'a> Recipe<'a> {
         facts.insert(VERSION.into(), planned.version().to_string());
         let mut in_streams = BTreeSet::from(["seed".to_owned()]);
         if let Some(sweep) = &planned.sweep {
-            for (label, text, shapes_process) in sweep.model.facts() {
+            for (label, text, shapes_process) in sweep.description.facts(TABLE) {
                 let label = format!("model.{label}");
                 in_streams.extend(shapes_process.then(|| label.clone()));
                 facts.insert(label, text);
@@ -51,13 +51,16 @@ impl<'a> Recipe<'a> {
                 facts.insert("seed".into(), sweep.seed.to_string());
             }
         }
+        // A model with groups is in a key by what it expands to at the point.
+        let is_expanded = planned.sweep.as_ref().is_some_and(|sweep| sweep.hashes(0).is_some());
+        let is_keyed = |label: &str| !(is_expanded && label.starts_with("model."));
         let digest = |purpose, version: u32, keep: &dyn Fn(&str) -> bool| {
-            let version = version.to_string();
-            let mut hasher = Hasher::new_derive_key(purpose);
-            let kept = facts.iter().filter(|(label, _)| keep(label));
-            for text in kept
-                .flat_map(|(label, value)| [label, if label == VERSION { &version } else { value }])
-            {
+            let (version, mut hasher) = (version.to_string(), Hasher::new_derive_key(purpose));
+            let kept = facts.iter().filter(|(label, _)| is_keyed(label) && keep(label));
+            let texts = kept.flat_map(|(label, value)| {
+                [label, if label == VERSION { &version } else { value }]
+            });
+            for text in texts {
                 hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
             }
             hasher.finalize()
@@ -79,9 +82,12 @@ impl<'a> Recipe<'a> {
         }
     }
 
-    /// The model among the facts fixes which parameters there are, and their order.
-    fn at(&self, digest: &Hash, point: usize) -> Hash {
+    /// The model fixes which parameters there are, and their order.
+    fn at(&self, digest: &Hash, point: usize, model: fn(ModelHashes) -> Hash) -> Hash {
         let mut bytes = Vec::with_capacity(128);
+        if let Some(hashes) = self.sweep.and_then(|sweep| sweep.hashes(point)) {
+            bytes.extend(model(hashes).as_bytes());
+        }
         for (_, value) in self.sweep.iter().flat_map(|sweep| sweep.parameters(point)) {
             bytes.extend(value.to_le_bytes());
         }
@@ -93,7 +99,7 @@ impl<'a> Recipe<'a> {
     }
 
     pub fn key(&self, point: usize) -> Key {
-        self.at(&self.digests(point).1, point)
+        self.at(&self.digests(point).1, point, |model| model.whole)
     }
 
     fn digests(&self, point: usize) -> &(u32, Hash, Hash) {
@@ -103,18 +109,22 @@ impl<'a> Recipe<'a> {
             .expect("each is there")
     }
 
-    /// The hash of what all tasks share.
+    /// The hash of what all tasks share, and of each model that groups expand to.
     pub fn shared_key(&self) -> Hash {
-        self.digests[0].1
+        let variants = self.sweep.iter().flat_map(|sweep| &sweep.variants);
+        let models = variants.filter_map(|variant| variant.hashes());
+        models.fold(self.digests[0].1, |key, model| {
+            blake3::keyed_hash(key.as_bytes(), model.whole.as_bytes())
+        })
     }
 
     /// Where a task keeps finished realizations, for any number of them.
     pub fn work_key(&self, point: usize) -> Key {
-        self.at(&self.digests(point).2, point)
+        self.at(&self.digests(point).2, point, |model| model.whole)
     }
 
     pub fn stream_key(&self, point: usize) -> Hash {
-        self.at(&self.streams, point)
+        self.at(&self.streams, point, |model| model.process)
     }
 
     /// One key for the stage as it is published: its facts and all of its points.

@@ -47,6 +47,8 @@ pub struct Realization {
     pub events: u64,
     /// For each of the experiment's `times`, the last state at or before it, species by species.
     pub states: Vec<i64>,
+    /// The tallies at each of those times, or else at the end.
+    pub tallies: Vec<f64>,
 }
 
 /// Where a sampler gets its work and leaves its results. Each thread has its own.

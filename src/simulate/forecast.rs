@@ -62,7 +62,12 @@ pub fn forecast(
     // Pulses are taken to be random here, and several species may answer them quite otherwise.
     let may_resonate = !periodic.is_empty() && process.species.len() > 1;
     let is_quick = plan.is_some_and(|plan| plan.seconds < QUICK);
-    if is_quick || !times.is_empty() || !process.triggers.is_empty() || may_resonate {
+    if is_quick
+        || !times.is_empty()
+        || !process.triggers.is_empty()
+        || process.forcing.is_some()
+        || may_resonate
+    {
         return None;
     }
     let reference = Reference::new(experiment);
@@ -137,7 +142,8 @@ fn explodes(process: &Process, from: &[f64]) -> bool {
     let mut steps = process.events.iter().flat_map(|event| &event.change);
     let (Fate::Grows, end) = destination(process, from) else { return false };
     let mut watched = process.extinct.iter().flat_map(|condition| condition.variables());
-    steps.all(|(_, step)| step.as_number().is_some())
+    process.random_jumps.is_empty()
+        && steps.all(|(_, step)| step.as_number().is_some())
         && !process.is_extinct(&end)
         && watched.all(|&species| end[species] > EXPLOSION * from[species].max(1.0))
 }

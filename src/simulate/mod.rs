@@ -10,6 +10,7 @@ pub mod splitting;
 mod tabulated;
 #[cfg(test)]
 mod testing;
+mod thinning;
 
 pub use experiment::{Experiment, Realization, WorkQueue};
 pub use forecast::{Barrier, Unfinishable, forecast};

@@ -4,19 +4,19 @@
 //! This is the definition of an experiment: what a pulse, a trigger, a recorded time and
 //! censoring mean. The vector lanes hand it whatever they cannot do, and are tested against it.
 
+use itertools::Itertools;
 use rand_pcg::Pcg64;
 
 use super::experiment::{Experiment, Realization, Sampler, WorkQueue};
+use super::thinning::Thinning;
 use crate::cancel::Cancel;
 use crate::chain::{Schedule, is_due};
-use crate::expr::{EXACT_LIMIT, Formula, Term};
-use crate::model::{Fault, Process, Trigger};
+use crate::expr::{EXACT_LIMIT, Formula};
+use crate::model::{Fault, Process, just_after};
 use crate::numeric::random::{Categorical, Streams, exponential, pick, uniform};
 
 /// The steps between two looks at the clock and at a request to stop: a millisecond's worth.
 const EVENTS_UNTOLD: u64 = 1 << 12;
-/// How often triggers may set each other off at one instant.
-const CASCADE_LIMIT: usize = 1000;
 
 /// The plain simulator of an experiment.
 pub struct Reference {
@@ -24,19 +24,18 @@ pub struct Reference {
     /// The events that fire at random and whose rate is not always zero.
     pub random: Vec<usize>,
     starts: Categorical<Vec<f64>>,
-    /// Time 0 and the later times that triggers mention, in increasing order.
-    alarms: Result<Vec<f64>, Fault>,
+    /// What triggers compare the time with.
+    alarms: Result<Vec<Formula>, Fault>,
 }
 
 impl Reference {
     pub fn new(experiment: &Experiment) -> Reference {
         let Experiment { process, periodic, .. } = experiment;
-        let is_random =
-            |e: &usize| !periodic.contains(e) && process.events[*e].rate.as_number() != Some(0.0);
+        let is_random = |event: &usize| !periodic.contains(event) && process.may_fire(*event);
         Reference {
             random: (0..process.events.len()).filter(is_random).collect(),
             starts: Categorical::new(experiment.starts()),
-            alarms: alarms(process),
+            alarms: process.alarms().map(|alarms| alarms.into_iter().cloned().collect()),
             experiment: experiment.clone(),
         }
     }
@@ -55,15 +54,24 @@ impl Reference {
             rates: vec![0.0; process.events.len()],
             pulses: Schedule::new(process, periodic, &state)?,
             alarms: self.alarms.as_deref().map_err(Fault::clone)?,
+            alarm: 0.0,
             clock: 0.0,
-            held: process.triggers.iter().map(|trigger| !trigger.fires_at_start).collect(),
+            held: process.held_at_start(),
+            thinning: process.forcing.as_ref().map(Thinning::new),
+            tallies: vec![0.0; process.tallies.len()],
             pending: &self.experiment.times,
             over: false,
             next: state.clone(),
             rated: vec![f64::NAN],
             total: 0.0,
             state,
-            result: Realization { number, time: None, events: 0, states: Vec::new() },
+            result: Realization {
+                number,
+                time: None,
+                events: 0,
+                states: Vec::new(),
+                tallies: Vec::new(),
+            },
         };
         path.meet_deadline()?;
         Ok(path)
@@ -101,34 +109,6 @@ impl Sampler for Reference {
     }
 }
 
-/// The only instants at which the passing of time can change a trigger's condition.
-fn alarms(process: &Process) -> Result<Vec<f64>, Fault> {
-    let clock = Formula::Variable(process.species.len());
-    let mut times = vec![0.0];
-    for Trigger { name, when, .. } in &process.triggers {
-        let mut pending = vec![when];
-        while let Some(term) = pending.pop() {
-            match term {
-                Term::Binary(op, a, b) => match (&**a, &**b) {
-                    (Term::Number(t), other) | (other, Term::Number(t))
-                        if op.is_comparison() && *other == clock =>
-                    {
-                        times.push(t.max(0.0));
-                    }
-                    (a, b) => pending.extend([a, b]),
-                },
-                Term::Unary(_, a) => pending.push(a),
-                _ if *term == clock => return Err(Fault::TimeArithmetic(name.clone())),
-                _ => {}
-            }
-        }
-    }
-    times.retain(|time| time.is_finite());
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    Ok(times)
-}
-
 /// A realization under way.
 pub struct SamplePath<'a> {
     pub rng: Pcg64,
@@ -136,17 +116,21 @@ pub struct SamplePath<'a> {
     pub time: f64,
     /// The next time at which something is scheduled, or infinity.
     pub deadline: f64,
-    /// The rate of each random event, as of the last [`SamplePath::total_rate`].
+    /// The rate of each random event, or its bound, as of the last [`SamplePath::total_rate`].
     pub rates: Vec<f64>,
     pub over: bool,
     pub result: Realization,
     reference: &'a Reference,
     process: &'a Process,
     pulses: Schedule,
-    /// The alarms and the times to record that are still to come.
-    alarms: &'a [f64],
+    alarms: &'a [Formula],
+    /// The next of the alarms, or infinity.
+    alarm: f64,
+    thinning: Option<Thinning<'a>>,
+    tallies: Vec<f64>,
+    /// The times to record that are still to come.
     pending: &'a [f64],
-    /// The time as triggers see it: an alarm, or any instant between two.
+    /// The time as triggers see it, which is just after an alarm once that is past.
     clock: f64,
     /// Whether each trigger's condition held when it was last looked at.
     held: Vec<bool>,
@@ -170,18 +154,41 @@ impl SamplePath<'_> {
 
     /// Goes to the next random event or the deadline, whichever comes first.
     pub fn step(&mut self) -> Result<(), Fault> {
+        let mut horizon = self.deadline;
+        if let Some(thinning) = &mut self.thinning {
+            if thinning.renew(self.process, &self.state, self.time, self.rated != self.state)? {
+                self.rated.clear();
+            }
+            horizon = horizon.min(thinning.end);
+        }
         let total = self.total_rate()?;
         let arrival = self.time + exponential(&mut self.rng) / total;
-        if arrival < self.deadline {
-            self.time = arrival;
+        if arrival < horizon {
+            self.wait_until(arrival)?;
             let point = uniform(&mut self.rng) * total;
-            self.fire(pick(self.rates.iter().copied(), point))
+            let event = pick(self.rates.iter().copied(), point);
+            let accepts = |thinning: &mut Thinning| {
+                thinning.accepts(self.process, event, &self.state, arrival, &mut self.rng)
+            };
+            if self.thinning.as_mut().map_or(Ok(true), accepts)? {
+                self.fire(event)
+            } else {
+                Ok(())
+            }
+        } else if horizon < self.deadline {
+            self.wait_until(horizon)
         } else if self.deadline.is_finite() {
             self.meet_deadline()
         } else {
             self.over = true;
             Ok(())
         }
+    }
+
+    fn wait_until(&mut self, time: f64) -> Result<(), Fault> {
+        self.process.accrue(&self.state, time - self.time, &mut self.tallies)?;
+        self.time = time;
+        Ok(())
     }
 
     /// Evaluates and checks the rates of the random events.
@@ -191,7 +198,12 @@ impl SamplePath<'_> {
         }
         let mut total = 0.0;
         for &event in &self.reference.random {
-            self.rates[event] = self.process.rate(event, &self.state)?;
+            self.rates[event] = match &self.thinning {
+                Some(thinning) if self.process.forced(event).is_some() => {
+                    thinning.bounds[event].high
+                }
+                _ => self.process.rate(event, &self.state)?,
+            };
             total += self.rates[event];
             if total.is_infinite() {
                 let (event, state) = self.describe(event);
@@ -205,12 +217,25 @@ impl SamplePath<'_> {
 
     /// Applies a random event at the present time.
     pub fn fire(&mut self, event: usize) -> Result<(), Fault> {
-        if self.apply(event)? { Ok(()) } else { self.end_if_stuck() }
+        self.fire_with(event, None)
+    }
+
+    /// The same, with the values that it draws given.
+    pub fn fire_with(&mut self, event: usize, drawn: Option<&[f64]>) -> Result<(), Fault> {
+        self.clock = self.clock.max(self.time);
+        if self.apply(event, drawn)? { Ok(()) } else { self.end_if_stuck() }
     }
 
     /// Returns whether the event itself changed the state.
-    fn apply(&mut self, event: usize) -> Result<bool, Fault> {
+    fn apply(&mut self, event: usize, drawn: Option<&[f64]>) -> Result<bool, Fault> {
+        match drawn {
+            Some(drawn) => self.state.extend(drawn),
+            None if self.process.random_jumps.is_empty() => {}
+            None => self.state.extend(self.process.draw(event, &self.state, &mut self.rng)?),
+        }
+        self.process.count(event, &self.state, 1.0, &mut self.tallies)?;
         self.process.jump(event, &self.state, &mut self.next)?;
+        self.state.truncate(self.next.len());
         if self.next.iter().any(|&count| count >= EXACT_LIMIT) {
             let (event, state) = self.describe(event);
             return Err(Fault::CountOverflow { event, state });
@@ -234,108 +259,98 @@ impl SamplePath<'_> {
     /// Follows a change of the state or the clock: triggers fire, and then extinction is noted.
     pub fn settle(&mut self) -> Result<(), Fault> {
         if !self.held.is_empty() {
-            self.fire_triggers()?;
+            let SamplePath { state, held, tallies, next, .. } = self;
+            self.result.events +=
+                self.process.fire_triggers(state, self.clock, held, tallies, next)?;
+            // Events may have moved what the time is compared with.
+            if !self.alarms.is_empty() {
+                self.set_deadline();
+            }
         }
         if self.has_died_out() {
             self.result.time = Some(self.time);
             self.over = self.reference.experiment.times.is_empty();
+            self.result.tallies.extend(self.tallies.iter().filter(|_| self.over));
         }
         Ok(())
     }
 
     /// Goes to the deadline, does what is scheduled then, and finds the next one.
     pub fn meet_deadline(&mut self) -> Result<(), Fault> {
-        self.time = self.deadline;
-        let now = self.time;
-        let alarm = self.alarms.split_first().filter(|(time, _)| is_due(**time, now));
-        if let Some((&time, later)) = alarm {
-            (self.clock, self.alarms) = (time, later);
+        self.wait_until(self.deadline)?;
+        let (now, alarm) = (self.time, Some(self.alarm).filter(|&alarm| is_due(alarm, self.time)));
+        self.clock = self.clock.max(alarm.unwrap_or(now));
+        if alarm.is_some() {
             self.settle()?;
         }
         let mut was_in_vain = false;
         while !self.over
             && let Some((place, _)) = self.pulses.take(now)
         {
-            was_in_vain = !self.apply(self.pulses.events[place].0)?;
+            was_in_vain = !self.apply(self.pulses.events[place].0, None)?;
         }
         while let [time, later @ ..] = self.pending
             && is_due(*time, now)
         {
             self.result.states.extend(self.state.iter().map(|&count| count as i64));
+            self.result.tallies.extend(&self.tallies);
             (self.pending, self.over) = (later, later.is_empty());
         }
         let max_time = self.reference.experiment.max_time.unwrap_or(f64::INFINITY);
-        self.over |= is_due(max_time, now);
-        if alarm.is_some() && !self.over {
-            // `time > 25` turns true just after 25.
-            self.clock = self.clock.midpoint(*self.alarms.first().unwrap_or(&f64::MAX));
+        if is_due(max_time, now) && !self.over {
+            self.over = true;
+            self.result.tallies.clone_from(&self.tallies);
+        }
+        // `time > 25` turns true just after 25.
+        let is_now = |alarm: &Formula| is_due(alarm.eval(&self.state), now);
+        if !self.over
+            && !self.held.is_empty()
+            && (alarm.is_some() || self.alarms.iter().any(is_now))
+        {
+            self.clock = just_after(self.clock);
             self.settle()?;
         }
-        let fixed = [self.alarms.first(), self.pending.first()].into_iter().flatten().copied();
-        self.deadline = fixed.chain([self.pulses.next_time()]).fold(max_time, f64::min);
+        self.set_deadline();
         if was_in_vain { self.end_if_stuck() } else { Ok(()) }
+    }
+
+    fn set_deadline(&mut self) {
+        let alarms = self.alarms.iter().map(|alarm| alarm.eval(&self.state));
+        self.alarm = alarms.filter(|&alarm| alarm > self.clock).fold(f64::INFINITY, f64::min);
+        let ends = [self.pending.first(), self.reference.experiment.max_time.as_ref()];
+        self.deadline = ends
+            .into_iter()
+            .flatten()
+            .fold(self.alarm.min(self.pulses.next_time()), |a, &b| a.min(b));
     }
 
     /// Ends the path if nothing is left to record and no event can ever change the state.
     fn end_if_stuck(&mut self) -> Result<(), Fault> {
-        if self.over || !self.pending.is_empty() || !self.alarms.is_empty() {
+        let counts_on = !self.tallies.is_empty() && self.reference.experiment.max_time.is_some();
+        if self.over || !self.pending.is_empty() || self.alarm.is_finite() || counts_on {
             return Ok(());
         }
         self.total_rate()?;
-        let random = (0..self.rates.len()).filter(|&event| self.rates[event] > 0.0);
+        // The bounds among those rates may be those of an earlier state.
+        self.rated.truncate(if self.thinning.is_some() { 0 } else { usize::MAX });
+        let (process, state, next) = (self.process, &self.state, &mut self.next);
+        let may_fire = |&event: &usize| match process.forcing.as_ref().zip(process.forced(event)) {
+            Some((forcing, rate)) => {
+                rate.bounds(state, &forcing.signals_within(self.time, f64::INFINITY)).high > 0.0
+            }
+            None => self.rates[event] > 0.0,
+        };
         let pulses = self.pulses.events.iter().map(|&(event, _)| event);
-        self.over = random.chain(pulses).all(|event| {
-            self.process.jump(event, &self.state, &mut self.next).is_ok() && self.next == self.state
-        });
+        // Those that draw have many outcomes to try, so they come last.
+        let events = (0..self.rates.len()).filter(may_fire).chain(pulses);
+        self.over =
+            events.sorted_by_key(|event| process.random_jumps.contains_key(event)).all(|event| {
+                let mut is_idle = true;
+                let mut visit = |values: &[f64], _| {
+                    process.jump(event, values, next).map(|()| is_idle &= next == state)
+                };
+                process.outcomes(event, state, &mut visit).is_ok() && is_idle
+            });
         Ok(())
     }
-
-    /// Fires the triggers whose conditions have turned true, and then those that they set off.
-    /// Triggers that fire together all read the state from before any of them.
-    fn fire_triggers(&mut self) -> Result<(), Fault> {
-        let mut rounds = 0;
-        loop {
-            self.next.clone_from(&self.state);
-            self.next.push(self.clock);
-            let mut fired = None;
-            for (trigger, held) in self.process.triggers.iter().zip(&mut self.held) {
-                let was = std::mem::replace(held, trigger.when.holds(&self.next));
-                if *held && !was {
-                    assign(self.process, trigger, &self.next, &mut self.state)?;
-                    self.result.events += 1;
-                    fired = Some(&trigger.name);
-                }
-            }
-            self.next.pop();
-            let Some(name) = fired else { return Ok(()) };
-            rounds += 1;
-            if rounds == CASCADE_LIMIT {
-                let (event, state) = (name.clone(), self.process.describe(&self.state));
-                return Err(Fault::TriggerCascade { event, time: self.time, state });
-            }
-        }
-    }
-}
-
-fn assign(
-    process: &Process,
-    trigger: &Trigger,
-    before: &[f64],
-    after: &mut [f64],
-) -> Result<(), Fault> {
-    for (index, formula) in &trigger.set {
-        let whole = formula.eval_whole(before);
-        let count = whole.map_or_else(|value| value, |count| count as f64);
-        if whole.is_err() || count < 0.0 {
-            let (event, species) = (trigger.name.clone(), process.species[*index].clone());
-            return Err(Fault::TriggerCount {
-                event,
-                species,
-                count,
-                state: process.describe(before),
-            });
-        }
-        after[*index] = count;
-    }
-    Ok(())
 }

@@ -6,13 +6,27 @@ use std::sync::Arc;
 
 use super::{ColumnSpec, Input};
 use crate::diagnostic::{Diagnostic, SourceFile, Sources, Span};
-use crate::expr::Expr;
-use crate::formats::yaml::Spanned;
-use crate::model::Model;
+use crate::expr::{Expr, constant};
+use crate::formats::yaml::{Node, Spanned};
+use crate::model::{Fault, Model, Process};
 use crate::table::Table;
 use crate::text::suggest;
 
 const MAX_DATA_FILE: u64 = 1 << 30;
+
+/// A check binds so many events in all, which takes a fraction of a second if they have a period.
+const EVENTS_BOUND: usize = 200;
+
+/// The process at each row of `points`, or if they are many at both ends and some between.
+pub fn some_processes(
+    model: &Model,
+    points: &Table,
+) -> impl Iterator<Item = (usize, Result<Process, Fault>)> {
+    let last = points.rows().saturating_sub(1);
+    let steps = (EVENTS_BOUND / model.events.len().max(1)).max(1).min(last);
+    let rows = (0..=steps).map(move |step| step * last / steps.max(1));
+    rows.map(|row| (row, model.bind(|name| points.column(name)?.get(row).number())))
+}
 
 /// What is known of a table before it is computed.
 #[derive(Clone, Debug, Default)]
@@ -69,10 +83,15 @@ impl Layout {
 pub struct Check<'a> {
     /// The stage's name in the file, for mistakes that have no better place.
     pub span: Span,
-    /// The model of a stage with a task a point.
+    /// The stage as it was written.
+    pub node: &'a Node,
+    /// The model of a stage with a task a point. If the points differ in it, as with a swept
+    /// count of groups, the stage is checked with each in turn.
     pub model: Option<&'a Model>,
     /// Every parameter at each of its points.
     pub points: Option<&'a Table>,
+    /// The parameters that tell those points apart.
+    pub swept: &'a [String],
     /// The shape of each input that is sound, by its text.
     pub shapes: &'a Shapes,
     /// Where the pipeline's relative paths start.
@@ -92,6 +111,11 @@ impl<'a> Check<'a> {
 
     pub fn error(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) {
         self.report(Diagnostic::new(span, message).help(help));
+    }
+
+    /// The place of the first of these keys that the stage has, or else its own.
+    pub fn place_of(&self, keys: &[&str]) -> Span {
+        keys.iter().find_map(|key| self.node.get(key)).map_or(self.span, |node| node.span)
     }
 
     /// The model, for a kind that is `per_point`.
@@ -115,7 +139,16 @@ impl<'a> Check<'a> {
 
     /// Reports the names in an expression that are not columns of the input.
     pub fn expression(&mut self, input: &Input, expr: &Spanned<Expr>) {
-        expr.variables().into_iter().for_each(|name| self.column(input, name, expr.span));
+        expr.variables().into_iter().for_each(|name| self.operand(input, name, expr.span));
+    }
+
+    /// Reports a name in an expression that is neither a column of the input nor a constant.
+    pub fn operand(&mut self, input: &Input, name: &str, span: Span) {
+        self.used.insert(name.to_owned());
+        // A table that lacks the column of such a parameter must not give the constant for it.
+        if constant(name).is_none() || self.shape(input).has_parameter(name) {
+            self.column(input, name, span);
+        }
     }
 
     /// Reads a file that the pipeline names. Keep its bytes for the task and its hash for the key.

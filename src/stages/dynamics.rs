@@ -1,21 +1,16 @@
-//! What `simulate` and `solve_master` share: the start, periodic events and times.
-
-use std::collections::BTreeSet;
+//! What `simulate` and `solve_master` share: the start and times.
 
 use super::advice::Advice;
-use super::{Check, ColumnSpec, Failure, Output, Task};
-use crate::diagnostic::Diagnostic;
-use crate::formats::yaml::{Numbers, OneOrMany, Spanned};
-use crate::master::{self, Equation};
-use crate::mean_field::endemic_state;
+use super::{Check, ColumnSpec, Failure, Output, Task, some_processes};
+use crate::formats::yaml::{Numbers, Spanned};
+use crate::master::{Equation, MasterError};
+use crate::mean_field::{describe_roughly, endemic_state, periodic_orbit};
 use crate::model::{Process, Start, StartRule, lattice};
 use crate::path::wkb_distribution;
 use crate::table::Cell;
 
 /// The status of a point that should start from an endemic state, and has none.
 pub const NO_ENDEMIC_STATE: &str = "no_endemic_state";
-
-pub type EventNames = OneOrMany<Spanned<String>>;
 
 /// Why a point has no value, which its row and a warning tell.
 pub struct NoValue {
@@ -25,10 +20,10 @@ pub struct NoValue {
 
 impl NoValue {
     /// The errors of the master equation that are an answer, and no failure.
-    pub fn of(error: master::Error) -> Result<NoValue, master::Error> {
+    pub fn of(error: MasterError) -> Result<NoValue, MasterError> {
         let status = match error {
-            master::Error::NotCertain(_) => "extinction_not_certain",
-            master::Error::Unsettled { .. } => "unsettled",
+            MasterError::NotCertain(_) => "extinction_not_certain",
+            MasterError::Unsettled { .. } => "unsettled",
             _ => return Err(error),
         };
         Ok(NoValue { status, cause: Some(error.to_string()) })
@@ -52,7 +47,10 @@ pub fn start(
     let counts = Start::State(process.initial.clone());
     let start = match task.point().model.start {
         StartRule::Counts => Some(counts),
-        StartRule::Endemic => endemic_counts(process)?.map(Start::State),
+        StartRule::Endemic if process.forcing.as_ref().is_some_and(|f| f.period.is_some()) => {
+            return start_on_orbit(task, process);
+        }
+        StartRule::Endemic => endemic_state(process)?.and_then(|state| rounded(process, &state)),
         StartRule::Wkb => {
             wkb_distribution(process).map_err(Advice::explained)?.map(Start::Distribution)
         }
@@ -65,7 +63,8 @@ pub fn start(
                 Err(error) => {
                     let failure = |error| {
                         Failure(format!(
-                            "for `start: quasi_stationary`, {error}: start from counts, or with `start: endemic`"
+                            "for `start: quasi_stationary`, {error}: \
+                             start from counts, or with `start: endemic`"
                         ))
                     };
                     return NoValue::of(error).map(Err).map_err(failure);
@@ -76,45 +75,56 @@ pub fn start(
     Ok(start.ok_or(NoValue { status: NO_ENDEMIC_STATE, cause: None }))
 }
 
-/// The endemic state rounded to nearest, unless that is extinct.
-fn endemic_counts(process: &Process) -> Result<Option<Vec<i64>>, Failure> {
-    let initial = process.initial_state();
-    let rounded = endemic_state(process)?.map(|state| lattice::nearest(process, &initial, &state));
-    Ok(rounded
-        .filter(|state| !process.is_extinct(state))
-        .map(|state| state.into_iter().map(|n| n as i64).collect()))
+/// The state at time 0 on the mean field's periodic orbit.
+fn start_on_orbit(task: &Task, process: &Process) -> Result<Result<Start, NoValue>, Failure> {
+    let no_value = |cause| NoValue { status: NO_ENDEMIC_STATE, cause };
+    let Some(orbit) = periodic_orbit(process, &process.initial_state(), task.cancel)? else {
+        return Ok(Err(no_value(None)));
+    };
+    let state = orbit.start();
+    Ok(rounded(process, &state).ok_or_else(|| {
+        let at = describe_roughly(process, &state);
+        no_value(Some(format!(
+            "at time 0 the endemic orbit is at {at}, which rounds to extinction"
+        )))
+    }))
 }
 
-/// Checks `periodic`, and drops the names that it repeats.
-pub fn check_periodic(check: &mut Check, names: &mut EventNames) {
-    let mut seen = BTreeSet::new();
-    names.0.retain(|name| seen.insert(name.value.clone()));
+/// A mean-field state rounded to nearest, unless that is extinct.
+fn rounded(process: &Process, state: &[f64]) -> Option<Start> {
+    let state = lattice::nearest(process, &process.initial_state(), state);
+    (!process.is_extinct(&state)).then(|| Start::State(state.iter().map(|&n| n as i64).collect()))
+}
+
+/// The WKB distribution is that of constant rates.
+pub fn check_start(check: &mut Check) {
     let model = check.model();
-    for name in names.iter() {
-        let Some(event) = model.events.get(&name.value) else {
-            check.report(Diagnostic::unknown(name.span, "event", name, model.events.keys()));
-            continue;
-        };
-        if let Some(species) =
-            event.rate.variables().into_iter().find(|v| model.species.contains_key(*v))
-        {
-            let message = format!(
-                "event `{}` cannot be periodic: its rate depends on `{species}`",
-                name.value
-            );
-            check.error(
-                name.span,
-                message,
-                "a periodic event fires at 1/rate, 2/rate, …, so its rate must be constant",
-            );
-        }
+    if let Some(event) = model.forced_event().filter(|_| model.start == StartRule::Wkb) {
+        let message =
+            format!("`start: wkb` needs constant rates, and that of `{event}` depends on time");
+        check.error(
+            check.place_of(&["start"]),
+            message,
+            "start from counts, or with `start: endemic`",
+        );
     }
 }
 
-/// The indices of the events that [`check_periodic`] passed, in the order in which they are listed.
-pub fn periodic(process: &Process, names: &EventNames) -> Vec<usize> {
-    let index = |name: &Spanned<String>| process.events.iter().position(|e| e.name == name.value);
-    names.iter().filter_map(index).collect()
+/// Without `times`, the master equation needs rates that repeat or become constant.
+pub fn check_forcing_settles(check: &mut Check) {
+    let (model, Some(points)) = (check.model(), check.points) else { return };
+    if model.period.is_some() || model.forced_event().is_none() {
+        return;
+    }
+    let mut forcings =
+        some_processes(model, points).filter_map(|(_, process)| process.ok()?.forcing);
+    if forcings.any(|forcing| forcing.end().is_none()) {
+        let message =
+            "`solve_master` has no mean time under rates that neither repeat nor become constant";
+        let help =
+            "if they repeat, give their `period`; or else give `times`, or use `kind: simulate`";
+        check.error(check.place_of(&["kind"]), message, help);
+    }
 }
 
 pub fn check_times(check: &mut Check, times: &Spanned<Numbers>) {

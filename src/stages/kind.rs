@@ -8,10 +8,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{
-    Check, Expectation, Failure, Input, Layout, Output, Point, Rendering, TableSpec, Task,
+    Check, ColumnSpec, Expectation, Failure, Input, Layout, Output, Point, Rendering, TableSpec,
+    Task,
 };
 use crate::diagnostic::Sources;
-use crate::formats::yaml::{self, Node};
+use crate::expr::Template;
+use crate::formats::yaml::{self, Node, Spanned};
 use crate::model::{Model, StartRule};
 use crate::table::{Agreement, Table};
 
@@ -33,6 +35,11 @@ pub trait Stage: Send + Sync {
         if model.start != StartRule::Wkb {
             model.size = None;
         }
+    }
+
+    /// The periodic events whose first pulse it times. Each formula joins the model.
+    fn first_pulses(&self) -> &[(Spanned<String>, Spanned<Template>)] {
+        &[]
     }
 
     /// Reports every mistake that can be seen before any work, and says what the stage will make.
@@ -127,6 +134,8 @@ pub struct Kind {
     pub seeded: bool,
     /// The tables that it can make, for `schemas/`.
     pub tables: &'static [TableSpec],
+    /// The columns that a model may add at the end of the main table, for `schemas/`.
+    pub model_columns: &'static [ColumnSpec],
     /// Whether it starts the user's own programs, which a pipeline from an archive may not unasked.
     pub starts_programs: bool,
     /// The options that say only how much to make. Tasks that differ in no other share saved work.
@@ -157,6 +166,7 @@ impl Kind {
             per_point: false,
             seeded: false,
             tables: &[],
+            model_columns: &[],
             starts_programs: false,
             extent_options: &[],
             reported_options: &[],

@@ -230,7 +230,8 @@ pub fn describe(table: &Table, columns: &[&str], row: usize) -> String {
 
 /// Whether all that a condition reads is in the tables, so that it can be decided on them.
 pub fn decides(tables: &[&Table], condition: Option<&Expr>) -> bool {
-    let known = |name: &&String| tables.iter().any(|table| table.column(name).is_some());
+    let is_column = |name: &str| tables.iter().any(|table| table.column(name).is_some());
+    let known = |name: &&String| is_column(name) || crate::expr::constant(name).is_some();
     condition.is_none_or(|condition| condition.variables().iter().all(known))
 }
 

@@ -2,7 +2,7 @@
 
 use super::Failure;
 use super::rowwise::Rowwise;
-use crate::expr::{Expr, Term, format_number};
+use crate::expr::{Expr, Term, constant, format_number};
 use crate::table::Table;
 
 pub const MEAN_TIME: &str = "mean_time";
@@ -44,6 +44,11 @@ impl Measure {
     }
 }
 
+/// The column that holds the standard error of another, for any but `mean_time`.
+pub fn error_column(column: &str) -> String {
+    format!("{column}_error")
+}
+
 /// Why a row has no value: its status, if that says.
 pub fn lack(table: &Table, row: usize) -> &str {
     let status = table.column("status").and_then(|statuses| statuses.get(row).text());
@@ -57,14 +62,25 @@ pub enum Errors<'a> {
     Given(&'a Expr),
     /// `std_error` is that of this column, and is carried through the expression to first order.
     Of(&'a str),
+    /// The same for a column that has an [`error_column`].
+    Beside(&'a str),
 }
 
 impl<'a> Errors<'a> {
-    /// `std_error` belongs to `mean_time`, or in a table without that, to the one column read.
+    /// `std_error` belongs to `mean_time`, or in a table without that, to the one column read. The
+    /// mean of a tally has a column of its own.
     pub fn find(value: &'a Expr, given: Option<&'a Expr>, columns: &[&str]) -> Errors<'a> {
-        let read = value.variables();
+        let mut read = value.variables();
+        read.retain(|name| constant(name).is_none() || columns.contains(&name.as_str()));
+        let has_own = |name: &&&String| {
+            name.starts_with("mean_")
+                && **name != MEAN_TIME
+                && columns.contains(&&*error_column(name))
+        };
+        let own = read.iter().find(has_own).filter(|_| !read.iter().any(|name| *name == MEAN_TIME));
         match (given, read.first()) {
             (Some(given), _) => Errors::Given(given),
+            _ if let Some(column) = own => Errors::Beside(column),
             _ if !columns.contains(&STD_ERROR) => Errors::None,
             _ if read.iter().any(|name| *name == MEAN_TIME) => Errors::Of(MEAN_TIME),
             (_, Some(only)) if !columns.contains(&MEAN_TIME) && read.iter().all(|n| n == only) => {
@@ -86,11 +102,13 @@ pub fn measures(
         Term::Variable(name) => table.column(&format!("log_{name}")),
         _ => None,
     };
-    let (one, std_error) = (Term::Number(1.0), Term::Variable(STD_ERROR.to_owned()));
+    let name =
+        if let Errors::Beside(column) = errors { error_column(column) } else { STD_ERROR.into() };
+    let (one, std_error) = (Term::Number(1.0), Term::Variable(name));
     let errors = match errors {
         Errors::None => None,
         Errors::Given(given) => Some((Rowwise::new(given, &[table])?, Rowwise::new(&one, &[])?)),
-        Errors::Of(column) => Some((
+        Errors::Of(column) | Errors::Beside(column) => Some((
             Rowwise::new(&std_error, &[table])?,
             Rowwise::new(value, &[table])?.derivative(column),
         )),

@@ -2,7 +2,7 @@
 
 use super::{Check, Failure, Shape};
 use crate::diagnostic::Diagnostic;
-use crate::expr::{Binary, Expr, Formula, Term, Unary};
+use crate::expr::{Binary, Expr, Formula, Term, Unary, constant};
 use crate::formats::yaml::Spanned;
 use crate::table::{Cell, Table, Type, Values};
 use crate::text::suggest;
@@ -81,6 +81,9 @@ fn bind<'a>(
     }
     Ok(match expr {
         Term::Number(x) => Term::Number(*x),
+        Term::Variable(name) if let (None, Some(x)) = (find(name, None), constant(name)) => {
+            Term::Number(x)
+        }
         Term::Variable(name) => {
             let variable = find(name, None).ok_or_else(|| no_column(name, tables))?;
             require_numbers(name, variable.values)?;
@@ -133,7 +136,9 @@ pub fn check_names(check: &mut Check, expr: &Spanned<Expr>, shapes: &[&Shape]) {
     let known: Option<Vec<_>> = shapes.iter().map(|shape| shape.columns.clone()).collect();
     let known = known.map(|columns| columns.concat());
     check.used.extend(expr.variables().into_iter().cloned());
-    for name in columns_read(expr, &|name| !is_parameter(name)) {
+    let is_constant = |name: &str| constant(name).is_some() && !is_parameter(name);
+    let read = columns_read(expr, &|name| !is_parameter(name));
+    for name in read.into_iter().filter(|name| !is_constant(name)) {
         if let Some(known) = known.as_ref().filter(|known| !known.iter().any(|c| c == name)) {
             check.report(Diagnostic::unknown(expr.span, "column", name, known));
         }

@@ -6,13 +6,15 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::advice::Advice;
+use super::features::Engine;
 use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
 use crate::expr::format_number;
 use crate::mean_field::{DIGITS_SHOWN, describe_roughly};
 use crate::model::{Model, Process, Start, StartRule};
 use crate::numeric::significant;
 use crate::path::{
-    Ending, OptimalPath, PhasePoint, Sis, Well, optimal_path, other_well, wkb_distribution,
+    Ending, OptimalPath, PathError, Sis, Well, check_form, optimal_path, other_well,
+    wkb_distribution,
 };
 use crate::simulate::Experiment;
 use crate::table::Type::{Float, Int, Text};
@@ -70,8 +72,10 @@ const MAIN: &[ColumnSpec] = &[
 ];
 const FIXED: &[ColumnSpec] = MAIN.split_at(MAIN.len() - 1).0;
 const POSITION: ColumnSpec = ColumnSpec::new("x_<species>", Float, "The count over the size");
+const TIME: ColumnSpec = ColumnSpec::new("time", Float, "The time, if a rate depends on it");
 const PATH: &[ColumnSpec] = &[
     ColumnSpec::new("step", Int, "The place along the path, from 0"),
+    TIME,
     POSITION,
     ColumnSpec::new("p_<species>", Float, "The momentum; null where it diverges"),
 ];
@@ -97,6 +101,7 @@ impl Stage for SolvePath {
     fn narrow(&self, model: &mut Model) {
         model.start = StartRule::Endemic;
         model.observables.clear();
+        model.drop_tallies();
     }
 
     fn check(&mut self, check: &mut Check) -> Layout {
@@ -109,25 +114,24 @@ impl Stage for SolvePath {
             let help = "say where the path ends in the model or the stage, as in `extinct: I == 0`";
             check.error(check.span, "`solve_path` needs the model's `extinct`", help);
         }
-        if let Some(name) = model.triggers.keys().next() {
-            let message = format!("`solve_path` cannot treat `{name}`, which fires on a condition");
-            check.error(check.span, message, "give the event a rate, or use `simulate`");
+        Engine::Path.check_features(check);
+        let is_forced = model.forced_event().is_some();
+        if is_forced && self.details.contains(&Detail::Distribution) {
+            let message = "the WKB `distribution` is for rates that do not depend on time";
+            check.error(check.span, message, "use the quasi-stationary one of `solve_master`");
         }
-        if self.method == Method::Asymptotic {
-            refuse_other_models(check);
-            if self.details.contains(&Detail::Distribution) {
-                let message = "the asymptotic method gives no `distribution`";
-                check.error(check.span, message, "use `method: numerical`");
-            }
+        refuse_other_models(check, self.method);
+        if self.method == Method::Asymptotic && self.details.contains(&Detail::Distribution) {
+            let message = "the asymptotic method gives no `distribution`";
+            check.error(check.span, message, "use `method: numerical`");
         }
         let shape = |columns: &[ColumnSpec]| {
-            Shape::named(columns.iter().flat_map(|column| {
-                match column.name.strip_suffix("<species>") {
-                    Some(prefix) => {
-                        model.species.keys().map(|name| format!("{prefix}{name}")).collect()
-                    }
-                    None => vec![column.name.to_owned()],
+            let columns = columns.iter().filter(|column| is_forced || column.name != TIME.name);
+            Shape::named(columns.flat_map(|column| match column.name.strip_suffix("<species>") {
+                Some(prefix) => {
+                    model.species.keys().map(|name| format!("{prefix}{name}")).collect()
                 }
+                None => vec![column.name.to_owned()],
             }))
         };
         self.details.iter().fold(Layout::main(shape(MAIN)), |layout, detail| match detail {
@@ -159,7 +163,8 @@ impl Stage for SolvePath {
             output = output.warn(well_warning(&process, &well, size));
         }
         if self.details.contains(&Detail::Path) {
-            output = output.detail("path", path_table(&process, &path.points, size));
+            let is_forced = task.point().model.forced_event().is_some();
+            output = output.detail("path", path_table(&process, &path, size, is_forced));
         }
         if self.details.contains(&Detail::Distribution) {
             output = output.detail("distribution", distribution_table(&process, size)?);
@@ -168,11 +173,26 @@ impl Stage for SolvePath {
     }
 }
 
-/// Reports, before any work, a model that the asymptotic method does not cover.
-fn refuse_other_models(check: &mut Check) {
+/// Reports, before any work, a model that the method does not cover at the first or last point.
+fn refuse_other_models(check: &mut Check, method: Method) {
     let Some(points) = check.points.filter(|points| points.rows() > 0) else { return };
-    let first = check.model().bind(|name| points.column(name)?.get(0).number());
-    if let Ok(Err(error)) = first.map(|process| Sis::recognise(&process)) {
+    let model = check.model();
+    let has_draws = model.events.values().any(|event| !event.draws.is_empty());
+    let is_plain = !has_draws && model.forced_event().is_none();
+    if is_plain && method == Method::Numerical {
+        return;
+    }
+    let refusal = |row: usize| {
+        let process = model.bind(|name| points.column(name)?.get(row).number()).ok()?;
+        match method {
+            Method::Asymptotic => Sis::recognise(&process).err(),
+            // The check of features has told of these.
+            Method::Numerical => check_form(&process)
+                .err()
+                .filter(|error| !matches!(error, PathError::Trigger(_) | PathError::NoPeriod)),
+        }
+    };
+    if let Some(error) = refusal(0).or_else(|| refusal(points.rows() - 1).filter(|_| !is_plain)) {
         check.error(check.span, error.to_string(), error.advice().unwrap_or("use `simulate`"));
     }
 }
@@ -242,13 +262,17 @@ fn by_species<V: Into<Values>>(
     names.fold(Table::new(), |table, (s, name)| table.with(format!("{prefix}{name}"), column(s)))
 }
 
-fn path_table(process: &Process, points: &[PhasePoint], size: f64) -> Table {
+fn path_table(process: &Process, path: &OptimalPath, size: f64, is_forced: bool) -> Table {
+    let points = &path.points;
     let positions = |s: usize| points.iter().map(|at| at.counts[s] / size).collect::<Vec<_>>();
     let momenta = |s: usize| points.iter().map(|at| at.momenta[s]).collect::<Vec<_>>();
-    Table::new()
-        .with("step", (0..points.len() as i64).collect::<Vec<_>>())
-        .beside(by_species(process, "x_", positions))
-        .beside(by_species(process, "p_", momenta))
+    let mut table = Table::new().with("step", (0..points.len() as i64).collect::<Vec<_>>());
+    if is_forced {
+        // At a point of a sweep the forcing may vanish, and the times with it.
+        let times = (0..points.len()).map(|k| path.times.get(k).copied());
+        table = table.with(TIME.name, times.collect::<Vec<_>>());
+    }
+    table.beside(by_species(process, "x_", positions)).beside(by_species(process, "p_", momenta))
 }
 
 fn distribution_table(process: &Process, size: f64) -> Result<Table, Failure> {

@@ -17,7 +17,7 @@ pub struct Task<'a> {
 
 pub struct Point<'a> {
     pub model: &'a Model,
-    /// The parameters that the model reads. The key covers no others.
+    /// The parameters that the model reads, in the order of their names. The key covers no others.
     pub parameters: Vec<(&'a str, f64)>,
 }
 
@@ -27,7 +27,8 @@ impl Point<'_> {
     }
 
     pub fn parameter(&self, name: &str) -> Option<f64> {
-        self.parameters.iter().find(|(known, _)| *known == name).map(|(_, value)| *value)
+        let at = self.parameters.binary_search_by_key(&name, |(known, _)| known).ok()?;
+        Some(self.parameters[at].1)
     }
 }
 

@@ -5,6 +5,7 @@ mod difference;
 mod parquet;
 mod values;
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 pub use self::csv::{read_csv_like, write_csv};
@@ -78,6 +79,19 @@ impl Table {
     /// The columns whose names pass `keep`.
     pub fn select(&self, keep: impl Fn(&str) -> bool) -> Table {
         Table { columns: self.columns.iter().filter(|c| keep(&c.name)).cloned().collect() }
+    }
+
+    /// The same rows in the columns of `like`, with nulls in those that this table lacks.
+    pub fn widened(&self, like: &Table) -> Table {
+        let own: HashMap<_, _> = self.columns.iter().map(|c| (&c.name, &c.values)).collect();
+        let nulls = |kind: Type| {
+            let mut values = Values::empty(kind);
+            (0..self.rows()).for_each(|_| values.push(Cell::Null));
+            values
+        };
+        let values =
+            |c: &Column| own.get(&c.name).map_or_else(|| nulls(c.values.kind()), |v| (*v).clone());
+        like.columns.iter().map(|column| (&column.name, values(column))).collect()
     }
 
     /// The given rows, in the given order; they may repeat.

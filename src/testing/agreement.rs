@@ -4,117 +4,35 @@
 //! leaves out the other checks.
 
 use std::collections::BTreeMap;
+use std::f64::consts::TAU;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
 
-use super::enumeration::{Enumeration, expected, normalized, times, until_absorbed};
-use super::generator::{CYCLE, Case};
+use super::dense::{Transit, expected, normalized, times, until_absorbed};
+use super::enumeration::Enumeration;
+use super::features::AMPLITUDE;
+use super::generator::{ALARM, CYCLE, Case};
+use super::law::{ACCURACY, Expected, LONGEST, Verdict, close};
 use crate::Run;
 use crate::cancel::Cancel;
-use crate::master::{Equation, Error, Tuning};
+use crate::master::{Equation, MasterError, Tuning};
 use crate::model::{Process, Start};
+use crate::pipeline::{self, Overrides};
 use crate::table::{Cell, Table, read_parquet};
 
-/// What the manual states for `solve_master`, for a probability over time also in absolute terms.
-const ACCURACY: f64 = 1e-7;
+/// A probability over time may also be off by this much.
 const LEAST_PROBABILITY: f64 = 1e-12;
-/// The reference has the range of f64, and drops products below 1e-150.
-const LONGEST: f64 = 1e100;
 /// A sampler is tried where a run takes no more events than this, with so many runs.
 const MAX_EVENTS: f64 = 2e4;
 const RUNS: f64 = 1000.0;
-/// Splitting follows every event, so it is not tried on rates that differ by a greater factor.
-const STIFF: f64 = 1e7;
+/// Splitting follows every event, and takes minutes where more lie between two regenerations.
+const MAX_RETURN: f64 = 1e5;
 /// A right sampler strays further in under one test of 1e9 (Bernstein), or of 1e6 for splitting.
 const LOG_ODDS: f64 = 22.0;
 const SIGMAS: f64 = 5.0;
 
 type States = Vec<(Vec<i64>, f64)>;
-/// What was checked, or what is wrong.
-type Verdict = Result<&'static str, String>;
-
-/// The law of the time to extinction. The mean is infinite if that is not certain.
-struct Law {
-    mean: f64,
-    deviation: f64,
-    decay_rate: Option<f64>,
-}
-
-fn law(chain: &Enumeration, finds_decay: bool) -> Law {
-    let ones = vec![1.0; chain.states.len()];
-
-    let cycle = (!chain.pulses.is_empty()).then(|| chain.until(CYCLE));
-    let weights = cycle.as_ref().map_or(&chain.rates, |cycle| &cycle.chances);
-    let means = until_absorbed(weights, cycle.as_ref().map_or(&ones, |cycle| &cycle.alive));
-    // With equal weights nothing overflows, so only a trap gives infinity.
-    let edges =
-        weights.iter().map(|row| row.iter().map(|&weight| f64::from(weight > 0.0)).collect());
-    let steps = expected(&chain.start, &until_absorbed(&edges.collect(), &ones));
-    let mean = if steps.is_finite() {
-        expected(&chain.start, &means).min(f64::MAX)
-    } else {
-        f64::INFINITY
-    };
-    let half_square = cycle.as_ref().map_or(means.clone(), |cycle| {
-        let later = weights.iter().map(|row| CYCLE * expected(row, &means));
-        cycle.aged.iter().zip(later).map(|(own, later)| own + later).collect()
-    });
-    let square = 2.0 * expected(&chain.start, &until_absorbed(weights, &half_square));
-    let decay_rate = (finds_decay && mean > 0.0 && mean < LONGEST).then(|| {
-        let loss = 1.0 / spectral_radius(weights, &chain.start);
-        if cycle.is_some() { -libm::log1p(-loss) / CYCLE } else { loss }
-    });
-    // A cycle that keeps less than e^-10 leaves its loss too few digits.
-    let decay_rate = decay_rate.filter(|rate| cycle.is_none() || rate * CYCLE < 10.0);
-    Law { mean, deviation: (square - mean * mean).max(0.0).sqrt(), decay_rate }
-}
-
-/// Of the matrix of the time in each state from each, as `start` sees it: by repeated squaring.
-fn spectral_radius(weights: &Vec<Vec<f64>>, start: &[f64]) -> f64 {
-    let unit = |j| Vec::from_iter((0..start.len()).map(|i| f64::from(i == j)));
-    let columns = Vec::from_iter((0..start.len()).map(|j| until_absorbed(weights, &unit(j))));
-    let is_reached = Vec::from_iter(columns.iter().map(|column| expected(start, column) > 0.0));
-    let entry =
-        |i: usize, j: usize| if is_reached[i] && is_reached[j] { columns[j][i] } else { 0.0 };
-    let row = |i| Vec::from_iter((0..start.len()).map(|j| entry(i, j)));
-    let matrix = Vec::from_iter((0..start.len()).map(row));
-    let mut power = matrix.clone();
-    for _ in 0..45 {
-        let scale = power.iter().flatten().fold(0.0, |most: f64, &entry| most.max(entry));
-        power.iter_mut().flatten().for_each(|entry| *entry /= scale);
-        power = power.iter().map(|row| times(row, &power)).collect();
-    }
-    times(&normalized(times(&vec![1.0; start.len()], &power)), &matrix).iter().sum()
-}
-
-fn close(what: &str, found: Option<f64>, right: f64, absolute: f64) -> Result<(), String> {
-    match found {
-        Some(found) if (found - right).abs() <= ACCURACY * right.abs() + absolute => Ok(()),
-        _ => Err(format!("{what} is {found:?}, not {right}")),
-    }
-}
-
-impl Law {
-    /// A decay rate may be missing, which a warning tells.
-    fn judge(&self, [mean, deviation, decay_rate]: [Option<f64>; 3]) -> Verdict {
-        close("the mean", mean, self.mean, 0.0)?;
-        let square = |deviation: f64| deviation * deviation;
-        close(
-            "the variance",
-            deviation.map(square),
-            square(self.deviation),
-            ACCURACY * square(self.mean),
-        )?;
-        match (decay_rate, self.decay_rate) {
-            (Some(_), Some(right)) => {
-                close("the decay rate", decay_rate, right, 0.0).map(|()| "mean and decay")
-            }
-            (None, Some(_)) => Ok("mean, with no decay rate"),
-            (_, None) => Ok("mean"),
-        }
-    }
-}
 
 /// The published tables of one stage, and its warnings.
 struct Results {
@@ -122,16 +40,36 @@ struct Results {
     warnings: Vec<String>,
 }
 
+/// Writes a pipeline with one stage.
+fn write(case: &Case, options: &str) -> (tempfile::TempDir, std::path::PathBuf) {
+    let entry = |name: &String| match case.features.firsts.get(name) {
+        Some(first) => format!("{name}: {{ first: {first} }}"),
+        None => format!("{name}: {{}}"),
+    };
+    let periodic = match case.features.firsts.is_empty() {
+        true => format!("[{}]", case.periodic.join(", ")),
+        false => format!("{{ {} }}", itertools::join(case.periodic.iter().map(entry), ", ")),
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("case.yaml");
+    std::fs::write(
+        &path,
+        format!("{}stages:\n  s: {{ {options}, periodic: {periodic} }}", case.yaml()),
+    )
+    .unwrap();
+    (folder, path)
+}
+
+fn process(case: &Case) -> Process {
+    let (_folder, path) = write(case, "kind: simulate");
+    let pipelines =
+        pipeline::load(&[path], &Overrides::default()).unwrap_or_else(|error| panic!("{error}"));
+    pipelines[0].stages[0].sweep.as_ref().unwrap().point(0).process().unwrap()
+}
+
 impl Results {
     fn of(case: &Case, options: &str) -> Result<Results, String> {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("case.yaml");
-        let periodic = case.periodic.join(", ");
-        std::fs::write(
-            &path,
-            format!("{}stages:\n  s: {{ {options}, periodic: [{periodic}] }}", case.yaml()),
-        )
-        .unwrap();
+        let (folder, path) = write(case, options);
         let mut run = Run::new([path]);
         (run.out, run.cache, run.jobs) = (folder.path().into(), folder.path().join("cache"), 1);
         let summary = run.execute().map_err(|error| error.to_string())?;
@@ -150,6 +88,10 @@ impl Results {
         self.tables[""].column(column).unwrap().get(0)
     }
 
+    fn number(&self, column: &str) -> Option<f64> {
+        self.tables[""].number(column, 0)
+    }
+
     fn distribution(&self, case: &Case, time: f64) -> States {
         let table = &self.tables[".distribution"];
         let number = |column, row| table.number(column, row).unwrap();
@@ -162,49 +104,82 @@ impl Results {
 /// A case with its right answers.
 struct Trial<'a> {
     case: &'a Case,
-    process: Process,
-    periodic: Vec<usize>,
+    process: &'a Process,
+    periodic: &'a [usize],
     start: States,
-    chain: Enumeration,
-    law: Law,
+    chain: Enumeration<'a>,
+    law: Expected,
 }
 
-impl Trial<'_> {
-    fn new(case: &Case, start: States) -> Trial<'_> {
-        let process = case.process();
-        let index =
-            |name: &String| process.events.iter().position(|event| event.name == *name).unwrap();
-        let periodic = Vec::from_iter(case.periodic.iter().map(index));
-        let chain = Enumeration::new(&process, &start, &periodic, true);
-        Trial { case, law: law(&chain, case.is_tiny), process, periodic, start, chain }
+impl<'a> Trial<'a> {
+    fn new(
+        case: &'a Case,
+        process: &'a Process,
+        periodic: &'a [usize],
+        start: States,
+    ) -> Trial<'a> {
+        let chain = Enumeration::new(process, &start, periodic, true);
+        let repeats = !periodic.is_empty()
+            || process.forcing.as_ref().is_some_and(|forcing| forcing.period.is_some());
+        let onset = if case.features.is_timed { 2.0 * CYCLE } else { 0.0 };
+        Trial {
+            case,
+            law: Expected::new(&chain, onset, repeats, case.is_tiny),
+            process,
+            periodic,
+            start,
+            chain,
+        }
+    }
+
+    /// From time 0. Under the smooth season the rates are those of its mean, on a clock that it
+    /// bends.
+    fn until(&self, chain: &Enumeration, end: f64) -> Transit {
+        let clock = |time: f64| time + AMPLITUDE * CYCLE / TAU * libm::sin(TAU * time / CYCLE);
+        let bent = |from: f64, to: f64| {
+            // The season has its mean at odd quarters of a cycle.
+            let (rates, growth) =
+                chain.rates(if from.midpoint(to) > ALARM { 1.25 * CYCLE } else { 0.25 * CYCLE });
+            Transit { length: to - from, ..Transit::new(&rates, &growth, clock(to) - clock(from)) }
+        };
+        chain.between(0.0, end, &|from, to| {
+            if self.case.features.is_smooth { bent(from, to) } else { chain.wait(from, to) }
+        })
     }
 
     fn solve_master(&self) -> Verdict {
         let results = Results::of(self.case, "kind: solve_master")?;
         match (&*results.cell("status").to_string(), self.law.mean.is_finite()) {
-            ("ok", true) => self
-                .law
-                .judge(["mean_time", "std_time", "decay_rate"].map(|c| results.cell(c).number())),
+            ("ok", true) => self.law.judge(
+                ["mean_time", "std_time", "decay_rate", "mean_total"]
+                    .map(|column| results.number(column)),
+            ),
             ("extinction_not_certain", false) => Ok("trap"),
             (status, _) => Err(format!("the status is {status}, and the mean {}", self.law.mean)),
         }
     }
 
-    /// The way of large models: on a projection that starts small, and by iteration if `effort` is 0.
+    /// The way of large models: on a projection that starts small, and by iteration if `effort` is
+    /// 0.
     fn projected(&self, effort: f64) -> Verdict {
         let (start, cancel) = (&Start::Distribution(self.start.clone()), &Cancel::default());
         let tuning = Tuning { listed: 0, first_size: 4, effort };
         let equation = Equation {
-            periodic: &self.periodic,
+            periodic: self.periodic,
             tuning,
-            ..Equation::new(&self.process, start, cancel)
+            ..Equation::new(self.process, start, cancel)
         };
         match (equation.extinction(), self.law.mean.is_finite()) {
             (Ok(law), true) => {
-                let decay_rate = law.decay.and_then(|decay| decay.rate.in_range());
-                self.law.judge([law.mean.in_range(), law.deviation.in_range(), decay_rate])
+                let decay_rate = law.decay.as_ref().and_then(|decay| decay.rate.in_range());
+                self.law.judge([
+                    law.mean.in_range(),
+                    law.deviation().in_range(),
+                    decay_rate,
+                    law.tallies.first().map(|total| total.to_f64()),
+                ])
             }
-            (Err(Error::NotCertain(_)), false) => Ok("trap"),
+            (Err(MasterError::NotCertain(_)), false) => Ok("trap"),
             (result, _) => {
                 Err(format!("{:?} for a mean of {}", result.map(|law| law.mean), self.law.mean))
             }
@@ -214,14 +189,22 @@ impl Trial<'_> {
     fn over_time(&self) -> Verdict {
         let results =
             Results::of(self.case, &format!("kind: solve_master, times: {:?}", self.case.times))?;
-        let chain = Enumeration::new(&self.process, &self.start, &self.periodic, false);
+        let chain = Enumeration::new(self.process, &self.start, self.periodic, false);
         for &time in &self.case.times {
             let found = BTreeMap::from_iter(results.distribution(self.case, time));
-            for (state, right) in
-                chain.states.iter().zip(times(&chain.start, &chain.until(time).chances))
-            {
+            let interval = self.until(&chain, time);
+            for (state, right) in chain.states.iter().zip(times(&chain.start, &interval.chances)) {
+                let counts = Vec::from_iter(state.iter().map(|&count| count as i64));
                 let what = format!("the chance of {state:?} at {time}");
-                close(&what, found.get(state).copied().or(Some(0.0)), right, LEAST_PROBABILITY)?;
+                close(&what, found.get(&counts).copied().or(Some(0.0)), right, LEAST_PROBABILITY)?;
+            }
+            if self.case.features.has_tally && self.case.times.last() == Some(&time) {
+                close(
+                    "the tally",
+                    results.number("mean_total"),
+                    expected(&chain.start, &interval.gain),
+                    LEAST_PROBABILITY,
+                )?;
             }
         }
         Ok("distribution")
@@ -229,34 +212,57 @@ impl Trial<'_> {
 
     /// The share of runs that end by a time, which unlike their mean has no heavy tail.
     fn sampler(&self, method: &str) -> Verdict {
-        let fastest = self.chain.rates.iter().map(|row| row.iter().sum()).fold(CYCLE, f64::max);
-        let limit = if self.periodic.is_empty() {
-            MAX_EVENTS / fastest
-        } else {
-            (MAX_EVENTS / fastest).min(2.0 * CYCLE)
-        };
+        let fastest =
+            self.chain.rates(0.2).0.iter().map(|row| row.iter().sum()).fold(CYCLE, f64::max);
+        let is_clocked = !self.periodic.is_empty() || self.case.features.is_timed;
+        let limit = (MAX_EVENTS / fastest).min(if is_clocked { 2.0 * CYCLE } else { f64::MAX });
         // Past a pulse, and not on one.
         let end = 1.01 * limit.min(self.law.mean).max(1e-9);
         let options =
             format!("kind: simulate, method: {method}, realizations: {RUNS}, max_time: {end}");
-        let survivors =
-            Results::of(self.case, &options)?.cell("censored").number().ok_or("no runs")?;
-        let chance = times(&self.chain.start, &self.chain.until(end).chances)[1..]
-            .iter()
-            .sum::<f64>()
-            .min(1.0);
+        let (results, interval) = (Results::of(self.case, &options)?, self.until(&self.chain, end));
+        if let Some(error) = results.number("mean_total_error") {
+            // Its tail may be heavy, and what no run saw is not in the error.
+            let (right, most) = (
+                expected(&self.chain.start, &interval.gain),
+                interval.gain.iter().fold(2.0, |a: f64, &b| a.max(b)),
+            );
+            close(
+                "the tally",
+                results.number("mean_total"),
+                right,
+                SIGMAS * error + LOG_ODDS * most / RUNS,
+            )?;
+        }
+        let survivors = results.number("censored").ok_or("no runs")?;
+        let chance = times(&self.chain.start, &interval.chances)[1..].iter().sum::<f64>().min(1.0);
         let allowed =
             (2.0 * LOG_ODDS * RUNS * chance * (1.0 - chance)).sqrt() + LOG_ODDS * 2.0 / 3.0;
         close("the runs that last", Some(survivors), RUNS * chance, allowed).map(|()| "survival")
     }
 
-    fn is_stiff(&self) -> bool {
-        let rates = self.chain.rates.iter().flatten().filter(|rate| **rate > 0.0);
-        rates.clone().fold(0.0, |a: f64, &b| a.max(b))
-            > STIFF * rates.fold(f64::MAX, |a, &b| a.min(b))
+    /// The most events that it takes from any state to die out, or to get to the most visited
+    /// state.
+    fn events_to_return(&self) -> f64 {
+        let (mut rates, _) = self.chain.rates(0.0);
+        let totals = Vec::from_iter(rates.iter().map(|row| row.iter().sum()));
+        // The survivors of some hundred jumps show where they are spent.
+        let jumps = Vec::from_iter(rates.iter().map(|row| normalized(row.clone())));
+        let mut visits = self.chain.start.clone();
+        for _ in 0..500 {
+            visits[0] = 0.0;
+            let next = times(&visits, &jumps);
+            visits = normalized(visits.iter().zip(next).map(|(now, next)| now + next).collect());
+        }
+        let busiest = (1..visits.len()).max_by(|&a, &b| visits[a].total_cmp(&visits[b])).unwrap();
+        rates.iter_mut().for_each(|row| row[0] += std::mem::take(&mut row[busiest]));
+        until_absorbed(&rates, &totals).into_iter().fold(0.0, f64::max)
     }
 
     fn splitting(&self) -> Verdict {
+        if self.law.mean.is_finite() && self.events_to_return() > MAX_RETURN {
+            return Ok("not tried");
+        }
         let results =
             match Results::of(self.case, "kind: simulate, method: splitting, realizations: 60") {
                 // Its documented limits, with advice that the other checks show to work.
@@ -288,8 +294,15 @@ fn start(case: &Case, from_counts: &Trial) -> Result<Result<States, &'static str
         Err(_) if !is_quasi_stationary => return Ok(Err("refused")),
         Err(cause) => return Err(cause),
     };
-    let random =
-        law(&Enumeration::new(&from_counts.process, &from_counts.start, &[], true), case.is_tiny);
+    let at_random = |start: &States, finds_decay| {
+        Expected::new(
+            &Enumeration::new(from_counts.process, start, &[], true),
+            0.0,
+            false,
+            finds_decay,
+        )
+    };
+    let random = at_random(&from_counts.start, case.is_tiny);
     if results.tables.get(".distribution").is_none_or(|table| table.rows() == 0) {
         return match (&*results.cell("status").to_string(), random.mean) {
             ("no_endemic_state", mean) if mean == 0.0 || !is_quasi_stationary => Ok(Err("none")),
@@ -301,7 +314,7 @@ fn start(case: &Case, from_counts: &Trial) -> Result<Result<States, &'static str
     }
     let start = results.distribution(case, 0.0);
     if is_quasi_stationary && random.mean < LONGEST {
-        let onward = law(&Enumeration::new(&from_counts.process, &start, &[], true), false);
+        let onward = at_random(&start, false);
         close(
             "the deviation from the quasi-stationary start",
             Some(onward.deviation),
@@ -321,10 +334,14 @@ fn start(case: &Case, from_counts: &Trial) -> Result<Result<States, &'static str
 /// Each check that applies to a case, by name.
 fn verdicts(case: &Case) -> Vec<(&'static str, Verdict)> {
     let counts = case.species.iter().map(|(_, count)| i64::from(*count)).collect();
-    let (mut trial, mut verdicts) = (Trial::new(case, vec![(counts, 1.0)]), Vec::new());
+    let (process, features) = (&process(case), &case.features);
+    let index = |name: &String| process.events.iter().position(|event| event.name == *name);
+    let periodic = &Vec::from_iter(case.periodic.iter().filter_map(index));
+    let (mut trial, mut verdicts) =
+        (Trial::new(case, process, periodic, vec![(counts, 1.0)]), Vec::new());
     if let Some(rule) = case.start {
         match start(case, &trial) {
-            Ok(Ok(start)) => trial = Trial::new(case, start),
+            Ok(Ok(start)) => trial = Trial::new(case, process, periodic, start),
             Ok(Err(why)) => return vec![(rule, Ok(why))],
             Err(fault) => return vec![(rule, Err(fault))],
         }
@@ -333,18 +350,19 @@ fn verdicts(case: &Case) -> Vec<(&'static str, Verdict)> {
     if trial.law.mean.is_finite() && trial.law.mean > LONGEST {
         return vec![("reference", Ok("out of range"))];
     }
+    // The reference has no mean under the smooth season.
+    let has_mean = !features.is_smooth;
+    let is_plain = !features.has_tally && !features.is_forced && features.triggers.is_empty();
     let checks: [(_, _, &dyn Fn() -> Verdict); _] = [
-        ("solve_master", true, &|| trial.solve_master()),
-        ("projection", true, &|| trial.projected(1.0)),
-        ("iteration", true, &|| trial.projected(0.0)),
+        ("solve_master", has_mean, &|| trial.solve_master()),
+        ("projection", has_mean, &|| trial.projected(1.0)),
+        ("iteration", has_mean, &|| trial.projected(0.0)),
         ("times", !case.times.is_empty(), &|| trial.over_time()),
         ("direct", case.is_tiny, &|| trial.sampler("direct")),
-        ("tabulated", case.is_tiny, &|| trial.sampler("tabulated")),
-        (
-            "splitting",
-            case.periodic.is_empty() && trial.law.mean > 0.0 && !trial.is_stiff(),
-            &|| trial.splitting(),
-        ),
+        ("tabulated", case.is_tiny && is_plain, &|| trial.sampler("tabulated")),
+        ("splitting", is_plain && periodic.is_empty() && trial.law.mean > 0.0, &|| {
+            trial.splitting()
+        }),
     ];
     let chosen = std::env::var("SISPIPE_CHECKS").ok();
     for (name, _, check) in checks.iter().filter(|(_, applies, _)| *applies) {

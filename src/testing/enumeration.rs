@@ -2,167 +2,181 @@
 
 use std::collections::BTreeMap;
 
+use super::dense::{Matrix, Transit};
+use super::generator::{ALARM, KNOTS};
 use crate::model::Process;
 
-pub type Matrix = Vec<Vec<f64>>;
+/// The time as triggers see it before the one alarm, and after it.
+const CLOCKS: [f64; 2] = [0.1, 1e9];
 
-pub struct Enumeration {
-    /// If it stops at extinction, state 0 stands for all that are extinct, and has no counts.
-    pub states: Vec<Vec<i64>>,
+/// An outcome of an event: its chance, its target, and what it adds to the one tally.
+type Outcome = (f64, usize, f64);
+
+pub struct Enumeration<'a> {
+    process: &'a Process,
+    periodic: &'a [usize],
+    stops: bool,
+    /// If it stops at extinction, state 0 stands for all that are extinct. It has no counts.
+    pub states: Vec<Vec<f64>>,
+    numbers: BTreeMap<Vec<i64>, usize>,
     pub start: Vec<f64>,
-    /// The rates of the random events, with 0 on the diagonal.
-    pub rates: Matrix,
-    /// The rate of each periodic event in firing order, and where it takes each state.
-    pub pulses: Vec<(f64, Vec<usize>)>,
+    /// By state, clock and event. The last event is the alarm.
+    outcomes: Vec<[Vec<Vec<Outcome>>; 2]>,
 }
 
-/// What follows from each state over a length of time: the chances of the states at its end, and
-/// ∫ S dt and ∫ t S dt for the chance S of being outside state 0.
-#[derive(Clone)]
-pub struct Interval {
-    pub chances: Matrix,
-    pub alive: Vec<f64>,
-    pub aged: Vec<f64>,
-    pub length: f64,
-}
-
-impl Enumeration {
+impl<'a> Enumeration<'a> {
     pub fn new(
-        process: &Process,
+        process: &'a Process,
         start: &[(Vec<i64>, f64)],
-        periodic: &[usize],
+        periodic: &'a [usize],
         stops: bool,
     ) -> Self {
-        let real = |state: &[i64]| Vec::from_iter(state.iter().map(|&count| count as f64));
-        let (mut states, mut numbers) = (vec![vec![]], BTreeMap::new());
-        let mut number = |states: &mut Vec<Vec<i64>>, state: Vec<i64>| {
-            if stops && process.is_extinct(&real(&state)) {
-                return 0;
-            }
-            *numbers.entry(state.clone()).or_insert_with(|| (states.len(), states.push(state)).0)
+        let nothing = [0, 1].map(|_| vec![vec![(1.0, 0, 0.0)]; process.events.len() + 1]);
+        let (states, numbers) = (vec![vec![]], BTreeMap::new());
+        let mut all = Enumeration {
+            process,
+            periodic,
+            stops,
+            states,
+            numbers,
+            start: vec![],
+            outcomes: vec![nothing],
         };
-        let start = Vec::from_iter(start.iter().map(|(s, p)| (number(&mut states, s.clone()), *p)));
-        let mut jumps = vec![vec![(0.0, 0); process.events.len()]];
-        while let Some(state) = states.get(jumps.len()).map(|state| real(state)) {
-            let jump = |event| {
-                let (rate, mut next) = (process.rate(event, &state).unwrap(), state.clone());
-                if rate > 0.0 {
-                    process.jump(event, &state, &mut next).unwrap();
-                }
-                (rate, number(&mut states, next.iter().map(|&count| count as i64).collect()))
+        let mut settle = |(state, chance): &(Vec<i64>, f64)| {
+            all.settle(
+                *chance,
+                state.iter().map(|&count| count as f64).collect(),
+                process.held_at_start(),
+                0,
+                0.0,
+            )
+        };
+        let start = Vec::from_iter(start.iter().map(&mut settle));
+        while let Some(state) = all.states.get(all.outcomes.len()).cloned() {
+            let outcomes = [0, 1].map(|clock| {
+                let alarm = vec![all.settle(
+                    1.0,
+                    state.clone(),
+                    process.held(&state, CLOCKS[0]),
+                    clock,
+                    0.0,
+                )];
+                (0..process.events.len())
+                    .map(|event| all.fire(event, &state, clock))
+                    .chain([alarm])
+                    .collect()
+            });
+            all.outcomes.push(outcomes);
+        }
+        all.start = vec![0.0; all.states.len()];
+        start.iter().for_each(|&(chance, state, _)| all.start[state] += chance);
+        all
+    }
+
+    fn settle(
+        &mut self,
+        chance: f64,
+        mut state: Vec<f64>,
+        mut held: Vec<bool>,
+        clock: usize,
+        gain: f64,
+    ) -> Outcome {
+        let mut gains = [gain];
+        self.process
+            .fire_triggers(&mut state, CLOCKS[clock], &mut held, &mut gains, &mut vec![])
+            .unwrap();
+        if self.stops && self.process.is_extinct(&state) {
+            return (chance, 0, gains[0]);
+        }
+        let number = *self
+            .numbers
+            .entry(state.iter().map(|&count| count as i64).collect())
+            .or_insert(self.states.len());
+        self.states.extend((number == self.states.len()).then_some(state));
+        (chance, number, gains[0])
+    }
+
+    fn fire(&mut self, event: usize, state: &[f64], clock: usize) -> Vec<Outcome> {
+        let (process, mut outcomes) = (self.process, Vec::new());
+        if (0..16).any(|piece| self.rate(event, state, (f64::from(piece) + 0.5) * KNOTS) > 0.0) {
+            let mut visit = |values: &[f64], chance| {
+                let (mut next, mut gain) = (state.to_vec(), [0.0]);
+                process
+                    .jump(event, values, &mut next)
+                    .and(process.count(event, values, 1.0, &mut gain))?;
+                outcomes.push(self.settle(
+                    chance,
+                    next,
+                    process.held(state, CLOCKS[clock]),
+                    clock,
+                    gain[0],
+                ));
+                Ok(())
             };
-            jumps.push((0..process.events.len()).map(jump).collect());
+            process.outcomes(event, state, &mut visit).unwrap();
         }
-        let (mut rates, mut chances) =
-            (vec![vec![0.0; states.len()]; states.len()], vec![0.0; states.len()]);
-        start.iter().for_each(|&(state, chance)| chances[state] += chance);
-        for (from, jumps) in jumps.iter().enumerate() {
-            let random =
-                jumps.iter().enumerate().filter(|(e, j)| !periodic.contains(e) && j.1 != from);
-            random.for_each(|(_, &(rate, to))| rates[from][to] += rate);
-        }
-        let pulse =
-            |&e: &usize| (process.events[e].rate.eval(&[]), jumps.iter().map(|j| j[e].1).collect());
-        Enumeration { states, start: chances, rates, pulses: periodic.iter().map(pulse).collect() }
+        outcomes
     }
 
-    /// From time 0 to `end`, at which pulses have fired.
-    pub fn until(&self, end: f64) -> Interval {
-        let mut due = Vec::new();
-        for (place, (rate, _)) in self.pulses.iter().enumerate() {
-            due.extend((1..=(end * rate + 1e-9) as u32).map(|k| (f64::from(k) / rate, place)));
-        }
-        due.sort_by_key(|&(time, place)| ((time * 1e9).round() as i64, place));
-        let mut whole = self.wait(0.0);
-        for (time, place) in due {
-            whole = whole.then(&self.wait(time - whole.length));
-            for row in &mut whole.chances {
-                let before = std::mem::replace(row, vec![0.0; self.states.len()]);
-                before.iter().zip(&self.pulses[place].1).for_each(|(p, &to)| row[to] += p);
+    fn rate(&self, event: usize, state: &[f64], time: f64) -> f64 {
+        let signals = self.process.forcing.iter().flat_map(|forcing| forcing.signals_at(time));
+        let rate = self.process.forced(event).unwrap_or(&self.process.events[event].rate);
+        rate.eval(&Vec::from_iter(state.iter().copied().chain(signals)))
+    }
+
+    /// The rates of the random events at a time, with 0 on the diagonal, and that of the tally.
+    pub fn rates(&self, time: f64) -> (Matrix, Vec<f64>) {
+        let size = self.states.len();
+        let (mut rates, mut growth) = (vec![vec![0.0; size]; size], vec![0.0; size]);
+        for (from, state) in self.states.iter().enumerate().skip(1) {
+            self.process.accrue(state, 1.0, &mut growth[from..=from]).unwrap();
+            for event in
+                (0..self.process.events.len()).filter(|event| !self.periodic.contains(event))
+            {
+                let rate = self.rate(event, state, time);
+                for &(chance, to, gain) in &self.outcomes[from][usize::from(time > ALARM)][event] {
+                    rates[from][to] += if to == from { 0.0 } else { rate * chance };
+                    growth[from] += rate * chance * gain;
+                }
             }
         }
-        whole.then(&self.wait(end - whole.length))
+        (rates, growth)
     }
 
-    /// Without pulses: a step in which at most one event happens, doubled until it is long enough.
-    fn wait(&self, length: f64) -> Interval {
-        let totals = Vec::from_iter(self.rates.iter().map(|row| row.iter().sum::<f64>()));
-        let jumps = totals.iter().fold(0.0, |most: f64, total| most.max(total * length));
-        // The error of the first step is of the order of 2^-36 of the whole.
-        let doublings = if length > 1e-12 { jumps.max(1.0).log2() as i32 + 36 } else { 0 };
-        let step = length.max(0.0) / 2_f64.powi(doublings);
-        let row = |i: usize| (0..totals.len()).map(move |j| (i, j));
-        let chance = |(i, j): (usize, usize)| {
-            if i == j { 1.0 - step * totals[i] } else { step * self.rates[i][j] }
-        };
-        let chances = (0..totals.len()).map(|i| row(i).map(chance).collect()).collect();
-        let alive = Vec::from_iter((0..totals.len()).map(|i| if i > 0 { step } else { 0.0 }));
-        let aged = alive.iter().map(|alive| alive * step / 2.0).collect();
-        (0..doublings)
-            .fold(Interval { chances, alive, aged, length: step }, |half, _| half.then(&half))
-    }
-}
-
-impl Interval {
-    fn then(&self, next: &Interval) -> Interval {
-        let onward = |own: &[f64], later: &[f64]| {
-            Vec::from_iter(own.iter().zip(&self.chances).map(|(own, row)| own + dot(row, later)))
-        };
-        let aged =
-            Vec::from_iter(next.aged.iter().zip(&next.alive).map(|(b, a)| b + self.length * a));
-        // Left alone, the rounding error of a row's sum would double with each doubling.
-        let chances =
-            self.chances.iter().map(|row| normalized(times(row, &next.chances))).collect();
-        let (alive, aged) = (onward(&self.alive, &next.alive), onward(&self.aged, &aged));
-        Interval { chances, alive, aged, length: self.length + next.length }
-    }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// A row vector times a matrix.
-pub fn times(row: &[f64], matrix: &Matrix) -> Vec<f64> {
-    let mut product = vec![0.0; row.len()];
-    for (weight, other) in row.iter().zip(matrix).filter(|(weight, _)| **weight > 1e-150) {
-        product.iter_mut().zip(other).for_each(|(sum, entry)| *sum += weight * entry);
-    }
-    product
-}
-
-pub fn normalized(row: Vec<f64>) -> Vec<f64> {
-    let sum: f64 = row.iter().sum();
-    row.iter().map(|entry| entry / sum).collect()
-}
-
-/// From each state, the sum of a reward until state 0, on a chain with these `weights` (rates or
-/// chances) off the diagonal. Not finite where it can be trapped. States are taken out last first.
-pub fn until_absorbed(weights: &Matrix, reward: &[f64]) -> Vec<f64> {
-    let (mut weights, mut reward) = (weights.clone(), reward.to_vec());
-    for last in (1..reward.len()).rev() {
-        let (rest, row) = weights.split_at_mut(last);
-        let total: f64 = row[0][..last].iter().sum();
-        row[0][..last].iter_mut().filter(|_| total > 0.0).for_each(|weight| *weight /= total);
-        // What enters a trap is gone as if absorbed, with an infinite reward.
-        row[0][0] += f64::from(total == 0.0);
-        reward[last] = if total > 0.0 { reward[last] / total } else { f64::INFINITY };
-        for (state, other) in rest.iter_mut().enumerate().filter(|(_, other)| other[last] > 0.0) {
-            let share = other[last];
-            other
-                .iter_mut()
-                .zip(&row[0][..last])
-                .for_each(|(weight, onward)| *weight += share * onward);
-            reward[state] += share * reward[last];
+    /// From one time to another, at which pulses have fired. `wait` covers a span without any.
+    pub fn between(&self, from: f64, end: f64, wait: &dyn Fn(f64, f64) -> Transit) -> Transit {
+        // At one instant the alarm comes first, and then the pulses as they are listed.
+        let mut due = Vec::from_iter(
+            (!self.process.triggers.is_empty()).then_some((ALARM, Some(self.process.events.len()))),
+        );
+        for &event in self.periodic {
+            let period = 1.0 / self.process.events[event].rate.eval(&[]);
+            let first = self.process.first_pulses.get(&event).copied().unwrap_or(period);
+            due.extend(
+                (0..=(end / period) as u32).map(|k| (first + f64::from(k) * period, Some(event))),
+            );
         }
+        let knots = if self.process.forcing.is_some() { (end / KNOTS) as u32 } else { 0 };
+        due.extend((0..=knots).map(|k| (f64::from(k) * KNOTS, None)));
+        due.retain(|&(time, _)| (time > from + 1e-9 || from == 0.0) && time <= end + 1e-9);
+        due.sort_by_key(|(time, _)| (time * 1e9).round() as i64);
+        let mut whole = wait(from, from);
+        for (time, event) in due.into_iter().chain([(end, None)]) {
+            whole = whole.then(&wait(from + whole.length, time));
+            let outcomes = |state: usize| {
+                event.map(|event| &self.outcomes[state][usize::from(time >= ALARM)][event])
+            };
+            whole = (0..self.states.len())
+                .map(outcomes)
+                .collect::<Option<Vec<_>>>()
+                .map_or(whole.clone(), |all| whole.then(&Transit::instant(&all)));
+        }
+        whole
     }
-    reward[0] = 0.0;
-    (1..reward.len())
-        .for_each(|state| reward[state] += expected(&weights[state][..state], &reward));
-    reward
-}
 
-/// The mean of `values` under `chances`, in which an infinite value without a chance is no part.
-pub fn expected(chances: &[f64], values: &[f64]) -> f64 {
-    chances.iter().zip(values).filter(|(chance, _)| **chance > 0.0).map(|(p, v)| p * v).sum()
+    /// For rates that stay the same between the knots.
+    pub fn wait(&self, from: f64, to: f64) -> Transit {
+        let (rates, growth) = self.rates(from.midpoint(to));
+        Transit::new(&rates, &growth, to - from)
+    }
 }

@@ -4,15 +4,17 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::{bind, model};
-use crate::model::Process;
+use super::features::Features;
 
-const NAMES: [&str; 4] = ["A", "B", "C", "D"];
+pub const NAMES: [&str; 4] = ["A", "B", "C", "D"];
 /// The highest cap of a count, by the number of species: for the dense exponential, and without.
 const CAPS: [[u32; 4]; 2] = [[70, 8, 3, 2], [400, 26, 8, 4]];
 /// Every pulse comes at a multiple of the reciprocal of one of these, so all repeat after `CYCLE`.
 const PULSE_RATES: [f64; 4] = [0.5, 1.0, 1.5, 2.0];
 pub const CYCLE: f64 = 2.0;
+/// Rates in steps change at multiples of this, and triggers wait for no other time than the second.
+pub const KNOTS: f64 = 0.5;
+pub const ALARM: f64 = 1.5;
 
 pub struct Case {
     pub species: Vec<(&'static str, u32)>,
@@ -24,9 +26,10 @@ pub struct Case {
     pub times: Vec<f64>,
     /// Whether it has so few states that dense exponentials are quick.
     pub is_tiny: bool,
+    pub features: Features,
 }
 
-struct Builder {
+struct CaseBuilder {
     rng: Pcg64,
     caps: Vec<u32>,
     events: Vec<[String; 3]>,
@@ -44,7 +47,7 @@ impl Case {
         if count == 2 && rng.random_bool(0.4) {
             caps = vec![3, most * most / 4];
         }
-        let mut builder = Builder { rng, caps, events: Vec::new() };
+        let mut builder = CaseBuilder { rng, caps, events: Vec::new() };
         let is_closed = count > 1 && builder.chance(0.2);
         if is_closed {
             builder.compartments()
@@ -68,14 +71,12 @@ impl Case {
         let starts =
             [None, None, None, None, Some("endemic"), Some("quasi_stationary"), Some("wkb")];
         let start = builder.one_of(&starts).filter(|&rule| rule != "wkb" || count == 1);
-        Case { species, events: builder.events, extinct, start, periodic, times, is_tiny }
-    }
-
-    pub fn process(&self) -> Process {
-        let counts = Vec::from_iter(self.species.iter().map(|(name, n)| (*name, n.to_string())));
-        let species = Vec::from_iter(counts.iter().map(|(name, count)| (*name, &**count)));
-        let events = Vec::from_iter(self.events.iter().map(|[a, b, c]| (&**a, &**b, &**c)));
-        Process { size: Some(1.0), ..bind(&model(&species, &events, &self.extinct), &[]) }
+        let (events, features) = (builder.events, Features::default());
+        let mut case = Case { species, events, extinct, start, periodic, times, is_tiny, features };
+        if !is_closed && builder.rng.random_bool(0.5) {
+            case.add_features(&builder.caps, &mut builder.rng);
+        }
+        case
     }
 
     /// The `model` of a pipeline.
@@ -85,17 +86,24 @@ impl Case {
             format!("model:\n  species: {{ {} }}\n  size: 1\n", Vec::from_iter(species).join(", "));
         text += &format!("  extinct: {}\n", self.extinct);
         text.extend(self.start.map(|rule| format!("  start: {rule}\n")));
+        text.extend(self.features.keys.iter().map(|line| format!("  {line}\n")));
         text += "  events:\n";
+        text.extend(self.features.triggers.iter().map(|line| format!("    {line}\n")));
         for [name, rate, change] in &self.events {
             let steps = change.split("; ").map(|step| step.replacen(": ", ": \"", 1) + "\"");
             let change = Vec::from_iter(steps).join(", ");
-            text += &format!("    {name}: {{ rate: \"{rate}\", change: {{ {change} }} }}\n");
+            let draw = self
+                .features
+                .draws
+                .get(name)
+                .map_or(String::new(), |law| format!("draw: {{ k: \"{law}\" }}, "));
+            text += &format!("    {name}: {{ rate: \"{rate}\", {draw}change: {{ {change} }} }}\n");
         }
         text
     }
 }
 
-impl Builder {
+impl CaseBuilder {
     fn chance(&mut self, chance: f64) -> bool {
         self.rng.random_bool(chance)
     }

@@ -1,8 +1,11 @@
 //! Models and settings that unit tests share, and the test of every method on generated models.
 
 mod agreement;
+mod dense;
 mod enumeration;
+mod features;
 mod generator;
+mod law;
 
 use proptest::test_runner::{Config, RngSeed};
 
@@ -23,7 +26,7 @@ pub fn model(species: &[(&str, &str)], events: &[(&str, &str, &str)], extinct: &
     let rule = |rate, change: &str| {
         let steps = change.split(';').filter_map(|step| step.split_once(':'));
         let change = steps.map(|(name, step)| (name.trim().to_owned(), parse(step))).collect();
-        EventRule { rate: parse(rate), change }
+        EventRule { rate: parse(rate), change, draws: Default::default() }
     };
     Model {
         species: species.iter().map(|&(name, count)| (name.into(), parse(count))).collect(),

@@ -2,15 +2,20 @@
 
 mod architecture;
 mod archive;
+mod beyond_the_paper;
 mod cache;
 mod check;
 mod command;
 mod commands;
 mod compare;
 mod direct;
+mod draws;
 mod dsmts;
 mod faults;
+mod features;
 mod fit_prefactor;
+mod group_files;
+mod groups;
 mod guards;
 mod hard_models;
 mod incremental;
@@ -29,5 +34,6 @@ mod slurm;
 mod solve_master;
 mod solve_path;
 mod splitting;
+mod time;
 mod triggers;
 mod tutorial;

@@ -50,6 +50,18 @@ impl Project {
         self.write("p.yaml", self.read("p.yaml").replace(old, new));
     }
 
+    /// Asserts that each edit of a pipeline, from the first text to the second, is refused at a
+    /// line and with some words.
+    pub fn assert_refusals(pipeline: &str, cases: &[(&str, &str, u32, &str)]) {
+        Project::new(pipeline).sispipe(&["validate", "p.yaml"]).exits(0);
+        for (old, new, line, words) in cases {
+            let project = Project::new(pipeline);
+            project.edit(old, new);
+            let outcome = project.sispipe(&["validate", "p.yaml"]);
+            outcome.says(words).says(&format!("p.yaml:{line}:")).exits(2);
+        }
+    }
+
     /// The bytes of every file under a folder, by its path from there.
     pub fn files(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
         let (root, mut files) = (self.path(folder), BTreeMap::new());

@@ -326,9 +326,7 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (rule("rate", "{= 1}"), "a rate rule is not supported: rateRule `k`"),
         ("<algebraicRule>{minus k 1}</algebraicRule>".into(), "an algebraic rule"),
         ("<constraint>{gt X 0}</constraint>".into(), "a constraint"),
-        (rule("assignment", "{= CLOCK}"), "the assignment rule for `k` depends on time"),
         (rule("assignment", "{plus k 1}"), "cycle"),
-        (death("{times CLOCK X}"), "the rate of reaction `death` depends on time"),
         (death("{minus {times k X} 3}"), "a reversible reaction"),
         (death("{plus X {times -1 k}}"), "a reversible reaction"),
         (death("{times k x}"), "unknown id `x`"),
@@ -343,13 +341,64 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (reset.replace("</trigger>", "</trigger><delay>{= 2}</delay>"), "a delay is not supported"),
         (reset.replace("{= 5}", "{= 2.5}"), "gives `X` is 2.5"),
         (reset.replace("{= 5}", "{= CLOCK}"), "gives `X` depends on time"),
-        (reset.replace("CLOCK 1", "CLOCK X"), "does more with `time`"),
+        (reset.replace("CLOCK 1", "{floor CLOCK} 1"), "does more with `time`"),
         (event("e", "{gt X 1}", &[("k", "{divide X 3}")]), "sets the parameter `k` in a way"),
         ("<initialAssignment symbol='X'>{= -1}</initialAssignment>".into(), "which is negative"),
         ("<gadget />".into(), "`listOfGadgets` is not supported"),
     ] {
         let line = if part == "<gadget />" { "m.xml:4" } else { "m.xml:5" };
         validate(&project(3, &[CELL, X, K, &part])).exits(2).says(expected).says(line);
+    }
+}
+
+#[test]
+fn laws_and_rules_may_read_the_time() {
+    let rule = "<assignmentRule variable='k'>{plus 2 {cos CLOCK}}</assignmentRule>";
+    let death = reaction("death", "X", "", "{times k X {sec 0} {plus 1 {sin CLOCK}}}");
+    let project = project(3, &[CELL, X, K, rule, &death]);
+    project.edit("kind: simulate,", "kind: simulate, period: 1,");
+    validate(&project).exits(2).says("does not repeat").says("p.yaml:3");
+    project.edit("period: 1", "period: 2 * pi");
+    assert_same_as(
+        &project,
+        "{ params: { cell: 2 }, species: { X: 10 }, events: { death: \
+         { rate: (2 + cos(time)) * X * (1 + sin(time)), change: { X: -1 } } } }",
+    );
+}
+
+#[test]
+fn an_event_may_advance_the_time_that_it_waits_for() {
+    let dose = event("dose", "{geq CLOCK k}", &[("X", "{plus X 5}"), ("k", "{plus k 1.25}")]);
+    assert_eq!(means(&project(3, &[CELL, X, K, &dose]), "X"), [10.0, 15.0, 20.0, 25.0]);
+}
+
+#[test]
+fn a_stage_may_round_initial_amounts() {
+    let project = project(3, &[CELL, &X.replace("'10'", "'9.7'")]);
+    validate(&project).exits(2).says("is 9.7").says("`round_initial: true`");
+    project.edit("kind: simulate,", "kind: simulate, round_initial: true,");
+    assert_eq!(means(&project, "X"), [10.0; 4]);
+}
+
+#[test]
+fn substance_in_moles_gives_a_warning() {
+    let defined = |id, kind| {
+        format!(
+            "<unitDefinition id='{id}'><listOfUnits><unit kind='{kind}'/></listOfUnits>\
+             </unitDefinition>"
+        )
+    };
+    let measured = |units| X.replace("/>", &format!(" substanceUnits='{units}'/>"));
+    for (level, parts, warns) in [
+        (3, [defined("mmol", "mole"), measured("mmol")], true),
+        (3, [defined("mmol", "mole"), measured("item")], false),
+        (3, [defined("people", "item"), measured("mole")], true),
+        (3, [defined("people", "item"), X.into()], false),
+        (2, [defined("people", "item"), X.into()], true),
+        (2, [defined("substance", "item"), X.into()], false),
+    ] {
+        let outcome = validate(&project(level, &[&parts[0], CELL, &parts[1]])).exits(0);
+        assert_eq!(outcome.stderr.contains("measures `X` in moles"), warns, "{parts:?}");
     }
 }
 

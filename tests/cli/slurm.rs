@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 
+use crate::groups::AGES;
 use crate::project::{DEATH, Outcome, Project, STUDY};
 
 /// Runs each job of the array at once, unless the project's `sabotage` script fails for it.
@@ -95,4 +96,14 @@ fn without_slurm_the_cause_is_named() {
     Outcome::from(command.env("PATH", project.path("")).output().unwrap())
         .exits(2)
         .says("needs Slurm's commands");
+}
+
+#[test]
+fn workers_read_an_array_as_it_was_at_submission() {
+    let pipeline = AGES.replace("[3, 5]", "sizes.csv");
+    let (project, here) = (cluster(&pipeline, "echo 7,7 > sizes.csv"), Project::new(AGES));
+    project.write("sizes.csv", "3,5");
+    run(&project, &[]).exits(0);
+    here.run();
+    assert_eq!(project.table("exact"), here.table("exact"));
 }

@@ -194,3 +194,58 @@ stages:
     project.edit("boost: 6", "boost: 1");
     assert!(!project.run().stderr.contains("warning"));
 }
+
+const SEASONAL: &str = "
+model:
+  params: { N: 200, beta: 2, eps: 0.8 }
+  species: { I: N / 2 }
+  start: endemic
+  period: 6
+  events:
+    infection:
+      rate: beta * (1 + eps * cos(2 * pi * time / 6)) * I * (N - I) / N
+      change: { I: +1 }
+    recovery: { rate: I, change: { I: -1 } }
+  extinct: I == 0
+  size: N
+sweep: { eps: [0, 0.8] }
+stages:
+  path: { kind: solve_path }
+  start: { kind: solve_master, times: [0] }
+";
+
+#[test]
+fn under_forcing_the_path_has_times_and_runs_start_on_the_orbit() {
+    let project = Project::new(SEASONAL);
+    project.run();
+    let (table, path) = (project.table("path"), project.table("path.path"));
+    assert_close(table.numbers("action")[0], std::f64::consts::LN_2 - 0.5, 1e-9);
+    assert_close(table.numbers("action")[1], 0.0763849374, 1e-7);
+    assert!(path.column("time")[0].is_null() && !path.column("time")[41].is_null());
+    let rounded = Vec::from_iter(table.numbers("endemic_I").into_iter().map(f64::round));
+    assert_eq!(project.table("start.distribution").numbers("I"), rounded);
+}
+
+#[test]
+fn what_has_no_path_under_forcing_or_draws_is_refused_before_any_work() {
+    let second = "species: { I: N / 2, J: 1 }";
+    let nonlinear = "draw: { k: poisson(1) }, change: { I: '-min(k, I)' }";
+    let cases: [(&[(&str, &str)], &str); 5] = [
+        (&[("start: endemic", "start: wkb")], "`start: wkb` is for rates that do not depend"),
+        (&[("solve_path", "solve_path, details: [distribution]")], "WKB `distribution` is for"),
+        (&[("solve_path", "solve_path, method: asymptotic")], "`infection` depends on time"),
+        (&[("change: { I: -1 }", nonlinear)], "not linear in what it draws"),
+        (
+            &[
+                ("species: { I: N / 2 }", second),
+                ("I, change: { I: -1", "I + J, change: { I: -1, J: 1"),
+            ],
+            "one independent count, and this model has 2",
+        ),
+    ];
+    for (edits, message) in cases {
+        let project = Project::new(SEASONAL);
+        edits.iter().for_each(|(old, new)| project.edit(old, new));
+        project.run_with(&[]).exits(2).says(message);
+    }
+}

@@ -49,19 +49,23 @@ fn simultaneous_events_read_the_state_from_before_both() {
 }
 
 #[test]
-fn time_may_only_be_compared_with_a_constant() {
-    for when in ["time - t0 >= 1", "time >= X", "time > time", "floor(time) == 2", "time and X > 1"]
-    {
+fn an_event_may_move_the_time_that_it_waits_for() {
+    let events = "dose: { when: time >= Y + 0.5, set: { X: X + 1, Y: Y + 2 } }";
+    assert_eq!(runs(events, "X")[0], [10.0, 11.0, 11.0, 12.0, 12.0]);
+}
+
+#[test]
+fn time_may_only_be_compared_with_a_value() {
+    for when in ["time - t0 >= 1", "time > time", "floor(time) == 2", "time and X > 1"] {
         project(&format!("late: {{ when: {when}, set: {{ X: 0 }} }}"))
             .sispipe(&["validate", "p.yaml"])
             .exits(2)
             .says("event `late` does more with `time`")
             .says("p.yaml:4");
     }
-    for event in ["{ rate: time, change: { X: 1 } }", "{ when: X > 1, set: { X: time } }"] {
-        let outcome = project(&format!("late: {event}")).sispipe(&["validate", "p.yaml"]);
-        outcome.exits(2).says("only the `when` of an event may depend on `time`");
-    }
+    let outcome =
+        project("late: { when: X > 1, set: { X: time } }").sispipe(&["validate", "p.yaml"]);
+    outcome.exits(2).says("`set` of an event cannot read `time`");
 }
 
 #[test]

@@ -21,6 +21,7 @@ impl Direction<'_> {
             Term::Number(x) => *x < 0.0,
             Term::Variable(_) | Term::Unary(Unary::Exp | Unary::Abs | Unary::Sqrt, _) => false,
             Term::Unary(Unary::Neg, _) => true,
+            Term::Unary(Unary::Sin | Unary::Cos, a) => self.reads_state(a),
             Term::Unary(Unary::Ln, a) => self.reads_state(a),
             Term::Binary(Binary::Sub, a, b) => self.reads_state(rate) && !self.counts_ways(a, b),
             Term::Unary(_, a) | Term::Binary(Binary::Div | Binary::Pow, a, _) => {

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::formulas::{Budget, variable};
 use super::mathml::{MathMl, Symbols};
-use super::names::{Names, is_id};
-use super::xml::Element;
+use super::names::{SbmlNames, is_id};
+use super::xml::XmlElement;
 use crate::diagnostic::{Checked, Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
@@ -21,7 +21,7 @@ pub struct Document {
     pub quantities: BTreeMap<String, Quantity>,
     pub reactions: Vec<Reaction>,
     pub events: Vec<SbmlEvent>,
-    pub names: Names,
+    pub names: SbmlNames,
     pub budget: Budget,
 }
 
@@ -67,7 +67,7 @@ pub struct SbmlEvent {
 
 /// An element with an id, and what the id means in formulas.
 struct Declared<'a> {
-    element: &'a Element,
+    element: &'a XmlElement,
     name: String,
     /// The compartment, if the id means a concentration.
     per: Option<String>,
@@ -75,18 +75,18 @@ struct Declared<'a> {
 
 struct ModelReader<'a> {
     level: u8,
-    model: &'a Element,
+    model: &'a XmlElement,
     declared: BTreeMap<&'a str, Declared<'a>>,
     symbols: Symbols,
     quantities: BTreeMap<String, Quantity>,
-    names: Names,
+    names: SbmlNames,
     math: MathMl<'a>,
 }
 
-pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Checked<Document> {
+pub fn read(model: &XmlElement, level: u8, reserved: &[&str]) -> Checked<Document> {
     let reactions = model.list("listOfReactions");
     let references = reactions.iter().flat_map(participants).map(|(reference, _)| reference);
-    let valued: Vec<&Element> = ["listOfCompartments", "listOfParameters", "listOfSpecies"]
+    let valued: Vec<&XmlElement> = ["listOfCompartments", "listOfParameters", "listOfSpecies"]
         .into_iter()
         .flat_map(|list| model.list(list))
         .chain(reactions)
@@ -100,7 +100,7 @@ pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Checked<Document> 
         declared: BTreeMap::new(),
         symbols: Symbols::new(),
         quantities: BTreeMap::new(),
-        names: Names::new(ids.into_keys(), reserved),
+        names: SbmlNames::new(ids.into_keys(), reserved),
         math: MathMl::new(functions)?,
     };
     valued.into_iter().try_for_each(|element| reader.declare(element))?;
@@ -113,13 +113,15 @@ pub fn read(model: &Element, level: u8, reserved: &[&str]) -> Checked<Document> 
 }
 
 /// The reactants and products, each with its sign.
-fn participants(reaction: &Element) -> impl Iterator<Item = (&Element, f64)> {
+fn participants(reaction: &XmlElement) -> impl Iterator<Item = (&XmlElement, f64)> {
     [("listOfReactants", -1.0), ("listOfProducts", 1.0)]
         .into_iter()
         .flat_map(|(list, sign)| reaction.list(list).iter().map(move |member| (member, sign)))
 }
 
-fn unique_ids<'a>(elements: impl Iterator<Item = &'a Element>) -> Checked<BTreeMap<&'a str, Span>> {
+fn unique_ids<'a>(
+    elements: impl Iterator<Item = &'a XmlElement>,
+) -> Checked<BTreeMap<&'a str, Span>> {
     let mut ids = BTreeMap::new();
     for element in elements {
         let Some(id) = element.attribute("id") else { continue };
@@ -136,7 +138,7 @@ fn unique_ids<'a>(elements: impl Iterator<Item = &'a Element>) -> Checked<BTreeM
 }
 
 impl Quantity {
-    fn new(role: Role, element: &Element, initial: Option<Expr>) -> Quantity {
+    fn new(role: Role, element: &XmlElement, initial: Option<Expr>) -> Quantity {
         let span = element.span;
         let initial = initial.map(|value| Spanned { value, span });
         Quantity { role, span, initial, rule: None, is_set_by_events: false }
@@ -145,7 +147,12 @@ impl Quantity {
 
 impl<'a> ModelReader<'a> {
     /// What the `attribute` of an element refers to, which must be of one of the `kinds`.
-    fn find(&self, element: &Element, attribute: &str, kinds: &[&str]) -> Checked<&Declared<'a>> {
+    fn find(
+        &self,
+        element: &XmlElement,
+        attribute: &str,
+        kinds: &[&str],
+    ) -> Checked<&Declared<'a>> {
         let id = element.required(attribute)?;
         let fits = |declared: &&Declared| kinds.contains(&declared.element.name.as_str());
         self.declared.get(id).filter(fits).ok_or_else(|| {
@@ -158,7 +165,7 @@ impl<'a> ModelReader<'a> {
         self.quantities.get_mut(name).expect("every declared id is a quantity")
     }
 
-    fn declare(&mut self, element: &'a Element) -> Checked<()> {
+    fn declare(&mut self, element: &'a XmlElement) -> Checked<()> {
         let id = element.required("id")?;
         let value = |attribute| Ok::<_, Diagnostic>(element.number(attribute)?.map(Term::number));
         let (role, initial, per) = match element.name.as_str() {
@@ -176,7 +183,7 @@ impl<'a> ModelReader<'a> {
     }
 
     /// The role, the initial amount, and the compartment if the id means a concentration.
-    fn species(&self, species: &Element) -> Checked<(Role, Option<Expr>, Option<String>)> {
+    fn species(&self, species: &XmlElement) -> Checked<(Role, Option<Expr>, Option<String>)> {
         let Declared { element, name, .. } = self.find(species, "compartment", &["compartment"])?;
         let initial =
             match (species.number("initialAmount")?, species.number("initialConcentration")?) {
@@ -199,7 +206,7 @@ impl<'a> ModelReader<'a> {
     /// The name that an assignment sets, and its new value. Only an initial one may set a constant.
     fn assignment(
         &mut self,
-        assignment: &'a Element,
+        assignment: &'a XmlElement,
         key: &str,
     ) -> Checked<(String, Spanned<Expr>)> {
         let mut formula = self.math.read(assignment, &[&self.symbols])?;
@@ -235,7 +242,7 @@ impl<'a> ModelReader<'a> {
     /// Assignments that are made together.
     fn simultaneous(
         &mut self,
-        assignments: &'a [Element],
+        assignments: &'a [XmlElement],
         attribute: &str,
     ) -> Checked<Assignments> {
         let mut values = BTreeMap::new();
@@ -249,7 +256,7 @@ impl<'a> ModelReader<'a> {
         Ok(values)
     }
 
-    fn reaction(&mut self, reaction: &'a Element) -> Checked<Reaction> {
+    fn reaction(&mut self, reaction: &'a XmlElement) -> Checked<Reaction> {
         let (id, span) = (reaction.required("id")?, reaction.span);
         if reaction.flag("fast", false)? {
             let message = format!("a fast reaction is not supported: `{id}`");
@@ -274,7 +281,7 @@ impl<'a> ModelReader<'a> {
         Ok(Reaction { id: id.to_owned(), span, rate, change, reversible })
     }
 
-    fn local_parameters(&mut self, reaction: &str, law: &Element) -> Checked<Symbols> {
+    fn local_parameters(&mut self, reaction: &str, law: &XmlElement) -> Checked<Symbols> {
         let parameters =
             law.list("listOfParameters").iter().chain(law.list("listOfLocalParameters"));
         unique_ids(parameters.clone())?;
@@ -290,7 +297,7 @@ impl<'a> ModelReader<'a> {
     }
 
     /// The species that a reactant or product moves, and by how much; `None` at the boundary.
-    fn step(&mut self, reference: &'a Element) -> Checked<Option<(String, Expr)>> {
+    fn step(&mut self, reference: &'a XmlElement) -> Checked<Option<(String, Expr)>> {
         let Declared { element: species, name, .. } =
             self.find(reference, "species", &["species"])?;
         let (species, name) = (*species, name.clone());
@@ -325,7 +332,7 @@ impl<'a> ModelReader<'a> {
         Ok(Some((name, stoichiometry * factor)))
     }
 
-    fn event(&mut self, event: &'a Element, number: usize) -> Checked<SbmlEvent> {
+    fn event(&mut self, event: &'a XmlElement, number: usize) -> Checked<SbmlEvent> {
         let name = match event.attribute("id") {
             Some(id) => id.to_owned(),
             None => self.names.fresh(format!("event_{number}")),

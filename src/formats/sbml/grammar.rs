@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::xml::Element;
+use super::xml::XmlElement;
 use crate::diagnostic::Diagnostic;
 use crate::text::suggest;
 
@@ -62,7 +62,7 @@ fn vocabulary(element: &str) -> (&'static str, &'static str) {
 }
 
 /// The level and the `model` element, or all that is not understood.
-pub fn check(root: &Element) -> Result<(u8, &Element), Vec<Diagnostic>> {
+pub fn check(root: &XmlElement) -> Result<(u8, &XmlElement), Vec<Diagnostic>> {
     let refuse =
         |message: String, help: &str| Err(vec![Diagnostic::new(root.span, message).help(help)]);
     if root.name != "sbml" {
@@ -87,7 +87,7 @@ pub fn check(root: &Element) -> Result<(u8, &Element), Vec<Diagnostic>> {
     }
 }
 
-fn walk(element: &Element, refusals: &mut Vec<Diagnostic>) {
+fn walk(element: &XmlElement, refusals: &mut Vec<Diagnostic>) {
     let (attributes, children) = vocabulary(&element.name);
     let attributes = || attributes.split_whitespace().chain(COMMON_ATTRIBUTES.split(' '));
     for (name, _) in &element.attributes {
@@ -109,7 +109,7 @@ fn walk(element: &Element, refusals: &mut Vec<Diagnostic>) {
     }
 }
 
-fn unsupported(element: &Element, expected: &str) -> Diagnostic {
+fn unsupported(element: &XmlElement, expected: &str) -> Diagnostic {
     let (feature, help) = match element.name.as_str() {
         "rateRule" => ("a rate rule", "counts change in steps: write the change as reactions"),
         "algebraicRule" => ("an algebraic rule", "solve it, and write an `assignmentRule`"),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::{E, PI};
 
 use super::formulas::{Budget, MAX_DEPTH, only_if, too_large, variable};
-use super::xml::Element;
+use super::xml::XmlElement;
 use crate::diagnostic::{Checked, Diagnostic, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
@@ -19,7 +19,7 @@ pub type Symbols = BTreeMap<String, Expr>;
 
 pub struct MathMl<'a> {
     /// The `functionDefinition` of each id.
-    functions: BTreeMap<&'a str, &'a Element>,
+    functions: BTreeMap<&'a str, &'a XmlElement>,
     /// The functions that are being written out.
     calls: Vec<&'a str>,
     depth: usize,
@@ -27,18 +27,18 @@ pub struct MathMl<'a> {
 }
 
 impl<'a> MathMl<'a> {
-    pub fn new(definitions: &'a [Element]) -> Checked<MathMl<'a>> {
+    pub fn new(definitions: &'a [XmlElement]) -> Checked<MathMl<'a>> {
         let functions = definitions.iter().map(|f| Ok((f.required("id")?, f)));
         let functions = functions.collect::<Result<_, Diagnostic>>()?;
         Ok(MathMl { functions, calls: Vec::new(), depth: 0, budget: Budget::default() })
     }
 
     /// The `math` of an element. An id is looked up in each of the `scopes` in turn.
-    pub fn read(&mut self, owner: &'a Element, scopes: &[&Symbols]) -> Checked<Spanned<Expr>> {
+    pub fn read(&mut self, owner: &'a XmlElement, scopes: &[&Symbols]) -> Checked<Spanned<Expr>> {
         Ok(Spanned { value: self.term(content(owner)?, scopes)?, span: owner.span })
     }
 
-    fn term(&mut self, element: &'a Element, scopes: &[&Symbols]) -> Checked<Expr> {
+    fn term(&mut self, element: &'a XmlElement, scopes: &[&Symbols]) -> Checked<Expr> {
         if self.depth > MAX_DEPTH {
             return too_large(element.span, &format!("{MAX_DEPTH} levels"));
         }
@@ -55,8 +55,8 @@ impl<'a> MathMl<'a> {
 
     fn apply(
         &mut self,
-        operator: &'a Element,
-        operands: &'a [Element],
+        operator: &'a XmlElement,
+        operands: &'a [XmlElement],
         scopes: &[&Symbols],
     ) -> Checked<Expr> {
         let mut values = Vec::new();
@@ -75,7 +75,7 @@ impl<'a> MathMl<'a> {
         }
     }
 
-    fn call(&mut self, name: &'a Element, arguments: Vec<Expr>) -> Checked<Expr> {
+    fn call(&mut self, name: &'a XmlElement, arguments: Vec<Expr>) -> Checked<Expr> {
         let id = name.texts[0].trim();
         let Some(definition) = self.functions.get(id) else {
             return Err(Diagnostic::unknown(name.span, "function", id, self.functions.keys()));
@@ -98,8 +98,8 @@ impl<'a> MathMl<'a> {
     /// The value of the first piece whose condition holds; with none, 0/0.
     fn piecewise(
         &mut self,
-        whole: &Element,
-        pieces: &'a [Element],
+        whole: &XmlElement,
+        pieces: &'a [XmlElement],
         scopes: &[&Symbols],
     ) -> Checked<Expr> {
         let (mut sum, mut covered) = (number(0.0), number(0.0));
@@ -122,7 +122,7 @@ impl<'a> MathMl<'a> {
 }
 
 /// The one element inside the `math` of `owner`.
-fn content(owner: &Element) -> Checked<&Element> {
+fn content(owner: &XmlElement) -> Checked<&XmlElement> {
     match owner.child("math").map(|math| &math.children[..]) {
         Some([content]) => Ok(content),
         _ => {
@@ -133,12 +133,12 @@ fn content(owner: &Element) -> Checked<&Element> {
 }
 
 /// The parameters and the body of a function.
-fn lambda(definition: &Element) -> Checked<(Vec<String>, &Element)> {
+fn lambda(definition: &XmlElement) -> Checked<(Vec<String>, &XmlElement)> {
     let mut lambda = content(definition)?;
     while let ("semantics", [inner]) = (lambda.name.as_str(), &lambda.children[..]) {
         lambda = inner;
     }
-    let name = |bound: &Element| {
+    let name = |bound: &XmlElement| {
         Some(bound.child("ci").filter(|_| bound.name == "bvar")?.texts[0].trim().to_owned())
     };
     if let ("lambda", [bound @ .., body]) = (lambda.name.as_str(), &lambda.children[..])
@@ -150,7 +150,7 @@ fn lambda(definition: &Element) -> Checked<(Vec<String>, &Element)> {
     refuse(lambda.span, format!("{} is malformed", definition.label()), help)
 }
 
-fn leaf(element: &Element, scopes: &[&Symbols]) -> Checked<Expr> {
+fn leaf(element: &XmlElement, scopes: &[&Symbols]) -> Checked<Expr> {
     Ok(match element.name.as_str() {
         "cn" => literal(element)?,
         "ci" => {
@@ -171,7 +171,7 @@ fn leaf(element: &Element, scopes: &[&Symbols]) -> Checked<Expr> {
     })
 }
 
-fn literal(element: &Element) -> Checked<Expr> {
+fn literal(element: &XmlElement) -> Checked<Expr> {
     let parse = |text: &str| element.parse_number(text).map(number);
     let kind = element.attribute("type").unwrap_or("real");
     match (kind, &element.texts[..], element.attribute("base").unwrap_or("10")) {
@@ -187,22 +187,22 @@ fn literal(element: &Element) -> Checked<Expr> {
     }
 }
 
-fn symbol(element: &Element) -> &str {
+fn symbol(element: &XmlElement) -> &str {
     let url = element.attribute("definitionURL").unwrap_or_default();
     url.strip_prefix(SYMBOLS).unwrap_or(url)
 }
 
-fn unsupported<T>(element: &Element) -> Checked<T> {
+fn unsupported<T>(element: &XmlElement) -> Checked<T> {
     let message = match element.name.as_str() {
         "csymbol" => format!("the csymbol `{}` is not supported", symbol(element)),
         name => format!("the MathML `{name}` is not supported in this form"),
     };
-    let help = "formulas may hold arithmetic, powers, logarithms, rounding, conditions and \
-                `piecewise`, each with its usual operands";
+    let help = "formulas may hold arithmetic, powers, logarithms, `sin` and its kin, rounding, \
+                conditions and `piecewise`, each with its usual operands";
     refuse(element.span, message, help)
 }
 
-fn operate(operator: &Element, values: Vec<Expr>) -> Checked<Expr> {
+fn operate(operator: &XmlElement, values: Vec<Expr>) -> Checked<Expr> {
     use Binary::*;
     let name = operator.name.as_str();
     let join = |op: Binary| move |a, b| Term::binary(op, a, b);
@@ -250,6 +250,12 @@ fn of_one(name: &str, x: Expr) -> Option<Expr> {
             let n = x.as_number().filter(|n| n.fract() == 0.0 && (0.0..=170.0).contains(n))?;
             number((1..=n as u32).map(f64::from).product())
         }
+        "sin" => Term::unary(Unary::Sin, x),
+        "cos" => Term::unary(Unary::Cos, x),
+        "tan" => of_one("sin", x.clone())? / of_one("cos", x)?,
+        "cot" => of_one("cos", x.clone())? / of_one("sin", x)?,
+        "sec" => one() / of_one("cos", x)?,
+        "csc" => one() / of_one("sin", x)?,
         "sinh" => (exp(x.clone()) - exp(-x)) / two(),
         "cosh" => (exp(x.clone()) + exp(-x)) / two(),
         "tanh" => one() - two() / (exp(two() * x) + one()),

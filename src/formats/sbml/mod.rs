@@ -15,6 +15,7 @@ mod switched;
 #[cfg(test)]
 mod tests;
 mod translate;
+mod units;
 mod xml;
 
 pub use translate::{Count, ImportedModel};
@@ -40,15 +41,22 @@ pub fn read(
         Ok(text) => sources.add(&name, text),
         Err(cause) => return sources.reject(span, format!("cannot read {name}: {cause}")),
     };
-    import(sources.text(source), source, reserved)
+    let imported = import(sources.text(source), source, reserved)
         .map_err(|refusals| refusals.into_iter().for_each(|refusal| sources.report(refusal)))
-        .ok()
+        .ok()?;
+    if let Some(species) = &imported.in_moles {
+        tracing::warn!(
+            "{name} measures `{species}` in moles, and one unit is taken for one individual: \
+             if its amounts are counts, declare the unit `item`"
+        );
+    }
+    Some(imported)
 }
 
 fn import(text: &str, source: u32, reserved: &[&str]) -> Result<ImportedModel, Vec<Diagnostic>> {
     let root = xml::parse(text, source).map_err(|refusal| vec![refusal])?;
     let (level, model) = grammar::check(&root)?;
-    document::read(model, level, reserved)
-        .and_then(translate::translate)
-        .map_err(|refusal| vec![refusal])
+    let imported = document::read(model, level, reserved).and_then(translate::translate);
+    let in_moles = units::species_in_moles(model, level).map(String::from);
+    Ok(ImportedModel { in_moles, ..imported.map_err(|refusal| vec![refusal])? })
 }

@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use crate::expr::is_name;
 use crate::model::TIME;
 
-pub struct Names {
+pub struct SbmlNames {
     reserved: BTreeSet<String>,
     taken: BTreeSet<String>,
 }
 
-impl Names {
-    pub fn new<'a>(ids: impl Iterator<Item = &'a str>, reserved: &[&str]) -> Names {
-        Names {
+impl SbmlNames {
+    pub fn new<'a>(ids: impl Iterator<Item = &'a str>, reserved: &[&str]) -> SbmlNames {
+        SbmlNames {
             reserved: reserved.iter().chain(&[TIME]).map(|&name| name.to_owned()).collect(),
             taken: ids.map(String::from).collect(),
         }

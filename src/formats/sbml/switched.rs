@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::document::SbmlEvent;
 use super::formulas::{Budget, only_if, variable};
-use super::names::Names;
+use super::names::SbmlNames;
 use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
@@ -32,7 +32,7 @@ enum Change {
 pub struct Switching<'a> {
     /// The names whose values change during a run.
     pub varying: &'a BTreeSet<String>,
-    pub names: &'a mut Names,
+    pub names: &'a mut SbmlNames,
     pub budget: &'a mut Budget,
 }
 

@@ -119,7 +119,7 @@ fn piecewise_takes_the_first_piece_that_holds() {
 fn what_cannot_be_expressed_is_named() {
     let delay = "<csymbol definitionURL='http://www.sbml.org/sbml/symbols/delay'>d</csymbol>";
     for (math, expected) in [
-        (apply("sin", &[X]), "`sin`"),
+        (apply("arcsin", &[X]), "`arcsin`"),
         (apply("factorial", &[X]), "`factorial`"),
         (apply("divide", &[X, X, X]), "`divide`"),
         (format!("<apply>{delay}{X}{THREE}</apply>"), "csymbol `delay`"),

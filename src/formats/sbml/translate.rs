@@ -12,7 +12,7 @@ use petgraph::graph::DiGraph;
 use super::direction::Direction;
 use super::document::{Document, Quantity, Reaction, Role, SbmlEvent};
 use super::formulas::{Budget, tidy, variable};
-use super::names::Names;
+use super::names::SbmlNames;
 use super::simultaneous;
 use super::switched::Switching;
 use crate::diagnostic::{Checked, Diagnostic, Span, refuse};
@@ -90,13 +90,8 @@ impl Quantity {
     }
 }
 
-fn refuse_time(formula: &Spanned<Expr>, what: impl FnOnce() -> String) -> Checked<()> {
-    if !formula.variables().into_iter().any(|name| name == TIME) {
-        return Ok(());
-    }
-    let help =
-        "only a trigger may read the time; for a rate that switches, let an event set a parameter";
-    refuse(formula.span, format!("{} depends on time, which is not supported", what()), help)
+fn reads_time(formula: &Expr) -> bool {
+    formula.variables().into_iter().any(|name| name == TIME)
 }
 
 impl Translator {
@@ -177,7 +172,7 @@ impl Translator {
     fn reaction(&mut self, reaction: &Reaction) -> Checked<EventRule> {
         let id = &reaction.id;
         let rate = self.written_out(&reaction.rate)?;
-        refuse_time(&rate, || format!("the rate of reaction `{id}`"))?;
+
         let mut change = BTreeMap::new();
         for (species, step) in &reaction.change {
             let step = self.written_out(step)?;
@@ -198,7 +193,7 @@ impl Translator {
                         forward, declare it with `reversible=\"false\"`";
             return refuse(reaction.span, message, help);
         }
-        Ok(EventRule { rate: rate.value, change })
+        Ok(EventRule { rate: rate.value, change, draws: Default::default() })
     }
 
     fn event(&mut self, event: &mut SbmlEvent) -> Checked<()> {
@@ -206,7 +201,15 @@ impl Translator {
         for (target, value) in &mut event.set {
             *value = self.written_out(value)?;
             let what = format!("the value that event `{}` gives `{target}`", event.name);
-            refuse_time(value, || what.clone())?;
+            if reads_time(value) {
+                let help = "only kinetic laws, rules and triggers may read the time; to fire \
+                            again, add a constant to the time that the trigger waits for";
+                return refuse(
+                    value.span,
+                    format!("{what} depends on time, which is not supported"),
+                    help,
+                );
+            }
             if self.imported.model.species.contains_key(target) && !self.varies(value) {
                 self.count(what, value.clone(), false);
             }
@@ -219,7 +222,7 @@ impl Translator {
         &mut self,
         quantities: &BTreeMap<String, Quantity>,
         events: &mut [SbmlEvent],
-        names: &mut Names,
+        names: &mut SbmlNames,
     ) -> Checked<Meanings> {
         let mut meanings = Meanings::new();
         for (name, quantity) in quantities {
@@ -258,8 +261,8 @@ impl Translator {
             let when = last(&when, when.span)?;
             model.triggers.insert(name, TriggerRule { when, set, fires_at_start });
         }
-        for (name, value) in self.reported {
-            refuse_time(&value, || format!("the assignment rule for `{name}`"))?;
+        // An observable is a function of the counts alone.
+        for (name, value) in self.reported.into_iter().filter(|(_, value)| !reads_time(value)) {
             model.observables.insert(name, last(&value, value.span)?);
         }
         Ok(self.imported)
@@ -275,6 +278,8 @@ pub struct ImportedModel {
     pub counts: Vec<Count>,
     /// Where the condition of each trigger stands.
     pub conditions: BTreeMap<String, Span>,
+    /// A species that the file measures in moles.
+    pub in_moles: Option<String>,
 }
 
 /// A function of the parameters that must be a whole number at every point of a sweep.

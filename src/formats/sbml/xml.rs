@@ -8,17 +8,17 @@ use crate::diagnostic::{Checked, Span, refuse};
 /// Elements that only describe.
 const COMMENTARY: [&str; 3] = ["notes", "annotation", "annotation-xml"];
 
-pub struct Element {
+pub struct XmlElement {
     pub name: String,
     pub attributes: Vec<(String, String)>,
-    pub children: Vec<Element>,
+    pub children: Vec<XmlElement>,
     /// The text before each child, and after the last.
     pub texts: Vec<String>,
     pub span: Span,
 }
 
 /// The root, without commentary and without the packages that declare themselves optional.
-pub fn parse(text: &str, source: u32) -> Checked<Element> {
+pub fn parse(text: &str, source: u32) -> Checked<XmlElement> {
     let place = Span { source, line: 1, column: 0, length: 1 };
     let mut builder = Builder { text, offset: 0, place, optional: Vec::new() };
     // XML forbids space before its declaration, but pasting leaves some and it means nothing.
@@ -82,7 +82,7 @@ impl Builder<'_> {
             && !name.namespace().is_some_and(|space| self.optional.contains(&space))
     }
 
-    fn element(&mut self, node: Node, depth: usize) -> Checked<Element> {
+    fn element(&mut self, node: Node, depth: usize) -> Checked<XmlElement> {
         let tag = node.tag_name();
         let span = Span { length: tag.name().len() as u32 + 1, ..self.advance(node.range().start) };
         if depth > MAX_DEPTH {
@@ -102,17 +102,17 @@ impl Builder<'_> {
             .filter(|a| a.namespace().is_none() || a.namespace() == tag.namespace())
             .map(|a| (a.name().to_owned(), a.value().trim().to_owned()))
             .collect();
-        Ok(Element { name: tag.name().to_owned(), attributes, children, texts, span })
+        Ok(XmlElement { name: tag.name().to_owned(), attributes, children, texts, span })
     }
 }
 
-impl Element {
-    pub fn child(&self, name: &str) -> Option<&Element> {
+impl XmlElement {
+    pub fn child(&self, name: &str) -> Option<&XmlElement> {
         self.children.iter().find(|child| child.name == name)
     }
 
     /// The members of a `listOf…` child.
-    pub fn list(&self, name: &str) -> &[Element] {
+    pub fn list(&self, name: &str) -> &[XmlElement] {
         self.child(name).map_or(&[], |list| &list.children)
     }
 

@@ -107,21 +107,21 @@ impl<'a> TextColumn<'a> {
             return Ok(DecimalMark::Point);
         };
         let (name, text) = (self.name, entry.text);
-        if text.contains(',') || delimiter == b';' {
+        let Some(mark) = DecimalMark::assumed(text, delimiter) else {
             return Err(format!(
                 "`{text}` on line {}, in the column `{name}`, could have a fraction or thousands: \
                  write `decimal: point` or `decimal: comma`",
                 entry.line
             ));
-        }
-        // Where commas part the cells, the point is the decimal mark; tabs are used everywhere.
+        };
+        // Tabs are used with either mark.
         if delimiter == b'\t' {
             warnings.push(format!(
                 "the point in `{text}`, in the column `{name}`, is read as a decimal mark: write \
                  `decimal: point` to confirm that, or `decimal: comma` if it parts thousands"
             ));
         }
-        Ok(DecimalMark::Point)
+        Ok(mark)
     }
 
     /// Integers if all are whole, so that the spelling of a number changes nothing.

@@ -25,11 +25,11 @@ pub struct TextTable {
 }
 
 impl TextRow {
-    fn filled(&self) -> impl Iterator<Item = (usize, &str)> {
+    pub fn filled(&self) -> impl Iterator<Item = (usize, &str)> {
         self.cells.iter().map(String::as_str).enumerate().filter(|(_, cell)| !cell.is_empty())
     }
 
-    fn has_number(&self) -> bool {
+    pub fn has_number(&self) -> bool {
         self.filled().any(|(_, cell)| is_number(cell))
     }
 
@@ -41,17 +41,18 @@ impl TextRow {
     }
 
     /// Dashes alone are a rule under the header, or say that the columns have no units.
-    fn is_rule(&self) -> bool {
+    pub fn is_rule(&self) -> bool {
         self.filled().all(|(_, cell)| cell.chars().all(|c| "-–—".contains(c)))
     }
 
-    fn is_comment(&self) -> bool {
+    pub fn is_comment(&self) -> bool {
         self.cells[0].starts_with('#')
             && self.cells[0][1..].chars().next().is_none_or(|c| c == ' ' || c == '#')
     }
 }
 
-pub fn split(text: &str, dialect: &Dialect) -> Result<TextTable, String> {
+/// The rows that hold anything, and the delimiter that parts their cells.
+pub fn rows(text: &str, dialect: &Dialect) -> Result<(Vec<TextRow>, u8), String> {
     // Excel's own mark of the delimiter is a first line `sep=;`.
     let first = text.lines().next().unwrap_or_default().trim_matches('"');
     let marked =
@@ -61,13 +62,18 @@ pub fn split(text: &str, dialect: &Dialect) -> Result<TextTable, String> {
     let start: usize = text.split_inclusive('\n').take(skipped).map(str::len).sum();
     let text = &text[start..];
     let delimiter = dialect.delimiter.or(marked).unwrap_or_else(|| detect(text));
-    let mut rows = records(text, delimiter, skipped + 1).collect::<Result<Vec<_>, _>>()?;
+    let rows = records(text, delimiter, skipped + 1).collect::<Result<Vec<_>, _>>()?;
     if rows.is_empty() || !text.contains(char::is_alphanumeric) {
         return Err(match dialect.header {
             Some(line) if line > 1 => format!("it holds nothing from line {line} on"),
             _ => "it is empty".into(),
         });
     }
+    Ok((rows, delimiter))
+}
+
+pub fn split(text: &str, dialect: &Dialect) -> Result<TextTable, String> {
+    let (mut rows, delimiter) = rows(text, dialect)?;
     let at = if dialect.header.is_some() { 0 } else { find_header(&rows)? };
     let mut header = rows.drain(..=at).next_back().expect("the header is one of the rows");
     // Files that were joined end to end repeat their header.

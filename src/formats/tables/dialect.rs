@@ -4,6 +4,22 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[repr(u8)]
+pub enum Delimiter {
+    #[serde(alias = ",")]
+    Comma = b',',
+    #[serde(alias = ";")]
+    Semicolon = b';',
+    #[serde(alias = "\t")]
+    Tab = b'\t',
+    #[serde(alias = "|")]
+    Bar = b'|',
+    #[serde(alias = " ")]
+    Space = b' ',
+}
+
 /// The mark before a number's fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[schemars(rename = "Decimal")]
@@ -41,6 +57,12 @@ impl DecimalMark {
         // Shifting the exponent keeps 7% the same number as 0.07, which dividing would not.
         let plain = || format!("{sign}{whole}.{fraction}e{exponent}").parse().ok();
         (well_grouped && all_digits).then(plain)?
+    }
+
+    /// The mark to take for a `cell` such as `1.234`, if no number in its file shows it. Where
+    /// commas part the cells it is the point, and with semicolons it is often not.
+    pub fn assumed(cell: &str, delimiter: u8) -> Option<DecimalMark> {
+        (!cell.contains(',') && delimiter != b';').then_some(DecimalMark::Point)
     }
 }
 

@@ -2,27 +2,33 @@
 //!
 //! What a file marks or shows is detected. What it leaves open is an error that names the line.
 
+mod array;
+mod axis;
 mod cells;
+mod container;
 mod delimited;
 mod dialect;
 mod imported;
 mod parquet;
+mod series;
+mod sheet;
 #[cfg(test)]
 mod tests;
 
-pub use dialect::{DecimalMark, Dialect};
+pub use array::read_array;
+pub use axis::Axis;
+pub use dialect::{DecimalMark, Delimiter, Dialect};
 pub use imported::{ImportedTable, fold};
 
-use super::encoding;
+pub use series::read_series;
+pub use sheet::{Read, Sheet};
+
+use self::container::Content;
 
 /// Reads a table, in the format that its content shows. The error says what is wrong and where.
 pub fn read(bytes: &[u8], dialect: &Dialect) -> Result<ImportedTable, String> {
-    match bytes {
-        [b'P', b'A', b'R', b'1', 0..0x20, ..] => parquet::read(bytes),
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            Err("it is a workbook or a zip archive: save the sheet as CSV".into())
-        }
-        [0x1f, 0x8b, ..] => Err("it is compressed with gzip: unpack it first".into()),
-        _ => cells::typed(&delimited::split(&encoding::decode(bytes)?, dialect)?, dialect),
+    match container::open(bytes)? {
+        Content::Table(table) => Ok(table),
+        Content::Text(text) => cells::typed(&delimited::split(&text, dialect)?, dialect),
     }
 }

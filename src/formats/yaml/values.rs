@@ -7,13 +7,14 @@ use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
+use std::str::FromStr;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::diagnostic::Span;
-use crate::expr::Expr;
+use crate::expr::Term;
 
 /// Asks the deserializer for a one-entry map from the node's [`Preview`] to the node itself.
 pub(super) const PREVIEW: &str = "$preview";
@@ -78,6 +79,13 @@ impl<T: JsonSchema> JsonSchema for Spanned<T> {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         generator.subschema_for::<T>()
+    }
+}
+
+impl<T> Spanned<T> {
+    /// Another value at the same place.
+    pub fn with<U>(&self, value: U) -> Spanned<U> {
+        Spanned { value, span: self.span }
     }
 }
 
@@ -178,31 +186,34 @@ impl<T: JsonSchema> JsonSchema for OneOrMany<T> {
     }
 }
 
-impl<'de> Deserialize<'de> for Expr {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Expr, D::Error> {
-        struct ExprVisitor;
-        impl Visitor<'_> for ExprVisitor {
-            type Value = Expr;
+impl<'de, V> Deserialize<'de> for Term<V>
+where
+    Term<V>: FromStr<Err: fmt::Display>,
+{
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct TermVisitor<T>(PhantomData<T>);
+        impl<T: FromStr<Err: fmt::Display>> Visitor<'_> for TermVisitor<T> {
+            type Value = T;
 
             fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
                 f.write_str("a number or an expression")
             }
 
-            fn visit_str<E: de::Error>(self, text: &str) -> Result<Expr, E> {
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
                 text.parse().map_err(E::custom)
             }
         }
-        deserializer.deserialize_str(ExprVisitor)
+        deserializer.deserialize_str(TermVisitor(PhantomData))
     }
 }
 
-impl Serialize for Expr {
+impl<V: fmt::Display> Serialize for Term<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
     }
 }
 
-impl JsonSchema for Expr {
+impl<V> JsonSchema for Term<V> {
     fn inline_schema() -> bool {
         true
     }

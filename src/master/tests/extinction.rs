@@ -24,7 +24,7 @@ fn pure_death_is_a_sum_of_exponentials() {
     let law = solved(&population("2000", &[("3 * X", "X: -1")]));
     let means = (1..=2000).map(|count| 1.0 / f64::from(3 * count));
     assert_close(law.mean, means.clone().sum::<f64>(), 1e-13);
-    assert_close(law.deviation, means.map(|mean| mean * mean).sum::<f64>().sqrt(), 1e-12);
+    assert_close(law.deviation(), means.map(|mean| mean * mean).sum::<f64>().sqrt(), 1e-12);
     let decay = law.decay.unwrap();
     assert_close(decay.rate, 3.0, 1e-14);
     assert_eq!(decay.quasi_stationary.counts, [Some(vec![1])]);
@@ -48,7 +48,7 @@ fn a_time_past_the_range_of_f64_keeps_its_logarithm() {
     let expected = birth_and_death(3000, 6000, |x| 2.0 * x * (6000.0 - x) / 6000.0, |x| x);
     assert_eq!(law.mean.in_range(), None);
     assert_close(law.mean, expected, 1e-11);
-    assert_close(law.deviation, expected, 1e-11);
+    assert_close(law.deviation(), expected, 1e-11);
     assert_close(law.decay.unwrap().rate * expected, 1.0, 1e-11);
 }
 
@@ -100,7 +100,7 @@ fn three_species_agree_with_their_total() {
     let law = solved(&process(&[("X", "1"), ("Y", "0"), ("Z", "2")], &events, "X + Y + Z == 0"));
     let total = solved(&population("3", &[("3 * X * (30 - X) / 30", "X: 1"), ("X", "X: -1")]));
     assert_close(law.mean, total.mean, 1e-9);
-    assert_close(law.deviation, total.deviation, 1e-9);
+    assert_close(law.deviation(), total.deviation(), 1e-9);
     assert_close(law.decay.unwrap().rate, total.decay.unwrap().rate, 1e-9);
 }
 
@@ -146,7 +146,7 @@ fn extinction_is_not_certain_with_a_trap_or_an_escape() {
     ];
     for (start, events) in cases {
         assert!(
-            matches!(extinction(&population(start, events), &[]), Err(Error::NotCertain(_))),
+            matches!(extinction(&population(start, events), &[]), Err(MasterError::NotCertain(_))),
             "{events:?}"
         );
     }
@@ -156,7 +156,7 @@ fn extinction_is_not_certain_with_a_trap_or_an_escape() {
 #[ignore = "slow"]
 fn an_infinite_mean_is_a_failure() {
     let critical = population("1", &[("X", "X: 1"), ("X", "X: -1")]);
-    assert_eq!(extinction(&critical, &[]).unwrap_err(), Error::HeavyTail);
+    assert_eq!(extinction(&critical, &[]).unwrap_err(), MasterError::HeavyTail);
 }
 
 #[test]
@@ -166,7 +166,7 @@ fn an_extinct_start_takes_no_time() {
     let start = Start::Distribution(vec![(vec![0], 0.75), (vec![1], 0.25)]);
     let law = with(&death, &start, &[], |equation| equation.extinction()).unwrap();
     assert_close(law.mean, 0.25, 1e-15);
-    assert_close(law.deviation, (0.5_f64 - 0.0625).sqrt(), 1e-15);
+    assert_close(law.deviation(), (0.5_f64 - 0.0625).sqrt(), 1e-15);
 }
 
 #[test]
@@ -175,7 +175,7 @@ fn the_time_from_the_quasi_stationary_distribution_is_exponential() {
     let counts = Start::State(process.initial.clone());
     let start = with(&process, &counts, &[], |e| e.quasi_stationary()).unwrap().unwrap();
     let law = with(&process, &start, &[], |equation| equation.extinction()).unwrap();
-    assert_close(law.deviation, law.mean, 1e-11);
+    assert_close(law.deviation(), law.mean, 1e-11);
     assert_close(law.mean * solved(&process).decay.unwrap().rate, 1.0, 1e-11);
 }
 

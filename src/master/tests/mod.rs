@@ -6,6 +6,7 @@ mod paper;
 mod time;
 
 use super::*;
+use crate::numeric::extended::Extended;
 use crate::testing::{bind, model};
 
 /// A process whose events are `(rate, change)`, numbered in the order given.
@@ -30,7 +31,7 @@ fn with<T>(
     solve(Equation { periodic, ..Equation::new(process, start, cancel) })
 }
 
-fn extinction(process: &Process, periodic: &[usize]) -> Result<Extinction, Error> {
+fn extinction(process: &Process, periodic: &[usize]) -> Result<Extinction, MasterError> {
     with(process, &Start::State(process.initial.clone()), periodic, |e| e.extinction())
 }
 

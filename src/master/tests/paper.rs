@@ -87,7 +87,7 @@ fn periodic_treatment_keeps_its_digits_at_enormous_times() {
     let process = model_1(&[("N", 400.0), ("beta", 501.0), ("nu", 4.0), ("g", 0.1)], 320);
     let law = extinction(&process, &[2]).unwrap();
     assert_close(law.mean, 1.17669892949e131, 1e-9);
-    assert_close(law.deviation, 1.17669892949e131, 1e-9);
+    assert_close(law.deviation(), 1.17669892949e131, 1e-9);
     assert_close(law.decay.unwrap().rate, 1.0 / 1.17669892949e131, 1e-9);
 }
 
@@ -134,6 +134,6 @@ fn a_population_too_large_is_refused_with_its_size() {
     let cases = [model_2(1e6, 105.0, 4.0, 0.1), model_1(&[("N", 1e12)], 45_714_285_714)];
     for process in cases {
         let refusal = extinction(&process, &[]).unwrap_err();
-        assert!(matches!(refusal, Error::TooLarge { estimate: Some(_), .. }), "{refusal}");
+        assert!(matches!(refusal, MasterError::TooLarge { estimate: Some(_), .. }), "{refusal}");
     }
 }

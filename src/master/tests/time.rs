@@ -61,7 +61,7 @@ fn a_fatal_pulse_cuts_an_exponential_time_short() {
     let survival = libm::exp(-1.5);
     let (mean, square) = ((1.0 - survival) / 3.0, 2.0 * (1.0 - 2.5 * survival) / 9.0);
     assert_close(law.mean, mean, 1e-12);
-    assert_close(law.deviation, (square - mean * mean).sqrt(), 1e-11);
+    assert_close(law.deviation(), (square - mean * mean).sqrt(), 1e-11);
 }
 
 #[test]
@@ -79,7 +79,7 @@ fn a_pulse_that_changes_nothing_leaves_the_law_as_it_is() {
     let process = population("10", &events);
     let (random, periodic) = (solved(&process), extinction(&process, &[0]).unwrap());
     assert_close(periodic.mean, random.mean, 1e-7);
-    assert_close(periodic.deviation, random.deviation, 1e-7);
+    assert_close(periodic.deviation(), random.deviation(), 1e-7);
     assert_close(periodic.decay.unwrap().rate, random.decay.unwrap().rate, 1e-7);
 }
 
@@ -97,7 +97,7 @@ fn pulses_on_two_stable_states_that_rarely_trade_places() {
 #[test]
 fn pulses_do_not_make_extinction_certain() {
     let trap = population("9", &[("1", "X: -floor(X / 2)")]);
-    assert!(matches!(extinction(&trap, &[0]), Err(Error::NotCertain(_))));
+    assert!(matches!(extinction(&trap, &[0]), Err(MasterError::NotCertain(_))));
     let growth = population("9", &[("1", "X: -1"), ("2 * X", "X: 1"), ("X", "X: -1")]);
-    assert!(matches!(extinction(&growth, &[0]), Err(Error::NotCertain(_))));
+    assert!(matches!(extinction(&growth, &[0]), Err(MasterError::NotCertain(_))));
 }

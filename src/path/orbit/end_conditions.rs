@@ -268,6 +268,7 @@ impl<'a> Connection<'a> {
             error: error + before + beyond.abs() + SUM_ROUNDING * exponent,
             residual: field.residual(orbit),
             paths: 1,
+            times: Vec::new(),
             exponent,
             p_star,
             ending,

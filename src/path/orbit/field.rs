@@ -2,12 +2,12 @@
 //!
 //! du/dt = (∂H/∂p) / X and dp/dt = −∂H/∂X − α·p, where u = ln(X / X at the endemic state).
 
-use super::hamiltonian::{Derivatives, Hamiltonian};
 use super::mesh::Orbit;
 use crate::mean_field::{Drift, FluidLimit};
 use crate::numeric::dense::{Matrix, max_abs};
 use crate::numeric::lagrange::basis;
 use crate::numeric::quadrature::GAUSS_LEGENDRE;
+use crate::path::hamiltonian::{Derivatives, Hamiltonian};
 use crate::path::optimal::net_and_gross;
 
 /// ln of the share of their endemic counts at which vanishing species are held in the rates.
@@ -57,7 +57,7 @@ impl Linearisation {
 impl VectorField {
     pub fn new(fluid_limit: FluidLimit, endemic: &[f64]) -> VectorField {
         let endemic = fluid_limit.coordinates(endemic);
-        let hamiltonian = Hamiltonian::new(&fluid_limit.events, 0.0, &endemic);
+        let hamiltonian = Hamiltonian::new(&fluid_limit, 0.0, &endemic);
         VectorField {
             drift: fluid_limit.drift(),
             vanishing: Vec::new(),
@@ -70,7 +70,7 @@ impl VectorField {
     /// The same field with the corners of its rates rounded over a share of the counts.
     pub fn rounded(&self, share: f64) -> VectorField {
         VectorField {
-            hamiltonian: Hamiltonian::new(&self.fluid_limit.events, share, &self.endemic),
+            hamiltonian: Hamiltonian::new(&self.fluid_limit, share, &self.endemic),
             fluid_limit: self.fluid_limit.clone(),
             drift: self.drift.clone(),
             endemic: self.endemic.clone(),
@@ -79,7 +79,7 @@ impl VectorField {
     }
 
     pub fn has_corners(&self) -> bool {
-        let rounded = |share| Hamiltonian::new(&self.fluid_limit.events, share, &self.endemic);
+        let rounded = |share| Hamiltonian::new(&self.fluid_limit, share, &self.endemic);
         // Any share above 0 would do.
         rounded(0.0) != rounded(0.1)
     }

@@ -7,10 +7,10 @@
 
 mod collocation;
 mod continuation;
-mod corners;
+
 mod end_conditions;
 mod field;
-mod hamiltonian;
+
 mod mesh;
 mod reparametrisation;
 mod search;

@@ -4,10 +4,10 @@
 //! enter its action.
 
 use super::field::VectorField;
-use super::hamiltonian::Derivatives;
 use crate::expr::{Binary, Formula, Term, Unary};
 use crate::mean_field::FluidLimit;
 use crate::numeric::dense::{Matrix, max_abs};
+use crate::path::hamiltonian::Derivatives;
 
 /// Shares of the endemic counts at which rates per head are compared, and by how much those may
 /// differ and still be taken as constant.

@@ -1,5 +1,8 @@
-use super::hamiltonian::{Derivatives, Hamiltonian};
+use crate::mean_field::FluidLimit;
+use crate::model::Law;
 use crate::model::Model;
+use crate::path::hamiltonian::{Derivatives, Hamiltonian};
+use crate::path::tests::with_draws;
 use crate::path::tests::{assert_close, complaint, solve};
 use crate::path::{Ending, OptimalPath};
 use crate::testing::{bind, model, sis_constrained, sis_full};
@@ -30,9 +33,16 @@ fn derivatives_of_the_hamiltonian_match_differences() {
     let events = [
         ("a", "X * Y^2 / (1 + X)", "X: -floor(0.1 * X * Y); Y: sqrt(X)"),
         ("b", "1 - exp(-X * Y / 1e4) + ln(1 + Y / 1e4) + min(X, 0.7 * Y)", "X: 1; Y: -2"),
+        ("c", "X * Y", "X: k - j * Y / 4 + 1; Y: l + j * X * X / 9"),
     ];
-    let process = bind(&model(&[("X", "1"), ("Y", "1")], &events, ""), &[]);
-    let hamiltonian = Hamiltonian::new(&process.events, 0.2, &[9.0, 1.0]);
+    let laws = [
+        ("j", Law::Binomial("X * Y", "1 / (1 + X)")),
+        ("k", Law::NegativeBinomial("Y / 9", "X * X")),
+        ("l", Law::Poisson("X / Y")),
+    ];
+    let model = with_draws(model(&[("X", "1"), ("Y", "1")], &events, ""), "c", &laws);
+    let fluid_limit = FluidLimit::through(&bind(&model, &[]), &[9.0, 1.0]);
+    let hamiltonian = Hamiltonian::new(&fluid_limit, 0.2, &[9.0, 1.0]);
     let at = |z: [f64; 4]| {
         let mut h = Derivatives::new(2);
         hamiltonian.differentiate(&z[..2], &z[2..], &mut h);

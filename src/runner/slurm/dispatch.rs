@@ -24,7 +24,7 @@ const CONTROLLER_TIMEOUT: Duration = Duration::from_secs(600);
 /// An item as it is known across runs, whose sweeps may differ.
 type WorkId = (Key, Option<Range<u64>>);
 
-struct Array {
+struct JobArray {
     submission: Submission,
     jobs: Vec<Vec<Item>>,
     /// The jobs that have not been seen to end.
@@ -44,7 +44,7 @@ pub struct Dispatch<'a, 'b> {
     group: usize,
     /// The share of a task that an item is.
     share: f64,
-    arrays: Vec<Array>,
+    arrays: Vec<JobArray>,
     failures: HashMap<usize, Failure>,
 }
 
@@ -103,7 +103,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                 tracing::info!("{}: taking over {count} of an earlier run", node.name());
                 let is_ours = host == this_process().0 && files::has_ended(id);
                 let submitted = Instant::now();
-                self.arrays.push(Array { submission, jobs, open, submitted, is_ours });
+                self.arrays.push(JobArray { submission, jobs, open, submitted, is_ours });
             }
         }
     }
@@ -125,7 +125,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                 _ if self.context.cancel.is_requested() => {}
                 Ok(queue) => {
                     answered = Instant::now();
-                    let is_gone = |array: &Array, job| {
+                    let is_gone = |array: &JobArray, job| {
                         queue.taken > array.submitted
                             && !queue.live.contains(&(array.submission.name.clone(), job))
                     };
@@ -173,16 +173,20 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             tracing::info!("{}: submitted {count} as Slurm array {number}", node.name());
             let (open, jobs, submitted) =
                 ((0..jobs.len()).collect(), manifest.jobs, Instant::now());
-            self.arrays.push(Array { submission, jobs, open, submitted, is_ours: true });
+            self.arrays.push(JobArray { submission, jobs, open, submitted, is_ours: true });
         }
         Ok(())
     }
 
     /// Deals with the jobs that have left a receipt, or are gone without one. A job of the first
     /// `adopted` arrays costs no attempt: it may have been cancelled by an earlier Ctrl-C.
-    fn collect(&mut self, adopted: usize, gone: impl Fn(&Array, usize) -> bool) -> io::Result<()> {
+    fn collect(
+        &mut self,
+        adopted: usize,
+        gone: impl Fn(&JobArray, usize) -> bool,
+    ) -> io::Result<()> {
         let present: HashSet<PathBuf> = files::list(&self.folder)?.into_iter().collect();
-        let has_ended = |array: &Array, job| {
+        let has_ended = |array: &JobArray, job| {
             present.contains(&array.submission.receipt_path(job)) || gone(array, job)
         };
         let mut ended = Vec::new();

@@ -106,7 +106,7 @@ fn draw_points<V: Vector, const N: usize>(lanes: &mut Lanes) {
 #[inline(always)]
 fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: Range<usize>) {
     let (counters, factors) = (&mut lanes.counters[..], &mut lanes.factors[..]);
-    let mut tally = Tally::<V, N>(load(&lanes.tally));
+    let mut tally = Sums::<V, N>(load(&lanes.tally));
     for points in &lanes.points[ticks] {
         let mut search = ChannelSearch::<V, N>::new(points, program);
         for group in &program.groups {
@@ -148,7 +148,7 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
     let linear: [_; C] = std::array::from_fn(|i| program.channels_of(i + 1, 0));
     let quadratic: [[_; C]; C] =
         std::array::from_fn(|j| std::array::from_fn(|i| program.channels_of(i + 1, j + 1)));
-    let mut tally = Tally::<V, N>(load(&lanes.tally));
+    let mut tally = Sums::<V, N>(load(&lanes.tally));
     let mut values = [[V::splat(0); N]; C];
     for (value, row) in values.iter_mut().zip(&lanes.counters[..C]) {
         *value = load(row);
@@ -213,9 +213,9 @@ impl<V: Vector, const N: usize> ChannelSearch<V, N> {
 
 /// The [`Lanes::tally`]. A lane runs while each of several differences is negative, so halting is
 /// a matter of joining sign bits.
-struct Tally<V, const N: usize>([V; N]);
+struct Sums<V, const N: usize>([V; N]);
 
-impl<V: Vector, const N: usize> Tally<V, N> {
+impl<V: Vector, const N: usize> Sums<V, N> {
     /// Halts the lanes that may not make this tick. The low bits of the result are the rank of
     /// each lane's outcome.
     #[inline(always)]

@@ -26,7 +26,7 @@ use window::Uniformized;
 use super::experiment::{Experiment, Sampler, WorkQueue};
 use super::reference::Reference;
 use crate::cancel::Cancel;
-use crate::model::Fault;
+use crate::model::{Fault, Process};
 use crate::numeric::random::Streams;
 use crate::numeric::simd::InstructionSet;
 
@@ -57,8 +57,13 @@ impl Direct {
 
 impl Sampler for Direct {
     fn sample(&self, streams: &Streams, queue: &mut dyn WorkQueue, cancel: &Cancel) {
-        let has_triggers = !self.reference.experiment.process.triggers.is_empty();
-        if has_triggers || self.program.ranks() > RANK_BITS as usize {
+        let Process { triggers, forcing, tallies, .. } = &self.reference.experiment.process;
+        // A lane has no clock, and keeps nothing but counts.
+        if !triggers.is_empty()
+            || forcing.is_some()
+            || !tallies.is_empty()
+            || self.program.ranks() > RANK_BITS as usize
+        {
             return self.reference.sample(streams, queue, cancel);
         }
         let mut batch = Batch {

@@ -99,7 +99,8 @@ impl Program {
         let mut jumps = vec![Vec::new(); process.events.len()];
         for &event in random {
             let rate = &process.events[event].rate;
-            if let Some(jump) = fixed_jump(&process.events[event], species) {
+            let is_drawn = process.random_jumps.contains_key(&event);
+            if let Some(jump) = fixed_jump(&process.events[event], species).filter(|_| !is_drawn) {
                 program.add_channel(event, rate);
                 program.guard_counts(rate, &jump);
                 jumps[event] = jump;

@@ -53,7 +53,9 @@ impl Tape {
         let operation = match formula {
             Term::Number(x) => Operation::Number(*x),
             Term::Variable(index) => Operation::Count(*index),
-            Term::Unary(Unary::Floor | Unary::Ceil, _) => Operation::LaneByLane(formula.clone()),
+            Term::Unary(Unary::Floor | Unary::Ceil, _) | Term::Binary(Binary::Mod, ..) => {
+                Operation::LaneByLane(formula.clone())
+            }
             // A condition would hide a NaN that a guard should have made 0.
             _ if formula.is_condition() && formula.has_guard() => {
                 Operation::LaneByLane(formula.clone())

@@ -42,7 +42,8 @@ impl Estimate {
         let count = runs.len() as f64;
         let squares: f64 = (0..runs.len()).map(influence).map(|x| x * x).sum();
         let error = (squares / count / (count - 1.0)).sqrt();
-        // Runs that all agree leave open what one in so many would have done, unless none took time.
+        // Runs that all agree leave open what one in so many would have done, unless none took
+        // time.
         let least = if log_lead.max(log_settled).is_finite() { 1.0 / count } else { 0.0 };
         let with_lead = Vec::from_iter(leads.iter().map(|lead| (parts[0] * lead + parts[1]) / 2.0));
         let effective = |values: &[f64]| count * count / values.iter().map(|x| x * x).sum::<f64>();

@@ -29,11 +29,17 @@ pub struct WeightedJump {
     pub level: u32,
 }
 
+const NO_JUMP: WeightedJump =
+    WeightedJump { threshold: u64::MAX, factor: 1.0, to: 0, level: UNKNOWN };
+/// Up to so many jumps are counted through, which has no branch to mispredict.
+const FEW_JUMPS: usize = 16;
+
 pub struct JumpChain<'a> {
     process: &'a Process,
     pub levels: &'a Levels,
     is_tilted: bool,
-    /// The jumps of each state: as many as there are events that can fire.
+    /// The room for the jumps of each state: one for each event that can fire, or more if they
+    /// draw.
     width: usize,
     jumps: Vec<WeightedJump>,
     states: States,
@@ -56,8 +62,7 @@ impl<'a> JumpChain<'a> {
         if self.scores.len() < self.states.len() {
             self.scores.push(self.levels.score(self.process, state));
             self.holding_times.push(0.0);
-            let unknown = WeightedJump { threshold: u64::MAX, factor: 1.0, to: id, level: UNKNOWN };
-            self.jumps.resize(self.jumps.len() + self.width, unknown);
+            self.jumps.resize(self.jumps.len() + self.width, NO_JUMP);
         }
         id
     }
@@ -85,10 +90,12 @@ impl<'a> JumpChain<'a> {
     pub fn step(&mut self, id: StateId, bits: u64) -> Result<WeightedJump> {
         loop {
             let jumps = self.jumps(id);
-            let mut passed = 0;
-            for jump in &jumps[..jumps.len() - 1] {
-                passed += usize::from(jump.threshold <= bits >> 1);
-            }
+            let (before_last, is_passed) =
+                (&jumps[..jumps.len() - 1], |jump: &WeightedJump| jump.threshold <= bits >> 1);
+            let passed = match jumps.len() {
+                ..=FEW_JUMPS => before_last.iter().map(|jump| usize::from(is_passed(jump))).sum(),
+                _ => before_last.partition_point(is_passed),
+            };
             if jumps[passed].level != UNKNOWN {
                 return Ok(jumps[passed]);
             }
@@ -111,6 +118,11 @@ impl<'a> JumpChain<'a> {
     #[cold]
     fn explore(&mut self, id: StateId) -> Result<()> {
         let targets = self.targets(id)?;
+        if targets.len() > self.width {
+            let (narrow, wide) = (self.width, targets.len().next_power_of_two());
+            let padded = |row: &[WeightedJump]| [row, &vec![NO_JUMP; wide - narrow]].concat();
+            (self.jumps, self.width) = (self.jumps.chunks(narrow).flat_map(padded).collect(), wide);
+        }
         let log_rise = |to: StateId| self.score(to).log_ratio - self.score(id).log_ratio;
         let weigh = |&(to, probability): &(StateId, f64)| {
             let tilted = probability * libm::exp(log_rise(to).min(MAX_LOG_RISE));

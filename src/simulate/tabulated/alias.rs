@@ -3,7 +3,7 @@
 use rand::Rng;
 use rand_pcg::Pcg64;
 
-use super::tick::Law;
+use super::tick::StrideLaw;
 use crate::cancel::Cancel;
 
 /// A cell holds a threshold in its high 48 bits, and in these the outcome above the threshold.
@@ -19,7 +19,7 @@ pub struct Alias(Vec<AliasRow>);
 
 impl Alias {
     /// `None` if cancelled.
-    pub fn new(law: &Law, cancel: &Cancel) -> Option<Alias> {
+    pub fn new(law: &StrideLaw, cancel: &Cancel) -> Option<Alias> {
         let tables = law.ends.iter().zip(&law.exits).map(|(ends, exit)| {
             let probabilities = [&[*exit], &ends.values[..]].concat();
             let table = AliasRow { first: ends.first, cells: cells(probabilities) };

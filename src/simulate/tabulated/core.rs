@@ -14,6 +14,8 @@ const FAULTY: f64 = -1.0;
 pub struct Jump {
     pub event: usize,
     pub rate: f64,
+    /// What the event draws to make this jump.
+    pub drawn: Vec<f64>,
     /// `None` for an exit.
     pub to: Option<usize>,
 }
@@ -37,9 +39,9 @@ pub fn mark(experiment: &Experiment, was_extinct: bool, state: &[f64]) -> Vec<f6
     once(f64::from(extinct)).chain(state.iter().copied()).collect()
 }
 
-/// Each event, periodic or not, that can change a marked state: its index, rate and result.
+/// Each event, periodic or not, that can change a marked state: as a jump, and its result.
 /// There are none where a path ends, be it in extinction or in a fault.
-pub fn transitions(experiment: &Experiment, marked: &[f64]) -> Vec<(usize, f64, Vec<f64>)> {
+pub fn transitions(experiment: &Experiment, marked: &[f64]) -> Vec<(Jump, Vec<f64>)> {
     let (process, was_extinct, state) = (&experiment.process, marked[0] == 1.0, &marked[1..]);
     let total = || process.events.iter().map(|event| event.rate.eval(state)).sum::<f64>();
     if marked[0] == FAULTY || (was_extinct && experiment.times.is_empty()) || !total().is_finite() {
@@ -48,8 +50,14 @@ pub fn transitions(experiment: &Experiment, marked: &[f64]) -> Vec<(usize, f64, 
     let mut transitions = Transitions::default();
     // A faulty jump is an exit, so that only a path that takes it fails.
     transitions.faulty_count = Some(FAULTY);
-    let listed = transitions.list(process, state).into_iter().flat_map(Transitions::iter);
-    listed.map(|(event, rate, to)| (event, rate, mark(experiment, was_extinct, to))).collect()
+    let Ok(listed) = transitions.list(process, state) else { return Vec::new() };
+    let jump = |(place, (event, rate, to))| {
+        (
+            Jump { event, rate, drawn: listed.drawn(place).to_vec(), to: None },
+            mark(experiment, was_extinct, to),
+        )
+    };
+    listed.iter().enumerate().map(jump).collect()
 }
 
 impl Core {
@@ -58,7 +66,7 @@ impl Core {
         states.iter().for_each(|state| _ = marked.insert(state));
         let jumps_from = |from: &[f64]| {
             let to = |next: Vec<f64>| marked.find(&next).filter(|_| next[0] == from[0]);
-            let jump = |(event, rate, next)| Jump { event, rate, to: to(next) };
+            let jump = |(jump, next)| Jump { to: to(next), ..jump };
             transitions(experiment, from).into_iter().map(jump).collect()
         };
         let mut jumps: Vec<Vec<Jump>> = marked.iter().map(jumps_from).collect();
@@ -70,7 +78,10 @@ impl Core {
         let mut after_pulse = Vec::new();
         for (row, jumps) in jumps.iter_mut().enumerate() {
             let pulse = jumps.iter().find(|jump| is_pulse(jump));
-            after_pulse.push(free(pulse.map_or(Some(row), |pulse| pulse.to)));
+            // A pulse that draws is left to the path.
+            let target =
+                pulse.map_or(Some(row), |pulse| pulse.to.filter(|_| pulse.drawn.is_empty()));
+            after_pulse.push(free(target));
             jumps.retain(|jump| !is_pulse(jump));
             jumps.iter_mut().for_each(|jump| jump.to = free(jump.to));
         }

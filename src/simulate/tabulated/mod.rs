@@ -175,7 +175,8 @@ impl Tabulated {
         let exit = self.strides.narrow(&self.core, row, level, &mut path.rng);
         self.place(path, exit.row);
         path.time = (path.time + exit.delay).min(path.deadline);
-        path.fire(exit.event).map(|()| Onward::SingleEvents)
+        let jump = &self.core.jumps[exit.row][exit.jump];
+        path.fire_with(jump.event, Some(&jump.drawn)).map(|()| Onward::SingleEvents)
     }
 }
 

@@ -64,6 +64,8 @@ pub enum Untabulable {
     Trigger(String),
     #[error("the process spreads over more states than the {MAX_CORE} that tables can hold")]
     TooManyStates,
+    #[error("tables follow neither rates that depend on time nor tallies")]
+    Unsupported,
     #[error("the rates are too far from 1 to tabulate")]
     Range,
 }
@@ -125,9 +127,12 @@ impl Plan {
         if let Some(trigger) = experiment.process.triggers.first() {
             return Err(Untabulable::Trigger(trigger.name.clone()));
         }
+        if experiment.process.forcing.is_some() || !experiment.process.tallies.is_empty() {
+            return Err(Untabulable::Unsupported);
+        }
         // Pulses are taken to come at random, which is near enough to plan by.
         let mut graph = StateGraph::new(1 + experiment.process.species.len(), |marked| {
-            transitions(experiment, marked).into_iter().map(|(_, rate, to)| (to, rate)).collect()
+            transitions(experiment, marked).into_iter().map(|(jump, to)| (to, jump.rate)).collect()
         });
         let (mut usage, is_representative) = pilot(experiment, &mut graph);
         if !is_representative {
@@ -190,7 +195,8 @@ fn usual_gap(experiment: &Experiment) -> (f64, Option<f64>) {
     let records = experiment.times.iter().filter(|time| **time > 0.0).count().max(1);
     let gaps = pulses.iter().map(|(_, rate)| 1.0 / rate).chain([horizon / records as f64]);
     let gap = gaps.filter(|gap| *gap > 0.0).fold(f64::INFINITY, f64::min);
-    (gap, (pulses.len() == 1 && horizon.is_infinite()).then(|| pulses[0].1))
+    let is_regular = pulses.len() == 1 && process.first_pulses.is_empty();
+    (gap, (is_regular && horizon.is_infinite()).then(|| pulses[0].1))
 }
 
 /// Counts visits in a short simulation, and says whether that saw enough whole realizations.

@@ -7,7 +7,7 @@ use rand_pcg::Pcg64;
 
 use super::core::Core;
 use super::plan::Plan;
-use super::tick::{Exit, Law, NEGLIGIBLE, Tick};
+use super::tick::{Exit, NEGLIGIBLE, StrideLaw, Tick};
 use crate::cancel::Cancel;
 use crate::numeric::band_product::square;
 use crate::numeric::random::{pick, uniform};
@@ -19,7 +19,7 @@ const MAX_ENTRIES: usize = 24_000_000;
 pub struct Strides {
     tick: Tick,
     /// By level: a stride of level j is 2^j ticks long.
-    pub laws: Vec<Law>,
+    pub laws: Vec<StrideLaw>,
 }
 
 impl Strides {
@@ -29,14 +29,14 @@ impl Strides {
         let mut laws = vec![tick.law(core, cancel)?];
         let mut entries = 0;
         for level in 0..plan.doublings {
-            let Law { ends, exits } = &laws[level];
+            let StrideLaw { ends, exits } = &laws[level];
             entries += ends.iter().map(|ends| ends.values.len()).sum::<usize>();
             if entries > MAX_ENTRIES {
                 break;
             }
             let within = ends.iter().zip(exits).map(|(ends, early)| early + ends.dot(exits));
             let squared = square(set, ends, NEGLIGIBLE, || cancel.is_requested())?;
-            laws.push(Law::new(squared, within.collect()));
+            laws.push(StrideLaw::new(squared, within.collect()));
         }
         Some(Strides { tick, laws })
     }
@@ -55,7 +55,7 @@ impl Strides {
     pub fn narrow(&self, core: &Core, mut row: usize, level: usize, rng: &mut Pcg64) -> Exit {
         let mut delay = 0.0;
         for half in (0..level).rev() {
-            let Law { ends, exits } = &self.laws[half];
+            let StrideLaw { ends, exits } = &self.laws[half];
             let late = ends[row].dot(exits);
             let point = uniform(rng) * (exits[row] + late);
             if point < late {

@@ -16,22 +16,22 @@ use crate::numeric::random::{order_statistic, pick, uniform};
 pub const NEGLIGIBLE: f64 = 1e-30;
 
 /// What a stride does from each row.
-pub struct Law {
+pub struct StrideLaw {
     /// The probability of ending in each row, with no exit on the way.
     pub ends: Vec<Band>,
     /// The probability of an exit.
     pub exits: Vec<f64>,
 }
 
-impl Law {
+impl StrideLaw {
     /// Scales each row to a total of 1, or its rounding error would double with every squaring.
-    pub fn new(mut ends: Vec<Band>, mut exits: Vec<f64>) -> Law {
+    pub fn new(mut ends: Vec<Band>, mut exits: Vec<f64>) -> StrideLaw {
         for (ends, exit) in ends.iter_mut().zip(&mut exits) {
             let total = *exit + ends.values.iter().sum::<f64>();
             ends.values.iter_mut().for_each(|probability| *probability /= total);
             *exit = if *exit > NEGLIGIBLE { *exit / total } else { 0.0 };
         }
-        Law { ends, exits }
+        StrideLaw { ends, exits }
     }
 
     /// The row at the end of a stride, or `None` for an exit.
@@ -45,7 +45,8 @@ impl Law {
 pub struct Exit {
     /// The state before it.
     pub row: usize,
-    pub event: usize,
+    /// Its place among the jumps of that row.
+    pub jump: usize,
     /// Its time, from the start of the stride.
     pub delay: f64,
 }
@@ -97,7 +98,7 @@ impl Tick {
     }
 
     /// Σ Poisson(m) Pᵐ for the matrix P of one step, by Horner's rule. `None` if cancelled.
-    pub fn law(&self, core: &Core, cancel: &Cancel) -> Option<Law> {
+    pub fn law(&self, core: &Core, cancel: &Cancel) -> Option<StrideLaw> {
         let size = core.jumps.len();
         let mut dense = vec![0.0; size];
         let mut sum: Vec<Band> = (0..size).map(|first| Band { first, values: vec![] }).collect();
@@ -116,7 +117,7 @@ impl Tick {
             };
             sum = (0..size).map(row_of).collect::<Option<_>>()?;
         }
-        Some(Law::new(sum, (0..size).map(|row| self.exits_by_steps(row).sum()).collect()))
+        Some(StrideLaw::new(sum, (0..size).map(|row| self.exits_by_steps(row).sum()).collect()))
     }
 
     /// Draws the steps of a tick from `row`, given that one of them is an exit.
@@ -131,7 +132,7 @@ impl Tick {
             let Some(jump) = core.jumps[row].get(way) else { continue };
             let Some(to) = jump.to else {
                 let fraction = order_statistic(rng, (steps - left) as u64, steps as u64);
-                return Exit { row, event: jump.event, delay: fraction * self.length };
+                return Exit { row, jump: way, delay: fraction * self.length };
             };
             row = to;
         }

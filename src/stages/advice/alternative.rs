@@ -1,7 +1,7 @@
 //! Whether another method would work, so that two never recommend each other in vain.
 
 use crate::cancel::Cancel;
-use crate::master::{Equation, Error};
+use crate::master::{Equation, MasterError};
 use crate::model::{Process, Start};
 use crate::path::optimal_path;
 use crate::simulate::{Barrier, ExactMethod, Experiment, PlainRuns, forecast};
@@ -51,7 +51,7 @@ impl Alternative {
         };
         match self {
             Self::Master => match equation.extinction() {
-                Err(Error::TooLarge { .. }) => has_few_states(),
+                Err(MasterError::TooLarge { .. }) => has_few_states(),
                 result => result.is_ok(),
             },
             Self::Simulation

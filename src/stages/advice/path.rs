@@ -2,7 +2,7 @@
 
 use super::Advice;
 use super::alternative::Alternative::{self, Master, Simulation};
-use crate::path::{PathError, SearchError};
+use crate::path::{PathError, PeriodicError, SearchError};
 
 impl Advice for PathError {
     fn advice(&self) -> Option<&'static str> {
@@ -13,6 +13,14 @@ impl Advice for PathError {
             Self::NotFound(_, SearchError::OtherAttractor(_)) => {
                 "solve each leg by itself, with its own `start` and `extinct`"
             }
+            Self::Periodic(_, PeriodicError::OtherOrbit(_)) => {
+                "solve each leg by itself, with its own `start` and `extinct`"
+            }
+            Self::NonlinearDraw(_)
+            | Self::NoPeriod
+            | Self::ForcedDimension(_)
+            | Self::Periodic(..) => "use `solve_master` or `simulate`",
+            Self::DistributionForced => "start from counts, or with `start: endemic`",
             Self::NotSis(_) => "use `method: numerical` for the path and fit the prefactor",
             Self::DistributionDimension(_) => {
                 "use the quasi-stationary distribution of `solve_master`"

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Kind, Layout, Output, Shape, Stage, Task};
-use crate::formats::tables::{self, DecimalMark, Dialect, ImportedTable};
+use crate::formats::tables::{self, DecimalMark, Delimiter, Dialect, ImportedTable};
 use crate::formats::yaml::{OneOrMany, Spanned};
 
 /// Reads a table from a CSV, TSV or Parquet file.
@@ -31,22 +31,6 @@ pub struct Load {
     text: OneOrMany<String>,
     #[serde(skip)]
     content: Option<ImportedTable>,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[repr(u8)]
-enum Delimiter {
-    #[serde(alias = ",")]
-    Comma = b',',
-    #[serde(alias = ";")]
-    Semicolon = b';',
-    #[serde(alias = "\t")]
-    Tab = b'\t',
-    #[serde(alias = "|")]
-    Bar = b'|',
-    #[serde(alias = " ")]
-    Space = b' ',
 }
 
 /// The key holds what was read, not how the file spells it or where it lies.

@@ -291,6 +291,6 @@ fn check_value(value: &mut ColumnExpr, from: Option<&Input>, check: &mut Check) 
     }
 
     for name in columns_read(value, &|name| !shape.has_parameter(name)) {
-        check.column(from, name, value.span);
+        check.operand(from, name, value.span);
     }
 }

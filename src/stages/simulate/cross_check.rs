@@ -1,11 +1,12 @@
 //! Looks for what the runs of splitting may have missed.
 //!
 //! Their scatter says nothing of states that none of them met, and a rare slow state can carry the
-//! mean. Where the master equation is quick to solve it tells. Elsewhere such states are searched for.
+//! mean. Where the master equation is quick to solve it tells. Elsewhere such states are searched
+//! for.
 
 use crate::chain::StateSpace;
 use crate::expr::format_number;
-use crate::master::{Equation, Error};
+use crate::master::{Equation, MasterError};
 use crate::mean_field::{Fate, Probe, RefugeSearch, destination};
 use crate::model::lattice;
 use crate::numeric::significant;
@@ -35,7 +36,7 @@ impl Exact {
             .extinction()
         {
             Ok(law) => Exact::Logarithm(law.mean.ln()),
-            Err(Error::NotCertain(_)) => Exact::Infinite,
+            Err(MasterError::NotCertain(_)) => Exact::Infinite,
             Err(_) => Exact::Unknown,
         }
     }
@@ -87,7 +88,7 @@ pub fn doubt(
 /// Where the process goes from far out in each direction, until it is extinct or endemic.
 fn probes(task: &Task, Experiment { process, start, .. }: &Experiment) -> Option<Vec<Probe>> {
     let space = &StateSpace::new(process, start, &[], true).ok()?;
-    let from = &space.start.iter().max_by(|a, b| a.1.total_cmp(&b.1))?.0;
+    let from = space.likeliest_start()?;
     let (fate, rest) = destination(process, from);
     let endemic = Some(lattice::nearest(process, from, &rest))
         .filter(|state| matches!(fate, Fate::Rests) && !space.absorbs(state));

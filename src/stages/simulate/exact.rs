@@ -23,7 +23,9 @@ pub fn complete<'a>(
     count: u64,
     wanted: Range<u64>,
 ) -> Result<Work<'a>, Failure> {
-    let counts = (experiment.times.len() * experiment.process.species.len()) as u64;
+    let counts = (experiment.times.len()
+        * (experiment.process.species.len() + experiment.process.tallies.len()))
+        as u64;
     let work = Work { task, count, block: (COUNTS_IN_BLOCK / counts.max(1)).clamp(1, BLOCK) };
     let missing = work.missing::<Realization>(wanted)?;
     tracing::debug!("simulating {} of {count} realizations", total(&missing));
@@ -49,22 +51,34 @@ impl Saved for Realization {
     fn to_table(all: &[Self]) -> Table {
         let bytes = |r: &Self| r.states.iter().flat_map(|count| count.to_le_bytes()).collect();
         let states = all.iter().map(|r| (!r.states.is_empty()).then(|| bytes(r)));
-        samples(all)
+        let table = samples(all)
             .with("events", Vec::from_iter(all.iter().map(|r| r.events as i64)))
-            .with("states", Values::Bytes(states.collect()))
+            .with("states", Values::Bytes(states.collect()));
+        if all.iter().all(|r| r.tallies.is_empty()) {
+            return table;
+        }
+        let tallies =
+            |r: &Self| Some(r.tallies.iter().flat_map(|total| total.to_le_bytes()).collect());
+        table.with("tallies", Values::Bytes(all.iter().map(tallies).collect()))
     }
 
     fn from_table(table: &Table) -> Option<Vec<Self>> {
         use Values::{Bytes, Float, Int};
         let columns: Vec<_> = table.columns().iter().map(|column| &column.values).collect();
-        let [Int(numbers), Float(times), Int(events), Bytes(states)] = columns[..] else {
+        let [Int(numbers), Float(times), Int(events), Bytes(states), ref further @ ..] =
+            columns[..]
+        else {
             return None;
         };
         let realization = |row: usize| {
             let counts = states[row].as_deref().unwrap_or_default().as_chunks().0.iter();
             let states = counts.map(|bytes| i64::from_le_bytes(*bytes)).collect();
             let (number, events) = (numbers[row]? as u64, events[row]? as u64);
-            Some(Realization { number, time: times[row], events, states })
+            let totals =
+                if let [Bytes(tallies)] = further { tallies[row].as_deref() } else { None };
+            let totals = totals.unwrap_or_default().as_chunks().0.iter();
+            let tallies = totals.map(|bytes| f64::from_le_bytes(*bytes)).collect();
+            Some(Realization { number, time: times[row], events, states, tallies })
         };
         (0..table.rows()).map(realization).collect()
     }

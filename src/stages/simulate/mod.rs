@@ -18,8 +18,13 @@ use serde::{Deserialize, Serialize};
 
 use self::summary::{MAIN, SAMPLES, summarise};
 use super::advice::{Advice, barrier};
-use super::dynamics::{self, EventNames};
-use super::{Check, Failure, Kind, Layout, Output, Pieces, Point, Shape, Stage, TableSpec, Task};
+use super::dynamics;
+use super::features::Engine;
+use super::moments::MOMENTS;
+use super::periodic::{FirstPulse, Periodic};
+use super::{
+    Check, Failure, Kind, Layout, Output, Pieces, Point, Shape, Stage, TableSpec, Task, tallies,
+};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::formats::yaml::{Numbers, Spanned};
 use crate::master::DEFAULT_MEMORY;
@@ -42,9 +47,10 @@ pub struct Simulate {
     realizations: Option<Spanned<u64>>,
     #[serde(default)]
     method: Sampling,
-    /// Events that fire at 1/rate, 2/rate, … and not at random.
+    /// Events that fire at 1/rate, 2/rate, … and not at random: a list, or a map such as
+    /// `{ treatment: { first: 0.3 } }`.
     #[serde(default)]
-    periodic: EventNames,
+    periodic: Periodic,
     /// A run that is not extinct by this time is censored.
     max_time: Option<Spanned<f64>>,
     /// When to record the state. Runs then go on to the last time, and need no `extinct`.
@@ -54,6 +60,10 @@ pub struct Simulate {
     /// A point that is forecast to take more days of one core is refused: 30 if left out.
     #[serde(default, skip_serializing)]
     max_cpu_days: Option<Spanned<f64>>,
+    /// The observables that `trajectories` leaves out, as another column has their name.
+    #[serde(skip_deserializing)]
+    #[schemars(skip)]
+    shadowed: Vec<String>,
     /// Set only in a spot check, which makes these realizations and no statistics.
     #[serde(skip)]
     window: Option<Range<u64>>,
@@ -81,10 +91,11 @@ pub const KIND: Kind = Kind {
     per_point: true,
     seeded: true,
     oldest_version: 1,
+    model_columns: tallies::COLUMNS,
     tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "samples", columns: SAMPLES },
-        TableSpec { name: "moments", columns: moments::MOMENTS },
+        TableSpec { name: "moments", columns: MOMENTS },
         TableSpec { name: "trajectories", columns: moments::TRAJECTORIES },
         TableSpec { name: "estimate", columns: splitting::ESTIMATE },
     ],
@@ -97,8 +108,13 @@ impl Stage for Simulate {
         model.observables.retain(|_, _| self.times.is_some());
     }
 
+    fn first_pulses(&self) -> &[FirstPulse] {
+        &self.periodic.first_pulses
+    }
+
     fn check(&mut self, check: &mut Check) -> Layout {
-        dynamics::check_periodic(check, &mut self.periodic);
+        self.periodic.check(check);
+        dynamics::check_start(check);
         if let Err(fault) = InstructionSet::widest() {
             check.sources.report(Diagnostic::new(Span::default(), fault.to_string()));
         }
@@ -116,7 +132,13 @@ impl Stage for Simulate {
         if let Some(days) = self.max_cpu_days.as_ref().filter(|days| days.value <= 0.0) {
             check.error(days.span, "`max_cpu_days` is not positive", "give it in days of one core");
         }
-        let mut layout = Layout::main(Shape::of(MAIN));
+        let engine = match self.method {
+            Sampling::Auto | Sampling::Direct => Engine::Direct,
+            Sampling::Tabulated => Engine::Tabulated,
+            Sampling::Splitting => Engine::Splitting,
+        };
+        engine.check_features(check);
+        let mut layout = Layout::main(tallies::shape(MAIN, check.model(), true));
         if self.method == Sampling::Splitting {
             self.check_splitting(check);
             return layout.detail("estimate", Shape::of(splitting::ESTIMATE));
@@ -141,13 +163,13 @@ impl Stage for Simulate {
             check.error(limit.span, "`max_time` does not go with `times`", help);
         }
         self.trajectories.get_or_insert(unwritten(DEFAULT_TRAJECTORIES));
-        let species = check.model().species.keys().map(String::as_str);
-        let columns = Shape::named(["realization", "time"].into_iter().chain(species));
-        layout.detail("moments", Shape::of(moments::MOMENTS)).detail("trajectories", columns)
+        self.shadowed = moments::shadowed(check);
+        let columns = Shape::named(moments::trajectory_columns(check.model(), &self.shadowed));
+        layout.detail("moments", Shape::of(MOMENTS)).detail("trajectories", columns)
     }
 
     fn unchanged_since(&self, model: &Model) -> Option<u32> {
-        let is_listed_by_name = self.periodic.iter().map(|name| &name.value).is_sorted();
+        let is_listed_by_name = self.periodic.names.iter().map(|name| &name.value).is_sorted();
         let is_kept = self.method != Sampling::Splitting
             && is_listed_by_name
             && versions::is_unchanged(model);
@@ -181,7 +203,14 @@ impl Stage for Simulate {
         let experiment = match self.experiment(task)? {
             Ok(experiment) => experiment,
             Err(_) if self.window.is_some() => return Ok(Output::default()),
-            Err(none) => return Ok(none.row(MAIN, &[])),
+            Err(none) => {
+                return Ok(tallies::with_means(
+                    none.row(MAIN, &[]),
+                    task.point().model,
+                    &[],
+                    Some(&[]),
+                ));
+            }
         };
         if self.method == Sampling::Splitting && self.window.is_none() {
             return splitting::run(task, &experiment, self.count());
@@ -190,7 +219,13 @@ impl Stage for Simulate {
         let wanted = self.window.clone().unwrap_or(0..self.count());
         let work = exact::complete(task, &experiment, &method, self.count(), wanted.clone())?;
         if self.window.is_none() {
-            return summarise(&work, &experiment, &method, self.trajectories.as_deref().copied());
+            return summarise(
+                &work,
+                &experiment,
+                &method,
+                self.trajectories.as_deref().copied(),
+                &self.shadowed,
+            );
         }
         let blocks = work.among(wanted).collect::<Result<Vec<_>, _>>()?;
         Ok(Output::default().detail("samples", exact::samples(&blocks.concat())))
@@ -219,7 +254,7 @@ impl Simulate {
     fn experiment(&self, task: &Task) -> Result<Result<Experiment, dynamics::NoValue>, Failure> {
         let process = task.process()?;
         Ok(dynamics::start(task, &process, DEFAULT_MEMORY)?.map(|start| Experiment {
-            periodic: dynamics::periodic(&process, &self.periodic),
+            periodic: self.periodic.events(task, &process),
             max_time: self.max_time.as_deref().copied(),
             times: self.times.as_ref().map_or(Vec::new(), |times| times.0.clone()),
             process,
@@ -247,7 +282,7 @@ impl Simulate {
     fn check_splitting(&self, check: &mut Check) {
         dynamics::check_extinct(check);
         let unsupported = [
-            ("periodic", self.periodic.iter().next().map(|name| name.span)),
+            ("periodic", self.periodic.names.first().map(|name| name.span)),
             ("max_time", self.max_time.as_ref().map(|limit| limit.span)),
             ("times", self.times.as_ref().map(|times| times.span)),
             ("trajectories", self.trajectories.as_ref().map(|count| count.span)),

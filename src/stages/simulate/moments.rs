@@ -2,47 +2,66 @@
 
 use std::collections::BTreeMap;
 
+use crate::model::Model;
 use crate::numeric::welford::Welford;
 use crate::simulate::{Experiment, Realization};
-use crate::stages::{ColumnSpec, Output};
+use crate::stages::moments::{names, table, with_growth};
+use crate::stages::{Check, ColumnSpec, Output};
 use crate::table::Table;
-use crate::table::Type::{Float, Int, Text};
-
-pub const MOMENTS: &[ColumnSpec] = &[
-    ColumnSpec::new("time", Float, "One of `times`."),
-    ColumnSpec::new("species", Text, "A species, or an observable."),
-    ColumnSpec::new("mean", Float, "Its mean over all runs."),
-    ColumnSpec::new("sd", Float, "Its sample standard deviation."),
-];
+use crate::table::Type::{Float, Int};
 
 pub const TRAJECTORIES: &[ColumnSpec] = &[
     ColumnSpec::new("realization", Int, "The number of the run, from 0."),
     ColumnSpec::new("time", Float, "One of `times`."),
     ColumnSpec::new("<species>", Int, "Its last count at or before that time."),
+    ColumnSpec::new("<observable>", Float, "Its value at those counts."),
+    ColumnSpec::new("<tally>", Float, "Its total by that time."),
 ];
+
+/// The observables whose names another column of `trajectories` has.
+pub fn shadowed(check: &Check) -> Vec<String> {
+    let taken = check.swept.iter().map(String::as_str).chain(["realization", "time"]);
+    taken.filter(|name| check.model().observables.contains_key(*name)).map(String::from).collect()
+}
+
+pub fn trajectory_columns<'a>(model: &'a Model, shadowed: &[String]) -> Vec<&'a str> {
+    let observables = model.observables.keys().filter(|name| !shadowed.contains(name));
+    let values = model.species.keys().chain(observables).chain(model.tallies.keys());
+    ["realization", "time"].into_iter().chain(values.map(String::as_str)).collect()
+}
 
 pub struct Moments<'a> {
     experiment: &'a Experiment,
-    /// For each time, each species and then each observable.
+    /// For each time, in the order of [`names`].
     sums: Vec<Welford>,
     trajectories: u64,
-    /// The states of the first runs.
+    /// The states and the tallies of the first runs.
     kept: Vec<i64>,
+    kept_tallies: Vec<f64>,
     /// For each observable that was not finite, where that first was, and why.
     warnings: BTreeMap<&'a str, String>,
 }
 
 impl<'a> Moments<'a> {
     pub fn new(experiment: &'a Experiment, trajectories: u64) -> Moments<'a> {
-        let width = experiment.process.species.len() + experiment.process.observables.len();
+        let width = names(&experiment.process).len();
         let sums = vec![Welford::default(); width * experiment.times.len()];
-        Moments { experiment, sums, trajectories, kept: Vec::new(), warnings: BTreeMap::new() }
+        Moments {
+            experiment,
+            sums,
+            trajectories,
+            kept: Vec::new(),
+            kept_tallies: Vec::new(),
+            warnings: BTreeMap::new(),
+        }
     }
 
     pub fn add(&mut self, realization: &Realization) {
         let process = &self.experiment.process;
         let (mut sums, mut state) = (self.sums.iter_mut(), Vec::new());
-        for counts in realization.states.chunks(process.species.len()) {
+        let (mut before, tallies) = (&[][..], process.tallies.len());
+        for (time, counts) in realization.states.chunks(process.species.len()).enumerate() {
+            let totals = &realization.tallies[time * tallies..][..tallies];
             state.clear();
             state.extend(counts.iter().map(|&count| count as f64));
             let observed = process.observables.iter().map(|(name, formula)| {
@@ -53,24 +72,23 @@ impl<'a> Moments<'a> {
                 }
                 value
             });
-            let values = state.iter().copied().chain(observed);
+            let values = state.iter().copied().chain(observed).chain(with_growth(totals, before));
+            before = totals;
             values.zip(&mut sums).for_each(|(value, sums)| sums.add(value));
         }
         if realization.number < self.trajectories {
             self.kept.extend(&realization.states);
+            self.kept_tallies.extend(&realization.tallies);
         }
     }
 
-    pub fn add_tables(self, output: Output) -> Output {
+    pub fn add_tables(self, output: Output, shadowed: &[String]) -> Output {
         let Experiment { process, times, .. } = self.experiment;
-        let observables = process.observables.iter().map(|(name, _)| name);
-        let names: Vec<_> = process.species.iter().chain(observables).collect();
-        let rows = || 0..self.sums.len();
-        let moments = Table::new()
-            .with("time", Vec::from_iter(rows().map(|row| times[row / names.len()])))
-            .with("species", Vec::from_iter(rows().map(|row| names[row % names.len()].clone())))
-            .with("mean", Vec::from_iter(self.sums.iter().map(|sums| sums.mean)))
-            .with("sd", Vec::from_iter(self.sums.iter().map(Welford::standard_deviation)));
+        let moments = table(
+            process,
+            times,
+            self.sums.iter().map(|sums| (sums.mean, sums.standard_deviation())),
+        );
         let states = || self.kept.chunks(process.species.len());
         let rows = || 0..states().len();
         let mut trajectories = Table::new()
@@ -79,6 +97,19 @@ impl<'a> Moments<'a> {
         for (index, name) in process.species.iter().enumerate() {
             let counts = Vec::from_iter(states().map(|state| state[index]));
             trajectories = trajectories.with(name, counts);
+        }
+        let reals = Vec::from_iter(
+            states().map(|state| Vec::from_iter(state.iter().map(|&count| count as f64))),
+        );
+        for (name, formula) in
+            process.observables.iter().filter(|(name, _)| !shadowed.contains(name))
+        {
+            trajectories = trajectories
+                .with(name, Vec::from_iter(reals.iter().map(|state| formula.eval(state))));
+        }
+        for (index, tally) in process.tallies.iter().enumerate() {
+            let totals = self.kept_tallies.iter().skip(index).step_by(process.tallies.len());
+            trajectories = trajectories.with(&tally.name, Vec::from_iter(totals.copied()));
         }
         let output = self.warnings.into_values().fold(output, Output::warn);
         output.detail("moments", moments).detail("trajectories", trajectories)

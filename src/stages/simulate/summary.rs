@@ -4,8 +4,9 @@ use super::exact::samples;
 use super::moments::Moments;
 use super::statistics::Times;
 use super::work::Work;
+use crate::numeric::welford::Welford;
 use crate::simulate::{ExactMethod, Experiment, Realization};
-use crate::stages::{ColumnSpec, Failure, Output};
+use crate::stages::{ColumnSpec, Failure, Output, tallies};
 use crate::table::Cell;
 use crate::table::Type::{Float, Int, Text};
 
@@ -46,15 +47,21 @@ pub fn summarise(
     experiment: &Experiment,
     method: &ExactMethod,
     trajectories: Option<u64>,
+    shadowed: &[String],
 ) -> Result<Output, Failure> {
     let can_end = experiment.process.extinct.is_some();
     let mut moments = trajectories.map(|count| Moments::new(experiment, count));
     let (mut times, mut events) = (Times::default(), 0);
+    let mut totals = vec![Welford::default(); experiment.process.tallies.len()];
     for block in work.blocks() {
         let block: Vec<Realization> = block?;
         for realization in &block {
             times.add(realization.time);
             events += realization.events as i64;
+            // A run that is stuck for ever has no end at which to read them.
+            let last = realization.tallies.rchunks(totals.len().max(1)).next().unwrap_or_default();
+            let last = last.iter().copied().chain(std::iter::repeat(f64::NAN));
+            totals.iter_mut().zip(last).for_each(|(sums, total)| sums.add(total));
             moments.iter_mut().for_each(|moments| moments.add(realization));
         }
         if can_end {
@@ -82,9 +89,12 @@ pub fn summarise(
         ]);
     }
     let output = match moments {
-        Some(moments) => moments.add_tables(Output::row(MAIN, "ok", &cells)),
+        Some(moments) => moments.add_tables(Output::row(MAIN, "ok", &cells), shadowed),
         None => Output::row(MAIN, if times.censored == 0 { "ok" } else { "censored" }, &cells),
     };
+    let (means, errors): (Vec<_>, Vec<_>) =
+        totals.iter().map(|sums| (sums.mean, sums.standard_error())).unzip();
+    let output = tallies::with_means(output, work.task.point().model, &means, Some(&errors));
     let spread = times.sums.standard_deviation() / times.sums.mean;
     let count = work.count as f64;
     let effective_runs = count / (1.0 + spread * spread * (count - 1.0) / count);

@@ -20,7 +20,8 @@ pub fn is_unchanged(model: &Model) -> bool {
         }
         StartRule::QuasiStationary => false,
     };
-    is_same_start && !model.has_guard()
+    // The observables have come into `trajectories`.
+    is_same_start && !model.has_guard() && model.observables.is_empty()
 }
 
 pub fn has_new_start(point: &Point) -> bool {

@@ -9,12 +9,19 @@ use serde::{Deserialize, Serialize};
 
 use super::advice::Advice;
 use super::dynamics::{
-    EventNames, NoValue, check_extinct, check_periodic, check_times, periodic, start,
+    NoValue, check_extinct, check_forcing_settles, check_start, check_times, start,
 };
-use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
+use super::features::Engine;
+use super::moments::{self, MOMENTS};
+use super::periodic::{FirstPulse, Periodic};
+use super::{
+    Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task, tallies,
+};
+use crate::expr::Term;
 use crate::formats::yaml::{Numbers, Spanned};
-use crate::master::{self, DEFAULT_MEMORY, Distribution, Equation, Evolution, Extinction};
+use crate::master::{DEFAULT_MEMORY, Distribution, Equation, Evolution, Extinction, MasterError};
 use crate::model::{Model, Process, StartRule};
+use crate::numeric::dense::dot;
 use crate::simulate::Experiment;
 use crate::table::Type::{Float, Int};
 use crate::table::{Agreement, Cell, Table};
@@ -23,9 +30,10 @@ use crate::table::{Agreement, Cell, Table};
 #[derive(Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SolveMaster {
-    /// Events that fire at 1/rate, 2/rate, … and not at random.
+    /// Events that fire at 1/rate, 2/rate, … and not at random: a list, or a map such as
+    /// `{ treatment: { first: 0.3 } }`.
     #[serde(default)]
-    periodic: EventNames,
+    periodic: Periodic,
     /// When to record the whole distribution, in the table `distribution`.
     times: Option<Spanned<Numbers>>,
     /// The detail tables to make beside that of `times`. `[]` keeps a large sweep small.
@@ -69,10 +77,12 @@ const DISTRIBUTION: &[ColumnSpec] = &[
 pub const KIND: Kind = Kind {
     residual_columns: &["truncation_error"],
     per_point: true,
+    model_columns: tallies::COLUMNS.split_at(1).0,
     tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "quasi_stationary", columns: DISTRIBUTION.split_at(1).1 },
         TableSpec { name: "distribution", columns: DISTRIBUTION },
+        TableSpec { name: "moments", columns: MOMENTS },
     ],
     ..Kind::of::<SolveMaster>("solve_master", 2)
 };
@@ -82,24 +92,27 @@ impl Stage for SolveMaster {
         if model.start != StartRule::Wkb {
             model.size = None;
         }
-        model.observables.clear();
+        if model.tallies.is_empty() || self.times.is_none() {
+            model.observables.clear();
+        }
+    }
+
+    fn first_pulses(&self) -> &[FirstPulse] {
+        &self.periodic.first_pulses
     }
 
     fn check(&mut self, check: &mut Check) -> Layout {
         let model = check.model();
-        check_periodic(check, &mut self.periodic);
-        if let Some(name) = model.triggers.keys().next() {
-            let message =
-                format!("`solve_master` cannot treat `{name}`, which fires on a condition");
-            check.error(check.span, message, "give the event a rate, or use `simulate`");
-        }
+        self.periodic.check(check);
+        check_start(check);
+        Engine::Master.check_features(check);
         if let Some(memory) = self.max_memory.as_ref().filter(|memory| memory.value < 0.01) {
             check.error(memory.span, "`max_memory` must be at least 0.01", "give it in GB");
         }
         self.max_memory.take_if(|memory| memory.value == DEFAULT_MEMORY);
 
         let states = || model.species.keys().map(String::as_str).chain(["probability"]);
-        let mut layout = Layout::main(Shape::of(MAIN));
+        let mut layout = Layout::main(tallies::shape(MAIN, model, false));
         if model.extinct.is_some() && self.details.contains(&MasterDetail::QuasiStationary) {
             layout = layout.detail("quasi_stationary", Shape::named(states()));
         }
@@ -107,8 +120,12 @@ impl Stage for SolveMaster {
             check_times(check, times);
             let columns = [TIME.name].into_iter().chain(states());
             layout = layout.detail("distribution", Shape::named(columns));
+            if !model.tallies.is_empty() {
+                layout = layout.detail("moments", Shape::of(MOMENTS));
+            }
         } else {
             check_extinct(check);
+            check_forcing_settles(check);
         }
         layout
     }
@@ -120,33 +137,35 @@ impl Stage for SolveMaster {
         labels: &[String],
     ) -> Option<Agreement> {
         Some(match name {
-            "" => versions::compare_main(tables, !self.periodic.is_empty(), labels),
+            "" => versions::compare_main(tables, !self.periodic.names.is_empty(), labels),
             _ => versions::compare_distributions(tables, labels),
         })
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
-        let process = &task.process()?;
+        let (process, model) = (&task.process()?, task.point().model);
         let max_memory = self.max_memory.as_ref().map_or(DEFAULT_MEMORY, |memory| memory.value);
         let start = match start(task, process, max_memory)? {
             Ok(start) => start,
-            Err(none) => return Ok(none.row(MAIN, &[])),
+            Err(none) => return Ok(tallies::with_means(none.row(MAIN, &[]), model, &[], None)),
         };
         let equation = Equation {
-            periodic: &periodic(process, &self.periodic),
+            periodic: &self.periodic.events(task, process),
             max_memory,
             report: &|activity| task.host.report(activity),
             ..Equation::new(process, &start, task.cancel)
         };
         let times = self.times.as_ref().map(|times| &times.value.0[..]);
-        let explained = |error: master::Error| {
+        let explained = |error: MasterError| {
             let (periodic, times) =
                 (equation.periodic.to_vec(), times.unwrap_or_default().to_vec());
             let experiment =
                 Experiment { periodic, times, ..Experiment::new(process.clone(), start.clone()) };
             error.explained_for(&experiment, task.cancel)
         };
-        let (none, extinction) = match process.extinct.is_some().then(|| equation.extinction()) {
+        let law = process.extinct.is_some().then(|| equation.extinction());
+        let is_aperiodic = matches!(law, Some(Err(MasterError::Aperiodic))) && times.is_some();
+        let (none, extinction) = match law.filter(|_| !is_aperiodic) {
             None => (None, None),
             Some(Ok(law)) => (None, Some(law)),
             // Short times can be within reach when the whole life of the process is not.
@@ -159,6 +178,26 @@ impl Stage for SolveMaster {
             times.map(|times| equation.evolution(times)).transpose().map_err(explained)?;
 
         let mut output = summary(none, extinction.as_ref(), evolution.as_ref());
+        output
+            .warnings
+            .extend(is_aperiodic.then(|| format!("no `mean_time`: {}", MasterError::Aperiodic)));
+        // As in a simulation, a run ends at the last of `times` if there are any.
+        let at_extinction = extinction
+            .iter()
+            .flat_map(|law| &law.tallies)
+            .map(|total| total.in_range().unwrap_or(f64::NAN));
+        let means = evolution
+            .as_ref()
+            .map_or(at_extinction.collect(), |all| all.tallies.last().cloned().unwrap_or_default());
+        output = tallies::with_means(output, model, &means, None);
+        if let Some((times, evolution)) =
+            times.zip(evolution.as_ref()).filter(|_| !model.tallies.is_empty())
+        {
+            output = output.detail(
+                "moments",
+                moments::table(process, times, exact_moments(process, evolution).into_iter()),
+            );
+        }
         if let Some(decay) = extinction.and_then(|extinction| extinction.decay)
             && self.details.contains(&MasterDetail::QuasiStationary)
         {
@@ -186,7 +225,7 @@ fn summary(
     let cells: [(_, Cell); _] = [
         ("mean_time", extinction.and_then(|law| law.mean.in_range()).into()),
         ("log_mean_time", extinction.map(|law| law.mean.ln()).into()),
-        ("std_time", extinction.and_then(|law| law.deviation.in_range()).into()),
+        ("std_time", extinction.and_then(|law| law.deviation().in_range()).into()),
         ("decay_rate", decay.and_then(|decay| decay.rate.in_range()).into()),
         ("states", size.map(|(states, _)| states as i64).into()),
         ("truncation_error", size.map(|(_, error)| error).into()),
@@ -199,6 +238,28 @@ fn summary(
         }
         _ => output,
     }
+}
+
+/// In the order of [`moments::names`]. The equation follows only the mean of a tally.
+fn exact_moments(process: &Process, evolution: &Evolution) -> Vec<(f64, f64)> {
+    let counts = Vec::from_iter((0..process.species.len()).map(Term::Variable));
+    let (mut moments, mut before) = (Vec::new(), &[][..]);
+    for (at, totals) in evolution.distributions.iter().zip(&evolution.tallies) {
+        let state = |row: usize| {
+            Vec::from_iter(at.counts.iter().flatten().map(|column| column[row] as f64))
+        };
+        let states = Vec::from_iter((0..at.probabilities.len()).map(state));
+        for formula in counts.iter().chain(process.observables.iter().map(|(_, formula)| formula)) {
+            let values = Vec::from_iter(states.iter().map(|state| formula.eval(state)));
+            let mean = dot(&values, &at.probabilities);
+            let squares =
+                Vec::from_iter(values.iter().map(|value| (value - mean) * (value - mean)));
+            moments.push((mean, dot(&squares, &at.probabilities).sqrt()));
+        }
+        moments.extend(moments::with_growth(totals, before).map(|mean| (mean, f64::NAN)));
+        before = totals;
+    }
+    moments
 }
 
 /// The distributions one below the other.

@@ -194,7 +194,7 @@ fn unusable_triggers_are_faults() {
     let fault = |triggers| first_fault(&direct(&at(&[9.0], triggered("0", triggers))));
     assert!(fault(&[("X == 0", "1"), ("X == 1", "0")]).contains("again and again"));
     assert!(fault(&[("time >= 1", "X - 1")]).contains("`t0` sets `X` to -1 at X = 0"));
-    assert!(fault(&[("time > X", "1")]).contains("only compare it with a constant"));
+    assert!(fault(&[("2 * time > X", "1")]).contains("`t0`"));
 }
 
 #[test]

@@ -2,16 +2,22 @@
 //! symbolic derivatives of the rates and of the steps, which may depend on X too.
 //!
 //! With E = exp(p · step): ∂H/∂p = Σ rate · E · step, and
-//! ∂H/∂X = Σ (E − 1) ∇rate + rate · E · ∇(p · step).
+//! ∂H/∂X = Σ (E − 1) ∇rate + rate · E · ∇(p · step). For a random jump E is its generating
+//! function.
 
 use super::corners::rounded;
+use super::generating::cumulant;
 use crate::expr::Formula;
+use crate::mean_field::{FluidLimit, LinearJump};
 use crate::model::Event;
 use crate::numeric::dense::Matrix;
+use crate::numeric::jet::Jet;
 
 #[derive(PartialEq)]
 pub struct Hamiltonian {
     events: Vec<SmoothEvent>,
+    /// The rate and the jump of each event that draws it.
+    random: Vec<(SmoothFormula, LinearJump<SmoothFormula>)>,
 }
 
 #[derive(PartialEq)]
@@ -30,6 +36,8 @@ struct SmoothFormula {
 
 /// Derivatives of H, named by their variables. The first index of `px` is that of p.
 pub struct Derivatives {
+    /// H itself.
+    pub value: f64,
     pub p: Vec<f64>,
     pub x: Vec<f64>,
     pub pp: Matrix,
@@ -44,11 +52,48 @@ impl Derivatives {
     pub fn new(dimension: usize) -> Derivatives {
         let (vector, matrix) = (|| vec![0.0; dimension], || Matrix::zero(dimension));
         let (pp, px, xx) = (matrix(), matrix(), matrix());
-        Derivatives { p: vector(), x: vector(), pp, px, xx, steps: vector(), slopes: Vec::new() }
+        Derivatives {
+            value: 0.0,
+            p: vector(),
+            x: vector(),
+            pp,
+            px,
+            xx,
+            steps: vector(),
+            slopes: Vec::new(),
+        }
+    }
+
+    /// Adds a term whose variables are the counts and then the momenta.
+    fn add(&mut self, term: Jet) {
+        let dimension = self.p.len();
+        self.value += term.value;
+        for (a, slope) in term.first {
+            match a.checked_sub(dimension) {
+                Some(i) => self.p[i] += slope,
+                None => self.x[a] += slope,
+            }
+        }
+        for (a, b, curvature) in term.second {
+            match (a.checked_sub(dimension), b.checked_sub(dimension)) {
+                (Some(i), Some(j)) => self.pp[(i, j)] += curvature,
+                (Some(i), None) => self.px[(i, b)] += curvature,
+                (None, None) => self.xx[(a, b)] += curvature,
+                (None, Some(_)) => {}
+            }
+        }
     }
 }
 
 impl SmoothFormula {
+    fn jet(&self, x: &[f64]) -> Jet {
+        Jet {
+            value: self.value.eval(x),
+            first: self.first.iter().map(|(a, f)| (*a, f.eval(x))).collect(),
+            second: self.second.iter().map(|(a, b, f)| (*a, *b, f.eval(x))).collect(),
+        }
+    }
+
     fn new(value: &Formula, dimension: usize) -> SmoothFormula {
         let first = value.gradient(dimension);
         let again = |(a, f): &(usize, Formula)| {
@@ -65,29 +110,48 @@ impl SmoothFormula {
 
 impl Hamiltonian {
     /// With its corners rounded over this share of the counts, away from the endemic state.
-    pub fn new(events: &[Event], rounding: f64, endemic: &[f64]) -> Hamiltonian {
+    /// Under forcing the signals follow the counts, there and in every `x` below.
+    pub fn new(fluid_limit: &FluidLimit, rounding: f64, endemic: &[f64]) -> Hamiltonian {
+        let dimension = fluid_limit.dimension();
         let smooth = |formula: &Formula| {
-            SmoothFormula::new(&rounded(formula, rounding, endemic), endemic.len())
+            SmoothFormula::new(&rounded(formula, rounding, endemic, dimension), dimension)
         };
         let jump = |event: &Event| SmoothEvent {
             rate: smooth(&event.rate),
             steps: event.change.iter().map(|(k, f)| (*k, smooth(f))).collect(),
         };
-        Hamiltonian { events: events.iter().map(jump).collect() }
+        let (mut events, mut random) = (Vec::new(), Vec::new());
+        for event in &fluid_limit.events {
+            match fluid_limit.random_jumps.get(&event.name) {
+                Some(drawn) => random.push((smooth(&event.rate), drawn.map(Some, smooth))),
+                None => events.push(jump(event)),
+            }
+        }
+        Hamiltonian { events, random }
     }
 
     /// Each event's term of H.
     pub fn terms(&self, x: &[f64], p: &[f64]) -> impl Iterator<Item = f64> {
-        self.events.iter().map(move |SmoothEvent { rate, steps }| {
+        let random = self.random.iter().map(move |(rate, jump)| {
+            let at = |formula: &SmoothFormula| Jet::constant(formula.value.eval(x));
+            rate.value.eval(x) * cumulant(jump, at, |k| Jet::constant(p[k])).expm1().value
+        });
+        let fixed = self.events.iter().map(move |SmoothEvent { rate, steps }| {
             let exponent = steps.iter().map(|(k, step)| p[*k] * step.value.eval(x)).sum();
             rate.value.eval(x) * libm::expm1(exponent)
-        })
+        });
+        fixed.chain(random)
     }
 
     pub fn differentiate(&self, x: &[f64], p: &[f64], into: &mut Derivatives) {
         let h = into;
         [&mut h.p, &mut h.x].into_iter().for_each(|vector| vector.fill(0.0));
         [&mut h.pp, &mut h.px, &mut h.xx].into_iter().for_each(Matrix::clear);
+        h.value = 0.0;
+        for (rate, jump) in &self.random {
+            let momentum = |k: usize| Jet::variable(p.len() + k, p[k]);
+            h.add(rate.jet(x) * cumulant(jump, |formula| formula.jet(x), momentum).expm1());
+        }
         for SmoothEvent { rate, steps } in &self.events {
             let mut exponent = 0.0;
             for (i, step) in steps {
@@ -97,7 +161,9 @@ impl Hamiltonian {
             let excess = libm::expm1(exponent);
             // 1 + expm1 loses every digit of a small exponential.
             let factor = if exponent > -1.0 { 1.0 + excess } else { libm::exp(exponent) };
-            let flux = rate.value.eval(x) * factor;
+            let frequency = rate.value.eval(x);
+            let flux = frequency * factor;
+            h.value += frequency * excess;
             h.slopes.clear();
             for (i, step) in steps {
                 h.p[*i] += flux * h.steps[*i];

@@ -10,9 +10,9 @@ use crate::expr::{Binary, Formula, Term, Unary};
 /// Below this, four terms of a series are right to about 1e-13, as the plain formula is above it.
 const SERIES_BELOW: f64 = 1e-3;
 
-/// `formula` with two continuous derivatives.
-pub fn rounded(formula: &Formula, share: f64, endemic: &[f64]) -> Formula {
-    let round = |part: &Formula| rounded(part, share, endemic);
+/// `formula` with two continuous derivatives. Its first variables are so many `counts`.
+pub fn rounded(formula: &Formula, share: f64, endemic: &[f64], counts: usize) -> Formula {
+    let round = |part: &Formula| rounded(part, share, endemic, counts);
     let number = Term::Number;
     match formula {
         Term::Number(_) | Term::Variable(_) => formula.clone(),
@@ -44,7 +44,7 @@ pub fn rounded(formula: &Formula, share: f64, endemic: &[f64]) -> Formula {
                 Binary::Min | Binary::Lt | Binary::Le => (b - a, -1.0),
                 _ => return sharp,
             };
-            let Some(width) = width(&lead, share, endemic) else { return sharp };
+            let Some(width) = width(&lead, share, endemic, counts) else { return sharp };
             let across = lead / width.clone();
             if op.is_comparison() {
                 let capped = Term::binary(Binary::Min, number(1.0), across);
@@ -94,10 +94,10 @@ fn with_series(exact: Formula, x: Formula, coefficients: [f64; 3]) -> Formula {
 
 /// By how much `lead` moves when the counts change by `share` of themselves, or by less if that
 /// would reach the endemic state.
-fn width(lead: &Formula, share: f64, endemic: &[f64]) -> Option<Formula> {
+fn width(lead: &Formula, share: f64, endemic: &[f64], counts: usize) -> Option<Formula> {
     let by_count =
         |(k, slope): (usize, Formula)| Term::Number(slope.eval(endemic).abs()) * Term::Variable(k);
-    let reach = lead.gradient(endemic.len()).into_iter().map(by_count).reduce(|a, b| a + b)?;
+    let reach = lead.gradient(counts).into_iter().map(by_count).reduce(|a, b| a + b)?;
     let share = share * (2.0 * lead.eval(endemic).abs() / reach.eval(endemic)).min(1.0);
     (share > 0.0 && reach.eval(endemic) > 0.0).then(|| Term::Number(share) * reach)
 }

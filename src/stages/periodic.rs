@@ -1,0 +1,117 @@
+//! The key `periodic` of `simulate` and `solve_master`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use itertools::Itertools;
+use schemars::JsonSchema;
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::{Check, Task};
+use crate::diagnostic::Diagnostic;
+use crate::expr::Template;
+use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
+use crate::model::Process;
+
+pub type FirstPulse = (Spanned<String>, Spanned<Template>);
+
+type Written = ShortOrLong<OneOrMany<Spanned<String>>, Timings>;
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(from = "Written")]
+#[schemars(with = "Written", inline)]
+pub struct Periodic {
+    /// In the order in which they fire when they coincide.
+    pub names: Vec<Spanned<String>>,
+    /// They are in keys as a part of the model.
+    pub first_pulses: Vec<FirstPulse>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Timing {
+    /// The time of the first pulse, a formula in parameters: 1/rate if left out.
+    first: Option<Spanned<Template>>,
+}
+
+// A map in its written order.
+#[derive(JsonSchema)]
+#[schemars(inline)]
+struct Timings(
+    #[schemars(with = "BTreeMap<String, Option<Timing>>")] Vec<(Spanned<String>, Timing)>,
+);
+
+impl<'de> Deserialize<'de> for Timings {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Timings, D::Error> {
+        deserializer.deserialize_map(Timings(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Timings {
+    type Value = Timings;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a map of events")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Timings, A::Error> {
+        while let Some(entry) = map.next_entry()? {
+            self.0.push(entry);
+        }
+        Ok(self)
+    }
+}
+
+impl From<Written> for Periodic {
+    fn from(written: Written) -> Periodic {
+        match written {
+            ShortOrLong::Short(names) => Periodic { names: names.0, first_pulses: Vec::new() },
+            ShortOrLong::Long(Timings(entries)) => {
+                let names = entries.iter().map(|(name, _)| name.clone()).collect();
+                let timed = entries.into_iter().filter_map(|(name, at)| Some((name, at.first?)));
+                Periodic { names, first_pulses: timed.collect() }
+            }
+        }
+    }
+}
+
+impl Serialize for Periodic {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.names.serialize(serializer)
+    }
+}
+
+impl Periodic {
+    /// Checks the events, and drops the names that are repeated.
+    pub fn check(&mut self, check: &mut Check) {
+        let mut seen = BTreeSet::new();
+        self.names.retain(|name| seen.insert(name.value.clone()));
+        let model = check.model();
+        for name in &self.names {
+            let Some(events) = model.events_named(name) else {
+                let known = model.event_groups.keys().chain(model.events.keys());
+                check.report(Diagnostic::unknown(name.span, "event", name, known));
+                continue;
+            };
+            let mut read = events.iter().flat_map(|event| model.events[event].rate.variables());
+            let varies = |name: &&String| model.species.contains_key(*name) || model.is_clock(name);
+            if let Some(variable) = read.find(varies) {
+                let event = &name.value;
+                let message =
+                    format!("event `{event}` cannot be periodic: its rate depends on `{variable}`");
+                let help =
+                    "a periodic event fires at 1/rate, 2/rate, …, so its rate must be constant";
+                check.error(name.span, message, help);
+            }
+        }
+    }
+
+    /// The indices of the events that [`Periodic::check`] passed, in the order of their names here.
+    pub fn events(&self, task: &Task, process: &Process) -> Vec<usize> {
+        let named = self.names.iter().filter_map(|name| task.point().model.events_named(name));
+        let index =
+            |name: &String| process.events.binary_search_by_key(&name, |event| &event.name).ok();
+        named.flatten().filter_map(index).unique().collect()
+    }
+}
