@@ -1,5 +1,7 @@
 //! Timing whole processes, as a user would run them.
 
+#![allow(dead_code, reason = "no benchmark needs all of it")]
+
 use std::error::Error;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -21,6 +23,19 @@ pub fn sispipe(project: &TempDir, jobs: usize) -> Command {
     command.args(["run", "bench.yaml", "--cache", "cache", "--jobs", &jobs.to_string()]);
     command.current_dir(project).env_remove("SISPIPE_REMOTE");
     command
+}
+
+/// Whether the arguments, as in `cargo bench --bench master -- SIR`, name this case or none.
+pub fn is_picked(name: &str) -> bool {
+    let mut parts = std::env::args().skip(1).filter(|part| !part.starts_with('-')).peekable();
+    parts.peek().is_none() || parts.any(|part| name.contains(&part))
+}
+
+/// A number in the first row of the stage `run`.
+pub fn column(project: &TempDir, name: &str) -> Result<f64, Box<dyn Error>> {
+    let mut table = csv::Reader::from_path(project.path().join("results/bench/run.csv"))?;
+    let place = table.headers()?.iter().position(|heading| heading == name).ok_or(name)?;
+    Ok(table.records().next().ok_or("no row")??[place].parse()?)
 }
 
 pub fn cost(command: &mut Command) -> Cost {

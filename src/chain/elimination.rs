@@ -9,16 +9,7 @@
 //! above the diagonal, however far it drops.
 
 use super::generator::Generator;
-use crate::numeric::extended::{Extended, Real, dot, normalize};
-
-/// Solves between two moves of the shift, beyond those that cost as much as a factorization.
-const LEAST_PATIENCE: usize = 4;
-/// Each move at least halves the bracket, so this many are ample.
-const MAX_SHIFTS: usize = 200;
-/// The shift stays this share short of the bracket, so that rounding cannot turn a pivot negative,
-/// and no longer moves once it is within ten times that.
-const SHIFT_MARGIN: f64 = 1e-12;
-const SHIFT_SETTLED: f64 = 1e-11;
+use crate::numeric::extended::Real;
 
 /// Which entries elimination fills, and what that costs.
 #[derive(Clone)]
@@ -55,7 +46,7 @@ impl Envelope {
 /// L, D and U of `A - shift`. Unless it `DIVIDES`, D holds reciprocals, which solves faster but
 /// rounds otherwise: the bits of the samplers depend on division.
 pub struct Factors<T, const DIVIDES: bool = false> {
-    envelope: Envelope,
+    pub envelope: Envelope,
     entries: Vec<T>,
 }
 
@@ -149,55 +140,4 @@ impl<T: Real, const DIVIDES: bool> Factors<T, DIVIDES> {
 #[inline]
 fn add_scaled<T: Real>(sums: &mut [T], scale: T, terms: &[T]) {
     sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += scale * term);
-}
-
-impl Factors<Extended> {
-    /// Turns a positive `guess` into the quasi-stationary distribution of an irreducible chain, of
-    /// which these are the unshifted factors, and returns its decay rate.
-    ///
-    /// Inverse iteration runs until no component changes by `tolerance` of itself. The least and
-    /// greatest change bracket the decay rate (Collatz–Wielandt), and where convergence is slow the
-    /// shift moves into that bracket (Noda), or bisects it. If it does not converge, or the rate is
-    /// seen to exceed that of a `rival`, the error is a lower bound of the rate.
-    pub fn slowest_mode(
-        &self,
-        generator: &Generator,
-        guess: &mut [Extended],
-        tolerance: f64,
-        rival: Extended,
-    ) -> Result<Extended, Extended> {
-        let patience =
-            LEAST_PATIENCE + (self.envelope.work / self.envelope.entries as f64) as usize;
-        let (mut shift, mut shifted) = (Extended::ZERO, None::<Factors<Extended>>);
-        let (mut low, mut high) = (Extended::ZERO, Extended::from(f64::MAX));
-        let mut next = guess.to_vec();
-        for iteration in 1..MAX_SHIFTS * patience {
-            shifted.as_ref().unwrap_or(self).solve(&mut next);
-            let ratios = guess.iter().zip(&next).map(|(&old, &new)| old / new);
-            let (least, most) =
-                ratios.fold((high, Extended::ZERO), |(a, b), r| (a.min(r), b.max(r)));
-            normalize(&mut next);
-            guess.copy_from_slice(&next);
-            if most - least <= least * tolerance {
-                return Ok(dot(guess, &generator.exit));
-            }
-            (low, high) = (low.max(shift + least), high.min(shift + most));
-            if low > rival {
-                break;
-            }
-            if iteration % patience != 0 || high - shift < high * SHIFT_SETTLED {
-                continue;
-            }
-            for trial in [(low + high) * 0.5, low].map(|trial| trial * (1.0 - SHIFT_MARGIN)) {
-                match Factors::new(generator, self.envelope.clone(), trial) {
-                    None => high = trial,
-                    factors => {
-                        (low, shift, shifted) = (low.max(trial), trial, factors);
-                        break;
-                    }
-                }
-            }
-        }
-        Err(low)
-    }
 }

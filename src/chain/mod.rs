@@ -1,11 +1,16 @@
 //! A process as a continuous-time Markov chain. Every method takes its states from here.
 
+mod acyclic;
 mod ascent;
+mod block;
 mod classes;
+mod dissection;
 mod elimination;
 mod error;
 mod generator;
 mod graph;
+mod inverse_iteration;
+mod multifrontal;
 mod multilevel;
 mod projection;
 mod reachability;
@@ -17,6 +22,7 @@ mod transitions;
 mod visits;
 mod widening;
 
+pub use acyclic::Acyclic;
 pub use ascent::{Ascent, directions, height};
 pub use elimination::{Envelope, Factors};
 pub use error::Unsolved;

@@ -10,12 +10,15 @@
 //! are joined at the rate Σ x_i rate(i → j) over their members. The iteration stops on the size of
 //! its last change, which estimates the error and does not bound it.
 
+use std::ops::Range;
+
 use super::classes::Partition;
 use super::elimination::{Envelope, Factors};
 use super::error::Unsolved;
 use super::generator::Generator;
 use crate::cancel::Cancel;
 use crate::numeric::anderson::Anderson;
+use crate::numeric::dense::split_dot;
 use crate::numeric::extended::{Extended, dot, normalize, total};
 
 /// What the iterate sums to: more than 1, to use the upper half of the range of f64 too.
@@ -43,6 +46,8 @@ const STRONG: f64 = 0.4;
 const OVERCORRECTION: (f64, f64) = (0.7, 1.4);
 /// Steps of inverse iteration on the coarsest level; later cycles take it further.
 const INVERSE_STEPS: usize = 8;
+/// A level with so many states is worth a second thread.
+const PARALLEL: usize = 1 << 15;
 const NONE: u32 = u32::MAX;
 
 /// Where the probability that exits is put back.
@@ -82,8 +87,21 @@ struct Level {
     x: Vec<f64>,
     /// The state of the next level that each is lumped into.
     lumps: Vec<u32>,
-    /// Each jump between lumps, with the jump of the next level that it adds to.
-    crossings: Vec<(u32, u32)>,
+    /// The jumps between lumps, by the lump that they lead to.
+    crossings: Vec<Crossing>,
+    /// The states that have an exit.
+    exits: Vec<u32>,
+    /// Where the second half of a sweep begins, and the states of each half that feed the other.
+    middle: usize,
+    reach: Range<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Crossing {
+    origin: u32,
+    /// Its place among the jumps of its level, and that of the jump of the next that it adds to.
+    jump: u32,
+    slot: u32,
 }
 
 impl Hierarchy {
@@ -110,6 +128,10 @@ impl Hierarchy {
             Restart::From(source) => scaled(source, 1.0, 0.0),
             Restart::AmongSurvivors => Vec::new(),
         };
+        for coarse in 1..self.levels.len() {
+            let (finer, coarser) = self.levels.split_at_mut(coarse);
+            finer[coarse - 1].restrict_source(&mut coarser[0]);
+        }
         self.iterate(accuracy, cancel)?;
         let Level { x, inflow, .. } = &self.levels[0];
         shape.iter_mut().zip(x).for_each(|(share, &x)| *share = x.into());
@@ -137,10 +159,11 @@ impl Hierarchy {
             before.clone_from(&self.levels[0].x);
             // Over-correction is given up if it has not led anywhere.
             cycle(&mut self.levels, count < MAX_CYCLES / 2);
-            let Level { x, holding, inflow, .. } = &mut self.levels[0];
+            let least = accuracy.visits * self.levels[0].exit_flux();
+            let Level { x, holding, .. } = &mut self.levels[0];
             let scale = MASS / x.iter().sum::<f64>();
             x.iter_mut().for_each(|x| *x *= scale);
-            let least = accuracy.visits * inner(&inflow.exit, x);
+            let least = least * scale;
             change = anderson.accelerate(&before, x, |s| least * holding[s] + NEAR_FLOOR);
             if change <= accuracy.tolerance {
                 return Ok(());
@@ -177,7 +200,7 @@ fn cycle(levels: &mut [Level], overcorrect: bool) {
         cycle(coarser, overcorrect);
     }
     let Level { x: factors, mass, .. } = &mut coarser[0];
-    let scale = mass.iter().sum::<f64>() / inner(mass, factors);
+    let scale = mass.iter().sum::<f64>() / split_dot(mass, factors);
     for factor in factors.iter_mut() {
         *factor *= scale;
         // Lumping doubles diffusion, so it corrects smooth errors by half. The power 3/2 makes up
@@ -192,19 +215,28 @@ fn cycle(levels: &mut [Level], overcorrect: bool) {
     level.sweep(true);
 }
 
-fn inner(a: &[f64], b: &[f64]) -> f64 {
-    let mut sums = [0.0; 4];
-    for (a, b) in a.chunks(4).zip(b.chunks(4)) {
-        sums.iter_mut().zip(a.iter().zip(b)).for_each(|(sum, (a, b))| *sum += a * b);
+/// Works on the values before `middle` and on any after it side by side, and tells where each
+/// begin.
+fn in_halves(values: &mut [f64], middle: usize, work: impl Fn(usize, &mut [f64]) + Sync) {
+    match values.split_at_mut(middle) {
+        (all, []) => work(0, all),
+        (first, second) => _ = rayon::join(|| work(0, first), || work(middle, second)),
     }
-    sums.iter().sum()
 }
 
 impl Level {
     fn new(inflow: Generator) -> Level {
         let ones = || vec![1.0; inflow.len()];
         let (holding, mass, x) = (ones(), ones(), ones());
+        let size = inflow.len();
+        let middle = if size >= PARALLEL { size / 2 } else { size };
+        let (first, second) = inflow.all_jumps().0.split_at(inflow.first_jump(middle));
+        let reach = second.iter().fold(middle, |least, &from| least.min(from as usize))
+            ..first.iter().fold(middle, |most, &from| most.max(from as usize + 1));
         Level {
+            exits: (0..size as u32).filter(|&state| inflow.exit[state as usize] > 0.0).collect(),
+            middle,
+            reach,
             inflow,
             holding,
             mass,
@@ -222,44 +254,72 @@ impl Level {
         self.holding.iter_mut().for_each(|rate| *rate = 1.0 / rate.max(LEAST_RATE));
     }
 
-    /// A Gauss–Seidel sweep: each state in turn takes the value that balances its inflow.
+    fn exit_flux(&self) -> f64 {
+        self.exits
+            .iter()
+            .map(|&state| self.inflow.exit[state as usize] * self.x[state as usize])
+            .sum()
+    }
+
+    /// A Gauss–Seidel sweep: each state in turn takes the value that balances its inflow. The two
+    /// halves of a large level see each other as they were before, so either may come first.
     fn sweep(&mut self, backwards: bool) {
-        let Level { inflow, holding, mass, source, x, .. } = self;
-        let mut restarting = inner(&inflow.exit, x);
+        let mut restarting = self.exit_flux();
+        let Level { inflow, holding, mass, source, x, middle, reach, .. } = self;
         if source.is_empty() {
-            restarting /= inner(mass, x);
+            restarting /= split_dot(mass, x);
         }
-        let size = x.len();
-        for step in 0..size {
-            let state = if backwards { size - 1 - step } else { step };
-            let share = source.get(state).copied().unwrap_or_else(|| mass[state] * x[state]);
-            let flux = (inflow.jumps(state))
-                .fold(restarting * share, |flux, (from, rate)| flux + x[from] * rate);
-            x[state] = (flux * holding[state]).max(FLOOR);
-        }
+        let before = x[reach.clone()].to_vec();
+        in_halves(x, *middle, |first, own| {
+            for step in 0..own.len() {
+                let place = if backwards { own.len() - 1 - step } else { step };
+                let value = |from: usize| match own.get(from.wrapping_sub(first)) {
+                    Some(value) => *value,
+                    None => before[from - reach.start],
+                };
+                let state = first + place;
+                let share = source.get(state).copied().unwrap_or_else(|| mass[state] * own[place]);
+                // Two sums, which do not wait for each other.
+                let add = |[a, b]: [f64; 2], (from, rate)| [b, a + value(from) * rate];
+                let [a, b] = inflow.jumps(state).fold([restarting * share, 0.0], add);
+                own[place] = Some((a + b) * holding[state]).filter(|&x| x > FLOOR).unwrap_or(FLOOR);
+            }
+        });
     }
 
     /// Gives `coarse` the fluxes between lumps as its rates, so that `x = 1` there is no change.
     fn restrict(&self, coarse: &mut Level) {
-        let fluxes = coarse.inflow.rates_mut();
-        fluxes.fill(0.0);
-        let (origins, rates) = self.inflow.all_jumps();
-        for &(jump, slot) in &self.crossings {
-            fluxes[slot as usize] += self.x[origins[jump as usize] as usize] * rates[jump as usize];
-        }
-        coarse.inflow.exit.fill(0.0);
+        let (x, rates) = (&self.x[..], self.inflow.all_jumps().1);
+        let middle = coarse.inflow.first_jump(coarse.middle);
+        let halves =
+            self.crossings.split_at(self.crossings.partition_point(|c| (c.slot as usize) < middle));
+        in_halves(coarse.inflow.rates_mut(), middle, |first, fluxes| {
+            fluxes.fill(0.0);
+            for &Crossing { origin, jump, slot } in if first == 0 { halves.0 } else { halves.1 } {
+                fluxes[slot as usize - first] += x[origin as usize] * rates[jump as usize];
+            }
+        });
         coarse.mass.fill(0.0);
-        for (state, (&lump, x)) in self.lumps.iter().zip(&self.x).enumerate() {
-            coarse.inflow.exit[lump as usize] += x * self.inflow.exit[state];
-            coarse.mass[lump as usize] += x * self.mass[state];
+        for ((&lump, x), mass) in self.lumps.iter().zip(x).zip(&self.mass) {
+            coarse.mass[lump as usize] += x * mass;
         }
+        coarse.exits.iter().for_each(|&lump| coarse.inflow.exit[lump as usize] = 0.0);
+        for &state in &self.exits {
+            let state = state as usize;
+            coarse.inflow.exit[self.lumps[state] as usize] +=
+                self.x[state] * self.inflow.exit[state];
+        }
+        coarse.x.fill(1.0);
+        coarse.sum_rates();
+    }
+
+    /// The source of `coarse`, which does not change with the iterate.
+    fn restrict_source(&self, coarse: &mut Level) {
         coarse.source.clear();
         coarse.source.resize(coarse.x.len().min(self.source.len()), 0.0);
         for (&lump, share) in self.lumps.iter().zip(&self.source) {
             coarse.source[lump as usize] += share;
         }
-        coarse.x.fill(1.0);
-        coarse.sum_rates();
     }
 
     fn eliminate(&mut self) {
@@ -327,22 +387,24 @@ impl Level {
             let first = inflow.jump_count() as u32;
             for &state in groups.members(lump) {
                 let jumps = self.inflow.first_jump(state as usize) as u32..;
-                for (jump, &from) in jumps.zip(self.inflow.targets(state as usize)) {
-                    let from = lumps[from as usize] as usize;
+                for (jump, &origin) in jumps.zip(self.inflow.targets(state as usize)) {
+                    let from = lumps[origin as usize] as usize;
                     if from == lump {
                         continue;
                     }
                     if latest[from] == NONE || latest[from] < first {
                         latest[from] = inflow.jump_count() as u32;
-                        inflow.add_jump(from, 0.0);
+                        inflow.push_jump(from, 0.0);
                     }
-                    self.crossings.push((jump, latest[from]));
+                    self.crossings.push(Crossing { origin, jump, slot: latest[from] });
                 }
             }
             inflow.finish_state(0.0);
         }
+        self.exits.iter().for_each(|&state| inflow.exit[lumps[state as usize] as usize] = 1.0);
         self.lumps = lumps;
         let mut coarse = Level::new(inflow);
+        self.restrict_source(&mut coarse);
         self.restrict(&mut coarse);
         coarse
     }

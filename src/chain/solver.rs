@@ -2,26 +2,18 @@
 //!
 //! With `A` the negated generator, the occupancy `y` from a source `p` solves `y A = p`, and the
 //! slowest mode solves `q A = λ q` with the least λ. In the order in which probability flows
-//! through the classes `A` is block triangular, so each block is solved by itself: by elimination
-//! where that is cheap, and by multilevel aggregation where it is not.
+//! through the classes `A` is block triangular, so each block is solved by itself.
 
 use std::borrow::Cow;
 
+use super::block::{Block, MAX_ENTRIES};
 use super::classes::Partition;
-use super::elimination::{Envelope, Factors};
 use super::error::Unsolved;
 use super::generator::Generator;
-use super::multilevel::{Accuracy, COARSEST, Hierarchy, Restart};
+use super::multilevel::Accuracy;
 use crate::cancel::Cancel;
-use crate::numeric::extended::{Extended, dot, normalize, total};
+use crate::numeric::extended::{Extended, normalize};
 
-/// Elimination is the first choice up to this many multiplications for each state, which is what
-/// the multilevel solver takes, or up to this many in all, which take a tenth of a second.
-const CHEAP_WORK: (f64, f64) = (3000.0, 5e7);
-/// Past this many multiplications it is not even a last resort.
-const MAX_WORK: f64 = 2e10;
-/// How many entries the factors may have in all.
-const MAX_ENTRIES: usize = 40_000_000;
 /// So many entries for each state take no more than the multilevel solver would.
 const NARROW_BAND: usize = 8;
 /// Decay rates that differ by a smaller share are taken as equal.
@@ -30,8 +22,6 @@ const TIE: f64 = 1e-10;
 const BELOW_TIE: f64 = 10.0 * TIE;
 /// What inverse iteration leaves on the classes that lose is of the order of that distance.
 const LOSING_SHARE: f64 = 10.0 * BELOW_TIE;
-/// The rounding error of a solution for each root of its states: errors add up along the chain.
-const ROUNDING: f64 = 2e-14;
 
 pub struct Solver<'a> {
     generator: &'a Generator,
@@ -39,14 +29,6 @@ pub struct Solver<'a> {
     class_of: Vec<u32>,
     /// For each class of more than one state.
     blocks: Vec<Option<Box<Block<'a>>>>,
-    cancel: &'a Cancel,
-}
-
-/// A class as a chain of its own, whose exits include the jumps to other classes.
-struct Block<'a> {
-    generator: Cow<'a, Generator>,
-    factors: Option<Factors<Extended>>,
-    hierarchy: Option<Hierarchy>,
 }
 
 /// The distribution that survivors approach, and the rate at which it decays.
@@ -60,10 +42,10 @@ impl<'a> Solver<'a> {
     /// times its usual work, so with infinity every class that fits is eliminated.
     pub fn new(generator: &'a Generator, effort: f64, cancel: &'a Cancel) -> Option<Solver<'a>> {
         let entries = (MAX_ENTRIES / generator.len()).max(NARROW_BAND);
-        let block = |class| Block::new(class, effort, entries);
+        let block = |class| Block::new(class, effort, entries, cancel);
         let (count, class_of) = generator.classes();
         let classes = Partition::new(count, &class_of);
-        let mut solver = Solver { generator, classes, class_of, blocks: Vec::new(), cancel };
+        let mut solver = Solver { generator, classes, class_of, blocks: Vec::with_capacity(count) };
         for class in 0..count {
             let block = match *solver.classes.members(class) {
                 [state] => (generator.total_rate(state as usize) > 0.0).then_some(None)?,
@@ -93,11 +75,20 @@ impl<'a> Solver<'a> {
 
     /// Whether results are exact but for rounding, whatever accuracy is asked for.
     pub fn is_direct(&self) -> bool {
-        self.blocks.iter().flatten().all(|block| block.factors.is_some())
+        self.blocks.iter().flatten().all(|block| block.is_direct())
     }
 
-    fn gather(&self, class: usize, values: &[Extended]) -> Vec<Extended> {
-        self.classes.members(class).iter().map(|&state| values[state as usize]).collect()
+    /// Whether the time and memory that a solution takes grow about as the states do.
+    pub fn is_narrow(&self) -> bool {
+        self.blocks.iter().flatten().all(|block| block.is_narrow)
+    }
+
+    /// Solves a class of one state, under a shift.
+    fn pass_through(&self, class: usize, shift: Extended, values: &mut [Extended]) {
+        let source = values[self.classes.members(class)[0] as usize];
+        if source != Extended::ZERO {
+            self.scatter(class, &[source / (self.lone_rate(class) - shift)], values);
+        }
     }
 
     /// Stores the solution on a class, and adds what flows out of it to the source of later ones.
@@ -125,19 +116,15 @@ impl<'a> Solver<'a> {
     ) -> Result<Vec<Extended>, Unsolved> {
         let mut values = source.to_vec();
         for class in 0..self.classes.len() {
-            let mut local = self.gather(class, &values);
-            if local.iter().all(|&value| value == Extended::ZERO) {
+            let Some(block) = &mut self.blocks[class] else {
+                self.pass_through(class, Extended::ZERO, &mut values);
                 continue;
-            }
-            let guess = match &self.blocks[class] {
-                Some(block) if block.factors.is_none() => self.gather(class, guess),
-                _ => Vec::new(),
             };
-            match &mut self.blocks[class] {
-                Some(block) => block.solve(&mut local, guess, accuracy, self.cancel)?,
-                None => local[0] = local[0] / self.lone_rate(class),
+            let mut local = gather(&self.classes, class, &values);
+            if local.iter().any(|&value| value != Extended::ZERO) {
+                block.solve(&mut local, || gather(&self.classes, class, guess), accuracy)?;
+                self.scatter(class, &local, &mut values);
             }
-            self.scatter(class, &local, &mut values);
         }
         Ok(values)
     }
@@ -160,7 +147,7 @@ impl<'a> Solver<'a> {
         let (mut is_tied, mut unresolved) = (false, Extended::from(f64::MAX));
         // Late classes tend to be slow, and a slow class found early rules out most others.
         for class in (0..self.classes.len()).rev() {
-            let mut distribution = self.gather(class, occupancy);
+            let mut distribution = gather(&self.classes, class, occupancy);
             if distribution[0] == Extended::ZERO {
                 continue;
             }
@@ -173,7 +160,7 @@ impl<'a> Solver<'a> {
                 }
                 Some(block) => {
                     let rival = best * (1.0 + TIE);
-                    match block.slowest_mode(&mut distribution, accuracy, rival, self.cancel)? {
+                    match block.slowest_mode(&mut distribution, accuracy, rival)? {
                         Ok(rate) => rate,
                         Err(at_least) => {
                             unresolved = unresolved.min(at_least);
@@ -211,7 +198,10 @@ impl<'a> Solver<'a> {
             values = self.shifted(0, shift, values)?;
             normalize(&mut values);
             for class in 0..self.classes.len() {
-                if total(&self.gather(class, &values)) < Extended::from(LOSING_SHARE) {
+                let members = self.classes.members(class).iter();
+                if members.map(|&state| values[state as usize]).sum::<Extended>()
+                    < Extended::from(LOSING_SHARE)
+                {
                     self.classes
                         .members(class)
                         .iter()
@@ -230,92 +220,20 @@ impl<'a> Solver<'a> {
         mut values: Vec<Extended>,
     ) -> Option<Vec<Extended>> {
         for class in first..self.classes.len() {
-            let mut local = self.gather(class, &values);
-            if local.iter().all(|&value| value == Extended::ZERO) {
+            let Some(block) = &self.blocks[class] else {
+                self.pass_through(class, shift, &mut values);
                 continue;
+            };
+            let mut local = gather(&self.classes, class, &values);
+            if local.iter().any(|&value| value != Extended::ZERO) {
+                block.factor_if_possible(shift)?.solve(&mut local);
+                self.scatter(class, &local, &mut values);
             }
-            match &self.blocks[class] {
-                Some(block) => block.factor_if_possible(shift)?.solve(&mut local),
-                None => local[0] = local[0] / (self.lone_rate(class) - shift),
-            }
-            self.scatter(class, &local, &mut values);
         }
         Some(values)
     }
 }
 
-impl<'a> Block<'a> {
-    /// `None` if it has no exit. It is factored if that is cheap, and takes few `entries` a state.
-    fn new(generator: Cow<'a, Generator>, effort: f64, entries: usize) -> Option<Block<'a>> {
-        generator.exit.iter().find(|&&rate| rate > 0.0)?;
-        let (envelope, size) = (Envelope::of(&generator), generator.len());
-        let work = effort * (CHEAP_WORK.0 * size as f64).max(CHEAP_WORK.1);
-        let is_cheap =
-            size <= COARSEST || envelope.work <= work && envelope.entries <= entries * size;
-        let factors =
-            if is_cheap { Factors::new(&generator, envelope, Extended::ZERO) } else { None };
-        Some(Block { generator, factors, hierarchy: None })
-    }
-
-    fn factor_if_possible(&self, shift: Extended) -> Option<Factors<Extended>> {
-        let envelope = Envelope::of(&self.generator);
-        (envelope.work <= MAX_WORK && envelope.entries <= 2 * MAX_ENTRIES)
-            .then(|| Factors::new(&self.generator, envelope, shift))?
-    }
-
-    /// Improves `shape` by multilevel cycles. If they fail, it makes the factors where it can.
-    fn iterate(
-        &mut self,
-        restart: Restart,
-        shape: &mut [Extended],
-        accuracy: Accuracy,
-        cancel: &Cancel,
-    ) -> Result<(), Unsolved> {
-        let hierarchy = self.hierarchy.get_or_insert_with(|| Hierarchy::new(&self.generator));
-        match hierarchy.solve(restart, shape, accuracy, cancel) {
-            Err(error @ (Unsolved::NoConvergence(_) | Unsolved::OutOfRange)) => {
-                self.hierarchy = None;
-                self.factors = Some(self.factor_if_possible(Extended::ZERO).ok_or(error)?);
-                Ok(())
-            }
-            result => result,
-        }
-    }
-
-    fn solve(
-        &mut self,
-        source: &mut [Extended],
-        mut shape: Vec<Extended>,
-        accuracy: Accuracy,
-        cancel: &Cancel,
-    ) -> Result<(), Unsolved> {
-        if self.factors.is_none() {
-            self.iterate(Restart::From(source), &mut shape, accuracy, cancel)?;
-        }
-        match &self.factors {
-            Some(factors) => factors.solve(source),
-            None => {
-                // As much must leave as enters.
-                let scale = total(source) / dot(&shape, &self.generator.exit);
-                source.iter_mut().zip(shape).for_each(|(time, share)| *time = share * scale);
-            }
-        }
-        Ok(())
-    }
-
-    /// The decay rate, or else a lower bound of it.
-    fn slowest_mode(
-        &mut self,
-        guess: &mut [Extended],
-        accuracy: Accuracy,
-        rival: Extended,
-        cancel: &Cancel,
-    ) -> Result<Result<Extended, Extended>, Unsolved> {
-        if self.factors.is_none() {
-            self.iterate(Restart::AmongSurvivors, guess, accuracy, cancel)?;
-        }
-        let Some(factors) = &self.factors else { return Ok(Ok(dot(guess, &self.generator.exit))) };
-        let tolerance = ROUNDING * (guess.len() as f64).sqrt();
-        Ok(factors.slowest_mode(&self.generator, guess, tolerance, rival))
-    }
+fn gather(classes: &Partition, class: usize, values: &[Extended]) -> Vec<Extended> {
+    classes.members(class).iter().map(|&state| values[state as usize]).collect()
 }

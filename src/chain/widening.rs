@@ -1,8 +1,8 @@
 //! Moves the edge of a projection to where probability goes, and away from where it does not.
 //!
-//! It grows from each leak, likeliest state first. Log-probability is supposed to go on falling as
-//! a parabola from the mode does, and no slower than the odds against each jump suggest. A wrong
-//! guess costs only time, since the leak is measured again.
+//! It grows from each leak, likeliest state first (Dijkstra). Log-probability is supposed to go on
+//! falling as a parabola from the mode does, and no slower than the odds against each jump suggest.
+//! A wrong guess costs only time, since the leak is measured again.
 
 use std::collections::{BinaryHeap, HashSet};
 
@@ -25,7 +25,7 @@ const RAREST: f64 = 70.0;
 const WORTH_TRIMMING: f64 = 0.9;
 
 /// A place to grow from, ordered by a guess at the log-probability of reaching it.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Candidate {
     key: i64,
     /// A new state, whose jumps are to be followed, or `None` for the leak itself.
@@ -43,6 +43,8 @@ pub struct Demand {
     pub leak: Extended,
     /// States that are visited less often are dropped.
     pub negligible: Extended,
+    /// A factor of at most 1 on the supposed fall, for when it has proved too steep.
+    pub steepness: f64,
 }
 
 impl Projection {
@@ -71,10 +73,15 @@ impl Projection {
         let mut queue: BinaryHeap<_> =
             self.leaks.iter().enumerate().filter_map(candidate).collect();
         let (mut transitions, mut followed) = (Transitions::default(), HashSet::new());
+        // For each new state, the best way to it so far.
+        let (kept, mut best) = (states.len(), Vec::<Candidate>::new());
         while let Some(Candidate { key, state, leak }) = queue.pop()
             && states.len() < size
         {
-            let source = &self.leaks[leak as usize];
+            if state.is_some_and(|state| best[state as usize - kept].key > key) {
+                continue;
+            }
+            let (source, here) = (&self.leaks[leak as usize], key as f64 / KEY_SCALE);
             // An event that draws has a leak for each outcome, and the first lists them all.
             let is_drawn = space.process.random_jumps.contains_key(&source.event);
             if state.is_none() && is_drawn && !followed.insert((source.state, source.event)) {
@@ -83,30 +90,35 @@ impl Projection {
             let counts = state.map_or(self.states.get(source.state), |s| states.get(s as usize));
             let listed = transitions.list(space.process, counts)?;
             for (place, (event, rate, next)) in listed.iter().enumerate() {
-                let is_wanted = state.is_some() || event == source.event;
-                if !is_wanted || states.find(next).is_some() || space.absorbs(next) {
+                if state.is_none() && event != source.event {
                     continue;
                 }
-                let rarity = -libm::log(if state.is_some() {
-                    listed.chance(place)
-                } else {
-                    rate / source.rate
-                });
-                if rarity > 0.0
-                    && key as f64 / KEY_SCALE - rarity < floor.max(key as f64 / KEY_SCALE - RAREST)
-                {
+                let (found, slope) = (states.find(next), demand.steepness * slopes[leak as usize]);
+                let known = found
+                    .map(|number| number.checked_sub(kept).map_or(i64::MAX, |new| best[new].key));
+                let improves =
+                    |log: f64| known.is_none_or(|known| (log * KEY_SCALE) as i64 > known);
+                if !improves(here - slope) || found.is_none() && space.absorbs(next) {
                     continue;
                 }
-                let fall = slopes[leak as usize].max(log_odds_against(listed, next));
-                let log = key as f64 / KEY_SCALE - fall - rarity;
-                if log > floor {
-                    let state = Some(states.len() as u32);
-                    queue.push(Candidate { key: (log * KEY_SCALE) as i64, state, leak });
+                let chance =
+                    if state.is_some() { listed.chance(place) } else { rate / source.rate };
+                let rarity = if chance == 1.0 { 0.0 } else { -libm::log(chance) };
+                let log = here - slope.max(log_odds_against(listed, next)) - rarity;
+                if !improves(log) || rarity > 0.0 && here - rarity < floor.max(here - RAREST) {
+                    continue;
                 }
-                states.insert(next);
-                guess.push(Extended::exp(log) * (1.0 / source.rate));
+                let number = found.unwrap_or_else(|| states.insert(next));
+                let candidate =
+                    Candidate { key: (log * KEY_SCALE) as i64, state: Some(number as u32), leak };
+                best.resize(states.len() - kept, candidate);
+                best[number - kept] = candidate;
+                queue.extend((log > floor).then_some(candidate));
             }
         }
+        guess.extend(best.iter().map(|Candidate { key, leak, .. }| {
+            Extended::exp(*key as f64 / KEY_SCALE) * self.leaks[*leak as usize].rate.recip()
+        }));
         Projection::with_values(space, states, &guess).map(Some)
     }
 

@@ -22,6 +22,8 @@ struct RunningStage {
     started: Instant,
     /// The tasks done, and what a running one has said since the last was.
     state: Mutex<(f64, String)>,
+    /// The share of the work that is done, once the costs of the tasks are known.
+    work: Mutex<Option<f64>>,
 }
 
 /// A thread shows the stage until the sender is dropped, since its tasks may be silent for long.
@@ -43,7 +45,8 @@ impl Progress for Terminal {
         }
         let (mut wait, longest) = if bar.is_some() { (BAR_WAIT, BAR_WAIT) } else { LINE_WAITS };
         let (name, started, state) = (name.to_owned(), Instant::now(), Mutex::default());
-        let stage = Arc::new(RunningStage { name, tasks, bar, started, state });
+        let stage =
+            Arc::new(RunningStage { name, tasks, bar, started, state, work: Mutex::default() });
         let (shown, (running, ended)) = (stage.clone(), mpsc::channel());
         let show = move || {
             while ended.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
@@ -60,9 +63,12 @@ impl Progress for Terminal {
 impl RunningStage {
     fn show(&self) {
         let (done, activity) = self.state.lock().unwrap().clone();
-        let (share, elapsed) = ((done / self.tasks as f64).min(1.0), self.started.elapsed());
+        let work = self.work.lock().unwrap().or((self.tasks == 1).then_some(done));
+        let (share, elapsed) =
+            (work.unwrap_or(done / self.tasks as f64).min(1.0), self.started.elapsed());
         let left = (elapsed.as_secs_f64() * (1.0 / share - 1.0)).ceil();
-        let mut text = match share > 0.0 {
+        // Tasks can differ a thousandfold, so their number says nothing of the time.
+        let mut text = match share > 0.0 && work.is_some() {
             true => format!("about {} left", duration(Duration::from_secs(left as u64))),
             false => format!("running for {}", duration(Duration::from_secs(elapsed.as_secs()))),
         };
@@ -87,6 +93,14 @@ impl Tracker for StageTracker {
         activity.clear();
     }
 
+    fn weigh(&self, share: f64) {
+        *self.stage.work.lock().unwrap() = Some(share);
+    }
+
+    fn is_watched(&self) -> bool {
+        true
+    }
+
     fn report(&self, activity: &str) {
         activity.clone_into(&mut self.stage.state.lock().unwrap().1);
     }
@@ -94,7 +108,7 @@ impl Tracker for StageTracker {
 
 impl Drop for StageTracker {
     fn drop(&mut self) {
-        let RunningStage { name, tasks, bar, started, state } = &*self.stage;
+        let RunningStage { name, tasks, bar, started, state, .. } = &*self.stage;
         bar.iter().for_each(ProgressBar::finish_and_clear);
         if state.lock().unwrap().0 > *tasks as f64 - 0.5 {
             let (tasks, time) = (counted(*tasks, "task"), duration(started.elapsed()));

@@ -35,9 +35,14 @@ impl Formula {
     }
 
     /// The value if it is a whole number but for rounding, as `0.35 * I` is at 180.
+    #[inline]
     pub fn eval_whole(&self, variables: &[f64]) -> Result<i64, f64> {
-        let x = self.bounded(variables).snapped();
-        if x.fract() == 0.0 && x.abs() <= EXACT_LIMIT { Ok(x as i64) } else { Err(x) }
+        let whole = |x: f64| {
+            if x as i64 as f64 == x && x.abs() <= EXACT_LIMIT { Ok(x as i64) } else { Err(x) }
+        };
+        // Most steps are plain numbers.
+        whole(self.as_number().unwrap_or(f64::NAN))
+            .or_else(|_| whole(self.bounded(variables).snapped()))
     }
 
     fn bounded(&self, variables: &[f64]) -> Bounded {

@@ -10,6 +10,9 @@ use super::term::{Binary, Formula, Term, Unary};
 /// Beyond the error of `libm`, and beyond the difference that a comparison takes for none.
 const SLACK: f64 = 16.0 * f64::EPSILON;
 
+/// The same difference after terms a million times as large have cancelled.
+const TIE: f64 = 1e-9;
+
 /// Up to this power a polynomial can hide no spike.
 const LOW_POWER: f64 = 8.0;
 
@@ -197,6 +200,35 @@ impl Formula {
         self.enclose(fixed, varying).unwrap_or_else(|| Interval::point(self.eval(fixed)))
     }
 
+    /// Bounds on [`Formula::eval`], if that and every part of it is sure to be a finite number.
+    pub fn sure_bounds(&self, ranges: &[Interval]) -> Option<Interval> {
+        let operand = |a: &Formula, jumps: bool| {
+            let a = a.sure_bounds(ranges)?;
+            let margin = if jumps { TIE * (1.0 + a.low.abs().max(a.high.abs())) } else { 0.0 };
+            Some(Interval::new(a.low - margin, a.high + margin))
+        };
+        let bounds = match self {
+            Term::Number(x) => Interval::point(*x),
+            Term::Variable(index) => ranges[*index],
+            Term::Unary(op, a) => {
+                let a = operand(a, matches!(op, Unary::Floor | Unary::Ceil))?;
+                let is_defined = a.low >= 0.0 || !matches!(op, Unary::Sqrt | Unary::Ln);
+                is_defined.then(|| a.unary(*op))?
+            }
+            Term::Binary(op, a, b) => {
+                let jumps = op.is_comparison() || *op == Binary::Mod;
+                let (a, b) = (operand(a, jumps)?, operand(b, jumps)?);
+                let is_defined = match op {
+                    Binary::Div | Binary::Mod => !b.has(0.0),
+                    Binary::Pow => a.low >= 0.0 || b.is_point() && b.low.fract() == 0.0,
+                    _ => true,
+                };
+                is_defined.then(|| a.binary(*op, b))?
+            }
+        };
+        (bounds.low.is_finite() && bounds.high.is_finite()).then_some(bounds)
+    }
+
     /// `None` if it reads only fixed variables, so that it can be evaluated, with its exact
     /// rounding.
     fn enclose(&self, fixed: &[f64], varying: &[Interval]) -> Option<Interval> {
@@ -290,6 +322,8 @@ mod tests {
             let at = [3.0, lows[0] + shares[0] * widths[0], lows[1] + shares[1] * widths[1]];
             let bounds = formula.bounds(&at[..1], &ranges);
             prop_assert!(!is_defined(&formula, &at) || bounds.has(formula.eval(&at)), "{bounds:?}");
+            let sure = formula.sure_bounds(&[Interval::point(at[0]), ranges[0], ranges[1]]);
+            prop_assert!(sure.is_none_or(|sure| sure.has(formula.eval(&at))), "{sure:?}");
         }
     }
 }

@@ -3,6 +3,7 @@
 //! An [`Expr`] is what the user wrote, with names. Binding it gives a [`Formula`], in which
 //! parameters are folded to numbers and variables are indices. Conditions are 1 or 0.
 
+mod affine;
 pub mod decimal;
 mod derivative;
 mod eval;
@@ -18,6 +19,7 @@ mod term;
 mod tests;
 mod undefined;
 
+pub use affine::Affine;
 pub use eval::EXACT_LIMIT;
 pub use interval::Interval;
 pub use parse::{is_name, parse_number};

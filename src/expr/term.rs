@@ -79,6 +79,18 @@ impl<V> Term<V> {
         }
     }
 
+    /// Whether it has a function that arithmetic and square roots do not give: powers count unless
+    /// they are 2, 3 or 4.
+    pub fn has_elementary_function(&self) -> bool {
+        self.contains(&|term| match term {
+            Term::Unary(op, _) => matches!(op, Unary::Exp | Unary::Ln | Unary::Sin | Unary::Cos),
+            Term::Binary(Binary::Pow, _, power) => {
+                !matches!(power.as_number(), Some(2.0 | 3.0 | 4.0))
+            }
+            _ => false,
+        })
+    }
+
     /// Every use of a variable, from left to right.
     pub fn variables(&self) -> Vec<&V> {
         let (mut found, mut pending) = (Vec::new(), vec![self]);

@@ -168,7 +168,9 @@ impl<'a> Cycles<'a> {
             (self.problem.report)(&format!("cycle {} on {} states", changes.len() + 1, p.len()));
             let (before, now) = (p.clone(), changes.len() as f64 * self.period);
             let account = self.recall(&mut p, &mut basis, (BASIS_SHARE * tolerance).max(NOISE))?;
-            let (lost, kept) = (account.extinct + account.leaked, rescale(&mut p));
+            let (lost, found) = (account.extinct + account.leaked, rescale(&mut p));
+            // What has not left is still there: this keeps the errors of cycles from adding up.
+            let kept = if lost < 0.5 { 1.0 - lost } else { found };
             let (floor, wanted) =
                 (self.stepper.propagator.floor, self.floor_for(lost.min(kept), lifetime));
             if !FLOOR_RANGE.contains(&(floor / wanted)) {

@@ -61,7 +61,7 @@ fn widen(
     mut limit: usize,
     find: Find,
 ) -> Result<Option<Decay>> {
-    let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO };
+    let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO, steepness: 1.0 };
     let (mut change, mut widest) = (Extended::ZERO, None);
     while let narrow = widest.as_ref().unwrap_or(first)
         && narrow.len() < limit.min(problem.max_states() / 2)

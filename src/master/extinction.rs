@@ -116,7 +116,7 @@ fn accuracy(level: [(f64, f64); 2], projection: &Projection, leverage: Extended)
 }
 
 fn aim(projection: &Projection, solver: &Solver) -> f64 {
-    match (solver.is_direct(), projection.len() < LARGE) {
+    match (solver.is_narrow(), projection.len() < LARGE) {
         (true, true) if projection.states.width() == 1 => AIM_ONE_SPECIES,
         (true, _) => AIM_ELIMINATED,
         (false, true) => AIM_ITERATED,
@@ -153,7 +153,7 @@ fn rough_balance(
 }
 
 fn decay_states(solver: &Solver) -> usize {
-    if solver.is_direct() { DECAY_STATES.0 } else { DECAY_STATES.1 }
+    if solver.is_narrow() { DECAY_STATES.0 } else { DECAY_STATES.1 }
 }
 
 fn slowest_mode(problem: &Problem, projection: &Projection) -> Result<Option<(Mode, usize)>> {

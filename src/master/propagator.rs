@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use super::error::{MasterError, Result};
 use crate::cancel::Cancel;
-use crate::chain::{Envelope, Factors, Generator, Unsolved};
+use crate::chain::{Acyclic, Envelope, Factors, Generator, Unsolved};
 use crate::numeric::extended::Extended;
 
 /// Smaller probabilities are taken as zero.
@@ -42,10 +42,14 @@ const LAGUERRE_BOUND: (usize, f64) = (10, 10.0);
 const EASY_TERMS: usize = 24;
 const PROMISING: f64 = 1e-2;
 
+/// Each failure of the series makes the wait for its next trial this much longer.
+const LONGER_WAIT: f64 = 1.3;
+
 /// Nominal costs, in multiplications. They choose between the two series, and decide no value.
 mod cost {
     pub const DIAGONAL: usize = 16;
     pub const RESOLVED_STATE: usize = 50;
+    pub const ACYCLIC_STATE: usize = 12;
     pub const TERMS_IN_STEP: f64 = 30.0;
     pub const FACTORINGS_IN_STEP: f64 = 0.25;
     /// In jumps of uniformization.
@@ -74,14 +78,61 @@ pub struct Propagator<'a> {
     rate: f64,
     stay: Vec<f64>,
     diagonals: Vec<Diagonal>,
-    /// `None` if the resolvent is too large to factor.
-    envelope: Option<Envelope>,
-    factors: Vec<(f64, Factors<f64>)>,
+    /// `None` if it is too large to factor.
+    resolvent: Option<Resolvent>,
     /// The next resolvent step to try.
     trial: f64,
     /// The time to cover by uniformization before that, and how much of it is left.
     stretch: f64,
     wait: f64,
+}
+
+enum Resolvent {
+    Acyclic(Acyclic),
+    /// With the factors for some lengths of step.
+    Factored(Envelope, Vec<(f64, Factors<f64>)>),
+}
+
+impl Resolvent {
+    fn new(generator: &Generator) -> Option<Resolvent> {
+        Acyclic::new(generator).map(Resolvent::Acyclic).or_else(|| {
+            let envelope = Envelope::of(generator);
+            let fits = envelope.entries <= MAX_ENTRIES && envelope.work < MAX_FACTORING;
+            fits.then(|| Resolvent::Factored(envelope, Vec::new()))
+        })
+    }
+
+    /// The multiplications to factor it, and to solve with it.
+    fn work(&self, generator: &Generator) -> (f64, f64) {
+        match self {
+            Resolvent::Acyclic(_) => (0.0, (cost::ACYCLIC_STATE * generator.len()) as f64),
+            Resolvent::Factored(Envelope { work, entries, .. }, _) => {
+                (*work, (2 * entries + cost::RESOLVED_STATE * generator.len()) as f64)
+            }
+        }
+    }
+
+    /// Makes ready for steps of this length, and gives the work that that took.
+    fn prepare(&mut self, generator: &Generator, step: f64) -> Option<f64> {
+        let Resolvent::Factored(envelope, kept) = self else { return Some(0.0) };
+        if kept.iter().any(|(length, _)| *length == step) {
+            return Some(0.0);
+        } else if kept.len() >= (MAX_ENTRIES / envelope.entries).min(MAX_FACTORS) {
+            kept.remove(0);
+        }
+        kept.push((step, Factors::new(generator, envelope.clone(), -POLE / step)?));
+        Some(envelope.work)
+    }
+
+    fn solve(&self, values: &mut [f64], step: f64) {
+        match self {
+            Resolvent::Acyclic(chain) => chain.solve(values, POLE / step, TINY),
+            Resolvent::Factored(_, kept) => kept
+                .iter()
+                .filter(|(length, _)| *length == step)
+                .for_each(|(_, own)| own.solve(values)),
+        }
+    }
 }
 
 /// Jumps from consecutive states to consecutive states, which vectorise.
@@ -127,10 +178,7 @@ impl<'a> Propagator<'a> {
             rate,
             stay: totals.map(|total| (rate - total) / rate).collect(),
             diagonals,
-            envelope: Some(Envelope::of(generator)).filter(|envelope| {
-                envelope.entries <= MAX_ENTRIES && envelope.work < MAX_FACTORING
-            }),
-            factors: Vec::new(),
+            resolvent: Resolvent::new(generator),
             trial: 0.0,
             stretch: 0.0,
             wait: 0.0,
@@ -143,22 +191,18 @@ impl<'a> Propagator<'a> {
             + cost::DIAGONAL * self.diagonals.len()) as f64
     }
 
-    fn solve_work(&self, envelope: &Envelope) -> f64 {
-        (2 * envelope.entries + cost::RESOLVED_STATE * self.generator.len()) as f64
-    }
-
     /// The shortest step, a power of two, for which the resolvent is the cheaper way.
     fn break_even(&self) -> f64 {
-        let Some(envelope) = &self.envelope else { return f64::INFINITY };
-        let jumps = (cost::TERMS_IN_STEP * self.solve_work(envelope)
-            + cost::FACTORINGS_IN_STEP * envelope.work)
+        let Some(resolvent) = &self.resolvent else { return f64::INFINITY };
+        let (factoring, solving) = resolvent.work(self.generator);
+        let jumps = (cost::TERMS_IN_STEP * solving + cost::FACTORINGS_IN_STEP * factoring)
             / self.jump_work();
         2.0 * power_of_two_below(jumps.max(cost::LEAST_STEP) / self.rate)
     }
 
     /// Fails at once if covering `duration` is sure to take too long.
     pub fn check_work(&self, duration: f64) -> Result<()> {
-        let jumps = if self.envelope.is_some() { 0.0 } else { duration * self.rate };
+        let jumps = if self.resolvent.is_some() { 0.0 } else { duration * self.rate };
         match self.work + jumps * self.jump_work() {
             _ if self.cancel.is_requested() => Err(Unsolved::Cancelled.into()),
             work if work > MAX_WORK => Err(MasterError::TooSlow(self.generator.len())),
@@ -227,9 +271,9 @@ impl<'a> Propagator<'a> {
             // Too little time is left for a trial, which is no failure of one.
             return (longest, self.uniformize(start, longest));
         }
-        // Each failure doubles the wait for the next trial.
+
         if self.wait <= 0.0 {
-            self.stretch = (2.0 * self.stretch).max(shortest);
+            self.stretch = (LONGER_WAIT * self.stretch).max(shortest);
             self.wait = self.stretch;
         }
         let step = self.wait.min(longest);
@@ -290,10 +334,11 @@ impl<'a> Propagator<'a> {
     /// The end of a step and the number of terms that it took, if the series converges.
     fn resolvent_series(&mut self, start: &[f64], step: f64) -> Option<(Vec<f64>, usize)> {
         let (size, last, shift) = (self.generator.len(), start.len() - 1, POLE / step);
-        let cached = self.factor(step)?;
-        let (factors, work) = (&self.factors[cached].1, self.solve_work(self.envelope.as_ref()?));
+        self.work += self.resolvent.as_mut()?.prepare(self.generator, step)?;
+        let resolvent = self.resolvent.as_ref()?;
+        let work = resolvent.work(self.generator).1;
         let resolve = |v: &mut [f64]| {
-            factors.solve(&mut v[..size]);
+            resolvent.solve(&mut v[..size], step);
             v[..size]
                 .iter_mut()
                 .for_each(|v| *v = if (*v * shift).abs() < TINY { 0.0 } else { *v * shift });
@@ -329,20 +374,6 @@ impl<'a> Propagator<'a> {
             }
         }
         None
-    }
-
-    /// Where the factors for a step of this length are kept.
-    fn factor(&mut self, step: f64) -> Option<usize> {
-        if let Some(known) = self.factors.iter().position(|(length, _)| *length == step) {
-            return Some(known);
-        }
-        let envelope = self.envelope.clone()?;
-        if self.factors.len() >= (MAX_ENTRIES / envelope.entries).min(MAX_FACTORS) {
-            self.factors.remove(0);
-        }
-        self.work += envelope.work;
-        self.factors.push((step, Factors::new(self.generator, envelope, -POLE / step)?));
-        Some(self.factors.len() - 1)
     }
 }
 

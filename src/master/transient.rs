@@ -6,9 +6,10 @@
 
 use super::error::{MasterError, Result};
 use super::problem::Problem;
+use super::propagator::TINY;
 use super::solution::{Distribution, Evolution};
 use super::time_stepping::{Account, TimeStepper, to_extended, to_f64};
-use crate::chain::{Demand, Projection, Schedule, States, Weighted};
+use crate::chain::{Acyclic, Demand, Projection, Schedule, States, Weighted};
 use crate::numeric::extended::Extended;
 use crate::numeric::significant;
 
@@ -30,6 +31,17 @@ const OUTRUN: f64 = 1e-3;
 const AIM: f64 = 1e-6;
 const DROPPED: f64 = 1e-3;
 const FLOOR: f64 = 1e-12;
+/// The factors on the steepness of a widening after one that did not serve a stretch, and one that
+/// did.
+const STEEPNESS: (f64, f64) = (0.4, 1.2);
+/// A process that never comes back to a state has them all listed, once it has spread over the
+/// first number and if there are fewer than the second: a few seconds' work.
+const SINGLE_PASS: (usize, usize) = (50_000, 3_000_000);
+/// Those are kept that it visits more often than this share of the allowance, within this many
+/// times the time left.
+const FORESEEN: (f64, f64) = (1e-5, 2.0);
+/// With less, the largest leak would take all the room.
+const LEAST_STEEPNESS: f64 = 0.02;
 
 fn allowance(projection: &Projection, work: f64) -> f64 {
     let size = projection.len() * if projection.states.width() == 1 { 1 } else { HEAVIER };
@@ -79,7 +91,8 @@ pub fn follow(
     let fastest =
         (0..projection.len()).map(|s| projection.generator.total_rate(s)).fold(0.0, f64::max);
     let (mut now, mut stretch, mut work) = (problem.space.origin, FIRST_JUMPS / fastest, 0.0);
-    let mut allowed = 0.0_f64;
+    let mut is_listed = false;
+    let (mut allowed, mut steepness, mut failed_at) = (0.0_f64, 1.0_f64, f64::NAN);
     loop {
         history.evolution.states = history.evolution.states.max(projection.len());
         allowed = allowed.max(allowance(&projection, work));
@@ -130,9 +143,18 @@ pub fn follow(
         for (state, (time, &p)) in occupancy.iter_mut().zip(&p).enumerate() {
             *time += Extended::from(p / projection.generator.total_rate(state).max(1.0 / stretch));
         }
+        let has_failed_again = std::mem::replace(&mut failed_at, now) == now;
+        steepness = (steepness * if has_failed_again { STEEPNESS.0 } else { STEEPNESS.1 })
+            .clamp(LEAST_STEEPNESS, 1.0);
         let leak = Extended::from(AIM * allowed);
-        let demand = Demand { leak, negligible: leak * (DROPPED / projection.len() as f64) };
-        let (wider, _) = problem.widen(&projection, &occupancy, &demand)?;
+        let demand =
+            Demand { leak, negligible: leak * (DROPPED / projection.len() as f64), steepness };
+        let is_due = projection.len() > SINGLE_PASS.0 && !std::mem::replace(&mut is_listed, true);
+        let foreseen = is_due.then(|| single_pass(problem, &projection, &p, last - now)).flatten();
+        let wider = foreseen.map_or_else(
+            || problem.widen(&projection, &occupancy, &demand).map(|wider| wider.0),
+            Ok,
+        )?;
         let mut moved = vec![0.0; wider.len()];
         for (state, p) in projection.states.iter().zip(&p) {
             match wider.states.find(state) {
@@ -142,4 +164,27 @@ pub fn follow(
         }
         (projection, p) = (wider, moved);
     }
+}
+
+/// For a single epidemic and its like: all the states that `p` is at all likely to visit.
+fn single_pass(
+    problem: &Problem,
+    projection: &Projection,
+    p: &[f64],
+    left: f64,
+) -> Option<Projection> {
+    let space = &problem.space;
+    Acyclic::new(&projection.generator).filter(|_| space.is_homogeneous())?;
+    let whole =
+        Projection::sorted(space, space.reachable(SINGLE_PASS.1.min(problem.max_states()))?)
+            .ok()?;
+    let mut times = vec![0.0; whole.len()];
+    projection
+        .states
+        .iter()
+        .zip(p)
+        .try_for_each(|(state, &p)| whole.states.find(state).map(|own| times[own] = p))?;
+    Acyclic::new(&whole.generator)?.solve(&mut times, (FORESEEN.1 * left).recip(), TINY);
+    let negligible = Extended::from(FORESEEN.0 * LAST_ALLOWANCE);
+    Some(whole.trimmed(space, to_extended(&times), negligible).ok()?.0)
 }

@@ -30,7 +30,8 @@ const POWER_LAW: std::ops::Range<f64> = 0.05..0.95;
 /// sooner.
 const HEAVY_TAIL: (usize, usize) = (6, 500_000);
 /// A widening aims this far below the leak that is wanted, since its forecast is rough. It aims
-/// lower still after a `NEAR_MISS`, and grows all that it may after the ratio `POOR_PROGRESS`.
+/// lower still after a `NEAR_MISS`, and grows all that it may after one that left
+/// `POOR_PROGRESS` of the odds of a leak.
 const UNDERSHOOT: (f64, f64) = (0.1, 1e-4);
 const NEAR_MISS: f64 = 0.01;
 const POOR_PROGRESS: f64 = 0.2;
@@ -106,6 +107,7 @@ pub fn settle(
     mut balance: impl FnMut(&mut Truncation, Extended) -> Result<Balance>,
 ) -> Result<(Truncation, Extended)> {
     let (mut last_share, mut slow_rounds) = (Extended::from(f64::MAX), 0);
+    let mut last_odds = Extended::from(f64::MAX);
     let (mut is_sized, mut has_way_out) = (false, false);
     let ratio = truncation.lifetime / total(&truncation.occupancy);
     let mut leverage = (ratio * ratio).max(1.0.into());
@@ -155,13 +157,14 @@ pub fn settle(
             check_size(problem, edge)?;
         }
         // The less the last widening achieved, the less this one trusts its forecast.
-        let leak = match progress {
+        let odds = balance.leaked / balance.extinct;
+        let leak = match (odds / std::mem::replace(&mut last_odds, odds)).to_f64() {
             POOR_PROGRESS.. => Extended::ZERO,
             _ if last_share < NEAR_MISS.into() => leak * UNDERSHOOT.1,
             _ => leak,
         };
         let (projection, occupancy) =
-            problem.widen(&projection, &occupancy, &Demand { leak, negligible })?;
+            problem.widen(&projection, &occupancy, &Demand { leak, negligible, steepness: 1.0 })?;
         truncation = Truncation { projection, occupancy, lifetime };
         last_share = share;
     }

@@ -186,8 +186,9 @@ impl FluidLimit {
 
     /// For a single coordinate, the range over which no count is negative.
     pub fn bounds(&self) -> (f64, f64) {
-        let lines = self.counts.iter().map(|count| count.affine(1).expect("a count is affine"));
-        lines.fold((0.0, f64::INFINITY), |(low, high), (at_zero, slopes)| match slopes[0] {
+        let lines = self.counts.iter().map(|count| count.affine().expect("a count is affine"));
+        let lines = lines.map(|line| (line.offset, line.change(&[1.0])));
+        lines.fold((0.0, f64::INFINITY), |(low, high), (at_zero, slope)| match slope {
             slope if slope > 0.0 => (low.max(-at_zero / slope), high),
             slope if slope < 0.0 => (low, high.min(-at_zero / slope)),
             _ => (low, high),

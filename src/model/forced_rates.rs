@@ -35,6 +35,28 @@ impl Process {
         }
     }
 
+    /// The true rate of any event at a time.
+    pub fn rate_at(&self, event: usize, state: &[f64], time: f64) -> Result<f64, Fault> {
+        match self.forcing.as_ref().zip(self.forced(event)) {
+            Some((forcing, rate)) => {
+                self.forced_rate(event, rate, &[state, &forcing.signals_at(time)].concat(), time)
+            }
+            None => self.rate(event, state),
+        }
+    }
+
+    pub fn unbounded(&self, event: usize, state: &[f64], time: f64) -> Fault {
+        Fault::Unbounded {
+            event: self.events[event].name.clone(),
+            time,
+            state: self.describe(state),
+        }
+    }
+
+    pub fn bound_failed(&self, event: usize, state: &[f64]) -> Fault {
+        Fault::BoundFailed { event: self.events[event].name.clone(), state: self.describe(state) }
+    }
+
     /// The process whose rates stay as they are at a time.
     pub fn frozen_at(&self, time: f64) -> Process {
         let mut frozen = Process { forcing: None, ..self.clone() };

@@ -19,8 +19,8 @@ pub struct Forcing {
     /// By event. The variables after the species are the signals.
     pub rates: BTreeMap<usize, Formula>,
     /// In the time, and then the series.
-    signals: Vec<Formula>,
-    series: Vec<TimeSeries>,
+    pub signals: Vec<Formula>,
+    pub series: Vec<TimeSeries>,
     ever: Vec<Interval>,
 }
 

@@ -22,4 +22,5 @@ pub use fault::Fault;
 pub use forcing::Forcing;
 pub use process::{Event, Process, Start};
 pub use rules::{EventRule, Model, SeriesRule, StartRule, TIME, TriggerRule};
+pub use series::{Segment, TimeSeries};
 pub use triggers::just_after;

@@ -172,12 +172,7 @@ impl Process {
         Ok(())
     }
 
-    pub(super) fn growth(
-        &self,
-        tally: &Tally,
-        formula: &Formula,
-        state: &[f64],
-    ) -> Result<f64, Fault> {
+    pub fn growth(&self, tally: &Tally, formula: &Formula, state: &[f64]) -> Result<f64, Fault> {
         match formula.eval(state) {
             growth if growth.is_finite() => Ok(growth),
             growth => {

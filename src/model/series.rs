@@ -11,6 +11,13 @@ pub struct TimeSeries {
     period: Option<f64>,
 }
 
+/// The line that a series follows from some time until `end`.
+pub struct Segment {
+    pub end: f64,
+    pub value: f64,
+    pub slope: f64,
+}
+
 impl TimeSeries {
     /// The error is the rule that the times or values break.
     pub fn new(
@@ -59,6 +66,17 @@ impl TimeSeries {
 
     pub fn at(&self, time: f64) -> f64 {
         self.at_phase(self.phase(time).1)
+    }
+
+    /// From a time until the next point.
+    pub fn segment(&self, time: f64) -> Segment {
+        let phase = self.phase(time).1;
+        let (next, value) = (self.passed(phase), self.at_phase(phase));
+        let end = self.times.get(next).map_or(f64::INFINITY, |point| time + (point - phase));
+        let change = |of: &[f64]| of[next] - of[next - 1];
+        let is_sloped = self.is_linear && (1..self.times.len()).contains(&next);
+        let slope = if is_sloped { change(&self.values) / change(&self.times) } else { 0.0 };
+        Segment { end, value, slope }
     }
 
     fn at_phase(&self, phase: f64) -> f64 {

@@ -45,7 +45,7 @@ fn avx2(left: &[[f64; HEIGHT]], right: &[[f64; 8]]) -> [[f64; 8]; HEIGHT] {
 
 /// The sum of the outer products of `left[k]` and `right[k]`.
 #[inline(always)]
-fn tile<const WIDTH: usize>(
+pub fn tile<const WIDTH: usize>(
     left: &[[f64; HEIGHT]],
     right: &[[f64; WIDTH]],
 ) -> [[f64; WIDTH]; HEIGHT] {

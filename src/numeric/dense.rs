@@ -216,6 +216,19 @@ impl IndexMut<(usize, usize)> for Matrix {
     }
 }
 
+/// The inner product as four partial sums, which do not wait for each other.
+#[inline]
+pub fn split_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    let mut add = |a: &[f64], b: &[f64]| {
+        sums.iter_mut().zip(a.iter().zip(b)).for_each(|(sum, (a, b))| *sum += a * b);
+    };
+    a.iter().zip(b).for_each(|(a, b)| add(a, b));
+    add(a_rest, b_rest);
+    sums.iter().sum()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -7,9 +7,12 @@ pub mod band_product;
 pub mod chebyshev;
 pub mod dense;
 pub mod double_double;
+pub mod doubles;
+pub mod elementary;
 pub mod exprel;
 pub mod extended;
 pub mod extrapolation;
+pub mod front;
 pub mod jet;
 pub mod lagrange;
 pub mod least_squares;
@@ -20,6 +23,7 @@ pub mod roots;
 pub mod rosenbrock;
 pub mod simd;
 pub mod welford;
+pub mod xoshiro;
 
 /// `x` rounded to so many significant decimal digits.
 pub fn significant(x: f64, digits: usize) -> f64 {

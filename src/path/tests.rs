@@ -5,7 +5,7 @@ use super::{
 use crate::cancel::Cancel;
 use crate::master::Equation;
 use crate::model::{Law, Model, Process, Start};
-use crate::testing::{bind, model, sis_constrained, sis_full};
+use crate::testing::{bind, model, sis_constrained, sis_full, with_draws};
 
 /// ν, g, p*, action, asymptotic action, B and Δφ at N = 8000 and β = 105.
 const MODEL_1: [[f64; 7]; 17] = [
@@ -230,13 +230,6 @@ fn a_narrow_well_and_unbounded_growth_are_both_seen() {
     assert_close(state[0], 33.0, 1e-9);
     assert_eq!(well("X^3 / 1e4"), Some(Well::Unbounded));
     assert_eq!(well("0"), None);
-}
-
-pub fn with_draws(mut model: Model, event: &str, draws: &[(&str, Law<&str>)]) -> Model {
-    let parsed =
-        |(name, law): &(&str, Law<&str>)| (name.to_string(), law.map(|x| x.parse().unwrap()));
-    model.events.get_mut(event).unwrap().draws = draws.iter().map(parsed).collect();
-    model
 }
 
 /// Holds the exponent to the exact mean time at 1, 2 and 4 times a size. The combination that is

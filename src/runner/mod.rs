@@ -17,6 +17,7 @@ pub mod slurm;
 mod summary;
 mod task;
 mod threads;
+mod workload;
 
 use std::collections::{HashMap, HashSet};
 use std::io;

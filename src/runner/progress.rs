@@ -10,6 +10,14 @@ pub trait Tracker: Sync {
     /// This many more tasks, or this share of one, are done.
     fn advance(&self, tasks: f64);
 
+    /// This share of the stage's work is done, with each task weighed by its estimated cost.
+    fn weigh(&self, _share: f64) {}
+
+    /// Whether anyone sees that, so that it is worth estimating.
+    fn is_watched(&self) -> bool {
+        false
+    }
+
     /// A running task says what it is at.
     fn report(&self, _activity: &str) {}
 }

@@ -4,14 +4,16 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 
 use rayon::ThreadPool;
 
 use super::graph::{Inputs, StageNode, product_of};
 use super::product::{FILE, file_table};
-use super::progress::{Progress, Tracker};
+use super::progress::{Progress, Silent, Tracker};
 use super::recipe::Recipe;
+use super::threads::STACK;
+use super::workload::{TaskTracker, Workload};
 use crate::cancel::Cancel;
 use crate::stages::{Configured, Failure, Host, Input, Output, Shape, Task};
 use crate::store::{Piece, Record, Store};
@@ -40,6 +42,7 @@ impl<'b> Resources<'b> {
 }
 
 /// What the tasks of one stage share.
+#[derive(Clone, Copy)]
 pub struct TaskContext<'a, 'b> {
     pub node: &'b StageNode<'a>,
     /// That of the node, unless another stands in for it.
@@ -69,19 +72,35 @@ impl TaskContext<'_, '_> {
     /// Points go in order, so that neighbours share a pack and tables are read back in one pass.
     pub fn execute_all(&self, points: &[usize]) -> Vec<Executed> {
         let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::with_capacity(points.len())));
+        let workload = &Workload::new(self.tracker, points.len());
         let work = || {
-            while let Some(&point) = points.get(next.fetch_add(1, Ordering::Relaxed)) {
-                if self.cancel.is_requested() {
-                    return;
-                }
-                let result = self.execute(point);
+            while let place = next.fetch_add(1, Ordering::Relaxed)
+                && let Some(&point) = points.get(place).filter(|_| !self.cancel.is_requested())
+            {
+                let result =
+                    TaskContext { tracker: &TaskTracker(workload, place), ..*self }.execute(point);
                 results.lock().unwrap().push((point, result));
             }
         };
-        self.threads.scope(|scope| {
-            (1..self.threads.current_num_threads().min(points.len()))
-                .for_each(|_| scope.spawn(|_| work()));
-            work();
+        let stop = &Cancel::default();
+        let cost = |place: usize, budget| {
+            let aside = TaskContext { tracker: &Silent, cancel: stop, ..*self };
+            let running = aside.begin_with(points[place], Vec::new());
+            running.perform(|task| Ok(self.stage.cost(task, budget))).ok().flatten()
+        };
+        std::thread::scope(|outer| {
+            let (_running, ended) = mpsc::channel();
+            if self.tracker.is_watched() && points.len() > 1 {
+                // The work can do without.
+                let builder = std::thread::Builder::new().stack_size(STACK);
+                builder.spawn_scoped(outer, move || workload.follow(cost, &ended)).ok();
+            }
+            self.threads.scope(|scope| {
+                (1..self.threads.current_num_threads().min(points.len()))
+                    .for_each(|_| scope.spawn(|_| work()));
+                work();
+            });
+            stop.request();
         });
         results.into_inner().unwrap()
     }
@@ -107,7 +126,11 @@ impl TaskContext<'_, '_> {
         let resumes = self.node.planned.kind.seeded && !self.node.forced;
         let saved =
             if resumes { self.store.fetch_all(&self.recipe.work_key(point)) } else { Vec::new() };
-        let work = Mutex::new(saved.iter().flat_map(|record| record.pieces.clone()).collect());
+        self.begin_with(point, saved.iter().flat_map(|record| record.pieces.clone()).collect())
+    }
+
+    fn begin_with(&self, point: usize, saved: Vec<Arc<Piece>>) -> RunningTask<'_, '_> {
+        let work = Mutex::new(saved);
         let (tables, streamed, share_done) = Default::default();
         RunningTask { context: self, point, tables, streamed, work, share_done }
     }

@@ -9,10 +9,12 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::store::Store;
 
+/// Expressions are walked by recursion, to a depth that their limit bounds.
+pub const STACK: usize = 16 << 20;
+
 /// `jobs` threads, or one for each core if that is 0.
 pub fn thread_pool(jobs: usize) -> Result<ThreadPool> {
-    // Expressions are walked by recursion, to a depth that their limit bounds.
-    let builder = ThreadPoolBuilder::new().num_threads(jobs).stack_size(16 << 20);
+    let builder = ThreadPoolBuilder::new().num_threads(jobs).stack_size(STACK);
     builder.build().map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))
 }
 

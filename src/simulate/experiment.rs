@@ -27,6 +27,11 @@ impl Experiment {
         Experiment { process, start, periodic: Vec::new(), max_time: None, times: Vec::new() }
     }
 
+    /// The time at which every realization ends, or infinity.
+    pub fn horizon(&self) -> f64 {
+        self.times.last().copied().or(self.max_time).unwrap_or(f64::INFINITY)
+    }
+
     /// The states in which a realization can begin, with their probabilities.
     pub fn starts(&self) -> Vec<(Vec<f64>, f64)> {
         let reals = |state: &[i64]| state.iter().map(|&count| count as f64).collect();

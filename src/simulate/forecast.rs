@@ -17,6 +17,11 @@ use crate::numeric::random::Streams;
 const DAY: f64 = 86_400.0;
 /// Tables that take fewer seconds for a realization need no forecast.
 const QUICK: f64 = 0.1;
+/// With more species the optimal path takes longer than a refusal may.
+const MAX_SPECIES: usize = 24;
+/// A limit of time needs no forecast if it could be borne at this many times the pace of a
+/// survivor.
+const PACE_MARGIN: f64 = 1e3;
 /// A path that is still going after this many events is a survivor.
 const SURVIVAL: u64 = 1 << 16;
 /// The paths tried for one: the least, and the most while they take under `FEW_EVENTS` in all.
@@ -63,6 +68,7 @@ pub fn forecast(
     let may_resonate = !periodic.is_empty() && process.species.len() > 1;
     let is_quick = plan.is_some_and(|plan| plan.seconds < QUICK);
     if is_quick
+        || process.species.len() > MAX_SPECIES
         || !times.is_empty()
         || !process.triggers.is_empty()
         || process.forcing.is_some()
@@ -72,7 +78,7 @@ pub fn forecast(
     }
     let reference = Reference::new(experiment);
     let mut path = survivor(&reference)?;
-    let log_cost = libm::log(method.seconds_per_event() * realizations as f64);
+    let log_cost = libm::log(method.seconds_per_event(experiment) * realizations as f64);
     let power = |log: f64| (log / std::f64::consts::LN_10).round() as i64;
     let intolerable = |log_time: f64, log_events: f64| {
         let cut = max_time.map_or(0.0, |limit| (libm::log(limit) - log_time).min(0.0));
@@ -81,6 +87,12 @@ pub fn forecast(
         let long = Unfinishable::Long { time: power(log_time), realizations, days };
         (log_events > libm::log(max_days * DAY) - log_cost).then_some(long)
     };
+    let log_pace = libm::log(PACE_MARGIN * path.result.events as f64 / path.time);
+    if max_time
+        .is_some_and(|limit| intolerable(libm::log(limit), libm::log(limit) + log_pace).is_none())
+    {
+        return None;
+    }
     if max_time.is_none() && explodes(process, &path.state) {
         return Some(Unfinishable::Explosive);
     }

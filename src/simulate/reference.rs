@@ -2,7 +2,7 @@
 //!
 //! With a = Σ rates, the wait is exponential with rate a, and an event is chosen with rate / a.
 //! This is the definition of an experiment: what a pulse, a trigger, a recorded time and
-//! censoring mean. The vector lanes hand it whatever they cannot do, and are tested against it.
+//! censoring mean. The fast methods hand it whatever they cannot do, and are tested against it.
 
 use itertools::Itertools;
 use rand_pcg::Pcg64;
@@ -55,6 +55,7 @@ impl Reference {
             pulses: Schedule::new(process, periodic, &state)?,
             alarms: self.alarms.as_deref().map_err(Fault::clone)?,
             alarm: 0.0,
+            stop: 0.0,
             clock: 0.0,
             held: process.held_at_start(),
             thinning: process.forcing.as_ref().map(Thinning::new),
@@ -121,13 +122,15 @@ pub struct SamplePath<'a> {
     pub over: bool,
     pub result: Realization,
     reference: &'a Reference,
-    process: &'a Process,
+    pub process: &'a Process,
     pulses: Schedule,
     alarms: &'a [Formula],
     /// The next of the alarms, or infinity.
     alarm: f64,
+    /// The next deadline that is more than a record.
+    stop: f64,
     thinning: Option<Thinning<'a>>,
-    tallies: Vec<f64>,
+    pub tallies: Vec<f64>,
     /// The times to record that are still to come.
     pending: &'a [f64],
     /// The time as triggers see it, which is just after an alarm once that is past.
@@ -256,8 +259,14 @@ impl SamplePath<'_> {
         self.result.time.is_none() && self.process.is_extinct(&self.state)
     }
 
+    /// To be called when events have changed the state at the present time.
+    pub fn follow_change(&mut self) -> Result<(), Fault> {
+        self.clock = self.clock.max(self.time);
+        self.settle()
+    }
+
     /// Follows a change of the state or the clock: triggers fire, and then extinction is noted.
-    pub fn settle(&mut self) -> Result<(), Fault> {
+    fn settle(&mut self) -> Result<(), Fault> {
         if !self.held.is_empty() {
             let SamplePath { state, held, tallies, next, .. } = self;
             self.result.events +=
@@ -292,8 +301,7 @@ impl SamplePath<'_> {
         while let [time, later @ ..] = self.pending
             && is_due(*time, now)
         {
-            self.result.states.extend(self.state.iter().map(|&count| count as i64));
-            self.result.tallies.extend(&self.tallies);
+            self.record();
             (self.pending, self.over) = (later, later.is_empty());
         }
         let max_time = self.reference.experiment.max_time.unwrap_or(f64::INFINITY);
@@ -317,15 +325,45 @@ impl SamplePath<'_> {
     fn set_deadline(&mut self) {
         let alarms = self.alarms.iter().map(|alarm| alarm.eval(&self.state));
         self.alarm = alarms.filter(|&alarm| alarm > self.clock).fold(f64::INFINITY, f64::min);
-        let ends = [self.pending.first(), self.reference.experiment.max_time.as_ref()];
-        self.deadline = ends
-            .into_iter()
-            .flatten()
-            .fold(self.alarm.min(self.pulses.next_time()), |a, &b| a.min(b));
+        let ends = [self.pending.last(), self.reference.experiment.max_time.as_ref()];
+        let next = self.alarm.min(self.pulses.next_time());
+        self.stop = ends.into_iter().flatten().fold(next, |a, &b| a.min(b));
+        self.deadline = self.pending.first().map_or(self.stop, |time| time.min(self.stop));
+    }
+
+    pub fn next_stop(&self) -> f64 {
+        self.stop
+    }
+
+    /// The time between the next two records, or infinity.
+    pub fn record_gap(&self) -> f64 {
+        if let [first, second, ..] = self.pending { second - first } else { f64::INFINITY }
+    }
+
+    /// Takes the time of the next record, if that is before `time` and so before the next stop. The
+    /// caller must make the record.
+    pub fn record_before(&mut self, time: f64) -> Option<f64> {
+        let [first, next, ..] = *self.pending else { return None };
+        (!is_due(time, first)).then(|| {
+            (self.pending, self.deadline) = (&self.pending[1..], next.min(self.stop));
+            first
+        })
+    }
+
+    /// Records the present state at each time before this one.
+    pub fn record_until(&mut self, time: f64) {
+        while self.record_before(time).is_some() {
+            self.record();
+        }
+    }
+
+    fn record(&mut self) {
+        self.result.states.extend(self.state.iter().map(|&count| count as i64));
+        self.result.tallies.extend(&self.tallies);
     }
 
     /// Ends the path if nothing is left to record and no event can ever change the state.
-    fn end_if_stuck(&mut self) -> Result<(), Fault> {
+    pub fn end_if_stuck(&mut self) -> Result<(), Fault> {
         let counts_on = !self.tallies.is_empty() && self.reference.experiment.max_time.is_some();
         if self.over || !self.pending.is_empty() || self.alarm.is_finite() || counts_on {
             return Ok(());

@@ -107,7 +107,7 @@ pub fn assert_same_law(what: &str, mut samples: [Vec<f64>; 2]) {
     assert!(distance < KOLMOGOROV, "{what}: the distance is {distance}");
 }
 
-/// Compares the times, and every recorded count.
+/// Compares the times, and every recorded count and tally.
 #[track_caller]
 pub fn assert_same_paths(what: &str, samples: [&[Realization]; 2]) {
     // Rounded, so that the instant of a pulse is one value however it was summed.
@@ -115,5 +115,11 @@ pub fn assert_same_paths(what: &str, samples: [&[Realization]; 2]) {
     assert_same_law(&format!("time of {what}"), samples.map(rounded));
     for index in 0..samples[0][0].states.len() {
         assert_same_law(&format!("count of {what}"), samples.map(|sample| column(sample, index)));
+    }
+    for index in 0..samples[0][0].tallies.len() {
+        let totals = |sample: &[Realization]| {
+            sample.iter().map(|r| significant(r.tallies[index], 9)).collect()
+        };
+        assert_same_law(&format!("tally of {what}"), samples.map(totals));
     }
 }

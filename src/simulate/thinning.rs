@@ -16,7 +16,7 @@ const WASTE: (f64, f64) = (1.0, 4.0);
 /// After so many rejections the state has left that for which the window was chosen.
 const MAX_REJECTIONS: u32 = 32;
 /// A shorter window, as a share of the time, would hardly move the clock.
-const SHORTEST: f64 = 1e-15;
+pub const SHORTEST: f64 = 1e-15;
 /// A rate may pass its bound by this share, which is the rounding of a guarded formula.
 const ROUNDING: f64 = 1e-12;
 
@@ -52,15 +52,14 @@ impl<'a> Thinning<'a> {
         if !is_open || !self.bound(state).is_finite() {
             self.open(state, time);
         }
-        for (&event, rate) in &self.forcing.rates {
+        for &event in self.forcing.rates.keys() {
             let Interval { low, high, .. } = self.bounds[event];
             if low < 0.0 || high == 0.0 || !high.is_finite() {
                 // No proposal might ever show that the rate is not valid.
-                self.rate(process, event, rate, state, time)?;
+                process.rate_at(event, state, time)?;
             }
             if !high.is_finite() {
-                let (event, state) = (process.events[event].name.clone(), process.describe(state));
-                return Err(Fault::Unbounded { event, time, state });
+                return Err(process.unbounded(event, state, time));
             }
             self.bounds[event].high = high.max(0.0) * (1.0 + ROUNDING);
         }
@@ -94,17 +93,6 @@ impl<'a> Thinning<'a> {
         }
     }
 
-    fn rate(
-        &self,
-        process: &Process,
-        event: usize,
-        rate: &Formula,
-        state: &[f64],
-        time: f64,
-    ) -> Result<f64, Fault> {
-        process.forced_rate(event, rate, &[state, &self.forcing.signals_at(time)].concat(), time)
-    }
-
     /// Whether an event that was proposed at its bound happens.
     pub fn accepts(
         &mut self,
@@ -114,18 +102,17 @@ impl<'a> Thinning<'a> {
         time: f64,
         rng: &mut Pcg64,
     ) -> Result<bool, Fault> {
-        let Some(rate) = process.forced(event) else { return Ok(true) };
+        if process.forced(event).is_none() {
+            return Ok(true);
+        }
         let bounds = self.bounds[event];
         let height = uniform(rng) * bounds.high;
         if height < bounds.low {
             return Ok(true);
         }
-        let rate = self.rate(process, event, rate, state, time)?;
+        let rate = process.rate_at(event, state, time)?;
         if rate > bounds.high || rate < bounds.low * (1.0 - ROUNDING) {
-            return Err(Fault::BoundFailed {
-                event: process.events[event].name.clone(),
-                state: process.describe(state),
-            });
+            return Err(process.bound_failed(event, state));
         }
         self.rejections += u32::from(height >= rate);
         Ok(height < rate)

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::time::Duration;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Serialize;
@@ -68,6 +69,12 @@ pub trait Stage: Send + Sync {
         _tables: [&Table; 2],
         _labels: &[String],
     ) -> Option<Agreement> {
+        None
+    }
+
+    /// What a task will cost, in a unit that all of the stage's share, if that can be told in about
+    /// the time of `budget`. It weighs the time left, and nothing else.
+    fn cost(&self, _task: &Task, _budget: Duration) -> Option<f64> {
         None
     }
 

@@ -211,7 +211,7 @@ impl<'a> Trial<'a> {
     }
 
     /// The share of runs that end by a time, which unlike their mean has no heavy tail.
-    fn sampler(&self, method: &str) -> Verdict {
+    fn sampler(&self, case: &Case, method: &str) -> Verdict {
         let fastest =
             self.chain.rates(0.2).0.iter().map(|row| row.iter().sum()).fold(CYCLE, f64::max);
         let is_clocked = !self.periodic.is_empty() || self.case.features.is_timed;
@@ -220,7 +220,7 @@ impl<'a> Trial<'a> {
         let end = 1.01 * limit.min(self.law.mean).max(1e-9);
         let options =
             format!("kind: simulate, method: {method}, realizations: {RUNS}, max_time: {end}");
-        let (results, interval) = (Results::of(self.case, &options)?, self.until(&self.chain, end));
+        let (results, interval) = (Results::of(case, &options)?, self.until(&self.chain, end));
         if let Some(error) = results.number("mean_total_error") {
             // Its tail may be heavy, and what no run saw is not in the error.
             let (right, most) = (
@@ -331,6 +331,13 @@ fn start(case: &Case, from_counts: &Trial) -> Result<Result<States, &'static str
     Ok(Ok(start))
 }
 
+/// The case with so many events that never fire that it is too large for the lanes.
+fn padded(case: &Case) -> Case {
+    let mut padded = case.clone();
+    padded.events.extend((0..50).map(|k| [format!("idle{k}"), "0".into(), "A: 1".into()]));
+    padded
+}
+
 /// Each check that applies to a case, by name.
 fn verdicts(case: &Case) -> Vec<(&'static str, Verdict)> {
     let counts = case.species.iter().map(|(_, count)| i64::from(*count)).collect();
@@ -358,8 +365,9 @@ fn verdicts(case: &Case) -> Vec<(&'static str, Verdict)> {
         ("projection", has_mean, &|| trial.projected(1.0)),
         ("iteration", has_mean, &|| trial.projected(0.0)),
         ("times", !case.times.is_empty(), &|| trial.over_time()),
-        ("direct", case.is_tiny, &|| trial.sampler("direct")),
-        ("tabulated", case.is_tiny && is_plain, &|| trial.sampler("tabulated")),
+        ("direct", case.is_tiny, &|| trial.sampler(case, "direct")),
+        ("rejection", case.is_tiny, &|| trial.sampler(&padded(case), "direct")),
+        ("tabulated", case.is_tiny && is_plain, &|| trial.sampler(case, "tabulated")),
         ("splitting", is_plain && periodic.is_empty() && trial.law.mean > 0.0, &|| {
             trial.splitting()
         }),

@@ -11,7 +11,7 @@ use super::generator::{ALARM, CYCLE, Case, NAMES};
 /// The amplitude of the one smooth season, which multiplies every rate and so only bends the clock.
 pub const AMPLITUDE: f64 = 0.8;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Features {
     /// Lines of the model, and of its events.
     pub keys: Vec<String>,

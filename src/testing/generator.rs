@@ -16,6 +16,7 @@ pub const CYCLE: f64 = 2.0;
 pub const KNOTS: f64 = 0.5;
 pub const ALARM: f64 = 1.5;
 
+#[derive(Clone)]
 pub struct Case {
     pub species: Vec<(&'static str, u32)>,
     /// The name, the rate, and the change as `A: -1; B: 1`.

@@ -43,10 +43,19 @@ impl Expected {
         });
         let rest = expected(&start, &means);
         let square = 2.0 * (early(|lead| &lead.aged) + onset * rest + total(&half_square));
-        // With equal weights nothing overflows, so only a trap gives infinity.
-        let edges =
-            weights.iter().map(|row| row.iter().map(|&weight| f64::from(weight > 0.0)).collect());
-        let is_certain = expected(&start, &until_absorbed(&edges.collect(), &ones)).is_finite();
+        // Extinction is certain if each state that can be reached leads to it.
+        let mut ends = Vec::from_iter((0..ones.len()).map(|state| f64::from(state == 0)));
+        let mut reached = start.clone();
+        for _ in 0..ones.len() {
+            for (from, row) in weights.iter().enumerate().skip(1) {
+                for (to, _) in row.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+                    (ends[from], reached[to]) =
+                        (ends[from].max(ends[to]), reached[to].max(reached[from]));
+                }
+            }
+        }
+        let is_certain =
+            reached.iter().zip(&ends).all(|(reached, ends)| *reached == 0.0 || *ends > 0.0);
         let mean = if is_certain {
             (early(|lead| &lead.alive) + rest).min(f64::MAX)
         } else {

@@ -10,7 +10,7 @@ mod law;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::expr::Expr;
-use crate::model::{EventRule, Model, Process};
+use crate::model::{EventRule, Law, Model, Process};
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -37,6 +37,13 @@ pub fn model(species: &[(&str, &str)], events: &[(&str, &str, &str)], extinct: &
         extinct: (!extinct.is_empty()).then(|| parse(extinct)),
         ..Model::default()
     }
+}
+
+pub fn with_draws(mut model: Model, event: &str, draws: &[(&str, Law<&str>)]) -> Model {
+    let parsed =
+        |(name, law): &(&str, Law<&str>)| (name.to_string(), law.map(|x| x.parse().unwrap()));
+    model.events.get_mut(event).unwrap().draws = draws.iter().map(parsed).collect();
+    model
 }
 
 /// Binds `values`, with the paper's values for the rest. `size` is `N` if the model reads it.

@@ -71,7 +71,7 @@ proptest! {
 }
 
 #[test]
-fn multilevel_cycles_match_elimination_in_every_component() {
+fn multilevel_cycles_and_dissection_match_elimination_in_every_component() {
     let mut model = sis_full();
     model.events.get_mut("birth").unwrap().rate = "20 * N * (S + I < 90)".parse().unwrap();
     let values = [("N", 70.0), ("beta", 2500.0), ("mu", 20.0), ("nu", 4.0), ("g", 0.3)];
@@ -86,14 +86,26 @@ fn multilevel_cycles_match_elimination_in_every_component() {
         let (start, guess) =
             (projection.start(&problem.space), vec![Extended::from(1.0); projection.len()]);
         let accuracy = Accuracy { tolerance: 1e-11, visits: 0.0 };
-        let [iterated, eliminated] = [1.0, f64::INFINITY].map(|effort| {
+        let [iterated, dissected, eliminated] = [0.0, 100.0, f64::INFINITY].map(|effort| {
             let mut solver = Solver::new(&projection.generator, effort, equation.cancel).unwrap();
             let occupancy = solver.occupancy(&start, &guess, accuracy).unwrap();
             let mode = solver.slowest_mode(&occupancy, accuracy).unwrap().unwrap();
             (solver.is_direct(), [occupancy, mode.distribution, vec![mode.rate]].concat())
         });
-        assert!(!iterated.0 && eliminated.0);
+        assert!(!iterated.0 && dissected.0 && eliminated.0);
         assert!(eliminated.1[2 * projection.len()] < 1e-15.into());
-        iterated.1.iter().zip(eliminated.1).for_each(|(&a, b)| assert_close(a, b, 1e-9));
+        iterated.1.iter().zip(&eliminated.1).for_each(|(&a, &b)| assert_close(a, b, 1e-9));
+        dissected.1.iter().zip(&eliminated.1).for_each(|(&a, &b)| assert_close(a, b, 1e-11));
+        assert!(dissected.1 != eliminated.1, "it was not dissected");
     });
+}
+
+/// Its far corner has a chance below the range of f64, which a dissection must not give as 0.
+#[test]
+fn a_plane_that_is_too_steep_for_f64_is_solved_otherwise() {
+    let events =
+        [("1e-4 * (X < 60)", "X: 1"), ("X", "X: -1"), ("1e-4 * (Y < 60)", "Y: 1"), ("Y", "Y: -1")];
+    let steep = process(&[("X", "1"), ("Y", "0")], &events, "X + Y == 0");
+    // The time that an infinite-server queue is busy.
+    assert_close(solved(&steep).mean, libm::expm1(2e-4) / 2e-4, 1e-12);
 }

@@ -23,6 +23,22 @@ fn immigration_and_death_is_poisson_far_into_the_tails() {
     }
 }
 
+/// Two stages of one rate, through which each of 400 passes alone: 80,000 states without a cycle.
+#[test]
+fn a_large_chain_without_cycles_is_multinomial() {
+    let events = [("X", "X: -1; Y: 1"), ("Y", "Y: -1")];
+    let passing = process(&[("X", "400"), ("Y", "0")], &events, "");
+    for (at, time) in evolve(&passing, &[], &[1.0, 9.0]).iter().zip([1.0, 9.0]) {
+        let first = libm::exp(-time);
+        let chances = [first, time * first, 1.0 - first - time * first];
+        let [x, y, _] = chances.map(|chance| (400.0 * chance).round() + 1.0);
+        let term = |(n, chance): (f64, f64)| n * libm::log(chance) - libm::lgamma(n + 1.0);
+        let terms = [x, y, 400.0 - x - y].into_iter().zip(chances).map(term);
+        let expected = libm::exp(libm::lgamma(401.0) + terms.sum::<f64>());
+        assert_close(probability(at, &[x as i64, y as i64]), expected, 1e-9);
+    }
+}
+
 #[test]
 fn two_species_go_on_after_extinction() {
     let events = [("X", "X: -1"), ("2", "Y: 1")];

@@ -2,10 +2,9 @@ use crate::mean_field::FluidLimit;
 use crate::model::Law;
 use crate::model::Model;
 use crate::path::hamiltonian::{Derivatives, Hamiltonian};
-use crate::path::tests::with_draws;
 use crate::path::tests::{assert_close, complaint, solve};
 use crate::path::{Ending, OptimalPath};
-use crate::testing::{bind, model, sis_constrained, sis_full};
+use crate::testing::{bind, model, sis_constrained, sis_full, with_draws};
 
 type Events<'a> = [(&'a str, &'a str, &'a str)];
 

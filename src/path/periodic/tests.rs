@@ -2,9 +2,9 @@ use std::f64::consts::TAU;
 
 use crate::cancel::Cancel;
 use crate::model::{Law, Model, Process, SeriesRule};
-use crate::path::tests::{assert_close, assert_growth, solve, with_draws};
+use crate::path::tests::{assert_close, assert_growth, solve};
 use crate::path::{Ending, PathError, PeriodicError, Sis, Well, optimal_path, other_well};
-use crate::testing::{bind, model};
+use crate::testing::{bind, model, with_draws};
 
 const COSINE: &str = "(1 + eps * cos(6.283185307179586 * time / T))";
 

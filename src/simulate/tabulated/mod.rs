@@ -9,12 +9,14 @@
 mod alias;
 mod core;
 mod plan;
+mod spread;
 mod strides;
 #[cfg(test)]
 mod tests;
 mod tick;
 
 pub use plan::{Plan, Untabulable};
+pub use spread::is_wide;
 
 use self::core::Core;
 use super::experiment::{Experiment, Realization, Sampler, WorkQueue};
@@ -64,8 +66,9 @@ impl Tabulated {
     ) -> Option<Tabulated> {
         let core = Core::new(experiment, &plan.core);
         let strides = Strides::new(&core, plan, set, cancel)?;
-        let pulse_rate = plan.pulse_rate.filter(|_| strides.top() == plan.doublings);
-        let longest = Alias::new(&strides.laws[strides.top()], cancel)?;
+        let top = &strides.kept[strides.top()];
+        let pulse_rate = plan.pulse_rate.filter(|_| top.level == plan.doublings);
+        let longest = Alias::new(&top.law, cancel)?;
         Some(Self { reference: Reference::new(experiment), core, strides, longest, pulse_rate })
     }
 
@@ -148,31 +151,34 @@ impl Tabulated {
         let (top, tick, start) = (self.strides.top(), self.strides.length(0), path.time);
         // A deadline that is a whole number of ticks away, but for rounding, is met by strides.
         let slack = (COINCIDENCE * path.deadline).min(tick / 4.0);
-        let ticks = (((path.deadline - start + slack) / tick) as u64).min(BATCH << top);
+        let doublings = self.strides.kept[top].level;
+        let ticks = (((path.deadline - start + slack) / tick) as u64).min(BATCH << doublings);
 
-        let long = self.longest.run(&mut row, ticks >> top, &mut path.rng);
+        let long = self.longest.run(&mut row, ticks >> doublings, &mut path.rng);
         path.time += long as f64 * self.strides.length(top);
-        if long < ticks >> top {
+        if long < ticks >> doublings {
             return self.exit(path, row, top);
         }
-        for level in (0..top).rev().filter(|level| ticks >> level & 1 == 1) {
-            let Some(end) = self.strides.laws[level].draw(row, &mut path.rng) else {
-                return self.exit(path, row, level);
-            };
-            row = end;
-            path.time += self.strides.length(level);
+        for (place, stride) in self.strides.kept[..top].iter().enumerate().rev() {
+            for _ in 0..(ticks >> stride.level) % self.strides.parts(place) as u64 {
+                let Some(end) = stride.law.draw(row, &mut path.rng) else {
+                    return self.exit(path, row, place);
+                };
+                row = end;
+                path.time += self.strides.length(place);
+            }
         }
         self.place(path, row);
         path.time = start + ticks as f64 * tick;
         if path.deadline - path.time <= slack {
             return path.meet_deadline().map(|()| Onward::Strides);
         }
-        Ok(if ticks == BATCH << top { Onward::Strides } else { Onward::SingleEvents })
+        Ok(if ticks == BATCH << doublings { Onward::Strides } else { Onward::SingleEvents })
     }
 
-    /// Fires the exit that a stride of this level, from `row`, is known to hold.
-    fn exit(&self, path: &mut SamplePath, row: usize, level: usize) -> Result<Onward, Fault> {
-        let exit = self.strides.narrow(&self.core, row, level, &mut path.rng);
+    /// Fires the exit that the stride in this place, from `row`, is known to hold.
+    fn exit(&self, path: &mut SamplePath, row: usize, place: usize) -> Result<Onward, Fault> {
+        let exit = self.strides.narrow(&self.core, row, place, &mut path.rng);
         self.place(path, exit.row);
         path.time = (path.time + exit.delay).min(path.deadline);
         let jump = &self.core.jumps[exit.row][exit.jump];

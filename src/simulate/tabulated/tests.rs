@@ -40,9 +40,43 @@ fn extinction_times_follow_the_law_of_single_events() {
 fn times_within_a_stride_and_within_a_tick_are_exact() {
     // Nearly all of these paths end within their first stride, and most in their first tick.
     let experiment = one_species(&[("death", "X", "X: -1")], "X == 0", 3);
-    let plan = Plan { doublings: 3, ..plan(&experiment) };
+    let mut plan = plan(&experiment);
+    plan.doublings = 3;
     let times = times(&sample_with(&tables(&experiment, &plan), 0..100_000));
     assert_law(times, |time| (1.0 - libm::exp(-time)).powi(3));
+}
+
+#[test]
+fn strides_that_are_not_kept_are_made_of_shorter_ones() {
+    let events = [("birth", "1.5 * X * (1 - X / 60)", "X: 1"), ("death", "X", "X: -1")];
+    let to_the_end = one_species(&events, "X == 0", 20);
+    for experiment in [Experiment { times: vec![3.3, 47.0], ..to_the_end.clone() }, to_the_end] {
+        let mut plan = plan(&experiment);
+        (plan.is_wide, plan.doublings) = (true, 9);
+        let (mut tables, set) = (tables(&experiment, &plan), InstructionSet::Scalar);
+        tables.strides = Strides::within(0, &tables.core, &plan, set, &Cancel::default()).unwrap();
+        assert_eq!(
+            Vec::from_iter(tables.strides.kept.iter().map(|stride| stride.level)),
+            [0, 6, 9]
+        );
+        let expected = sample_with(&Reference::new(&experiment), 2000..4000);
+        assert_same_paths("sparse strides", [&sample_with(&tables, 0..2000), &expected]);
+    }
+}
+
+#[test]
+fn only_a_long_life_on_many_states_is_wide() {
+    let wide = |values: &[(&str, f64)]| is_wide(&sis(values, 1).process);
+    assert!(wide(&[("N", 20_000.0)]) && wide(&[("N", 9000.0), ("beta", 110.0)]));
+    assert!(
+        !wide(&[]) && !wide(&[("nu", 4.0), ("g", 0.3)]) && !wide(&[("N", 1e5), ("beta", 99.0)])
+    );
+    let events = [("a", "1.05 * S * I / N", "S: -1; I: 1"), ("b", "I", "S: 1; I: -1")];
+    let both = crate::testing::model(&[("I", "1"), ("S", "N - 1")], &events, "I == 0");
+    assert!(
+        is_wide(&bind(&both, &[("N", 20_000.0)]))
+            && !is_wide(&bind(&sis_full(), &[("N", 20_000.0)]))
+    );
 }
 
 #[test]

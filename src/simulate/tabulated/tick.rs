@@ -10,7 +10,7 @@ use crate::cancel::Cancel;
 use crate::numeric::band::Band;
 use crate::numeric::random::{order_statistic, pick, uniform};
 
-/// Probabilities up to this are dropped, which is the only truncation. A row has at most 2,049
+/// Probabilities up to this are dropped, which is the only truncation. A row has at most 2,561
 /// entries and is cut at most 50 times in the law of a tick, so it loses about 1e-25. Squaring
 /// doubles the loss and adds a fiftieth of that, so a path loses under 2e-25 for each tick.
 pub const NEGLIGIBLE: f64 = 1e-30;

@@ -4,6 +4,7 @@ mod audit;
 mod cross_check;
 mod exact;
 mod moments;
+mod sampling;
 mod splitting;
 mod statistics;
 mod summary;
@@ -12,10 +13,12 @@ mod work;
 
 use std::io;
 use std::ops::Range;
+use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::sampling::Sampling;
 use self::summary::{MAIN, SAMPLES, summarise};
 use super::advice::{Advice, barrier};
 use super::dynamics;
@@ -31,7 +34,7 @@ use crate::master::DEFAULT_MEMORY;
 use crate::model::{Model, StartRule};
 use crate::numeric::simd::InstructionSet;
 
-use crate::simulate::{ExactMethod, Experiment, Plan, forecast};
+use crate::simulate::{ExactMethod, Experiment, Plan, Untabulable, forecast};
 use crate::table::{Agreement, Table};
 
 const DEFAULT_REALIZATIONS: u64 = 1000;
@@ -67,22 +70,6 @@ pub struct Simulate {
     /// Set only in a spot check, which makes these realizations and no statistics.
     #[serde(skip)]
     window: Option<Range<u64>>,
-}
-
-/// How to sample.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[schemars(rename = "Method")]
-enum Sampling {
-    /// `tabulated` where it is possible and pays, and otherwise `direct`.
-    #[default]
-    Auto,
-    /// Gillespie's method, event by event.
-    Direct,
-    /// Thousands of events at a stride, for models that visit few states.
-    Tabulated,
-    /// An estimate of the mean time alone, for times far too long to simulate.
-    Splitting,
 }
 
 pub const KIND: Kind = Kind {
@@ -172,12 +159,14 @@ impl Stage for Simulate {
         let is_listed_by_name = self.periodic.names.iter().map(|name| &name.value).is_sorted();
         let is_kept = self.method != Sampling::Splitting
             && is_listed_by_name
-            && versions::is_unchanged(model);
+            && versions::is_unchanged(model)
+            && (self.method == Sampling::Tabulated
+                || versions::has_same_direct(model, self.times().len()));
         is_kept.then_some(1)
     }
 
     fn is_changed_at(&self, point: &Point) -> bool {
-        versions::has_new_start(point)
+        versions::has_new_start(point) || versions::has_new_tables(point, self.method)
     }
 
     fn compare_versions(
@@ -231,6 +220,18 @@ impl Stage for Simulate {
         Ok(Output::default().detail("samples", exact::samples(&blocks.concat())))
     }
 
+    fn cost(&self, task: &Task, budget: Duration) -> Option<f64> {
+        // A quasi-stationary start may cost as much to find as the task.
+        if self.method == Sampling::Splitting
+            || task.point().model.start == StartRule::QuasiStationary
+        {
+            return None;
+        }
+        let Ok(experiment) = self.experiment(task).ok()? else { return Some(0.0) };
+        let (method, set) = (self.method(&experiment, task).ok()?, InstructionSet::widest().ok()?);
+        Some(method.cost(&experiment, self.count(), set, budget))
+    }
+
     fn contradictions(&self, tables: Pieces) -> io::Result<Vec<(&'static str, f64, f64)>> {
         audit::contradictions(tables)
     }
@@ -251,27 +252,34 @@ impl Simulate {
         self.realizations.as_deref().copied().unwrap_or(DEFAULT_REALIZATIONS)
     }
 
+    fn times(&self) -> &[f64] {
+        self.times.as_ref().map_or(&[], |times| &times.value.0)
+    }
+
     fn experiment(&self, task: &Task) -> Result<Result<Experiment, dynamics::NoValue>, Failure> {
         let process = task.process()?;
         Ok(dynamics::start(task, &process, DEFAULT_MEMORY)?.map(|start| Experiment {
             periodic: self.periodic.events(task, &process),
             max_time: self.max_time.as_deref().copied(),
-            times: self.times.as_ref().map_or(Vec::new(), |times| times.0.clone()),
+            times: self.times().to_vec(),
             process,
             start,
         }))
+    }
+
+    fn method(&self, experiment: &Experiment, task: &Task) -> Result<ExactMethod, Untabulable> {
+        Ok(match self.method {
+            Sampling::Auto | Sampling::Splitting => ExactMethod::auto(experiment, task.cancel),
+            Sampling::Direct => ExactMethod::Direct,
+            Sampling::Tabulated => ExactMethod::Tabulated(Plan::new(experiment, task.cancel)?),
+        })
     }
 
     /// The exact method to use, unless it could never finish.
     fn choose(&self, task: &Task, experiment: &Experiment) -> Result<ExactMethod, Failure> {
         let (cancel, count) = (task.cancel, self.count());
         task.host.report("finding the states that the runs will visit");
-        let plan = || Plan::new(experiment, cancel).map_err(Advice::explained);
-        let method = match self.method {
-            Sampling::Auto | Sampling::Splitting => ExactMethod::auto(experiment, cancel),
-            Sampling::Direct => ExactMethod::Direct,
-            Sampling::Tabulated => ExactMethod::Tabulated(plan()?),
-        };
+        let method = self.method(experiment, task).map_err(Advice::explained)?;
         let days = self.max_cpu_days.as_deref().copied().unwrap_or(DEFAULT_CPU_DAYS);
         let refusal =
             forecast(experiment, &method, count, days, &|process| barrier(process, cancel), cancel);

@@ -1,8 +1,10 @@
 //! Which results version 2 has changed, and how far those of two versions may differ.
 
+use super::sampling::Sampling;
 use crate::mean_field::rough_flow_may_err;
-use crate::model::{Model, StartRule};
+use crate::model::{Model, Start, StartRule};
 use crate::path::wkb_distribution_may_differ;
+use crate::simulate::{Experiment, MANY_TIMES, is_large, is_wide, own_costs};
 use crate::stages::Point;
 use crate::table::{Agreement, Table, compare_within};
 
@@ -22,6 +24,27 @@ pub fn is_unchanged(model: &Model) -> bool {
     };
     // The observables have come into `trajectories`.
     is_same_start && !model.has_guard() && model.observables.is_empty()
+}
+
+/// Whether `direct` takes the way that it took in version 1, with so many `times`.
+pub fn has_same_direct(model: &Model, times: usize) -> bool {
+    let rates = || model.events.values().map(|event| &event.rate);
+    let reads =
+        rates().flat_map(|rate| rate.variables()).filter(|name| model.species.contains_key(*name));
+    model.triggers.is_empty()
+        && times < MANY_TIMES
+        && !is_large(model.events.len(), reads.count())
+        && !rates().chain(&model.extinct).any(|formula| formula.has_elementary_function())
+}
+
+/// Whether the tables of a point are larger than in version 1, or `auto` weighs them otherwise.
+pub fn has_new_tables(point: &Point, method: Sampling) -> bool {
+    let Some(process) = (method != Sampling::Direct).then(|| point.process().ok()).flatten() else {
+        return false;
+    };
+    let start = Start::State(process.initial.clone());
+    is_wide(&process)
+        || method == Sampling::Auto && own_costs(&Experiment::new(process, start)).is_some()
 }
 
 pub fn has_new_start(point: &Point) -> bool {

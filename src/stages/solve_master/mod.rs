@@ -3,6 +3,7 @@
 mod versions;
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -20,7 +21,7 @@ use super::{
 use crate::expr::Term;
 use crate::formats::yaml::{Numbers, Spanned};
 use crate::master::{DEFAULT_MEMORY, Distribution, Equation, Evolution, Extinction, MasterError};
-use crate::model::{Model, Process, StartRule};
+use crate::model::{Model, Process, Start, StartRule};
 use crate::numeric::dense::dot;
 use crate::simulate::Experiment;
 use crate::table::Type::{Float, Int};
@@ -140,6 +141,13 @@ impl Stage for SolveMaster {
             "" => versions::compare_main(tables, !self.periodic.names.is_empty(), labels),
             _ => versions::compare_distributions(tables, labels),
         })
+    }
+
+    fn cost(&self, task: &Task, _: Duration) -> Option<f64> {
+        let process = task.process().ok()?;
+        let start = Start::State(process.initial.clone());
+        Some(Equation::new(&process, &start, task.cancel).states_needed())
+            .filter(|&states| states > 0.0)
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {

@@ -1,22 +1,38 @@
 //! Closed forms, exact mean times, and what an experiment's settings mean.
 
 mod against_reference;
+mod catalogue;
+
+pub use catalogue::catalogue;
 
 use super::*;
-use crate::model::{Process, Start, TriggerRule};
-use crate::simulate::Realization;
+use crate::cancel::Cancel;
+use crate::model::{Model, Process, Start, TriggerRule};
+use crate::simulate::experiment::{Realization, Sampler};
+use crate::simulate::reference::Reference;
 use crate::simulate::testing::*;
 use crate::testing::{bind, model};
 
-fn direct(experiment: &Experiment) -> Direct {
-    Direct::new(experiment, InstructionSet::widest().unwrap())
+/// The simulators that take an experiment, by name.
+fn engines(experiment: &Experiment, set: InstructionSet) -> Vec<(&'static str, Box<dyn Sampler>)> {
+    let lanes = Vectorized::new(experiment, set).map(|lanes| ("lanes", Box::new(lanes) as _));
+    lanes
+        .into_iter()
+        .chain([("rejection", Box::new(Rejection::new(experiment, set)) as _)])
+        .collect()
+}
+
+/// The fault of the first realization that has one, by each of them.
+fn faults(experiment: &Experiment) -> Vec<String> {
+    let engines = engines(experiment, InstructionSet::widest().unwrap());
+    engines.iter().map(|(_, sampler)| first_fault(&**sampler)).collect()
 }
 
 fn sample(experiment: &Experiment, count: u64) -> Vec<Realization> {
-    sample_with(&direct(experiment), 0..count)
+    sample_with(&*direct(experiment, InstructionSet::widest().unwrap()), 0..count)
 }
 
-fn of(process: Process) -> Experiment {
+pub fn of(process: Process) -> Experiment {
     experiment(process.clone(), &process.initial)
 }
 
@@ -26,17 +42,6 @@ fn several(species: &[(&str, &str)], events: &[(&str, &str, &str)], extinct: &st
 
 fn at(times: &[f64], experiment: Experiment) -> Experiment {
     Experiment { times: times.to_vec(), ..experiment }
-}
-
-#[test]
-fn cells_come_from_xoshiro128_plus_plus() {
-    let Direct { program, kernel, .. } = direct(&triggered("1", &[]));
-    let mut lanes = Lanes::new(&program);
-    lanes.start(0, 0.37, 0, 1 | 2 << 32 | 3 << 64 | 4 << 96);
-    (kernel.round)(&mut lanes, &program, 1);
-    let output = |index: u64| 65536.0 * lanes.cell(0, 2 * index) + lanes.cell(0, 2 * index + 1);
-    // What its authors' program gives from the state 1, 2, 3, 4.
-    assert_eq!([0, 1, 2, 3].map(output), [641.0, 1573767.0, 3222811527.0, 3517856514.0]);
 }
 
 #[test]
@@ -103,7 +108,7 @@ fn large_counts_are_exact_on_both_sides_of_the_lanes_limit() {
 fn faults_name_the_event_and_the_state() {
     let falling = |rate, change| {
         let events = [("fall", "100 * (X > 0)", "X: -1"), ("odd", rate, change)];
-        first_fault(&direct(&several(&[("X", "3000"), ("Y", "0")], &events, "")))
+        faults(&several(&[("X", "3000"), ("Y", "0")], &events, ""))
     };
     for (rate, change, expected) in [
         ("X - 40", "Y: 1", "event `odd` has rate -1 at X = 39, Y = "),
@@ -113,11 +118,13 @@ fn faults_name_the_event_and_the_state() {
         ("1 / (X - 40)", "Y: 1", "at X = 40"),
         ("-1", "Y: 1", "event `odd` has rate -1 at X = 3000, Y = 0"),
         ("1", "X: -2", "event `odd` takes `X` below zero, to -2, at X = 0, Y = 0"),
+        ("X * (2 - time)", "Y: 1", "has rate -"),
         ("1", "Y: 0.5", "event `odd` changes `Y` by 0.5"),
         ("50", "Y: Y + 1", "event `odd` takes a count past 9e15"),
     ] {
-        let message = falling(rate, change);
-        assert!(message.contains("`odd`") && message.contains(expected), "{message}");
+        for message in falling(rate, change) {
+            assert!(message.contains("`odd`") && message.contains(expected), "{message}");
+        }
     }
 }
 
@@ -128,7 +135,9 @@ fn a_realization_that_can_no_longer_change_is_censored() {
     let periodic = Experiment { periodic: vec![0], ..random.clone() };
     let still = one_species(&events[1..], "X == 0", 500);
     for experiment in [random, periodic, still] {
-        assert!(sample(&experiment, 50).iter().all(|realization| realization.time.is_none()));
+        for (_, sampler) in engines(&experiment, InstructionSet::widest().unwrap()) {
+            assert!(sample_with(&*sampler, 0..50).iter().all(|run| run.time.is_none()));
+        }
     }
 }
 
@@ -160,14 +169,16 @@ fn a_start_that_is_extinct_has_time_zero() {
     assert_mean(&times, 0.75);
 }
 
+fn add_trigger(model: &mut Model, when: &str, set: &[(&str, &str)]) {
+    let set = set.iter().map(|&(name, count)| (name.into(), count.parse().unwrap())).collect();
+    let rule = TriggerRule { when: when.parse().unwrap(), set, fires_at_start: true };
+    model.triggers.insert(format!("t{}", model.triggers.len()), rule);
+}
+
 /// Immigration at `rate`, with triggers given as a condition and the new value of `X`.
 fn triggered(rate: &str, triggers: &[(&str, &str)]) -> Experiment {
     let mut model = model(&[("X", "0")], &[("up", rate, "X: 1")], "");
-    for (index, (when, count)) in triggers.iter().enumerate() {
-        let set = [("X".to_owned(), count.parse().unwrap())].into();
-        let rule = TriggerRule { when: when.parse().unwrap(), set, fires_at_start: true };
-        model.triggers.insert(format!("t{index}"), rule);
-    }
+    triggers.iter().for_each(|(when, count)| add_trigger(&mut model, when, &[("X", count)]));
     of(bind(&model, &[]))
 }
 
@@ -191,7 +202,7 @@ fn a_state_trigger_fires_each_time_its_threshold_is_reached() {
 
 #[test]
 fn unusable_triggers_are_faults() {
-    let fault = |triggers| first_fault(&direct(&at(&[9.0], triggered("0", triggers))));
+    let fault = |triggers| faults(&at(&[9.0], triggered("0", triggers))).remove(0);
     assert!(fault(&[("X == 0", "1"), ("X == 1", "0")]).contains("again and again"));
     assert!(fault(&[("time >= 1", "X - 1")]).contains("`t0` sets `X` to -1 at X = 0"));
     assert!(fault(&[("2 * time > X", "1")]).contains("`t0`"));
@@ -201,12 +212,34 @@ fn unusable_triggers_are_faults() {
 fn a_request_to_stop_ends_endless_realizations() {
     let reset = triggered("1", &[("X > 5", "0")]);
     for endless in [triggered("1", &[]), reset, triggered("1e30", &[])] {
-        let (direct, cancel) = (direct(&endless), Cancel::default());
-        std::thread::scope(|scope| {
-            let running = scope.spawn(|| collect(&direct, 0..100, &cancel));
-            std::thread::sleep(std::time::Duration::from_millis(10));
-            cancel.request();
-            assert_eq!(running.join().unwrap().finished, []);
-        });
+        for (_, sampler) in engines(&endless, InstructionSet::widest().unwrap()) {
+            let cancel = Cancel::default();
+            std::thread::scope(|scope| {
+                let running = scope.spawn(|| collect(&*sampler, 0..100, &cancel));
+                std::thread::sleep(std::time::Duration::from_millis(10));
+                cancel.request();
+                assert_eq!(running.join().unwrap().finished, []);
+            });
+        }
     }
+}
+
+/// Each of 300 patches dies out alone, at rates that differ a millionfold.
+#[test]
+fn many_patches_die_out_as_their_slowest_does() {
+    let rate = |patch: i32| libm::pow(1e6, f64::from(patch.max(200) - 200) / 100.0);
+    let names = Vec::from_iter((0..300).map(|patch| format!("X{patch}")));
+    let deaths = (0..).zip(&names).map(|(k, x)| [format!("{} * {x}", rate(k)), format!("{x}: -1")]);
+    let deaths = Vec::from_iter(deaths);
+    let events = Vec::from_iter(names.iter().zip(&deaths).map(|(x, [a, b])| (&**x, &**a, &**b)));
+    let species = Vec::from_iter(names.iter().map(|name| (&**name, "5")));
+    let sums = names.chunks(20).map(|some| format!("({})", some.join(" + ")));
+    let sample = sample(
+        &several(&species, &events, &format!("{} == 0", itertools::join(sums, " + "))),
+        2000,
+    );
+    assert!(sample.iter().all(|realization| realization.events == 1500));
+    assert_law(times(&sample), |t| {
+        (0..300).map(|k| (-libm::expm1(-rate(k) * t)).powi(5)).product()
+    });
 }

@@ -10,18 +10,31 @@
 
 use std::ops::Range;
 
-use super::lanes::{Lanes, ROUND, SIGN};
+use super::memory::{Lanes, SIGN};
 use super::program::{Channel, Counter, Monomial, Program, RANK_BITS};
+use super::sizes::ROUND;
 use super::vector::{Vector, Words};
+use crate::numeric::doubles::{Doubles, Group};
+use crate::numeric::xoshiro::Xoshiro;
 
 /// The most vectors in flight.
 pub const VECTORS: usize = 4;
 
-/// [`round`] for one instruction set.
+/// [`round`] and [`draw`] for one instruction set.
 #[derive(Clone, Copy)]
 pub struct Kernel {
     pub width: usize,
     pub round: fn(&mut Lanes, &Program, usize) -> u64,
+    pub draw: fn(&mut Xoshiro, &mut [Group], &mut [Group]),
+}
+
+/// Draws the logarithms of uniform numbers, and as many more uniform numbers.
+#[inline(always)]
+pub fn draw<D: Doubles>(generator: &mut Xoshiro, logarithms: &mut [Group], uniforms: &mut [Group]) {
+    for (logarithms, uniforms) in logarithms.iter_mut().zip(uniforms) {
+        *logarithms = generator.log_uniform::<D>().to_group();
+        *uniforms = generator.uniform::<D>().to_group();
+    }
 }
 
 /// An array with an element for each vector in flight. A closure would not be inlined reliably.
@@ -57,18 +70,20 @@ pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u6
     }
 
     in_flight!(draw_points(lanes));
-    let is_small = program.is_quadratic() && program.ranks() <= V::TABLE;
+    let (used, is_timed) = (vectors * V::WIDTH, lanes.clocks.timed != 0);
+    if is_timed {
+        lanes.clocks.run::<V::Doubles>(used, &mut lanes.points, V::RUN_TAPE);
+    }
+    let is_small = program.is_quadratic() && program.ranks() <= V::TABLE && !is_timed;
     match program.counters.len() {
         1 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<1>(lanes, program)),
         2 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<2>(lanes, program)),
         3 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<3>(lanes, program)),
         _ => {
-            let (tape, used) = (&program.tape, vectors * V::WIDTH);
-            let stride = if tape.is_empty() { ROUND } else { 1 };
+            let is_taped = !(lanes.extend_tables(V::RUN_TAPE) && program.tape.is_empty());
+            let stride = if is_taped { 1 } else { ROUND };
             for first in (0..ROUND).step_by(stride) {
-                let species = &lanes.counters[..program.species];
-                tape.run(used, species, &mut lanes.values, &mut lanes.factors);
-                tape.halt(&lanes.values, &lanes.not_extinct, &mut lanes.tally.0[..used]);
+                lanes.run_tape(used, V::RUN_TAPE);
                 in_flight!(tick(lanes, program, first..first + stride));
             }
         }
@@ -107,10 +122,22 @@ fn draw_points<V: Vector, const N: usize>(lanes: &mut Lanes) {
 fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: Range<usize>) {
     let (counters, factors) = (&mut lanes.counters[..], &mut lanes.factors[..]);
     let mut tally = Sums::<V, N>(load(&lanes.tally));
-    for points in &lanes.points[ticks] {
+    let (seasons, recorded) =
+        (program.separated.outputs.len(), program.recorded * usize::from(lanes.clocks.timed != 0));
+    for tick in ticks {
+        let points = &lanes.points[tick];
+        for (kept, row) in lanes.history[tick * recorded..][..recorded].iter_mut().zip(&*counters) {
+            store(load::<V, N>(row), kept);
+        }
+        for table in lanes.tables.iter().filter(|table| table.covers) {
+            let counts = load::<V, N>(&counters[table.lookup.species]);
+            store(each!(v => counts[v].gather(&table.entries)), &mut factors[table.lookup.factor]);
+        }
         let mut search = ChannelSearch::<V, N>::new(points, program);
+        // What the seasons could add to the total rate within their bounds.
+        let mut reserve = [V::splat(0); N];
         for group in &program.groups {
-            let Monomial { first, second, divisor } = group.monomial;
+            let Monomial { season, first, second, divisor } = group.monomial;
             let mut factor = load::<V, N>(&factors[first]);
             if second != 0 {
                 factor = multiply(factor, load(&factors[second]));
@@ -118,8 +145,16 @@ fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: 
             if divisor != 0 {
                 factor = each!(v => factor[v].float_div(V::load(&factors[divisor], v)));
             }
+            if let Some(season) = season {
+                let [value, rest] = &lanes.clocks.seasons[tick * seasons + season];
+                let (weight, unused) =
+                    (V::splat(group.weight.to_bits()), multiply(factor, load(rest)));
+                reserve = each!(v => unused[v].float_mul_add(weight, reserve[v]));
+                factor = multiply(factor, load(value));
+            }
             search.pass(&group.channels, factor);
         }
+        search.rest = each!(v => search.rest[v].float_sub(reserve[v]));
         let mut ceiling = load::<V, N>(&lanes.ceiling);
         for &factor in &program.halting_factors {
             ceiling = each!(v => ceiling[v].float_sub(V::load(&factors[factor], v)));

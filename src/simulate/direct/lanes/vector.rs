@@ -4,16 +4,26 @@
 
 use std::array::from_fn;
 
+use super::sizes::LANES;
+use super::tape::{RunTape, Tape};
+use crate::numeric::doubles::{Doubles, Group};
+
 /// A table of steps is a whole number of the largest blocks that one permutation reads.
 pub const TABLE_BLOCK: usize = 32;
-
-/// The most realizations that run side by side.
-pub const LANES: usize = 64;
 
 /// A *row*: one 32-bit word for each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 pub struct Words(pub [u32; LANES]);
+
+/// The lanes that have a bit.
+pub fn members(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
+        bits &= bits - 1;
+        Some(lane)
+    })
+}
 
 /// Lanes of 32 bits, read as integers or as f32 according to the operation.
 pub trait Vector: Copy {
@@ -22,6 +32,8 @@ pub trait Vector: Copy {
     const IS_WIDE: bool = Self::WIDTH >= 8;
     /// How many entries [`Vector::permute`] chooses from; it divides [`TABLE_BLOCK`].
     const TABLE: usize;
+    const RUN_TAPE: RunTape;
+    type Doubles: Doubles;
 
     fn splat(word: u32) -> Self;
     /// Reads the `index`th vector of a row.
@@ -29,6 +41,8 @@ pub trait Vector: Copy {
     fn store(self, row: &mut Words, index: usize);
     /// The entry that the low bits of each lane name.
     fn permute(self, table: &[i32]) -> Self;
+    /// The entry that each lane names, or else the last.
+    fn gather(self, table: &[u32]) -> Self;
 
     fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
@@ -90,6 +104,8 @@ fn float(word: u32) -> f32 {
 impl<const W: usize> Vector for Portable<W> {
     const WIDTH: usize = W;
     const TABLE: usize = TABLE_BLOCK;
+    const RUN_TAPE: RunTape = Tape::run::<Group>;
+    type Doubles = Group;
 
     lanewise! {
         add(a, b) = a.wrapping_add(b);
@@ -121,6 +137,11 @@ impl<const W: usize> Vector for Portable<W> {
     #[inline(always)]
     fn store(self, row: &mut Words, index: usize) {
         row.0.as_chunks_mut().0[index] = self.0;
+    }
+
+    #[inline(always)]
+    fn gather(self, table: &[u32]) -> Self {
+        Portable(self.0.map(|place| table[(place as usize).min(table.len() - 1)]))
     }
 
     #[inline(always)]

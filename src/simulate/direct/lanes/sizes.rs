@@ -1,0 +1,10 @@
+//! The sizes that the parts of the lanes agree on.
+
+/// The most realizations that run side by side.
+pub const LANES: usize = 64;
+
+/// The ticks between two looks for halted lanes.
+pub const ROUND: usize = 64;
+
+/// From so many `times` on, lanes record without halting.
+pub const MANY_TIMES: usize = 64;
