@@ -181,15 +181,6 @@ impl Publisher<'_> {
                     "the pipeline no longer makes {file}, but it was edited, so it stays"
                 );
             }
-            if has_hash(&path, hash) {
-                files::remove(&path)?;
-                tracing::info!("removed {}, which the pipeline no longer makes", path.display());
-            } else {
-                tracing::warn!(
-                    "the pipeline no longer makes {}, but it was edited, so it stays",
-                    path.display()
-                );
-            }
         }
         Ok(())
     }
