@@ -47,7 +47,7 @@ def check_tables(repository: Path, results: Path) -> int:
         kind = pyarrow.parquet.read_metadata(path).metadata[b"sispipe.kind"].decode()
         name = path.stem.partition(".")[2] or "main"
         # These kinds begin with the columns of what they read.
-        carries = kind in ("compare", "fit_prefactor", "load", "command")
+        carries = kind in ("compare", "fit_prefactor", "load", "command", "optimize", "summarize")
         check_table(path, kinds[kind]["tables"].get(name, []), carries)
     return len(paths)
 

@@ -17,6 +17,11 @@ fn sweep(points: usize) -> String {
     )
 }
 
+/// The same points, from a file.
+const TABLE: &str = "model: sis-constrained\nparams: { N: 10 }\nstages:
+  rows: { kind: load, file: rows.csv }
+  exact: { kind: solve_master, points: rows }";
+
 fn realizations(count: usize) -> String {
     format!(
         "model: sis-constrained\nparams: {{ N: 10, beta: 150 }}\n\
@@ -54,11 +59,17 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut own = Vec::new();
     for (name, pipeline) in [
         ("10,000 points", sweep(10_000)),
+        ("10,000 points from a table", TABLE.into()),
         ("100,000 points", sweep(100_000)),
         ("1e6 realizations", realizations(1_000_000)),
         ("1e7 realizations", realizations(10_000_000)),
     ] {
         let folder = project(&pipeline)?;
+        let rows = (0..10_000).map(|row| format!("{}\n", 150.0 + f64::from(row) / 100.0));
+        std::fs::write(
+            folder.path().join("rows.csv"),
+            "beta\n".to_owned() + &String::from_iter(rows),
+        )?;
         own.push(cold_and_warm(|| cost(&mut sispipe(&folder, JOBS)))?);
         row(name, own[own.len() - 1]);
     }

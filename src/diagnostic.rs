@@ -62,7 +62,7 @@ pub struct SourceFile {
 }
 
 /// What one pipeline was read from, and the mistakes found there.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Sources {
     /// The name and the text that each span's `source` stands for.
     texts: Vec<(String, String)>,
@@ -160,6 +160,11 @@ impl Sources {
 
     pub fn has_errors(&self) -> bool {
         !self.diagnostics.is_empty()
+    }
+
+    /// Each mistake in a line, without its place.
+    pub fn messages(&self) -> Vec<&str> {
+        self.diagnostics.iter().map(|diagnostic| &*diagnostic.message).collect()
     }
 
     /// Each mistake as a message, in the order of the files.

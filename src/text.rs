@@ -3,16 +3,21 @@
 use crate::expr::format_number;
 use crate::numeric::significant;
 
+/// The one of `known` that `name` may be a slip for.
+pub fn closest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str> {
+    let typed: String = name.to_lowercase().chars().take(64).collect();
+    let distance = |other: &&str| strsim::osa_distance(&typed, &other.to_lowercase());
+    let allowed = (typed.chars().count() + 1) / 3;
+    known.iter().map(S::as_ref).min_by_key(distance).filter(|best| distance(best) <= allowed)
+}
+
 /// "did you mean `x`?" if one of `known` is close to `name`, and otherwise a list of them.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
-    let known: Vec<String> = known.into_iter().map(|s| s.as_ref().to_owned()).collect();
-    let typed: String = name.to_lowercase().chars().take(64).collect();
-    let distance = |other: &String| strsim::osa_distance(&typed, &other.to_lowercase());
-    let allowed = (typed.chars().count() + 1) / 3;
-    match known.iter().min_by_key(|other| distance(other)) {
-        Some(best) if distance(best) <= allowed => format!("did you mean `{best}`?"),
-        Some(_) => format!("expected one of {}", quoted(&known)),
-        None => "there are none to choose from".into(),
+    let known = Vec::from_iter(known);
+    match closest(name, &known) {
+        Some(best) => format!("did you mean `{best}`?"),
+        None if known.is_empty() => "there are none to choose from".into(),
+        None => format!("expected one of {}", quoted(&known)),
     }
 }
 

@@ -18,7 +18,9 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::pipeline::PlannedStage;
-use crate::runner::{self, FILE, Graph, Inputs, Product, Progress, Resources, repeat, stem};
+use crate::runner::{
+    self, FILE, Graph, Inputs, Product, Progress, Resources, StageNode, repeat, stem,
+};
 use crate::stages::{REALIZATION, Rendering};
 use crate::store::{Record, Store};
 use crate::table::{Agreement, Table, Values};
@@ -106,8 +108,8 @@ impl Recomputation<'_> {
                 }
                 Ok(inputs) => match importer.import(graph, index, &inputs) {
                     Ok((product, _)) => {
-                        let stage =
-                            || self.stage(resources, graph, index, &inputs, &product, is_older);
+                        let node = &StageNode { planned: product.planned, ..*node };
+                        let stage = || self.stage(resources, node, &inputs, &product, is_older);
                         finding = threads.install(stage)?;
                         Some(product)
                     }
@@ -139,14 +141,13 @@ impl Recomputation<'_> {
     fn stage<'a>(
         &self,
         resources: Resources,
-        graph: &Graph<'a>,
-        index: usize,
+        node: &StageNode<'a>,
         inputs: &Inputs<'a, '_>,
         archived: &Product<'a>,
         is_older: bool,
     ) -> io::Result<Finding> {
         let (planned, mut finding) = (archived.planned, Finding::default());
-        if graph.node(index).is_barred() {
+        if node.is_barred() {
             let note = "it runs a program from the archive; if you trust it, pass --allow-commands";
             finding.note(Verdict::NotRecomputed, note);
             return Ok(finding);
@@ -168,7 +169,7 @@ impl Recomputation<'_> {
         }
         let compare = if stand_in.is_some() { Pair::compare_sample } else { Pair::compare };
         let (store, stand_in) = (resources.store, stand_in.as_deref());
-        for (point, result) in repeat(resources, graph, index, inputs, &points, stand_in) {
+        for (point, result) in repeat(resources, node, inputs, &points, stand_in) {
             let (at, archived) = (planned.at(point), &*archived.records[point]);
             match result {
                 Ok(fresh) => {

@@ -73,7 +73,7 @@ impl Entities {
         let id = format!("#{}/{}", escaped(&pipeline.name), escaped(&planned.name));
         let file = |name: &str| link(&escaped(&format!("{RESULTS}/{}/{name}", pipeline.name)));
         let mut objects: Vec<_> = sources.iter().map(|name| link(&escaped(name))).collect();
-        for input in planned.stage.inputs() {
+        for input in planned.inputs() {
             let source = pipeline.position(input.stage()).map(|at| &pipeline.stages[at]);
             let table = source.map(|source| file(&(stem(source, input.table()) + ".parquet")));
             objects.extend(table.filter(|table| !objects.contains(table)));

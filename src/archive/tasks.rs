@@ -89,7 +89,11 @@ impl<'b> Importer<'b> {
         index: usize,
         inputs: &Inputs<'a, '_>,
     ) -> io::Result<(Product<'a>, bool)> {
-        let (node, recipe) = (graph.node(index), graph.recipe(index, inputs));
+        let node = graph
+            .node(index)
+            .resolved(inputs, self.store)
+            .map_err(|cause| io::Error::other(cause.0))?;
+        let recipe = node.recipe(inputs);
         let locked = self.archive.locked(node.pipeline, &node.planned.name);
         let locked = locked.ok_or_else(|| io::Error::other("the archive has no results of it"))?;
         let entries = self.entries_of(&node.pipeline.name, &node.planned.name)?;

@@ -50,6 +50,25 @@ impl Projection {
         }
     }
 
+    /// The states from which no events, in any order, lead to extinction or to a leak.
+    pub fn trapped_states(&self) -> Vec<usize> {
+        let (size, mut graph) = (self.len(), Generator::with_capacity(self.len() + 1, 0));
+        for state in 0..size {
+            let pulsed = self.pulses.iter().flat_map(|pulse| pulse.moves(state));
+            let pulsed = pulsed.map(|(target, _)| match target {
+                Target::Inside(target) => *target as usize,
+                Target::Extinct | Target::Outside => size,
+            });
+            let random = self.generator.jumps(state).map(|(target, _)| target);
+            let exit = (self.generator.exit[state] > 0.0).then_some(size);
+            random.chain(pulsed).chain(exit).for_each(|target| graph.push_jump(target, 1.0));
+            graph.finish_state(0.0);
+        }
+        graph.finish_state(0.0);
+        let distances = graph.reversed().distances(size);
+        (0..size).filter(|&state| distances[state] == u32::MAX).collect()
+    }
+
     /// Whether each state can be occupied before the first pulse of a cycle. `None` for a trap.
     ///
     /// Several pulses come in a fixed order, and no event comes between those that coincide, so

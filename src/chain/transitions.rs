@@ -48,6 +48,10 @@ impl Transitions {
             list.clear();
             list.resize(length, 0.0);
         }
+        if process.has_stopped(state) {
+            self.stays.fill(1.0);
+            return Ok(self);
+        }
         let held = if process.triggers.is_empty() { Vec::new() } else { process.held(state, 0.0) };
         for event in 0..events {
             self.rates[event] = typical_rate(process, event, state)?;
@@ -126,7 +130,9 @@ impl Transitions {
         events: impl Iterator<Item = usize>,
     ) -> Result<Vec<f64>, Fault> {
         let mut growth = vec![0.0; process.tallies.len()];
-        process.accrue(&self.from, 1.0, &mut growth)?;
+        if !process.has_stopped(&self.from) {
+            process.accrue(&self.from, 1.0, &mut growth)?;
+        }
         for event in events {
             growth
                 .iter_mut()

@@ -196,7 +196,9 @@ pub fn validate(args: &PlanArgs) -> Success {
     for pipeline in pipelines {
         let tasks = counted(pipeline.stages.iter().map(|planned| planned.tasks()).sum(), "task");
         let stages = counted(pipeline.stages.len(), "stage");
-        print(&format!("{}: ok, {stages}, {tasks}\n", pipeline.path.display()))?;
+        let awaits = pipeline.stages.iter().any(|planned| planned.awaited().is_some());
+        let more = if awaits { " or more" } else { "" };
+        print(&format!("{}: ok, {stages}, {tasks}{more}\n", pipeline.path.display()))?;
     }
     Ok(true)
 }

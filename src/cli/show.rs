@@ -11,8 +11,10 @@ use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::files;
 use crate::numeric::significant;
-use crate::table::{Cell, Column, Table, Type, read_parquet};
+use crate::table::{Cell, Column, Table, Type, read_parquet, write_csv};
 use crate::text::{counted, suggest};
+
+const ROWS_SHOWN: usize = 100;
 
 #[derive(Args)]
 pub struct ShowArgs {
@@ -24,9 +26,12 @@ pub struct ShowArgs {
     /// Only these columns
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     columns: Vec<String>,
-    /// The most rows to print
-    #[arg(long, value_name = "N", default_value_t = 100)]
-    rows: usize,
+    /// The most rows to print [default: 100, or all with --csv]
+    #[arg(long, value_name = "N")]
+    rows: Option<usize>,
+    /// Print CSV, with every digit
+    #[arg(long)]
+    csv: bool,
     #[command(flatten)]
     out: OutArg,
 }
@@ -42,7 +47,12 @@ pub fn show(args: &ShowArgs) -> Success {
     }
     let table =
         table.select(|name| args.columns.is_empty() || args.columns.iter().any(|c| c == name));
-    print(&render(&table, args.rows)).map(|()| true)
+    if !args.csv {
+        return print(&render(&table, args.rows.unwrap_or(ROWS_SHOWN))).map(|()| true);
+    }
+    let mut text = Vec::new();
+    write_csv(&table.take(0..args.rows.unwrap_or(usize::MAX).min(table.rows())), &mut text)?;
+    print(&crate::text::printable(&String::from_utf8_lossy(&text))).map(|()| true)
 }
 
 fn locate(args: &ShowArgs) -> Result<PathBuf> {

@@ -75,6 +75,12 @@ impl Canvas {
         self.path(&data, format_args!(r#"fill="none" {stroke}{}"#, dash.attribute()));
     }
 
+    /// Begins a group that shows what is under it. Give `None` to end it.
+    pub fn translucent(&mut self, opacity: Option<f64>) {
+        self.elements +=
+            &opacity.map_or("</g>\n".into(), |share| format!("<g opacity=\"{share}\">\n"));
+    }
+
     /// Thin black lines, as of axes.
     pub fn rules<L: AsRef<[Xy]>>(&mut self, lines: &[L]) {
         self.lines(lines, Color::BLACK, HAIRLINE, Dash::Solid);
@@ -162,7 +168,7 @@ impl Canvas {
         }
     }
 
-    fn text_along(&mut self, label: &Label, at: Xy, size: f64, anchor: Anchor, ahead: Xy) {
+    pub fn text_along(&mut self, label: &Label, at: Xy, size: f64, anchor: Anchor, ahead: Xy) {
         if label.is_empty() {
             return;
         }

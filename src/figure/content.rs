@@ -43,6 +43,10 @@ pub struct Layer {
 pub enum Geom {
     /// Points, marked or joined as the style says.
     Curve(Curve),
+    /// The area between the ends of a curve's intervals.
+    Band(Curve),
+    /// A bar from 0 to each point, of a width on the x axis.
+    Bars(Curve, f64),
     /// A line across a flat panel, where axis 0 or 1 has the value `at`.
     Rule {
         axis: usize,
@@ -104,10 +108,11 @@ impl Panel {
         };
         for layer in &self.layers {
             match &layer.shape {
-                Geom::Curve(curve) => {
+                Geom::Curve(curve) | Geom::Band(curve) | Geom::Bars(curve, _) => {
                     for (i, point) in curve.points.iter().enumerate().filter(|(_, p)| in_view(*p)) {
                         (0..axes.len()).for_each(|axis| note(axis, point[axis]));
                         curve.intervals.get(i).into_iter().flatten().for_each(|&y| note(1, y));
+                        matches!(layer.shape, Geom::Bars(..)).then(|| note(1, 0.0));
                     }
                 }
                 Geom::Rule { axis, at } => note(*axis, *at),

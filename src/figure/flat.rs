@@ -6,14 +6,16 @@ use super::export::{BLANK, PIXELS_PER_POINT, shade, shaded_image};
 use super::geometry::{Rect, Xy, along, clip, in_unit_cube, longest, step, thin};
 use super::legend::Coverage;
 use super::scale::Scale;
-use super::style::ColorMap;
+use super::style::{BAND_OPACITY, ColorMap};
 use super::ticks::Ticks;
-use super::{Axis, Color, Curve, Dash, Geom, Grid, Label, Panel, Style};
+use super::{Axis, Color, Curve, Dash, Geom, Grid, Label, Layer, Panel, Style};
 
 const MAJOR_TICK: f64 = 3.2;
 const MINOR_TICK: f64 = 1.7;
 /// The space between a frame and its tick labels, and between those and the axis label.
 const GAP: f64 = 3.0;
+/// The direction of labels that have no room side by side.
+const SLANT: Xy = [0.8, -0.6];
 
 #[derive(Clone, Copy, PartialEq)]
 enum AxisSide {
@@ -45,7 +47,7 @@ fn draw_axis(
         AxisSide::Left => (frame.at([0.0, 0.0]), [0.0, -height], [-1.0, 0.0], width),
         AxisSide::Right => (frame.at([1.0, 0.0]), [0.0, -height], [1.0, 0.0], width),
     };
-    let ticks = Ticks::new(scale, span);
+    let ticks = Ticks::of(&axis.meaning, scale, span);
     let major = ticks.major.iter().map(|&(at, _)| (at, MAJOR_TICK));
     let is_minor = |at: &&f64| ticks.major.iter().all(|(major, _)| (major - **at).abs() > 1e-6);
     let mut strokes = Vec::new();
@@ -64,8 +66,17 @@ fn draw_axis(
         AxisSide::Left => (gap, Anchor::End, width + 1.0),
         AxisSide::Right => (gap, Anchor::Start, width + 1.0),
     };
+    let reach = if ticks.is_crowded { height - width * SLANT[1] } else { reach };
     for (at, label) in &ticks.major {
-        canvas.text(label, step(step(start, span, *at), out, offset), SMALL_TEXT, anchor);
+        let (anchor, ahead) =
+            if ticks.is_crowded { (Anchor::End, SLANT) } else { (anchor, [1.0, 0.0]) };
+        canvas.text_along(
+            label,
+            step(step(start, span, *at), out, offset),
+            SMALL_TEXT,
+            anchor,
+            ahead,
+        );
     }
     let (ahead, room) = match side {
         AxisSide::Bottom => ([1.0, 0.0], frame.width()),
@@ -100,27 +111,40 @@ pub fn draw_layers(
 ) -> Result<Coverage, DrawError> {
     let mut painter =
         Painter { canvas, scales, frame, ink: Coverage::new(frame), on_map: panel.has_map() };
-    // Maps lie under everything and markers over everything, whatever the order of the layers.
+    // Whatever the order of the layers, maps lie under areas, those under lines, and those under
+    // markers.
     for layer in &panel.layers {
         if let Geom::Map(grid) = &layer.shape {
             painter.map(grid)?;
         }
     }
-    for layer in &panel.layers {
-        match &layer.shape {
-            Geom::Curve(curve) => painter.line(curve, &layer.style),
+    for Layer { shape, style } in &panel.layers {
+        match shape {
+            Geom::Curve(curve) if style.line.is_some() && style.marker.is_none() => {
+                painter.band(curve, style.color, BAND_OPACITY * style.opacity.unwrap_or(1.0))
+            }
+            Geom::Band(curve) => {
+                painter.band(curve, style.color, style.opacity.unwrap_or(BAND_OPACITY))
+            }
+            Geom::Bars(curve, width) => painter.bars(curve, *width, style),
+            _ => {}
+        }
+    }
+    for Layer { shape, style } in &panel.layers {
+        painter.with_opacity(style, |painter| match shape {
+            Geom::Curve(curve) => painter.line(curve, style),
             Geom::Rule { axis, at } => {
                 let at = scales[*axis].fraction(*at);
                 let ends = [0.0, 1.0].map(|end| if *axis == 0 { [at, end] } else { [end, at] });
-                painter.stroke(&painter.visible(&ends), &layer.style, 0.8 * LINE);
+                painter.stroke(&painter.visible(&ends), style, 0.8 * LINE);
             }
-            Geom::Contour { grid, levels } => painter.contours(grid, levels, &layer.style),
-            Geom::Map(_) | Geom::Surface(_) => {}
-        }
+            Geom::Contour { grid, levels } => painter.contours(grid, levels, style),
+            _ => {}
+        });
     }
-    for layer in panel.layers.iter().filter(|layer| layer.style.marker.is_some()) {
-        if let Geom::Curve(curve) = &layer.shape {
-            painter.markers(curve, &layer.style);
+    for Layer { shape, style } in panel.layers.iter().filter(|layer| layer.style.marker.is_some()) {
+        if let Geom::Curve(curve) = shape {
+            painter.with_opacity(style, |painter| painter.markers(curve, style));
         }
     }
     Ok(painter.ink)
@@ -135,6 +159,31 @@ struct Painter<'a> {
 }
 
 impl Painter<'_> {
+    fn with_opacity(&mut self, style: &Style, draw: impl FnOnce(&mut Self)) {
+        style.opacity.inspect(|_| self.canvas.translucent(style.opacity));
+        draw(self);
+        style.opacity.inspect(|_| self.canvas.translucent(None));
+    }
+
+    fn bars(&mut self, curve: &Curve, width: f64, style: &Style) {
+        for &[x, y, _] in &curve.points {
+            let Some(heights) = self.interval([0.0, y]) else { continue };
+            let sides = [-0.5, 0.5].map(|side| self.scales[0].fraction(x + side * width));
+            let corners =
+                [0, 1].map(|k| self.frame.at([sides[k], heights[k]].map(|x| x.clamp(0.0, 1.0))));
+            let Some(bar) = Rect::around(corners) else { continue };
+            let fill = style.color.blend(Color::WHITE, 0.5);
+            self.canvas.polygon(
+                &bar.corners(),
+                fill,
+                style.opacity.unwrap_or(1.0),
+                Some(style.color),
+            );
+            self.ink.cover(bar);
+        }
+        self.markers(curve, &Style { color: Color::BLACK, marker: None, ..*style });
+    }
+
     fn fractions(&self, curve: &Curve) -> Vec<Xy> {
         curve.points.iter().map(|point| [0, 1].map(|i| self.scales[i].fraction(point[i]))).collect()
     }
@@ -153,7 +202,7 @@ impl Painter<'_> {
     }
 
     fn stroke(&mut self, lines: &[Vec<Xy>], style: &Style, width: f64) {
-        let Some(dash) = style.line else { return };
+        let (Some(dash), width) = (style.line, style.width.unwrap_or(width)) else { return };
         if self.on_map && style.color != Color::WHITE {
             // A white casing keeps the line apart from any colour of the map.
             self.canvas.lines(lines, Color::WHITE, width + 0.9, dash);
@@ -166,11 +215,7 @@ impl Painter<'_> {
         if style.line.is_none() {
             return;
         }
-        let fractions = self.fractions(curve);
-        if style.marker.is_none() {
-            self.band(&fractions, &curve.intervals, style.color);
-        }
-        let lines = self.visible(&fractions);
+        let lines = self.visible(&self.fractions(curve));
         self.stroke(&lines, style, LINE);
         let lone: Vec<_> = lines.iter().filter(|line| line.len() == 1).collect();
         self.canvas.lines(&lone, style.color, 2.5 * LINE, Dash::Solid);
@@ -179,7 +224,8 @@ impl Painter<'_> {
         }
     }
 
-    fn band(&mut self, fractions: &[Xy], intervals: &[[f64; 2]], color: Color) {
+    fn band(&mut self, curve: &Curve, color: Color, opacity: f64) {
+        let (fractions, intervals) = (self.fractions(curve), &curve.intervals);
         let slice = |(&[x, _], &ends): (&Xy, &[f64; 2])| {
             let ends = self.interval(ends).filter(|_| in_unit_cube(&[x]))?;
             Some(ends.map(|y| self.frame.at([x, y.clamp(0.0, 1.0)])))
@@ -189,7 +235,7 @@ impl Painter<'_> {
             let [lower, upper] = [0, 1]
                 .map(|end| thin(&run.iter().flatten().map(|ends| ends[end]).collect::<Vec<_>>()));
             let outline: Vec<Xy> = lower.into_iter().chain(upper.into_iter().rev()).collect();
-            self.canvas.polygon(&outline, color, 0.2, None);
+            self.canvas.polygon(&outline, color, opacity, None);
             self.ink.line(&outline);
             run.iter().flatten().for_each(|ends| self.ink.line(ends));
         }

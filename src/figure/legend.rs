@@ -13,6 +13,8 @@ const COLUMN_GAP: f64 = 9.0;
 /// The least distance of a legend from the frame, which clears the ticks, and from the data.
 const INSET: f64 = 7.5;
 const CLEARANCE: f64 = 5.0;
+/// A single faint line must still be seen.
+const PALEST: f64 = 0.6;
 /// The space between a legend and its box.
 const PADDING: f64 = 2.2;
 
@@ -113,10 +115,17 @@ impl<'a> EntryBlock<'a> {
             let style = &entry.style;
             if entry.patch {
                 let patch = Rect::new([x + 2.0, y - 3.0], [SAMPLE - 4.0, 6.0]).corners();
-                let fill = style.color.blend(Color::WHITE, 0.5);
-                canvas.polygon(&patch, fill, 1.0, Some(style.color));
+                let fill = style.color.blend(Color::WHITE, 1.0 - style.opacity.unwrap_or(0.5));
+                canvas.polygon(&patch, fill, 1.0, style.opacity.is_none().then_some(style.color));
             } else if let Some(dash) = style.line {
-                canvas.lines(&[[[x, y], [x + SAMPLE, y]]], style.color, LINE, dash);
+                let paleness = style.opacity.map_or(0.0, |opacity| (1.0 - opacity).min(PALEST));
+                let color = style.color.blend(Color::WHITE, paleness);
+                canvas.lines(
+                    &[[[x, y], [x + SAMPLE, y]]],
+                    color,
+                    style.width.unwrap_or(LINE),
+                    dash,
+                );
             }
             canvas.markers(&[[x + SAMPLE / 2.0, y]], style);
             for (i, line) in lines.iter().enumerate() {

@@ -3,6 +3,7 @@
 //! A figure is laid out once, in points, as an SVG that carries its own font; the PDF and the PNG
 //! are drawn from that SVG. Nothing depends on the clock or on the fonts of the machine.
 
+mod calendar;
 mod canvas;
 mod content;
 mod error;
@@ -26,8 +27,8 @@ pub use content::{Curve, Entry, Figure, Geom, Layer, Panel, View};
 pub use geometry::Xyz;
 pub use grid::Grid;
 pub use label::Label;
-pub use scale::Axis;
-pub use style::{Color, Dash, Marker, Style};
+pub use scale::{Axis, Meaning};
+pub use style::{BAND_OPACITY, Color, Dash, Marker, Style};
 
 use self::error::DrawError;
 use self::export::Rendered;

@@ -1,5 +1,7 @@
 //! The range of an axis, and the place of a value on it.
 
+use chrono::NaiveDate;
+
 use super::label::Label;
 
 /// An axis with both ends fixed. `low < high`, both finite, and positive if `log`.
@@ -68,6 +70,18 @@ pub struct Axis {
     pub log: bool,
     pub min: Option<f64>,
     pub max: Option<f64>,
+    pub meaning: Meaning,
+}
+
+/// What the values on an axis stand for.
+#[derive(Clone, Default)]
+pub enum Meaning {
+    #[default]
+    Numbers,
+    /// The days since a date.
+    Days(NaiveDate),
+    /// The places of these names, from 1.
+    Categories(Vec<Label>),
 }
 
 impl Axis {

@@ -142,7 +142,7 @@ impl<'a> Space<'a> {
                     let points: Vec<_> = curve.points.iter().map(|&p| self.fractions(p)).collect();
                     curves.push((self.nearness(&points), points, curve, &layer.style));
                 }
-                Geom::Rule { .. } | Geom::Map(_) | Geom::Contour { .. } => {}
+                _ => {}
             }
         }
         for (_, points, _, style) in curves.iter().filter(|(_, _, curve, _)| curve.shadow) {

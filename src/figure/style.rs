@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::text::suggest;
 
+/// Light enough for lines to show over it.
+pub const BAND_OPACITY: f64 = 0.2;
+
 /// How a layer is drawn.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Style {
@@ -15,6 +18,9 @@ pub struct Style {
     pub marker: Option<Marker>,
     /// Leave the marker unfilled.
     pub open: bool,
+    /// The width of a line in points, and the opacity, where they are not the usual ones.
+    pub width: Option<f64>,
+    pub opacity: Option<f64>,
 }
 
 /// blue, vermilion, green, purple, orange, sky, black, grey, red, white, or '#rrggbb'.

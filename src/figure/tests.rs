@@ -5,8 +5,14 @@ use super::scale::Scale;
 use super::ticks::Ticks;
 use super::*;
 
-const LINE: Style =
-    Style { color: Color::BLACK, line: Some(Dash::Solid), marker: None, open: false };
+const LINE: Style = Style {
+    color: Color::BLACK,
+    line: Some(Dash::Solid),
+    marker: None,
+    open: false,
+    width: None,
+    opacity: None,
+};
 
 fn tick_labels(log: bool, low: f64, high: f64) -> String {
     let ticks = Ticks::new(&Scale { log, low, high }, [200.0, 0.0]);

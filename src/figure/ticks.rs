@@ -2,16 +2,21 @@
 //!
 //! A tick is an integer times a power of ten, so its label never shows binary rounding.
 
+use chrono::{NaiveDate, TimeDelta};
+
+use super::calendar;
 use super::canvas::{SMALL_TEXT, text_size};
 use super::geometry::{Xy, in_unit_cube};
 use super::label::Label;
-use super::scale::Scale;
+use super::scale::{Meaning, Scale};
 
 /// Positions are fractions of the axis.
 #[derive(Default)]
 pub struct Ticks {
     pub major: Vec<(f64, Label)>,
     pub minor: Vec<f64>,
+    /// Whether the labels would run into each other, and must be set at a slant.
+    pub is_crowded: bool,
 }
 
 /// The least distance between labelled ticks, and between minor ones, in points.
@@ -31,6 +36,20 @@ impl Ticks {
     pub fn new(scale: &Scale, span: Xy) -> Ticks {
         let ruler = Ruler { scale, span, length: libm::hypot(span[0], span[1]) };
         scale.log.then(|| ruler.logarithmic()).flatten().unwrap_or_else(|| ruler.linear())
+    }
+
+    /// The same, for values that may stand for dates or names.
+    pub fn of(meaning: &Meaning, scale: &Scale, span: Xy) -> Ticks {
+        let ruler = Ruler { scale, span, length: libm::hypot(span[0], span[1]) };
+        match meaning {
+            Meaning::Numbers => Ticks::new(scale, span),
+            Meaning::Days(origin) => ruler.dates(*origin).unwrap_or_else(|| ruler.linear()),
+            Meaning::Categories(names) => {
+                let placed = |(name, k): (&Label, i64)| Some((ruler.place(k, 0)?, name.clone()));
+                let major = Vec::from_iter(names.iter().zip(1..).filter_map(placed));
+                Ticks { is_crowded: !ruler.has_room(&major, 0.0), major, minor: Vec::new() }
+            }
+        }
     }
 
     /// The size of the largest label.
@@ -58,6 +77,19 @@ impl Ruler<'_> {
             let apart = |i: usize, air: f64| gap * self.span[i].abs() >= (a[i] + b[i]) / 2.0 + air;
             gap * self.length >= spacing && (apart(0, 7.0) || apart(1, 2.0))
         })
+    }
+
+    /// `None` if the axis is beyond the calendar.
+    fn dates(&self, origin: NaiveDate) -> Option<Ticks> {
+        let date = |days: f64| origin.checked_add_signed(TimeDelta::try_days(days as i64)?);
+        let placed = |(date, text): (NaiveDate, String)| {
+            (self.scale.fraction((date - origin).num_days() as f64), Label::plain(&text))
+        };
+        let choices =
+            calendar::choices(date(self.scale.low.ceil())?, date(self.scale.high.floor())?);
+        let mut choices = choices.map(|dates| Vec::from_iter(dates.into_iter().map(placed)));
+        let major = choices.find(|major| self.has_room(major, MAJOR_SPACING))?;
+        (!major.is_empty()).then(|| Ticks { major, ..Ticks::default() })
     }
 
     /// Multiples of the least step of 1, 2 or 5 times a power of ten that has room.
@@ -123,7 +155,11 @@ impl Ruler<'_> {
             return [&[1, 2, 5][..], &[1, 3]].into_iter().find_map(|factors| {
                 let major: Vec<_> = multiples(factors, 1).into_iter().map(label).collect();
                 let enough = major.len() >= factors.len() && self.has_room(&major, 10.0);
-                (enough && decades > 0.7).then(|| Ticks { major, minor: digits() })
+                (enough && decades > 0.7).then(|| Ticks {
+                    major,
+                    minor: digits(),
+                    is_crowded: false,
+                })
             });
         }
         // Each stride of labelled decades, with the stride of the minor ticks between them.
@@ -136,7 +172,7 @@ impl Ruler<'_> {
                 // The closest minor ticks, at 9 and 10, are log10(10/9) of a decade apart.
                 let fine = stride == 1 && 0.046 * decade >= MINOR_SPACING;
                 let minor = if fine { digits() } else { places(multiples(&[1], minor_stride)) };
-                Ticks { major, minor }
+                Ticks { major, minor, is_crowded: false }
             })
         })
     }

@@ -8,7 +8,7 @@ use super::decay;
 use super::error::{MasterError, Result};
 use super::problem::Problem;
 use super::solution::Extinction;
-use super::truncation::{Balance, LOOSEST, Solution, Truncation, WORST, settle};
+use super::truncation::{Balance, LOOSEST, Solution, Truncation, WORST, settle, tally_leverage};
 use crate::chain::{Accuracy, Mode, Projection, Solver};
 use crate::numeric::extended::{Extended, dot, total};
 
@@ -127,7 +127,9 @@ fn aim(projection: &Projection, solver: &Solver) -> f64 {
 fn balance(projection: &Projection, occupancy: &[Extended], solver: &Solver) -> Balance {
     let (leaked, extinct) = (projection.leaked(occupancy), dot(occupancy, &projection.extinction));
     let mean = total(occupancy);
-    Balance { leaked, extinct, mean, square: mean * mean, aim: aim(projection, solver) }
+    let tallies = Vec::from_iter(projection.rewards.iter().map(|rewards| dot(occupancy, rewards)));
+    let aim = aim(projection, solver) / tally_leverage(projection, &tallies, mean);
+    Balance { leaked, extinct, mean, square: mean * mean, aim }
 }
 
 /// A careful balance is solved more closely, and weighs each leak by the time lived before it.

@@ -7,15 +7,13 @@
 use super::error::{MasterError, Result, Uncertainty};
 use super::problem::Problem;
 use super::solution::Extinction;
-use super::timeline::{Timeline, alarms};
+use super::timeline::{Timeline, onset};
 use super::truncation::{Solution, Truncation, WORST};
 use super::{beyond, extinction, periodic};
 use crate::chain::{Envelope, Projection, StateSpace, Unsolved};
 use crate::mean_field::FluidLimit;
 use crate::numeric::extended::Extended;
 
-/// The most periods of the slowest event in a cycle that all share.
-const MAX_PERIODS: u32 = 1000;
 /// The largest spaces that are solved whole, each in about a second at most: in states with a cycle
 /// and without. Along a single count the search beyond a projection leaves little out, so there a
 /// space is solved whole only if its factors have so few entries that it takes milliseconds.
@@ -26,19 +24,10 @@ const WHOLE_ON_A_LINE: usize = 400_000;
 const LONGEST_WITH_DRAWS: f64 = 600.0;
 
 pub fn solve(mut problem: Problem) -> Result<Extinction> {
-    let (process, schedule) = (problem.space.process, &mut problem.space.schedule);
-    let period = process.forcing.as_ref().and_then(|forcing| forcing.period);
-    let fading = process.forcing.as_ref().filter(|_| period.is_none());
-    let settled = fading.map_or(Ok(0.0), |forcing| forcing.end().ok_or(MasterError::Aperiodic))?;
-    let mut onset = alarms(process)?.into_iter().fold(settled.max(schedule.onset()), f64::max);
-    if period.is_some() || !schedule.events.is_empty() {
-        schedule.close_cycle(period, MAX_PERIODS).ok_or(MasterError::NoCycle(MAX_PERIODS))?;
-        // The survivors are given at the end of a cycle, counted from time 0.
-        onset = onset.max((onset / schedule.period).ceil() * schedule.period);
-    }
-    let timeline = Timeline::until(problem, &[], onset)?;
-    let later =
-        if fading.is_some() { timeline.process().frozen_at(onset) } else { timeline.process() };
+    let (process, onset) = (problem.space.process, onset(&mut problem.space)?);
+    let mut timeline = Timeline::new(problem)?;
+    timeline.advance(&[], onset)?;
+    let later = timeline.lasting_process();
     let Timeline { problem, history, .. } = timeline;
     let problem = Problem { space: StateSpace { process: &later, ..problem.space }, ..problem };
     let mut law = match problem.space.start.is_empty() {

@@ -4,9 +4,11 @@
 //! of them. Otherwise it is solved on a projection ([`truncation`]), and the states beyond are
 //! searched for any that could change the result ([`beyond`]).
 
+mod absorption;
 mod beyond;
 mod cycles;
 mod decay;
+mod ends;
 mod error;
 mod extinction;
 mod forced_chain;
@@ -18,6 +20,8 @@ mod periodic;
 mod problem;
 mod propagator;
 mod solution;
+mod stopped;
+mod survival;
 #[cfg(test)]
 mod tests;
 mod time_stepping;
@@ -25,11 +29,13 @@ mod timeline;
 mod transient;
 mod truncation;
 
-pub use error::MasterError;
+pub use ends::{Ends, Goal};
 use error::Result;
+pub use error::{MasterError, Uncertainty};
 use problem::Problem;
 pub use problem::Tuning;
 pub use solution::{Distribution, Evolution, Extinction};
+pub use survival::Survival;
 
 use crate::cancel::Cancel;
 use crate::chain::StateSpace;
@@ -76,21 +82,29 @@ impl<'a> Equation<'a> {
         Ok(Problem { space, ..self.problem(true)? })
     }
 
+    /// The species that bear on extinction, with the process and the start on them, if the others
+    /// would only multiply the states.
+    pub fn lumped(&self) -> Result<Option<(Vec<usize>, Process, Start)>> {
+        let last = self.process.at_clock(f64::MAX);
+        let kept =
+            lumping::kept_species(&Equation { process: &last, ..*self }.living()?, self.process)?;
+        Ok(kept.map(|kept| {
+            let (process, start) =
+                (self.process.restricted(&kept), lumping::restricted(self.start, &kept));
+            (kept, process, start)
+        }))
+    }
+
     /// The law of the time to extinction.
     pub fn extinction(&self) -> Result<Extinction> {
-        let last = self.process.at_clock(f64::MAX);
-        let Some(kept) =
-            lumping::kept_species(&Equation { process: &last, ..*self }.living()?, self.process)?
-        else {
+        let Some((kept, process, start)) = &self.lumped()? else {
             return lifetime::solve(self.problem(true)?);
         };
-        let (process, start) =
-            (&self.process.restricted(&kept), &lumping::restricted(self.start, &kept));
         let mut law = lifetime::solve(Equation { process, start, ..*self }.problem(true)?)?;
         if let Some(decay) = &mut law.decay {
             let all = vec![None; self.process.species.len()];
             let counts = &mut decay.quasi_stationary.counts;
-            for (column, &species) in std::mem::replace(counts, all).into_iter().zip(&kept) {
+            for (column, &species) in std::mem::replace(counts, all).into_iter().zip(kept) {
                 counts[species] = column;
             }
         }
@@ -107,7 +121,23 @@ impl<'a> Equation<'a> {
     /// The distribution at each of `times`, which increase. Extinction does not stop the process.
     pub fn evolution(&self, times: &[f64]) -> Result<Evolution> {
         let end = times.last().copied().unwrap_or(0.0);
-        Ok(Timeline::until(self.problem(false)?, times, end)?.history.evolution)
+        let mut timeline = Timeline::new(self.problem(false)?)?;
+        timeline.advance(times, end).map(|()| timeline.history.evolution)
+    }
+
+    /// Where the process has ended by a time. It must be the stopped one, as for the next two.
+    pub fn ends_by(&self, time: f64, goal: Goal) -> Result<Ends> {
+        stopped::refined(self.problem(false)?, goal, |problem| stopped::by(problem, time))
+    }
+
+    /// Where it ends at last. Without the `law` of the time it may be trapped on the way.
+    pub fn ends(&self, law: Option<&Extinction>, goal: Goal) -> Result<Ends> {
+        stopped::refined(self.problem(false)?, goal, |problem| survival::ends(problem, law, goal))
+    }
+
+    /// The chance that it has not ended, as a function of time.
+    pub fn survival(&self, law: Option<&'a Extinction>) -> Result<Survival<'a>> {
+        Survival::new(self.problem(false)?, law)
     }
 
     /// The quasi-stationary distribution that the start leads to; `None` if that is extinct.

@@ -12,7 +12,7 @@ use super::error::{MasterError, Result, Uncertainty};
 use super::problem::Problem;
 use super::solution::Extinction;
 use super::time_stepping::to_f64;
-use super::truncation::{Balance, Solution, Truncation, settle};
+use super::truncation::{Balance, Solution, Truncation, settle, tally_leverage};
 use crate::chain::Unsolved::{NoConvergence, OutOfRange};
 use crate::chain::{Mode, Projection};
 use crate::numeric::extended::Extended;
@@ -38,12 +38,12 @@ pub fn solve(problem: &Problem, truncation: Truncation) -> Result<Solution> {
     let (Truncation { projection, lifetime, .. }, _) =
         settle(problem, truncation, |truncation, _| {
             let totals = totals(problem, &truncation.projection, truncation.lifetime, false)?;
-            let balance = balance(&totals);
+            let balance = balance(&totals, &truncation.projection);
             truncation.occupancy = totals.occupancy;
             Ok(balance)
         })?;
     let totals = totals(problem, &projection, lifetime, true)?;
-    let balance = balance(&totals);
+    let balance = balance(&totals, &projection);
     if totals.extinct < totals.leaked
         || totals.mean > Extended::from(MAX_CYCLES * problem.space.schedule.period)
     {
@@ -63,9 +63,10 @@ fn slowest_mode(problem: &Problem, projection: &Projection) -> Result<Option<(Mo
 
 /// A process that leaks would have gone on for about as long again as it has lived, so a leak after
 /// more than the mean time counts for that much more.
-fn balance(totals: &Totals) -> Balance {
+fn balance(totals: &Totals, projection: &Projection) -> Balance {
     let Totals { mean, square, extinct, leaked, aged_leak, .. } = *totals;
     let aim = if totals.occupancy.len() < AIM.1 { AIM.0 } else { AIM.2 };
+    let aim = aim / tally_leverage(projection, &totals.tallies, mean);
     Balance { leaked: leaked.max(aged_leak / mean), extinct, mean, square, aim }
 }
 

@@ -19,11 +19,13 @@ pub struct Tuning {
     pub first_size: usize,
     /// A factor on the work that elimination and the matrix of a cycle may take.
     pub effort: f64,
+    /// The most that a stretch of time may leak, whatever that costs.
+    pub allowance: f64,
 }
 
 impl Default for Tuning {
     fn default() -> Tuning {
-        Tuning { listed: 1 << 16, first_size: 512, effort: 1.0 }
+        Tuning { listed: 1 << 16, first_size: 512, effort: 1.0, allowance: 1.0 }
     }
 }
 
@@ -39,9 +41,14 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     /// The same from one state, on at most `limit` states.
     pub fn starting_at(&self, state: &[f64], limit: usize) -> Problem<'a> {
-        let max_memory = self.max_memory.min(limit as f64 * self.gigabytes_a_state());
         let space = StateSpace { start: vec![(state.to_vec(), 1.0)], ..self.space.clone() };
-        Problem { space, max_memory, ..*self }
+        Problem { space, ..self.within(limit) }
+    }
+
+    /// The same on at most `limit` states.
+    pub fn within(&self, limit: usize) -> Problem<'a> {
+        let max_memory = self.max_memory.min(limit as f64 * self.gigabytes_a_state());
+        Problem { max_memory, ..self.clone() }
     }
 
     /// The projection on every state that can be reached, if they are few enough to list.

@@ -38,7 +38,7 @@ pub struct Decay {
 }
 
 /// The distribution at each of the times asked for.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Evolution {
     pub distributions: Vec<Distribution>,
     /// The mean of each tally at each of them.
@@ -50,7 +50,7 @@ pub struct Evolution {
 }
 
 /// States in dictionary order, with their probabilities.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Distribution {
     /// For each species, its count in each state; `None` if it has been summed over.
     pub counts: Vec<Option<Vec<i64>>>,

@@ -10,16 +10,22 @@ use super::transient::{self, History};
 use crate::chain::{StateSpace, States, Transitions, Weighted, is_due};
 use crate::model::{Fault, Process, just_after};
 
+/// The most periods of the slowest event in a cycle that all share.
+const MAX_PERIODS: u32 = 1000;
+
+#[derive(Clone)]
 pub struct Timeline<'a> {
     /// With the states, the time and the schedule as they are now.
     pub problem: Problem<'a>,
     pub history: History,
     /// The time as the triggers have last seen it, once they have.
     clock: Option<f64>,
+    /// Those still to come, the latest first.
+    alarms: Vec<f64>,
 }
 
 /// Time 0 and the later alarms, in order.
-pub fn alarms(process: &Process) -> Result<Vec<f64>> {
+fn alarms(process: &Process) -> Result<Vec<f64>> {
     let times = process
         .alarms()?
         .into_iter()
@@ -31,25 +37,42 @@ pub fn alarms(process: &Process) -> Result<Vec<f64>> {
     Ok(times)
 }
 
+/// The time from which the process repeats or stays the same. It closes the cycle of the schedule,
+/// and is then a whole number of cycles.
+pub fn onset(space: &mut StateSpace) -> Result<f64> {
+    let (process, schedule) = (space.process, &mut space.schedule);
+    let period = process.forcing.as_ref().and_then(|forcing| forcing.period);
+    let fading = process.forcing.as_ref().filter(|_| period.is_none());
+    let settled = fading.map_or(Ok(0.0), |forcing| forcing.end().ok_or(MasterError::Aperiodic))?;
+    let onset = alarms(process)?.into_iter().fold(settled.max(schedule.onset()), f64::max);
+    if period.is_none() && schedule.events.is_empty() {
+        return Ok(onset);
+    }
+    schedule.close_cycle(period, MAX_PERIODS).ok_or(MasterError::NoCycle(MAX_PERIODS))?;
+    Ok(onset.max((onset / schedule.period).ceil() * schedule.period))
+}
+
 impl<'a> Timeline<'a> {
-    /// Goes from the start to `end`, and records the distribution at `times`, which are no later.
-    pub fn until(problem: Problem<'a>, mut times: &[f64], end: f64) -> Result<Timeline<'a>> {
+    pub fn new(problem: Problem<'a>) -> Result<Timeline<'a>> {
         let process = problem.space.process;
         let history = History { tallies: vec![0.0; process.tallies.len()], ..History::default() };
-        let mut timeline = Timeline { problem, history, clock: None };
-        let mut alarms = alarms(process)?;
-        alarms.retain(|&alarm| is_due(alarm, end));
-        for (place, &alarm) in alarms.iter().enumerate() {
-            let (records, pause) = (
-                times.partition_point(|&time| is_due(time, alarm)),
-                alarms.get(place + 1).copied(),
-            );
-            timeline.meet(alarm, times.split_off(..records).map_or(0, <[f64]>::len))?;
-            let records =
-                times.partition_point(|&time| pause.is_none_or(|next| !is_due(next, time)));
-            timeline.follow(times.split_off(..records).unwrap_or_default(), pause, end)?;
+        let alarms = alarms(process)?.into_iter().rev().collect();
+        Ok(Timeline { problem, history, clock: None, alarms })
+    }
+
+    /// Goes on to `end`, and records the distribution at `times`, which are no later.
+    pub fn advance(&mut self, mut times: &[f64], end: f64) -> Result<()> {
+        loop {
+            let pause = self.alarms.pop_if(|alarm| is_due(*alarm, end));
+            if self.clock.is_some() {
+                let records =
+                    times.partition_point(|&time| pause.is_none_or(|next| !is_due(next, time)));
+                self.follow(times.split_off(..records).unwrap_or_default(), pause, end)?;
+            }
+            let Some(alarm) = pause else { return Ok(()) };
+            let records = times.partition_point(|&time| is_due(time, alarm));
+            self.meet(alarm, times.split_off(..records).map_or(0, <[f64]>::len))?;
         }
-        Ok(timeline)
     }
 
     fn meet(&mut self, alarm: f64, records: usize) -> Result<()> {
@@ -75,6 +98,9 @@ impl<'a> Timeline<'a> {
     fn fire_triggers(&mut self, clock: f64) -> Result<(), Fault> {
         let (process, before) = (self.problem.space.process, self.clock.replace(clock));
         self.map(|state, gains| {
+            if before.is_some() && process.has_stopped(state) {
+                return Ok(vec![(state.to_vec(), 1.0)]);
+            }
             let mut held = before
                 .map_or_else(|| process.held_at_start(), |before| process.held(state, before));
             let mut state = state.to_vec();
@@ -122,8 +148,16 @@ impl<'a> Timeline<'a> {
         Ok(())
     }
 
+    /// The process as it is for ever, once the last alarm is past and the rates repeat or have
+    /// become constant.
+    pub fn lasting_process(&self) -> Process {
+        let process = self.process();
+        let fades = process.forcing.as_ref().is_some_and(|forcing| forcing.period.is_none());
+        if fades { process.frozen_at(self.problem.space.origin) } else { process }
+    }
+
     /// The process as it is until the next alarm.
-    pub fn process(&self) -> Process {
+    fn process(&self) -> Process {
         self.problem.space.process.at_clock(self.clock.unwrap_or(0.0))
     }
 }

@@ -43,20 +43,22 @@ const FORESEEN: (f64, f64) = (1e-5, 2.0);
 /// With less, the largest leak would take all the room.
 const LEAST_STEEPNESS: f64 = 0.02;
 
-fn allowance(projection: &Projection, work: f64) -> f64 {
+fn allowance(problem: &Problem, projection: &Projection, work: f64) -> f64 {
     let size = projection.len() * if projection.states.width() == 1 { 1 } else { HEAVIER };
     let affordable = ALLOWANCES.iter().find(|tier| size < tier.0 && work < tier.1);
-    affordable.map_or(LAST_ALLOWANCE, |tier| tier.2)
+    affordable.map_or(LAST_ALLOWANCE, |tier| tier.2).min(problem.tuning.allowance)
 }
 
 /// What has been gathered since time 0.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct History {
     pub evolution: Evolution,
     pub tallies: Vec<f64>,
     /// `∫ S dt` and `∫ t S dt`.
     pub survival: f64,
     pub aged_survival: f64,
+    /// The absolute error of the steps, summed over the states.
+    pub noise: f64,
 }
 
 impl History {
@@ -95,11 +97,12 @@ pub fn follow(
     let (mut allowed, mut steepness, mut failed_at) = (0.0_f64, 1.0_f64, f64::NAN);
     loop {
         history.evolution.states = history.evolution.states.max(projection.len());
-        allowed = allowed.max(allowance(&projection, work));
+        allowed = allowed.max(allowance(problem, &projection, work));
         let mut stepper = TimeStepper::new(problem, &projection)?;
         stepper.propagator.work = work;
         if !projection.leaks.is_empty() {
             stepper.propagator.floor = FLOOR * allowed;
+            history.noise += FLOOR * allowed * projection.len() as f64;
         }
         // Runs until the projection must change, and keeps the account of the last stretch.
         let account = loop {
@@ -129,9 +132,9 @@ pub fn follow(
             }
             (now, p, schedule) = (end, moved, fired);
             if !projection.leaks.is_empty()
-                && allowance(&projection, stepper.propagator.work) > allowed
+                && allowance(problem, &projection, stepper.propagator.work) > allowed
             {
-                allowed = allowance(&projection, stepper.propagator.work);
+                allowed = allowance(problem, &projection, stepper.propagator.work);
                 break account;
             }
         };
@@ -185,6 +188,6 @@ fn single_pass(
         .zip(p)
         .try_for_each(|(state, &p)| whole.states.find(state).map(|own| times[own] = p))?;
     Acyclic::new(&whole.generator)?.solve(&mut times, (FORESEEN.1 * left).recip(), TINY);
-    let negligible = Extended::from(FORESEEN.0 * LAST_ALLOWANCE);
+    let negligible = Extended::from(FORESEEN.0 * LAST_ALLOWANCE.min(problem.tuning.allowance));
     Some(whole.trimmed(space, to_extended(&times), negligible).ok()?.0)
 }

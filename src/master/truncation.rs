@@ -8,6 +8,7 @@ use super::mean_field_bounds::{escapes, states_needed};
 use super::problem::Problem;
 use super::solution::Extinction;
 use crate::chain::{Demand, Projection, Unsolved};
+use crate::numeric::dense::max_abs;
 use crate::numeric::extended::{Extended, largest, total};
 
 /// The leak that is accepted when the memory allows no better: with no room for an eighth more.
@@ -39,6 +40,9 @@ const POOR_PROGRESS: f64 = 0.2;
 const LEAST_DEPTH: f64 = 1e5;
 /// A process that fires so many events without a leak has settled where the projection is.
 const SETTLED_EVENTS: f64 = 1e30;
+
+/// A tally that only far rarer states add to would else make the projection span them all.
+const MAX_LEVERAGE: f64 = 1e12;
 
 /// A projection, and what is known of the time within and beyond it.
 pub struct Truncation {
@@ -76,6 +80,22 @@ impl Balance {
     pub fn leverage(&self, lifetime: Extended) -> Extended {
         (lifetime / self.mean).max(lifetime * lifetime / self.square).max(1.0.into())
     }
+}
+
+/// By how much a tally can grow faster somewhere than it does on average. A leak may cost it that
+/// many times the share that it costs the mean time.
+pub fn tally_leverage(projection: &Projection, tallies: &[Extended], mean: Extended) -> f64 {
+    let leverage = |(rewards, total): (&Vec<f64>, &Extended)| {
+        let fastest = max_abs(rewards.iter().copied());
+        (*total != Extended::ZERO).then(|| (mean * fastest / *total).to_f64().abs())
+    };
+    projection
+        .rewards
+        .iter()
+        .zip(tallies)
+        .filter_map(leverage)
+        .fold(1.0, f64::max)
+        .min(MAX_LEVERAGE)
 }
 
 impl Solution {

@@ -52,7 +52,18 @@ impl<'a> ForcedFlow<'a> {
     /// `None` if the forcing has no period, or is too intricate.
     pub fn through(process: &'a Process, state: &[f64], cancel: &'a Cancel) -> Option<Self> {
         let forcing = process.forcing.as_ref()?;
-        let (period, equations) = (forcing.period?, Equations::forced(process, forcing, state));
+        ForcedFlow::until(forcing.period?, process, forcing, state, cancel)
+    }
+
+    /// The flow from time 0 to `period`, whether or not the forcing repeats then.
+    pub fn until(
+        period: f64,
+        process: &Process,
+        forcing: &'a Forcing,
+        state: &[f64],
+        cancel: &'a Cancel,
+    ) -> Option<Self> {
+        let equations = Equations::forced(process, forcing, state);
         let (spans, totals) =
             (spans(forcing, period)?, FluidLimit::at_any_time(process, state).totals());
         Some(ForcedFlow { equations, forcing, period, spans, totals, cancel })
@@ -160,7 +171,7 @@ impl<'a> ForcedFlow<'a> {
 }
 
 /// The longest spans over which the forcing is smooth, with a sliver left out at each jump.
-fn spans(forcing: &Forcing, period: f64) -> Option<Vec<(f64, f64)>> {
+pub fn spans(forcing: &Forcing, period: f64) -> Option<Vec<(f64, f64)>> {
     let is_smooth = |from, to| forcing.signals_within(from, to).iter().all(|range| range.is_smooth);
     let (mut spans, mut from, mut stride) = (Vec::new(), 0.0, SLIVER * period);
     while from < period {

@@ -4,12 +4,14 @@
 //! rest, and [`periodic_orbit`] takes its place.
 
 mod attractors;
+mod disease_free;
 mod equations;
 mod error;
 mod flow;
 mod fluid_limit;
 mod forced_flow;
 mod integrator;
+mod invasion;
 mod linear_jump;
 mod oscillation;
 mod periodic;
@@ -21,6 +23,7 @@ mod stability;
 #[cfg(test)]
 mod tests;
 mod thresholds;
+mod trajectory;
 
 pub use attractors::other_attractor;
 use equations::{Equations, GATE_WIDTH};
@@ -28,10 +31,12 @@ pub use error::{DIGITS_SHOWN, FlowError, describe_roughly};
 pub use flow::Fate;
 use flow::{FINE, is_same_state};
 pub use fluid_limit::{Drift, FluidLimit, negligible};
+pub use invasion::{Invasion, invasion};
 pub use linear_jump::{LinearJump, Steps};
 pub use periodic::{PeriodicOrbit, periodic_orbit};
 pub use refuges::{Probe, RefugeSearch};
 pub use rough::rough_flow_may_err;
+pub use trajectory::trajectory;
 
 use crate::model::Process;
 

@@ -38,6 +38,12 @@ impl Model {
         }
         process.observables = observables.collect::<Result<_, _>>()?;
         process.extinct = self.extinct.as_ref().map(|e| binder.formula(e, &[])).transpose()?;
+        let ends = self.outcomes.iter().map(|(_, condition)| binder.formula(condition, &[]));
+        process.ends = ends.collect::<Result<_, _>>()?;
+        // A start and the mean field must still know which outcome is dying out.
+        let empty = vec![0.0; self.species.len()];
+        let dies_out = process.ends.iter().find(|condition| condition.holds(&empty));
+        process.extinct = process.extinct.take().or(dies_out.cloned());
         process.size = self.size.as_ref().map(|e| binder.positive(e, Fault::Size)).transpose()?;
         process.tallies = self
             .tallies

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use super::draw::RandomJump;
 use super::fault::Fault;
 use super::forcing::Forcing;
-use crate::expr::{Formula, format_number};
+use crate::expr::{Binary, Formula, Term, format_number};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Process {
@@ -19,6 +19,10 @@ pub struct Process {
     pub triggers: Vec<Trigger>,
     pub observables: Vec<(String, Formula)>,
     pub extinct: Option<Formula>,
+    /// The condition of each outcome.
+    pub ends: Vec<Formula>,
+    /// Whether nothing more happens once it is extinct: the stopped process.
+    pub is_stopped: bool,
     pub size: Option<f64>,
     /// The true rates of the events that depend on time, if there are any.
     pub forcing: Option<Forcing>,
@@ -82,6 +86,42 @@ impl Process {
 
     pub fn is_extinct(&self, state: &[f64]) -> bool {
         self.extinct.as_ref().is_some_and(|condition| condition.holds(state))
+    }
+
+    /// The process that counts as extinct at any of its outcomes, if it has some.
+    pub fn until_outcome(mut self) -> Process {
+        // In pairs, so that the outcomes of many groups make no deep formula.
+        let mut any = self.ends.clone();
+        while any.len() > 1 {
+            let either = |a, b| Term::binary(Binary::Or, a, b);
+            any = any.chunks(2).flat_map(|pair| pair.iter().cloned().reduce(either)).collect();
+        }
+        self.extinct = any.pop().or(self.extinct);
+        self
+    }
+
+    /// The process that is never extinct, by a condition that reads every species. The mean field
+    /// holds fixed any that nothing reads.
+    pub fn reading_all(&self) -> Process {
+        self.reading(0..self.species.len())
+    }
+
+    /// The same, for some species.
+    pub fn reading(&self, species: impl Iterator<Item = usize>) -> Process {
+        let is_negative =
+            |species| Term::binary(Binary::Lt, Term::Variable(species), Term::Number(0.0));
+        let ends = species.map(is_negative).collect();
+        Process { ends, ..self.clone() }.until_outcome()
+    }
+
+    /// The place of the outcome at a state that ends a run. Without outcomes there is the one.
+    pub fn outcome_at(&self, counts: &[i64]) -> usize {
+        let state = Vec::from_iter(counts.iter().map(|&count| count as f64));
+        self.ends.iter().position(|condition| condition.holds(&state)).unwrap_or(0)
+    }
+
+    pub fn has_stopped(&self, state: &[f64]) -> bool {
+        self.is_stopped && self.is_extinct(state)
     }
 
     /// The rate of an event, which must be finite and not negative.

@@ -62,7 +62,7 @@ impl Process {
         let mut own = Process { observables: Vec::new(), ..self.clone() };
         own.species = kept.iter().map(|&species| self.species[species].clone()).collect();
         own.initial = kept.iter().map(|&species| self.initial[species]).collect();
-        own.extinct.iter_mut().for_each(renumber);
+        own.extinct.iter_mut().chain(&mut own.ends).for_each(renumber);
         for jump in own.random_jumps.values_mut() {
             restrict(&mut jump.change);
             jump.laws.iter_mut().for_each(|law| {

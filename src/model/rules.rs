@@ -23,6 +23,8 @@ pub struct Model {
     /// Functions of the state that are reported beside the species.
     pub observables: BTreeMap<String, Expr>,
     pub extinct: Option<Expr>,
+    /// The conditions that end a run in place of `extinct`. Of several that hold, the first counts.
+    pub outcomes: Vec<(String, Expr)>,
     /// The large parameter of the WKB scaling.
     pub size: Option<Expr>,
     /// The time after which the rates repeat.
@@ -113,8 +115,15 @@ impl Model {
         }
         all.extend(self.observables.iter().map(|(name, e)| (format!("observables.{name}"), e)));
         all.extend(self.extinct.iter().map(|e| ("extinct".to_owned(), e)));
+        let outcomes = self.outcomes.iter().zip(1..);
+        all.extend(outcomes.map(|((name, e), k)| (format!("outcomes.{k}.{name}"), e)));
         all.extend(self.size.iter().map(|e| ("size".to_owned(), e)));
         all
+    }
+
+    /// Whether it says when a run ends.
+    pub fn can_end(&self) -> bool {
+        self.extinct.is_some() || !self.outcomes.is_empty()
     }
 
     /// The events with a rate that a name stands for, unless it is unknown.

@@ -101,6 +101,27 @@ impl Matrix {
         Some(Lu { factors: self, swaps })
     }
 
+    /// exp(A), as a matrix with the norm 1 and the logarithm of its factor.
+    pub fn exponential(&self) -> (Matrix, f64) {
+        let halvings = libm::frexp(4.0 * self.norm() * self.order as f64).1.max(0);
+        let mut power = (self.taylor(libm::scalbn(1.0, -halvings)), 0.0);
+        for _ in 0..halvings {
+            power = power.0.times(&power.0).normalized(2.0 * power.1);
+        }
+        power
+    }
+
+    /// The same with the norm 1, and `logarithm` plus that of the factor taken out.
+    pub fn normalized(&self, logarithm: f64) -> (Matrix, f64) {
+        (self.shifted(0.0, 1.0 / self.norm()), logarithm + libm::log(self.norm()))
+    }
+
+    /// exp(At), for a short time.
+    fn taylor(&self, time: f64) -> Matrix {
+        let term = |sum: Matrix, k: u8| self.times(&sum).shifted(1.0, time / f64::from(k));
+        (1..=TAYLOR_TERMS).rev().fold(self.shifted(1.0, 0.0), term)
+    }
+
     /// The largest real part of an eigenvalue, as the limit of ln‖exp(At)‖ / t, by repeated
     /// squaring. Its error is about 1e-14 of the norm. Its last bits steer the flow that decides
     /// `start: endemic`, so a library's eigenvalues in its place could move simulations.
@@ -109,8 +130,7 @@ impl Matrix {
         if !time.is_finite() {
             return self.norm();
         }
-        let taylor = |sum: Matrix, k: u8| self.times(&sum).shifted(1.0, time / f64::from(k));
-        let mut power = (1..=TAYLOR_TERMS).rev().fold(self.shifted(1.0, 0.0), taylor);
+        let mut power = self.taylor(time);
         let mut rate = 0.0;
         for _ in 0..SQUARINGS {
             let norm = power.norm();
@@ -196,7 +216,7 @@ impl Lu {
         self.swaps.iter().enumerate().filter(|&swap| flips(swap)).count() % 2 == 0
     }
 
-    fn inverse(&self) -> Matrix {
+    pub fn inverse(&self) -> Matrix {
         let mut columns = self.factors.shifted(1.0, 0.0);
         columns.entries.chunks_mut(self.factors.order).for_each(|column| self.solve(column));
         columns.transposed()

@@ -25,6 +25,15 @@ pub fn uniform(rng: &mut Pcg64) -> f64 {
     ((rng.next_u64() >> 12) as f64 + 0.5) * f64::EPSILON
 }
 
+/// The most points and dimensions of [`sobol`].
+pub const SOBOL_LIMITS: (usize, usize) = (1 << 16, sobol_burley::NUM_DIMENSIONS as usize);
+
+/// A coordinate of a point of a scrambled Sobol sequence, at the middle of one of 2^23 cells.
+pub fn sobol(point: usize, dimension: usize, scramble: u32) -> f64 {
+    let cell = sobol_burley::sample(point as u32, dimension as u32, scramble);
+    f64::from(cell) + f64::from(f32::EPSILON) / 2.0
+}
+
 /// 128 random bits, to start another generator from.
 pub fn seed(rng: &mut Pcg64) -> u128 {
     u128::from(rng.next_u64()) << 64 | u128::from(rng.next_u64())

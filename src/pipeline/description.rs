@@ -79,7 +79,8 @@ impl Description {
                     .insert(name, EventRule { rate: cause, change: effect, draws: laws.collect() });
             }
         }
-        for Amendments { start, extinct, size, period, .. } in [&file.amendments(), stage] {
+        for Amendments { start, extinct, outcomes, size, period, .. } in [&file.amendments(), stage]
+        {
             match start.as_deref() {
                 Some(ShortOrLong::Short(name)) => model.start = (*name).into(),
                 Some(ShortOrLong::Long(start)) => {
@@ -89,6 +90,11 @@ impl Description {
                 None => {}
             }
             model.extinct = extinct.as_ref().map(|e| e.as_written()).or(model.extinct);
+            if extinct.is_some() || outcomes.is_some() {
+                let all = outcomes.iter().flat_map(|all| &all.0);
+                model.outcomes =
+                    all.map(|(name, e)| (name.value.clone(), e.as_written())).collect();
+            }
             model.size = size.as_ref().map(|e| e.as_written()).or(model.size);
             model.period = period.as_ref().map(|e| e.as_written()).or(model.period);
         }

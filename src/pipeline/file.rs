@@ -10,8 +10,9 @@ use super::law::WrittenLaw;
 use super::series::SeriesFile;
 use crate::diagnostic::{Checked, Sources, refuse};
 use crate::expr::{Expr, Template};
-use crate::formats::yaml::{self, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
+use crate::formats::yaml::{self, InOrder, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
 use crate::model::StartRule;
+use crate::stages::Input;
 
 /// The version of the pipeline and model language.
 pub const FORMAT: u64 = 1;
@@ -22,6 +23,7 @@ pub type Named<T> = BTreeMap<Spanned<String>, T>;
 pub type Expressions = Named<Spanned<Expr>>;
 pub type Templates = Named<Spanned<Template>>;
 pub type Arrays = Named<Spanned<Entries>>;
+pub type Outcomes = InOrder<Spanned<Template>>;
 /// The crossed axes of a sweep.
 pub type Grid = Named<Numbers>;
 
@@ -87,13 +89,17 @@ impl Setting {
     }
 }
 
-/// The parts of its model that a stage may replace.
+/// The parts of its model that a stage may replace, and where its points come from.
 #[derive(Default, Deserialize, JsonSchema)]
 pub struct Amendments {
     /// Where runs begin: a rule, or a map of counts.
     pub start: Option<StartKey>,
     /// A condition on the state, in place of the model's.
     pub extinct: Option<Spanned<Template>>,
+    /// Named conditions, the first of which to hold ends a run, in place of the model's.
+    pub outcomes: Option<Outcomes>,
+    /// A stage whose table has a row for each point, with a column for each parameter that it sets.
+    pub points: Option<Input>,
     /// The large parameter of the WKB scaling, in place of the model's.
     pub size: Option<Spanned<Template>>,
     /// The time after which the rates repeat, in place of the model's.
@@ -107,7 +113,8 @@ pub struct Amendments {
 }
 
 impl Amendments {
-    pub const KEYS: &[&str] = &["start", "extinct", "size", "period", "round_initial"];
+    pub const KEYS: &[&str] =
+        &["start", "extinct", "outcomes", "points", "size", "period", "round_initial"];
 }
 
 pub type StartKey = Spanned<ShortOrLong<StartName, Arrays>>;
@@ -177,6 +184,8 @@ pub struct ModelFile {
     pub observables: Templates,
     /// The condition on the state that ends a run, such as `I == 0`.
     pub extinct: Option<Spanned<Template>>,
+    /// Named conditions, the first of which to hold ends a run in place of `extinct`.
+    pub outcomes: Option<Outcomes>,
 }
 
 impl ModelFile {
@@ -191,7 +200,8 @@ impl ModelFile {
 
     pub fn amendments(&self) -> Amendments {
         let (start, extinct, size) = (self.start.clone(), self.extinct.clone(), self.size.clone());
-        Amendments { start, extinct, size, period: self.period.clone(), ..Amendments::default() }
+        let (outcomes, period) = (self.outcomes.clone(), self.period.clone());
+        Amendments { start, extinct, outcomes, size, period, ..Amendments::default() }
     }
 }
 

@@ -10,11 +10,15 @@ mod model;
 mod order;
 mod overrides;
 mod parameters;
+mod partial;
 mod plain;
 mod plan;
 mod planned;
 mod planner;
+mod points;
+mod replan;
 mod restored;
+mod rows;
 mod schema;
 mod scope;
 mod series;
@@ -36,6 +40,7 @@ pub use model::BUILT_IN_MODELS;
 pub use overrides::Overrides;
 pub use planned::{Pipeline, PlannedStage};
 pub use restored::{MARKER, Restored};
+pub use rows::Rows;
 pub use schema::schemas;
 pub use sweep::Sweep;
 pub use variant::ModelHashes;
@@ -98,7 +103,7 @@ fn plan_file(
     let mut mentioned = BTreeSet::new();
     mentions::gather(&root, "", &mut mentioned);
     let applied = overrides.apply(&mut root, several, sources);
-    plan::plan(path, &root, applied, &mentioned, sources)
+    plan::plan(path, root, applied, mentioned, sources)
 }
 
 /// Plans each pipeline again under each of its profiles.

@@ -76,6 +76,30 @@ impl ResolvedModel {
         }
     }
 
+    /// Whether it gives a parameter by a formula in others.
+    pub fn derives(&self, name: &Spanned<String>) -> Option<bool> {
+        match self {
+            ResolvedModel::Plain(written) => {
+                Some(!written.defaults.get(name)?.variables().is_empty())
+            }
+            ResolvedModel::Grouped(file, _) => Some(!file.params.get(name)?.names().is_empty()),
+        }
+    }
+
+    /// Whether a name is its own for something other than a parameter.
+    pub fn reserves(&self, name: &Spanned<String>) -> bool {
+        match self {
+            ResolvedModel::Plain(WrittenModel { model, .. }) => {
+                model.species.contains_key(&name.value) || model.tallies.contains_key(&name.value)
+            }
+            ResolvedModel::Grouped(file, _) => {
+                let keys = file.species.keys().chain(file.define.keys()).chain(file.tallies.keys());
+                let mut keys = keys.chain(file.indices.keys()).chain(file.forcing.keys());
+                keys.any(|key| key == name)
+            }
+        }
+    }
+
     /// The parameters that it is known to declare or read before any stage is.
     pub fn names(&self) -> BTreeSet<String> {
         let mut names = BTreeSet::from_iter(self.defaults().iter().map(|name| name.value.clone()));
@@ -118,10 +142,13 @@ pub fn resolve(
     ResolvedModel::of(yaml::read(&root, sources)?, path.parent().unwrap_or(folder), sources)
 }
 
-/// The columns that stand beside a model's parameters or species in some table.
+/// The columns that stand beside a model's parameters or species in some table. Those that a model
+/// must ask for yield to its own names.
 fn column_names() -> Vec<&'static str> {
+    const ON_REQUEST: [&str; 5] = ["outcome", "low", "high", "reproduction_number", "growth_rate"];
     let tables = KINDS.iter().filter(|kind| kind.per_point).flat_map(|kind| kind.tables);
-    tables.flat_map(|table| table.columns).map(|column| column.name).chain(["status"]).collect()
+    let names = tables.flat_map(|table| table.columns).map(|column| column.name);
+    names.filter(|name| !ON_REQUEST.contains(name)).chain(["status"]).collect()
 }
 
 /// Reports a name that expressions could not refer to.
@@ -256,7 +283,8 @@ impl WrittenModel {
     }
 
     pub fn amend(&mut self, by: PlainAmendments, sources: &mut Sources) {
-        let PlainAmendments { start, extinct, size, period, first_pulses, round_initial } = by;
+        let PlainAmendments { start, extinct, outcomes, size, period, first_pulses, round_initial } =
+            by;
         if let Some((rule, counts)) = start {
             let counts = self.whole(counts, Site::Constant, sources);
             let is_replaced = |species: &String| counts.contains_key(species);
@@ -266,6 +294,14 @@ impl WrittenModel {
         }
         if let Some(extinct) = extinct {
             self.model.extinct = Some(self.extinct(extinct, sources));
+            self.model.outcomes.clear();
+        }
+        if let Some(outcomes) = outcomes {
+            let named = |(name, condition): (Spanned<String>, _)| {
+                check_name(&name, sources);
+                (name.value, self.extinct(condition, sources))
+            };
+            self.model.outcomes = outcomes.into_iter().map(named).collect();
         }
         if let Some(size) = size {
             self.model.size = Some(self.expression(size, Site::Constant, sources));

@@ -24,8 +24,9 @@ pub struct Parameters<'a> {
     /// The model's defaults, under the pipeline's `params`, under the stage's.
     pub definitions: BTreeMap<&'a str, &'a Spanned<Expr>>,
     pub grids: &'a [Grid],
-    /// The axes of the stage's whole sweep, of which the grids may be a part.
-    pub swept: &'a BTreeSet<&'a str>,
+    /// The axes of the stage's whole sweep, of which the grids may be a part, in the order by
+    /// which the points are sorted.
+    pub swept: &'a [&'a str],
     pub span: Span,
 }
 
@@ -58,7 +59,8 @@ impl<'a> Parameters<'a> {
     /// A row for each distinct point, ordered by the swept parameters, with columns in the
     /// order of their names. So no order in the file changes a table.
     pub fn points(&self, needed: &BTreeSet<String>, sources: &mut Sources) -> Option<Table> {
-        let names = self.definitions.keys().merge(self.swept).dedup().copied().collect_vec();
+        let names =
+            self.definitions.keys().chain(self.swept).sorted().dedup().copied().collect_vec();
         self.check_apart(&names, sources);
         let unknown = self.unknown_names(&names, needed);
         if !unknown.is_empty() {

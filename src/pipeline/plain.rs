@@ -48,6 +48,7 @@ pub struct PlainAmendments {
     /// With the counts that replace initial ones.
     pub start: Option<(StartRule, Assignments)>,
     pub extinct: Option<Spanned<Expr>>,
+    pub outcomes: Option<Assignments>,
     pub size: Option<Spanned<Expr>>,
     pub period: Option<Spanned<Expr>>,
     /// By event. A later entry replaces an earlier one.
@@ -165,6 +166,8 @@ impl PlainAmendments {
         Some(PlainAmendments {
             start,
             extinct: extinct?,
+            outcomes: (amendments.outcomes.as_ref())
+                .map(|all| formulas(all.0.iter().map(|(name, when)| (name, when)), sources)),
             size: size?,
             period: period?,
             first_pulses: formulas(&amendments.first_pulses, sources),

@@ -1,15 +1,18 @@
 //! A pipeline that has passed its checks.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::file::About;
 use super::overrides::Overrides;
 use super::restored::Restored;
 use super::sweep::Sweep;
 use super::union::AbsentColumns;
-use crate::diagnostic::SourceFile;
-use crate::stages::{Configured, Kind, Layout};
+use crate::diagnostic::{SourceFile, Sources};
+use crate::formats::yaml::Node;
+use crate::model::Model;
+use crate::stages::{Configured, Input, Kind, Layout};
 use crate::text::counted;
 
 pub struct Pipeline {
@@ -28,6 +31,21 @@ pub struct Pipeline {
     pub restored: Option<Restored>,
     /// Whether its stages may start the user's own programs.
     pub may_start_programs: bool,
+    /// What it takes to plan one of its stages again.
+    pub(super) origin: (Node, Context, Sources),
+}
+
+/// What the stages of a pipeline share.
+pub struct Context {
+    /// Where its paths start.
+    pub folder: PathBuf,
+    /// The parameters that it sets, and the names in its expressions.
+    pub mentioned: BTreeSet<String>,
+    /// Every name that it gives a value to.
+    pub defined: BTreeSet<String>,
+    /// The indices of each of its models.
+    pub indices: Vec<Vec<String>>,
+    pub seed: u64,
 }
 
 pub struct PlannedStage {
@@ -37,6 +55,10 @@ pub struct PlannedStage {
     pub stage: Box<dyn Configured>,
     /// The model and the points, for a kind that has a task a point.
     pub sweep: Option<Sweep>,
+    /// The table that its points come from.
+    pub points: Option<Input>,
+    /// If that was still to come: the hash of what came, and the stage at those points.
+    pub(super) resolved: OnceLock<(blake3::Hash, Box<PlannedStage>)>,
     pub layout: Layout,
     /// The algorithm version of each task.
     pub versions: Vec<u32>,
@@ -51,7 +73,7 @@ impl Pipeline {
 
     /// The positions of the stages that a stage reads, each once.
     pub fn needs(&self, stage: usize) -> Vec<usize> {
-        let inputs = self.stages[stage].stage.inputs();
+        let inputs = self.stages[stage].inputs();
         let mut needs: Vec<_> =
             inputs.iter().filter_map(|input| self.position(input.stage())).collect();
         needs.sort_unstable();
@@ -61,6 +83,16 @@ impl Pipeline {
 }
 
 impl PlannedStage {
+    /// The tables that it reads, or takes its points from.
+    pub fn inputs(&self) -> Vec<&Input> {
+        self.stage.inputs().into_iter().chain(&self.points).collect()
+    }
+
+    /// The table that must be made before its points are known.
+    pub fn awaited(&self) -> Option<&Input> {
+        self.points.as_ref().filter(|_| self.sweep.as_ref().is_some_and(|sweep| sweep.is_pending))
+    }
+
     /// A point for messages: ` at g = 0.1`, or nothing if there is only the one.
     pub fn at(&self, point: usize) -> String {
         let sweep = self.sweep.as_ref().filter(|sweep| !sweep.swept.is_empty());
@@ -75,6 +107,9 @@ impl PlannedStage {
 
     /// `simulate, 28 points`.
     pub fn caption(&self) -> String {
+        if let Some(input) = self.awaited() {
+            return format!("{}, points from {input}", self.kind.name);
+        }
         let points =
             self.sweep.as_ref().map(|sweep| format!(", {}", counted(sweep.len(), "point")));
         format!("{}{}", self.kind.name, points.unwrap_or_default())
@@ -90,7 +125,9 @@ impl PlannedStage {
         let older =
             Vec::from_iter(variants.map(|variant| self.stage.unchanged_since(&variant.model)));
         let older_at = |point| {
-            let sweep = self.sweep.as_ref()?;
+            let Some(sweep) = &self.sweep else {
+                return self.stage.unchanged_since(&Model::default());
+            };
             older[sweep.variant(point)].filter(|_| !self.stage.is_changed_at(&sweep.point(point)))
         };
         let version = |point| older_at(point).unwrap_or(self.kind.version);

@@ -1,8 +1,11 @@
 //! The making of one stage's sweep, from its model, its settings and those at the top.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
+
+use itertools::Itertools;
 
 use super::Sweep;
 use super::description::Description;
@@ -12,6 +15,7 @@ use super::mentions;
 use super::model::{ResolvedModel, WrittenModel, check_counts, check_name};
 use super::parameters::{Parameters, count_points};
 use super::plain::{self, PlainAmendments};
+use super::rows::{ROW, Rows};
 use super::variant::Variant;
 use crate::diagnostic::{Sources, Span};
 use crate::formats::yaml::{Node, Spanned};
@@ -36,8 +40,9 @@ pub struct Planner<'a> {
     own: &'a Setting,
     model: &'a ResolvedModel,
     stage: &'a StageParts<'a>,
-    grids: &'a [Grid],
-    swept: BTreeSet<&'a str>,
+    grids: Cow<'a, [Grid]>,
+    /// In the order by which the points are sorted.
+    swept: Vec<Spanned<String>>,
     /// That of the sweep.
     span: Span,
     /// The `params` at the top, less those that are meant for the groups of another model.
@@ -50,11 +55,19 @@ impl<'a> Planner<'a> {
         own: &'a Setting,
         model: &'a ResolvedModel,
         stage: &'a StageParts,
+        rows: Option<&Rows>,
     ) -> Self {
         let grids = own.grids().or(top.grids()).unwrap_or(const { &[Grid::new()] });
-        let swept = grids.iter().flat_map(Grid::keys).map(|name| name.as_str()).collect();
         let sweep = own.sweep.as_ref().or(top.sweep.as_ref());
-        let span = sweep.map_or(stage.span, |sweep| sweep.span);
+        let source = stage.amendments.points.as_ref().map(|input| input.span());
+        let span = source.or(sweep.map(|sweep| sweep.span)).unwrap_or(stage.span);
+        let is_crossed = rows.is_none_or(|rows| rows.is_crossed);
+        let axes = grids.iter().filter(|_| is_crossed).flat_map(Grid::keys).cloned();
+        let columns = rows.iter().flat_map(|rows| &rows.names).cloned();
+        let mut swept = axes.chain(columns.map(|value| Spanned { value, span })).collect_vec();
+        swept.sort_by_key(|name| (source.is_none() || name.value != ROW, name.value.clone()));
+        swept.dedup();
+        let grids = rows.map_or(grids.into(), |rows| rows.grids(grids, span).into());
         let (indices, names) = (model.indices(), model.names());
         let is_foreign = |part: &str| {
             !indices.contains(&part) && stage.indices.iter().flatten().any(|index| index == part)
@@ -91,7 +104,7 @@ impl<'a> Planner<'a> {
         }
         let read = used.insert(written.defaults.keys().map(|name| name.value.clone()).collect());
         let counts = std::mem::take(&mut written.counts);
-        let variant = self.variant(written, &params, self.grids, read, sources)?;
+        let variant = self.variant(written, &params, &self.grids, read, sources)?;
         let description = Description::of_plain(variant.model.clone());
         let sweep = self.finish(vec![variant], description);
         check_counts(&counts, &sweep, sources);
@@ -105,7 +118,7 @@ impl<'a> Planner<'a> {
         used: &mut Option<BTreeSet<String>>,
         sources: &mut Sources,
     ) -> Option<Sweep> {
-        count_points(self.grids, self.swept.len(), self.span, sources)?;
+        count_points(&self.grids, self.swept.len(), self.span, sources)?;
         let beside = |params, is_shared| Layer { params, folder: self.stage.folder, is_shared };
         let layers = [
             Layer { params: &model.params, folder, is_shared: false },
@@ -114,10 +127,10 @@ impl<'a> Planner<'a> {
         ];
         let mut mentioned = BTreeSet::new();
         mentions::gather(self.stage.node, "", &mut mentioned);
-        let swept = self.grids.iter().flat_map(Grid::keys).collect();
+        let swept = self.swept.iter().collect();
         let stage =
             GroupedStage { model, layers, amendments: &self.stage.amendments, swept, mentioned };
-        let expansions = groups::expand(&stage, self.grids, sources)?;
+        let expansions = groups::expand(&stage, &self.grids, sources)?;
         let (mut variants, mut all_used) = (Vec::new(), self.model.names());
         let mut description = expansions.first()?.description.clone();
         self.stage.options.inspect(|options| options.narrow(Arc::make_mut(&mut description.model)));
@@ -156,14 +169,18 @@ impl<'a> Planner<'a> {
             sources.error(name.span, message, "set initial counts with `start`");
         }
         self.stage.options.inspect(|options| options.narrow(&mut written.model));
+        let swept = self.swept.iter().map(|name| name.as_str()).collect_vec();
         let definitions = params.iter().map(|(name, value)| (name.as_str(), value)).collect();
-        let (model, declared, swept, span) = (&written, used.clone(), &self.swept, self.span);
+        let (model, declared, swept, span) = (&written, used.clone(), &swept, self.span);
         let mut parameters = Parameters { model, declared, definitions, grids, swept, span };
         parameters.drop_foreign(self.shared.len(), self.stage.defined);
         *used = parameters.used();
         let read = written.model.parameters();
         let points = Arc::new(parameters.points(&read, sources)?);
-        let variant = Variant { model: Arc::new(written.model), points, read, hashes: None };
+        let formulas =
+            parameters.definitions.iter().map(|(name, e)| format!("{name} = {}\n", e.value));
+        let (definitions, model) = (formulas.collect(), Arc::new(written.model));
+        let variant = Variant { model, points, definitions, read, hashes: None };
         if let Some((message, blamed)) = variant.overdrawn() {
             let culprit = self.names().find(|name| blamed.contains(&&name.value));
             let span = culprit.map_or(self.stage.span, |name| name.span);
@@ -177,7 +194,7 @@ impl<'a> Planner<'a> {
         Sweep::new(
             variants,
             description,
-            self.swept.iter().map(|name| name.to_string()).collect(),
+            self.swept.iter().map(|name| name.value.clone()).collect(),
             seed,
         )
     }

@@ -6,9 +6,11 @@ use std::path::Path;
 use super::Sweep;
 use super::file::Setting;
 use super::model::{self, ResolvedModel};
-use super::planner::{Planner, StageParts};
+use super::planner::StageParts;
+use super::points::PointPlanner;
+use super::rows::Given;
 use crate::diagnostic::Sources;
-use crate::formats::yaml::{self, Node};
+use crate::formats::yaml::{self, Node, Spanned};
 use crate::text::suggest;
 
 /// The `model`, `params`, `sweep` and `seed` of the top or of one stage.
@@ -51,12 +53,14 @@ impl Scope {
         &mut self,
         top: &mut Scope,
         stage: StageParts,
+        given: Option<Given>,
         sources: &mut Sources,
     ) -> Option<Sweep> {
         let mut used = None;
         let sweep = match self.model.as_ref().or(top.model.as_ref()) {
             Some(model) => {
-                Planner::new(&top.setting, &self.setting, model, &stage).sweep(&mut used, sources)
+                let (top, own) = (&top.setting, &self.setting);
+                PointPlanner { top, own, model, stage: &stage }.sweep(given, &mut used, sources)
             }
             None => {
                 let help = "add `model: sis-constrained`, or a path, to the stage or at the top";
@@ -69,12 +73,23 @@ impl Scope {
         sweep
     }
 
+    pub fn seed(&self) -> u64 {
+        self.setting.seed.unwrap_or(0)
+    }
+
     /// Reports the parameters that nothing reads, not even a later stage as one of its `columns`.
-    pub fn check_unused(&self, columns: &BTreeSet<String>, sources: &mut Sources) {
+    /// Those that a stage has `made` for it count too.
+    pub fn check_unused(
+        &self,
+        made: &[&Spanned<String>],
+        columns: &BTreeSet<String>,
+        sources: &mut Sources,
+    ) {
         let read = self.setting.params.values().flat_map(|entries| entries.names());
         let used = self.used.iter().chain(columns).map(String::as_str);
         let used: BTreeSet<&str> = used.chain(read).collect();
-        for name in self.setting.names().filter(|name| !used.contains(name.as_str())) {
+        let names = self.setting.names().chain(made.iter().copied());
+        for name in names.filter(|name| !used.contains(name.as_str())) {
             let message =
                 format!("neither the model nor an expression uses the parameter `{}`", name.value);
             sources.error(name.span, message, suggest(name, &self.used));

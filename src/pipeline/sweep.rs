@@ -6,6 +6,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::description::Description;
+use super::rows::Rows;
 use super::variant::{ModelHashes, Variant};
 use crate::model::Model;
 use crate::stages::Point;
@@ -21,6 +22,10 @@ pub struct Sweep {
     pub points_hash: blake3::Hash,
     pub swept: Vec<String>,
     pub seed: u64,
+    /// What a table has given it.
+    pub rows: Option<Arc<Rows>>,
+    /// Whether that table is still to come, so that its values are only stand-ins.
+    pub is_pending: bool,
     /// The variant of each point, if there are several.
     variant_at: Vec<usize>,
     /// For each variant, the columns of `points` that its model reads.
@@ -61,7 +66,19 @@ impl Sweep {
         };
         let read = |v: &Variant| points.names().positions(|name| v.read.contains(name)).collect();
         let (read, points_hash) = (variants.iter().map(read).collect(), points.content_hash());
-        Sweep { variants, description, points, points_hash, swept, seed, variant_at, read }
+        let (rows, is_pending) = (None, false);
+        Sweep {
+            variants,
+            description,
+            points,
+            points_hash,
+            swept,
+            seed,
+            rows,
+            is_pending,
+            variant_at,
+            read,
+        }
     }
 
     /// The number of a point's variant.

@@ -1,6 +1,6 @@
 //! The mistakes in a period, a series or a first pulse that show only at the parameters' values.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
@@ -19,13 +19,7 @@ pub struct Places {
 
 impl Places {
     /// Reports the first such mistake that binding the model finds.
-    pub fn check(
-        &self,
-        model: &Model,
-        points: &Table,
-        swept: &BTreeSet<&str>,
-        sources: &mut Sources,
-    ) {
+    pub fn check(&self, model: &Model, points: &Table, swept: &[&str], sources: &mut Sources) {
         if model.period.is_none() && model.series.is_empty() && model.first_pulses.is_empty() {
             return;
         }

@@ -15,6 +15,8 @@ pub struct Variant {
     pub model: Arc<Model>,
     /// Every parameter at each of its points.
     pub points: Arc<Table>,
+    /// The formulas of the parameters, which say what they are at other points.
+    pub definitions: String,
     /// The parameters that the model reads.
     pub(super) read: BTreeSet<String>,
     /// For a model that was expanded. Only keys need them, so a mere check is spared the work.

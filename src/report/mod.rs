@@ -92,7 +92,7 @@ pub fn page(results: &[Current], overrides: &Overrides, store: &Store) -> io::Re
         [only] => introduction(only.pipeline),
         _ => html!("<nav><ol>\n{}</ol></nav>\n", Html::from_iter(contents)),
     };
-    let stages = results.iter().flat_map(|result| &result.pipeline.stages);
+    let stages = results.iter().flat_map(|result| &result.products).map(|product| product.planned);
     let tasks = counted(stages.clone().map(|planned| planned.tasks()).sum(), "task");
     let mut summary =
         format!("{tasks} in {}, by sispipe {VERSION}", counted(stages.count(), "stage"));

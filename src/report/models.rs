@@ -67,6 +67,10 @@ impl Section<'_> {
             self.fact("Tallies", uses, |d| listed(&d.model.tallies, " grows at the rate ")),
             self.fact("Starts at", uses, start),
             self.fact("Extinct when", uses, |d| d.model.extinct.as_ref().map(Expr::to_string)),
+            self.fact("Outcomes", uses, |d| {
+                let each = d.model.outcomes.iter().map(|(name, when)| format!("{name}: {when}"));
+                each.reduce(|earlier, next| format!("{earlier}, {next}"))
+            }),
             self.fact("Observables", uses, |d| listed(&d.model.observables, " = ")),
         ];
         html!(

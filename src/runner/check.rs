@@ -93,7 +93,7 @@ impl Publisher<'_> {
         };
         let is_same_stage = old.recipe.len() == product.recipe.facts.len()
             && product.recipe.facts.iter().all(is_kept);
-        match planned.stage.inputs().into_iter().find(|input| revised.contains(input.stage())) {
+        match planned.inputs().into_iter().find(|input| revised.contains(input.stage())) {
             Some(input) if is_same_stage => {
                 tracing::warn!(
                     "{name}: a new algorithm version has changed `{}`, which it reads, \

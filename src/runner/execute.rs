@@ -1,8 +1,8 @@
 //! The execution loop: each stage starts when those before it are done, and all share the cores.
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, OnceLock};
 use std::thread::Scope;
 
 use petgraph::Direction;
@@ -12,7 +12,7 @@ use super::lookup::Lookup;
 use super::product::Product;
 use super::slurm::Slurm;
 use super::summary::{Counts, Outcome};
-use super::task::Resources;
+use super::task::{Evaluations, Resources, TaskContext};
 
 pub struct Execution<'a, 'b> {
     graph: &'b Graph<'a>,
@@ -67,18 +67,26 @@ impl<'a, 'b> Execution<'a, 'b> {
     fn stage(&self, index: usize) -> Outcome<'a> {
         let Resources { store, progress, cancel, .. } = self.resources;
         let node = self.graph.node(index);
-        let total = node.planned.tasks();
         let Ok(inputs) = self.graph.inputs(index, |source| self.outcome(source)?.product.as_ref())
         else {
-            let counts = Counts { skipped: total, ..Counts::default() };
+            let counts = Counts { skipped: node.planned.tasks(), ..Counts::default() };
             return Outcome { counts, ..Outcome::default() };
         };
-        let recipe = self.graph.recipe(index, &inputs);
+        let node = &match node.resolved(&inputs, store) {
+            Ok(node) => node,
+            Err(failure) => {
+                let counts = Counts { failed: 1, ..Counts::default() };
+                return Outcome { counts, failures: vec![(0, failure)], ..Outcome::default() };
+            }
+        };
+        let (recipe, total) = (node.recipe(&inputs), node.planned.tasks());
+        let evaluations = Mutex::default();
         let lookup = Lookup::new(node, &recipe, store);
         let (mut fresh, mut failures) = (HashMap::new(), Vec::new());
         if !lookup.missing.is_empty() && !cancel.is_requested() {
             let tracker = progress.start(&node.name(), lookup.missing.len(), total);
             let context = self.resources.context(node, &recipe, &inputs, &*tracker);
+            let context = TaskContext { evaluations: Some(&evaluations), ..context };
             let executed = match self.slurm.filter(|_| node.planned.sweep.is_some()) {
                 Some(slurm) => slurm.execute(&context, &lookup.keys, &lookup.missing),
                 None => context.execute_all(&lookup.missing),
@@ -92,11 +100,14 @@ impl<'a, 'b> Execution<'a, 'b> {
         }
         failures.sort_by_key(|(point, _)| *point);
         let (executed, cached) = (fresh.len(), total - lookup.missing.len());
+        let evaluations: Evaluations = evaluations.into_inner().unwrap();
+        let made = evaluations.values().filter(|is_new| **is_new).count();
+        let (executed, cached) = (executed + made, cached + evaluations.len() - made);
         let mut counts = Counts { executed, cached, failed: failures.len(), skipped: 0 };
         let product = lookup.product(node, recipe, |key| fresh.get(key).cloned());
         if product.as_ref().is_some_and(Product::has_unmet_expectation) {
             counts = Counts { failed: total, ..Counts::default() };
         }
-        Outcome { product, counts, failures }
+        Outcome { node: Some(*node), product, counts, failures }
     }
 }

@@ -10,8 +10,11 @@ use super::product::Product;
 use super::recipe::Recipe;
 use crate::error::{Error, Result};
 use crate::pipeline::{Pipeline, PlannedStage};
+use crate::stages::Failure;
+use crate::store::Store;
 use crate::text::suggest;
 
+#[derive(Clone, Copy)]
 pub struct StageNode<'a> {
     pub pipeline: &'a Pipeline,
     pub planned: &'a PlannedStage,
@@ -19,7 +22,28 @@ pub struct StageNode<'a> {
     pub forced: bool,
 }
 
-impl StageNode<'_> {
+impl<'a> StageNode<'a> {
+    /// The stage at its points, if those have awaited one of its inputs.
+    pub fn resolved(&self, inputs: &Inputs, store: &Store) -> Result<StageNode<'a>, Failure> {
+        let Some(input) = self.planned.awaited() else { return Ok(*self) };
+        let source = product_of(inputs, input.stage());
+        let (shape, table) =
+            (&source.planned.layout.0[input.table()], source.table(input.table(), store)?);
+        Ok(StageNode { planned: self.pipeline.resolve(self.planned, shape, &table)?, ..*self })
+    }
+
+    pub fn recipe(&self, inputs: &Inputs<'a, '_>) -> Recipe<'a> {
+        Recipe::new(self.planned, &|input| {
+            let (stage, table) = input.split_once('.').unwrap_or((input, ""));
+            let source = product_of(inputs, stage);
+            if self.planned.kind.evaluates {
+                source.recipe.key_anywhere()
+            } else {
+                source.content(table)
+            }
+        })
+    }
+
     /// Whether it would start a program that the user has not agreed to.
     pub fn is_barred(&self) -> bool {
         self.planned.kind.starts_programs && !self.pipeline.may_start_programs
@@ -83,9 +107,11 @@ impl<'a> Graph<'a> {
     }
 
     fn order_shared_work(&mut self) {
-        let sources =
-            self.0.node_indices().filter(|&n| self.0[n].planned.stage.inputs().is_empty());
-        let recipes = sources.map(|n| (n, self.recipe(n.index(), &Vec::new()))).collect_vec();
+        let is_known = |planned: &PlannedStage| {
+            planned.stage.inputs().is_empty() && planned.awaited().is_none()
+        };
+        let sources = self.0.node_indices().filter(|&n| is_known(self.0[n].planned));
+        let recipes = sources.map(|n| (n, self.0[n].recipe(&Vec::new()))).collect_vec();
         for [(earlier, first), (later, second)] in recipes.iter().array_combinations() {
             if second.overlaps(first) {
                 self.0.add_edge(*earlier, *later, Reason::Shares);
@@ -128,13 +154,6 @@ impl<'a> Graph<'a> {
     /// A key for what a stage does, whatever the tables that it reads hold.
     pub fn own_key(&self, node: usize) -> blake3::Hash {
         Recipe::new(self.node(node).planned, &|input| blake3::hash(input.as_bytes())).stage_key()
-    }
-
-    pub fn recipe(&self, node: usize, inputs: &Inputs<'a, '_>) -> Recipe<'a> {
-        Recipe::new(self.node(node).planned, &|input| {
-            let (stage, table) = input.split_once('.').unwrap_or((input, ""));
-            product_of(inputs, stage).content(table)
-        })
     }
 }
 

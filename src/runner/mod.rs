@@ -26,7 +26,7 @@ use std::sync::Mutex;
 
 pub use check::compare;
 pub use current::{Current, current};
-pub use graph::{Graph, Inputs};
+pub use graph::{Graph, Inputs, StageNode};
 pub use lock::{LOCK, Lock, LockedStage, Locks, read_locks, stem};
 pub use options::Run;
 pub use predict::{predict, summarise};

@@ -9,6 +9,7 @@ use super::lookup::Lookup;
 use super::product::Product;
 use super::recipe::{Facts, Recipe, TABLE};
 use super::summary::{Counts, Summary};
+use super::task::EVALUATED;
 use crate::store::{Key, Store};
 use crate::text::{counted, shortened};
 
@@ -28,17 +29,28 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
     let mut coming = HashSet::new();
     for index in graph.nodes() {
         let node = graph.node(index);
-        let total = node.planned.tasks();
-        let inputs = match graph.inputs(index, |source| predictions[source].product.as_ref()) {
-            Ok(inputs) => inputs,
-            Err(changing) => {
-                let counts = Counts { executed: total, ..Counts::default() };
-                let reasons = vec![format!("after {}", changing.join(", "))];
-                predictions.push(Prediction { product: None, counts, keys: Vec::new(), reasons });
+        let inputs = graph.inputs(index, |source| predictions[source].product.as_ref());
+        let node = match &inputs {
+            Ok(inputs) => {
+                node.resolved(inputs, store).map_err(|cause| format!("to fail: {}", cause.0))
+            }
+            // The points of a file or a sample are known before that stage has run.
+            Err(_) if node.planned.sweep.as_ref().is_some_and(|sweep| !sweep.is_pending) => {
+                Ok(*node)
+            }
+            Err(changing) => Err(format!("after {}", changing.join(", "))),
+        };
+        let node = &match node {
+            Ok(node) => node,
+            Err(reason) => {
+                let counts =
+                    Counts { executed: graph.node(index).planned.tasks(), ..Counts::default() };
+                let (keys, reasons) = (Vec::new(), vec![reason]);
+                predictions.push(Prediction { product: None, counts, keys, reasons });
                 continue;
             }
         };
-        let recipe = graph.recipe(index, &inputs);
+        let (recipe, total) = (node.recipe(&inputs.unwrap_or_default()), node.planned.tasks());
         let lookup = Lookup::new(node, &recipe, store);
         // A task that an earlier stage runs is in the cache by then.
         let is_new = |point: &&usize| coming.insert(lookup.keys[**point]) || node.forced;
@@ -47,8 +59,11 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
         let last = lock.and_then(|lock| lock.stages.get(&node.planned.name));
         let reasons = if executed > 0 { explain(node, &recipe, last) } else { Vec::new() };
         let mut keys = lookup.keys.clone();
-        if node.planned.kind.seeded {
+        if node.planned.kind.seeded || node.planned.kind.evaluates {
             keys.extend(recipe.points().map(|point| recipe.work_key(point)));
+        }
+        if node.planned.kind.evaluates {
+            keys.extend(evaluated(&recipe, store));
         }
         let product = lookup.product(node, recipe, |_| None);
         let counts = match product.as_ref().is_some_and(Product::has_unmet_expectation) {
@@ -58,6 +73,14 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
         predictions.push(Prediction { product, counts, keys, reasons });
     }
     predictions
+}
+
+/// The tasks of another stage that a search has asked for.
+fn evaluated(recipe: &Recipe, store: &Store) -> Vec<Key> {
+    let records = store.find_all(&recipe.work_key(0));
+    let tables =
+        records.iter().flat_map(|record| &record.pieces).flat_map(|piece| store.read(piece));
+    tables.filter_map(|table| table.column(EVALUATED)?.get(0).text()?.parse().ok()).collect()
 }
 
 pub fn summarise(graph: &Graph, predictions: &[Prediction]) -> Summary {
@@ -76,8 +99,9 @@ impl Prediction<'_> {
                 "shares the work of an earlier stage".into()
             }
             (Counts { executed: 0, .. }, _) => "up to date".into(),
-            (Counts { executed, .. }, Some(sweep)) => {
-                format!("{executed} of {}: {reasons}", counted(sweep.len(), "point"))
+            (_, Some(_)) if self.keys.is_empty() => format!("has its points and runs {reasons}"),
+            (Counts { executed, cached, .. }, Some(_)) => {
+                format!("{executed} of {}: {reasons}", counted(executed + cached, "point"))
             }
             _ if self.keys.is_empty() => {
                 format!("runs {reasons}, unless the values come out the same")

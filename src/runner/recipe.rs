@@ -31,6 +31,8 @@ pub struct Recipe<'a> {
     /// and of those that their saved work depends on.
     digests: Vec<(u32, Hash, Hash)>,
     streams: Hash,
+    /// Whether all points share those.
+    is_paired: bool,
 }
 
 impl<'a> Recipe<'a> {
@@ -41,10 +43,12 @@ impl<'a> Recipe<'a> {
         facts.insert("kind".into(), planned.kind.name.into());
         facts.insert(VERSION.into(), planned.version().to_string());
         let mut in_streams = BTreeSet::from(["seed".to_owned()]);
+        let is_paired =
+            planned.kind.pairing_option.is_some_and(|option| facts.contains_key(option));
         if let Some(sweep) = &planned.sweep {
             for (label, text, shapes_process) in sweep.description.facts(TABLE) {
                 let label = format!("model.{label}");
-                in_streams.extend(shapes_process.then(|| label.clone()));
+                in_streams.extend((shapes_process && !is_paired).then(|| label.clone()));
                 facts.insert(label, text);
             }
             if planned.kind.seeded {
@@ -78,6 +82,7 @@ impl<'a> Recipe<'a> {
             streams: digest("sispipe random streams", 0, &|label| in_streams.contains(label)),
             points_hash: planned.sweep.as_ref().map_or([0; 32].into(), |sweep| sweep.points_hash),
             sweep: planned.sweep.as_ref(),
+            is_paired,
             facts,
         }
     }
@@ -124,7 +129,20 @@ impl<'a> Recipe<'a> {
     }
 
     pub fn stream_key(&self, point: usize) -> Hash {
-        self.at(&self.streams, point, |model| model.process)
+        if self.is_paired {
+            self.streams
+        } else {
+            self.at(&self.streams, point, |model| model.process)
+        }
+    }
+
+    /// A key for what the stage would give at any point: its own, with its model as it is written
+    /// and the formulas of its parameters.
+    pub fn key_anywhere(&self) -> Hash {
+        let variants = self.sweep.iter().flat_map(|sweep| &sweep.variants);
+        let written = (&self.facts, variants.map(|variant| &variant.definitions).collect_vec());
+        let written = serde_json::to_vec(&written).expect("the labels are text");
+        blake3::keyed_hash(self.stage_key().as_bytes(), &written)
     }
 
     /// One key for the stage as it is published: its facts and all of its points.

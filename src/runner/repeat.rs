@@ -1,20 +1,19 @@
 //! Executing the tasks of one stage on given inputs, to hold the results against earlier ones.
 
-use super::graph::{Graph, Inputs};
+use super::graph::{Inputs, StageNode};
 use super::task::{Executed, Resources, TaskContext};
 use crate::stages::Configured;
 
-/// The results of stage `index` at `points`, in order. A `stand_in` runs in its place, with the
+/// The results of a stage at `points`, in order. A `stand_in` runs in its place, with the
 /// same random streams. The store must hold the inputs, and no result of another process.
 pub fn repeat<'a>(
     resources: Resources,
-    graph: &Graph<'a>,
-    index: usize,
+    node: &StageNode<'a>,
     inputs: &Inputs<'a, '_>,
     points: &[usize],
     stand_in: Option<&dyn Configured>,
 ) -> Vec<Executed> {
-    let (node, recipe) = (graph.node(index), graph.recipe(index, inputs));
+    let recipe = node.recipe(inputs);
     let (mut results, mut missing) = (Vec::new(), Vec::new());
     for &point in points {
         // Stages may have tasks in common, but what a stand-in stored is only part of a result.

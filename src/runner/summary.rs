@@ -67,9 +67,9 @@ impl Summary {
     }
 
     /// Takes in a stage, and logs its warnings.
-    pub(super) fn add(&mut self, node: &StageNode, outcome: &Outcome) {
-        let name = node.name();
-        let at = |point| node.planned.at(point);
+    pub(super) fn add<'a>(&mut self, node: &StageNode<'a>, outcome: &Outcome<'a>) {
+        let (name, node) = (node.name(), outcome.node.as_ref().unwrap_or(node));
+        let at = |point| outcome.node.map_or(String::new(), |node| node.planned.at(point));
         for (point, Failure(cause)) in outcome.failures.iter().take(FAILURES_SHOWN) {
             self.errors.push(format!("{name}{}: {cause}", at(*point)));
         }
@@ -107,6 +107,8 @@ impl Summary {
 /// How a stage ended.
 #[derive(Default)]
 pub struct Outcome<'a> {
+    /// The stage at its points, if it came to have them.
+    pub node: Option<StageNode<'a>>,
     /// None if a task failed, or a stage that it reads.
     pub product: Option<Product<'a>>,
     pub counts: Counts,

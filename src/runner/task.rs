@@ -9,14 +9,15 @@ use std::sync::{Arc, Mutex, mpsc};
 use rayon::ThreadPool;
 
 use super::graph::{Inputs, StageNode, product_of};
-use super::product::{FILE, file_table};
+use super::product::{FILE, Product, file_table};
 use super::progress::{Progress, Silent, Tracker};
 use super::recipe::Recipe;
 use super::threads::STACK;
 use super::workload::{TaskTracker, Workload};
 use crate::cancel::Cancel;
-use crate::stages::{Configured, Failure, Host, Input, Output, Shape, Task};
-use crate::store::{Piece, Record, Store};
+use crate::pipeline::Rows;
+use crate::stages::{Configured, Evaluation, Failure, Host, Input, Output, Shape, Task};
+use crate::store::{Key, Piece, Record, Store};
 use crate::table::Table;
 
 /// What all stages share.
@@ -37,7 +38,17 @@ impl<'b> Resources<'b> {
         tracker: &'b dyn Tracker,
     ) -> TaskContext<'a, 'b> {
         let (Resources { store, threads, cancel, .. }, stage) = (self, &*node.planned.stage);
-        TaskContext { node, stage, recipe, inputs, store, threads, tracker, cancel }
+        TaskContext {
+            node,
+            stage,
+            recipe,
+            inputs,
+            store,
+            threads,
+            tracker,
+            cancel,
+            evaluations: None,
+        }
     }
 }
 
@@ -53,7 +64,14 @@ pub struct TaskContext<'a, 'b> {
     pub threads: &'b ThreadPool,
     pub tracker: &'b dyn Tracker,
     pub cancel: &'b Cancel,
+    pub evaluations: Option<&'b Mutex<Evaluations>>,
 }
+
+/// The tasks of another stage that were asked for, and whether each had to be executed.
+pub type Evaluations = HashMap<Key, bool>;
+
+/// The column in which a task saves their keys.
+pub const EVALUATED: &str = "key";
 
 struct RunningTask<'a, 'b> {
     context: &'b TaskContext<'a, 'b>,
@@ -176,6 +194,40 @@ impl Host for RunningTask<'_, '_> {
 
     fn shape(&self, input: &Input) -> &Shape {
         &product_of(self.context.inputs, input.stage()).planned.layout.0[input.table()]
+    }
+
+    fn evaluate(
+        &self,
+        stage: &Input,
+        point: usize,
+        values: &[(&str, f64)],
+        paired: bool,
+    ) -> Result<Evaluation, Failure> {
+        let TaskContext { node, inputs, store, evaluations, .. } = *self.context;
+        let target = product_of(inputs, stage.stage()).planned;
+        let sweep = target.sweep.as_ref().expect("a stage that is evaluated has points");
+        let axes = sweep
+            .swept
+            .iter()
+            .filter_map(|name| Some((&**name, sweep.points.number(name, point)?)));
+        let rows = Rows::single(axes.chain(values.iter().copied()));
+        let planned = &node.pipeline.plan_at(target, &rows, paired)?;
+        let (node, inputs) = (&StageNode { planned, forced: false, ..*node }, &Vec::new());
+        let (recipe, stage) = (node.recipe(inputs), &*planned.stage);
+        let (key, tracker) = (recipe.key(0), &Silent);
+        let found = store.find(&key);
+        let is_new = found.is_none();
+        let context =
+            TaskContext { node, stage, recipe: &recipe, inputs, tracker, ..*self.context };
+        let record = found.map_or_else(|| context.execute(0), Ok)?;
+        evaluations.iter().for_each(|all| *all.lock().unwrap().entry(key).or_default() |= is_new);
+        // So that `gc` knows what the search needs, also if it is cut short.
+        self.save(0, Table::new().with(EVALUATED, vec![key.to_string()]))?;
+        let warnings = record.warnings.clone();
+        Ok(Evaluation {
+            row: Product { planned, recipe, records: vec![record] }.table("", store)?,
+            warnings,
+        })
     }
 
     fn stream_key(&self) -> [u8; 32] {

@@ -19,12 +19,15 @@ pub struct Experiment {
     pub max_time: Option<f64>,
     /// When to record the state, in increasing order.
     pub times: Vec<f64>,
+    /// Whether a realization keeps the state in which it became extinct.
+    pub keeps_end: bool,
 }
 
 impl Experiment {
     /// Until extinction, with every event at random.
     pub fn new(process: Process, start: Start) -> Experiment {
-        Experiment { process, start, periodic: Vec::new(), max_time: None, times: Vec::new() }
+        let (periodic, times) = (Vec::new(), Vec::new());
+        Experiment { process, start, periodic, max_time: None, times, keeps_end: false }
     }
 
     /// The time at which every realization ends, or infinity.
@@ -54,6 +57,8 @@ pub struct Realization {
     pub states: Vec<i64>,
     /// The tallies at each of those times, or else at the end.
     pub tallies: Vec<f64>,
+    /// The state in which it became extinct, if it did and the experiment keeps that.
+    pub end: Vec<i64>,
 }
 
 /// Where a sampler gets its work and leaves its results. Each thread has its own.

@@ -72,6 +72,7 @@ impl Reference {
                 events: 0,
                 states: Vec::new(),
                 tallies: Vec::new(),
+                end: Vec::new(),
             },
         };
         path.meet_deadline()?;
@@ -278,6 +279,9 @@ impl SamplePath<'_> {
         }
         if self.has_died_out() {
             self.result.time = Some(self.time);
+            if self.reference.experiment.keeps_end {
+                self.result.end = self.state.iter().map(|&count| count as i64).collect();
+            }
             self.over = self.reference.experiment.times.is_empty();
             self.result.tallies.extend(self.tallies.iter().filter(|_| self.over));
         }

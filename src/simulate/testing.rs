@@ -13,7 +13,7 @@ use crate::testing::{bind, model, sis_constrained};
 /// A run from one state until extinction.
 pub fn experiment(process: Process, start: &[i64]) -> Experiment {
     let start = Start::State(start.to_vec());
-    Experiment { process, start, periodic: vec![], max_time: None, times: vec![] }
+    Experiment { keeps_end: false, process, start, periodic: vec![], max_time: None, times: vec![] }
 }
 
 /// The same, for a model of the one species `X`.

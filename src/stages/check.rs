@@ -35,8 +35,13 @@ pub struct Shape {
     pub columns: Option<Vec<String>>,
     /// The parameters that tell its points apart. Empty for a table that comes from no sweep.
     pub swept: Vec<String>,
-    /// Every parameter at each point. A main table begins with these columns, row for row.
+    /// Every parameter at each point. A main table begins with these columns, row for row. It
+    /// has no rows if only a run can tell them.
     pub points: Option<Arc<Table>>,
+    /// Whether its stage has a task for each point, and so can run at others.
+    pub has_tasks: bool,
+    /// Whether its values are estimates from random streams.
+    pub is_sampled: bool,
     /// The model behind it. It is in no key, so it may refuse an input but not change a result.
     pub model: Option<Arc<Model>>,
 }
@@ -48,6 +53,11 @@ impl Shape {
 
     pub fn has_parameter(&self, name: &str) -> bool {
         self.points.as_ref().is_some_and(|points| points.column(name).is_some())
+    }
+
+    /// Whether it has points whose values only a run can tell.
+    pub fn awaits_points(&self) -> bool {
+        self.points.as_ref().is_some_and(|all| all.rows() == 0 && !all.columns().is_empty())
     }
 
     pub fn is_from_no_sweep(&self) -> bool {
@@ -94,6 +104,8 @@ pub struct Check<'a> {
     pub swept: &'a [String],
     /// The shape of each input that is sound, by its text.
     pub shapes: &'a Shapes,
+    /// That at the top of the pipeline.
+    pub seed: u64,
     /// Where the pipeline's relative paths start.
     pub folder: &'a Path,
     pub sources: &'a mut Sources,

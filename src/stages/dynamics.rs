@@ -38,8 +38,15 @@ impl NoValue {
     }
 }
 
-/// Where the runs of a process begin under a rule. It takes at most `max_memory` GB to find out.
-pub fn start(
+/// The process of a task, which ends at its outcomes, and where its runs begin. It takes at most
+/// `max_memory` GB to find out.
+pub fn begin(task: &Task, max_memory: f64) -> Result<(Process, Result<Start, NoValue>), Failure> {
+    let process = task.process()?;
+    let start = start(task, &process, max_memory)?;
+    Ok((process.until_outcome(), start))
+}
+
+fn start(
     task: &Task,
     process: &Process,
     max_memory: f64,
@@ -135,7 +142,7 @@ pub fn check_times(check: &mut Check, times: &Spanned<Numbers>) {
 
 /// A stage that has no `times` runs until extinction, so its model must say what that is.
 pub fn check_extinct(check: &mut Check) {
-    if check.model().extinct.is_none() {
+    if !check.model().can_end() {
         let help =
             "add a condition such as `extinct: I == 0` to the model or the stage, or give `times`";
         check.error(check.span, "the model does not say when it is extinct", help);

@@ -13,6 +13,7 @@ pub enum Engine {
     Splitting,
     Master,
     Path,
+    MeanField,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +27,7 @@ enum Feature {
 
 use Feature::*;
 
-const METHODS: [(Engine, &str, &[Feature]); 5] = [
+const METHODS: [(Engine, &str, &[Feature]); 6] = [
     (
         Engine::Direct,
         "`method: direct`",
@@ -36,6 +37,7 @@ const METHODS: [(Engine, &str, &[Feature]); 5] = [
     (Engine::Splitting, "`method: splitting`", &[]),
     (Engine::Master, "`solve_master`", &[RepeatingRates, OtherForcedRates, Tallies, Triggers]),
     (Engine::Path, "`solve_path`", &[RepeatingRates]),
+    (Engine::MeanField, "`solve_mean_field`", &[RepeatingRates, OtherForcedRates, Triggers]),
 ];
 
 /// Each feature that a model uses, with the first part that does, in words.
@@ -86,6 +88,7 @@ impl Engine {
         if let Some((_, part)) = used.iter().find(|(feature, _)| !taken.contains(feature)) {
             let able = METHODS
                 .iter()
+                .filter(|(method, ..)| *method != Engine::MeanField)
                 .filter(|(.., taken)| used.iter().all(|(feature, _)| taken.contains(feature)));
             let help = able
                 .map(|(method, name, _)| {

@@ -36,6 +36,7 @@ pub trait Stage: Send + Sync {
         if model.start != StartRule::Wkb {
             model.size = None;
         }
+        model.outcomes.clear();
     }
 
     /// The periodic events whose first pulse it times. Each formula joins the model.
@@ -46,6 +47,16 @@ pub trait Stage: Send + Sync {
     /// Reports every mistake that can be seen before any work, and says what the stage will make.
     /// It may put its options in a canonical form: keys are taken afterwards.
     fn check(&mut self, check: &mut Check) -> Layout;
+
+    /// Its main table, if [`Stage::check`] has it already. Points from it are then checked too.
+    fn known_table(&self) -> Option<&Table> {
+        None
+    }
+
+    /// The columns that it makes only to be the parameters of other stages.
+    fn parameters_made(&self) -> Vec<&Spanned<String>> {
+        Vec::new()
+    }
 
     /// The result must follow from the options, the point and the inputs alone.
     fn run(&self, task: &Task) -> Result<Output, Failure>;
@@ -147,6 +158,10 @@ pub struct Kind {
     pub starts_programs: bool,
     /// The options that say only how much to make. Tasks that differ in no other share saved work.
     pub extent_options: &'static [&'static str],
+    /// The option that gives all of its points the same random streams.
+    pub pairing_option: Option<&'static str>,
+    /// Whether it runs the stage that it reads, at points of its own choosing.
+    pub evaluates: bool,
     /// The options that a report states beside the parameters.
     pub reported_options: &'static [&'static str],
     /// Columns that may be no more than rounding noise, so that checks compare them absolutely.
@@ -176,6 +191,8 @@ impl Kind {
             model_columns: &[],
             starts_programs: false,
             extent_options: &[],
+            pairing_option: None,
+            evaluates: false,
             reported_options: &[],
             residual_columns: &[],
             non_column_keys: &[],

@@ -22,7 +22,11 @@ pub struct Side<'a> {
 impl<'a> Side<'a> {
     /// The points in place of the table, for a match before any work.
     pub fn planned(role: &'static str, shape: &'a Shape) -> Option<Side<'a>> {
-        Some(Side { role, shape, table: shape.points.as_deref()? })
+        Some(Side {
+            role,
+            shape,
+            table: shape.points.as_deref().filter(|_| !shape.awaits_points())?,
+        })
     }
 
     pub fn swept(&self) -> Vec<&'a str> {

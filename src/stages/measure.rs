@@ -49,6 +49,12 @@ pub fn error_column(column: &str) -> String {
     format!("{column}_error")
 }
 
+/// Whether a column is of the estimates that a simulation gives an [`error_column`].
+pub fn has_own_error(column: &str) -> bool {
+    column != MEAN_TIME
+        && ["mean_", "probability", "time_q"].iter().any(|prefix| column.starts_with(prefix))
+}
+
 /// Why a row has no value: its status, if that says.
 pub fn lack(table: &Table, row: usize) -> &str {
     let status = table.column("status").and_then(|statuses| statuses.get(row).text());
@@ -68,15 +74,12 @@ pub enum Errors<'a> {
 
 impl<'a> Errors<'a> {
     /// `std_error` belongs to `mean_time`, or in a table without that, to the one column read. The
-    /// mean of a tally has a column of its own.
+    /// other estimates of a simulation each have a column of their own.
     pub fn find(value: &'a Expr, given: Option<&'a Expr>, columns: &[&str]) -> Errors<'a> {
         let mut read = value.variables();
         read.retain(|name| constant(name).is_none() || columns.contains(&name.as_str()));
-        let has_own = |name: &&&String| {
-            name.starts_with("mean_")
-                && **name != MEAN_TIME
-                && columns.contains(&&*error_column(name))
-        };
+        let has_own =
+            |name: &&&String| has_own_error(name) && columns.contains(&&*error_column(name));
         let own = read.iter().find(has_own).filter(|_| !read.iter().any(|name| *name == MEAN_TIME));
         match (given, read.first()) {
             (Some(given), _) => Errors::Given(given),

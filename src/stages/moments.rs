@@ -1,16 +1,44 @@
 //! The table `moments`, which `simulate` and `solve_master` both give.
 
-use super::ColumnSpec;
+use super::outcomes::Quantiles;
+use super::{ColumnSpec, Shape};
 use crate::model::Process;
 use crate::table::Table;
 use crate::table::Type::{Float, Text};
+
+/// So that 7 runs of 100 make up 0.07 of them.
+const ROUNDING: f64 = 1e-12;
 
 pub const MOMENTS: &[ColumnSpec] = &[
     ColumnSpec::new("time", Float, "One of `times`."),
     ColumnSpec::new("species", Text, "A species, an observable, a tally, or `new_` and a tally."),
     ColumnSpec::new("mean", Float, "Its mean."),
     ColumnSpec::new("sd", Float, "Its standard deviation."),
+    ColumnSpec::new(
+        "q<percent>",
+        Float,
+        "The least value that it is at or below with this chance.",
+    ),
 ];
+
+pub fn shape(quantiles: &Quantiles) -> Shape {
+    let own = MOMENTS[..MOMENTS.len() - 1].iter().map(|column| column.name.to_owned());
+    Shape::named(own.chain(quantiles.columns("")))
+}
+
+/// The least value that has each of the `levels` of the weight at or below it. The values increase.
+pub fn quantiles(weighted: &[(f64, f64)], levels: &[f64]) -> Vec<f64> {
+    let total: f64 = weighted.iter().map(|(_, weight)| weight).sum();
+    let at = |level: &f64| {
+        let mut sum = 0.0;
+        let mut reached = weighted.iter().skip_while(|(_, weight)| {
+            sum += weight;
+            sum < level * total * (1.0 - ROUNDING)
+        });
+        reached.next().map_or(f64::NAN, |(value, _)| *value)
+    };
+    levels.iter().map(at).collect()
+}
 
 /// What has a row at each time: the species, the observables, and each tally with its growth.
 pub fn names(process: &Process) -> Vec<String> {
@@ -28,13 +56,21 @@ pub fn with_growth(totals: &[f64], before: &[f64]) -> impl Iterator<Item = f64> 
     totals.iter().zip(before).flat_map(|(&total, before)| [total, total - before])
 }
 
-/// From the mean and the deviation of each name at each time.
-pub fn table(process: &Process, times: &[f64], moments: impl Iterator<Item = (f64, f64)>) -> Table {
-    let (names, (means, deviations)): (_, (Vec<_>, Vec<_>)) = (names(process), moments.unzip());
-    let rows = || 0..means.len();
+/// A row of the table. Without quantiles, their columns are null.
+pub struct Moment {
+    pub mean: f64,
+    pub deviation: f64,
+    pub quantiles: Vec<f64>,
+}
+
+/// From the moments of each name at each time.
+pub fn table(process: &Process, times: &[f64], moments: &[Moment], quantiles: &Quantiles) -> Table {
+    let (names, rows) = (names(process), || 0..moments.len());
+    let level = |k: usize| Vec::from_iter(moments.iter().map(|at| at.quantiles.get(k).copied()));
     Table::new()
         .with("time", Vec::from_iter(rows().map(|row| times[row / names.len()])))
         .with("species", Vec::from_iter(rows().map(|row| names[row % names.len()].clone())))
-        .with("mean", means)
-        .with("sd", deviations)
+        .with("mean", Vec::from_iter(moments.iter().map(|at| at.mean)))
+        .with("sd", Vec::from_iter(moments.iter().map(|at| at.deviation)))
+        .beside(quantiles.columns("").into_iter().zip((0..).map(level)).collect())
 }

@@ -1,22 +1,20 @@
 //! The key `periodic` of `simulate` and `solve_master`.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
+use std::collections::BTreeSet;
 
 use itertools::Itertools;
 use schemars::JsonSchema;
-use serde::de::{MapAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
 use super::{Check, Task};
 use crate::diagnostic::Diagnostic;
 use crate::expr::Template;
-use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
+use crate::formats::yaml::{InOrder, OneOrMany, ShortOrLong, Spanned};
 use crate::model::Process;
 
 pub type FirstPulse = (Spanned<String>, Spanned<Template>);
 
-type Written = ShortOrLong<OneOrMany<Spanned<String>>, Timings>;
+type Written = ShortOrLong<OneOrMany<Spanned<String>>, InOrder<Option<Timing>>>;
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(from = "Written")]
@@ -35,41 +33,13 @@ struct Timing {
     first: Option<Spanned<Template>>,
 }
 
-// A map in its written order.
-#[derive(JsonSchema)]
-#[schemars(inline)]
-struct Timings(
-    #[schemars(with = "BTreeMap<String, Option<Timing>>")] Vec<(Spanned<String>, Timing)>,
-);
-
-impl<'de> Deserialize<'de> for Timings {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Timings, D::Error> {
-        deserializer.deserialize_map(Timings(Vec::new()))
-    }
-}
-
-impl<'de> Visitor<'de> for Timings {
-    type Value = Timings;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a map of events")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Timings, A::Error> {
-        while let Some(entry) = map.next_entry()? {
-            self.0.push(entry);
-        }
-        Ok(self)
-    }
-}
-
 impl From<Written> for Periodic {
     fn from(written: Written) -> Periodic {
         match written {
             ShortOrLong::Short(names) => Periodic { names: names.0, first_pulses: Vec::new() },
-            ShortOrLong::Long(Timings(entries)) => {
+            ShortOrLong::Long(InOrder(entries)) => {
                 let names = entries.iter().map(|(name, _)| name.clone()).collect();
-                let timed = entries.into_iter().filter_map(|(name, at)| Some((name, at.first?)));
+                let timed = entries.into_iter().filter_map(|(name, at)| Some((name, at?.first?)));
                 Periodic { names, first_pulses: timed.collect() }
             }
         }

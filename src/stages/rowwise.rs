@@ -98,7 +98,7 @@ fn bind<'a>(
 }
 
 /// The two names of `a == b` or `a != b`.
-fn word_test(expr: &Expr) -> Option<(&str, &str)> {
+pub fn word_test(expr: &Expr) -> Option<(&str, &str)> {
     let Term::Binary(Binary::Eq | Binary::Ne, a, b) = expr else { return None };
     let (Term::Variable(column), Term::Variable(word)) = (&**a, &**b) else { return None };
     Some((column, word))

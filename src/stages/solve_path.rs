@@ -101,6 +101,7 @@ impl Stage for SolvePath {
     fn narrow(&self, model: &mut Model) {
         model.start = StartRule::Endemic;
         model.observables.clear();
+        model.outcomes.clear();
         model.drop_tallies();
     }
 

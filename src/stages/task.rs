@@ -51,11 +51,28 @@ impl Task<'_> {
     }
 }
 
+/// What another stage's task gave.
+pub struct Evaluation {
+    /// Its row of the main table.
+    pub row: Table,
+    pub warnings: Vec<String>,
+}
+
 /// The runner, as a task sees it.
 pub trait Host: Sync {
     fn table(&self, input: &Input) -> Result<Arc<Table>, Failure>;
 
     fn shape(&self, input: &Input) -> &Shape;
+
+    /// Runs the stage that it reads at one of its points, with some parameters changed, as an
+    /// ordinary cached task. All such tasks that are `paired` have the same random streams.
+    fn evaluate(
+        &self,
+        stage: &Input,
+        point: usize,
+        values: &[(&str, f64)],
+        paired: bool,
+    ) -> Result<Evaluation, Failure>;
 
     /// The hash of the seed, the model and its parameters, from which random streams derive.
     fn stream_key(&self) -> [u8; 32];

@@ -163,7 +163,7 @@ impl<'a> Trial<'a> {
     /// 0.
     fn projected(&self, effort: f64) -> Verdict {
         let (start, cancel) = (&Start::Distribution(self.start.clone()), &Cancel::default());
-        let tuning = Tuning { listed: 0, first_size: 4, effort };
+        let tuning = Tuning { listed: 0, first_size: 4, effort, ..Tuning::default() };
         let equation = Equation {
             periodic: self.periodic,
             tuning,

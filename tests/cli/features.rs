@@ -28,6 +28,7 @@ fn edit(feature: &str) -> (&'static str, &'static str) {
         "Periodic events" => ("KIND", "KIND\n    periodic: { cull: { first: 0.5 } }"),
         "Random jumps" => (cull, "rate: 1, draw: { c: 'binomial(I, 0.5)' }, change: { I: -c } }"),
         "Tallies" => ("  events:", "  tallies: { burden: I }\n  events:"),
+        "Outcomes" => ("KIND", "KIND\n    outcomes: { faded: I == 0, major: I >= 9 }"),
         "Events on a condition" => (cull, "when: I > 8, set: { I: 4 } }"),
         "A time that events move" => (cull, "when: time >= I, set: { I: 4 } }"),
         _ => panic!("the table has the unknown feature `{feature}`"),
@@ -42,7 +43,7 @@ fn validate_takes_just_what_the_manual_says() {
         Vec::from_iter(line.trim_matches('|').split('|').map(|cell| cell.trim().replace('`', "")))
     };
     let rows = Vec::from_iter(lines.take_while(|line| line.starts_with('|')).map(cells));
-    assert_eq!((rows.len(), rows[0].len()), (10, 6));
+    assert_eq!((rows.len(), rows[0].len()), (11, 6));
     for row in &rows[2..] {
         for (method, cell) in rows[0].iter().zip(row).skip(1) {
             let project = Project::new(PIPELINE);
@@ -55,7 +56,7 @@ fn validate_takes_just_what_the_manual_says() {
             let outcome = project.sispipe(&["validate", "p.yaml"]);
             let expected = if cell == "no" { 2 } else { 0 };
             assert_eq!(outcome.code, Some(expected), "{method}, {}: {}", row[0], outcome.stderr);
-            if cell == "no" && row[0] != "Periodic events" {
+            if cell == "no" && !["Periodic events", "Outcomes"].contains(&&row[0][..]) {
                 let key = if is_kind { "kind" } else { "method" };
                 outcome.says(&format!("|     {key}: {method}")).says("`method: direct`");
             }

@@ -107,3 +107,12 @@ fn workers_read_an_array_as_it_was_at_submission() {
     here.run();
     assert_eq!(project.table("exact"), here.table("exact"));
 }
+
+#[test]
+fn jobs_get_the_points_that_a_run_has_told() {
+    let local = crate::points::awaiting();
+    let project = cluster(&local.read("p.yaml"), "");
+    project.write("chain.csv", local.read("chain.csv"));
+    assert_eq!(run(&project, &[]).exits(0).says("submitted").json(), local.run().json());
+    assert!(project.files("results") == local.files("results"));
+}

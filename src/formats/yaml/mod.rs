@@ -11,7 +11,7 @@ mod values;
 pub use de::{read, read_beside};
 pub use parse::parse;
 pub use range::Numbers;
-pub use values::{OneOrMany, ShortOrLong, Spanned};
+pub use values::{InOrder, OneOrMany, ShortOrLong, Spanned};
 
 use crate::diagnostic::Span;
 

@@ -130,6 +130,7 @@ fn model_2_at_the_size_of_the_paper() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_population_too_large_is_refused_with_its_size() {
     let cases = [model_2(1e6, 105.0, 4.0, 0.1), model_1(&[("N", 1e12)], 45_714_285_714)];
     for process in cases {

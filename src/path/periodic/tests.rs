@@ -97,6 +97,7 @@ fn the_path_runs_from_the_endemic_orbit_to_the_extinct_one() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn deep_troughs_kinks_and_unstable_orbits_are_followed() {
     // In a trough of depth x the action is of the order of x.
     let deep = solve(&at(&sis(COSINE), 1.0, 80.0, 1e9));

@@ -128,8 +128,16 @@ impl<'a> Elements<'a> {
         {
             first_pulses.extend(self.each_element([(key, first)], NameRole::Event)?);
         }
+        let mut outcomes = written.outcomes.as_ref().map(|_| Vec::new());
+        for (key, template) in written.outcomes.iter().flat_map(|all| &all.0) {
+            let elements = self.each_element([(key, template)], NameRole::Event)?.into_iter();
+            let condition = |(name, when): (_, Spanned<Expr>)| {
+                (name, template.with(as_condition(template, when.value)))
+            };
+            outcomes.get_or_insert_default().extend(elements.map(condition));
+        }
         let round_initial = written.round_initial;
-        Ok(PlainAmendments { start, extinct, size, period, first_pulses, round_initial })
+        Ok(PlainAmendments { start, extinct, outcomes, size, period, first_pulses, round_initial })
     }
 
     /// The counts of `species` or `start`. A key with fewer indices has the last word.

@@ -160,6 +160,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
                 submitter: this_process(),
                 cache: cache.clone(),
                 stage: node.planned.name.clone(),
+                rows: node.planned.sweep.as_ref().and_then(|sweep| sweep.rows.as_deref().cloned()),
                 forced: node.forced,
                 cores: settings.cores(),
                 jobs: jobs.to_vec(),

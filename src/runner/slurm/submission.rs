@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::cannot;
 use crate::files;
+use crate::pipeline::Rows;
 use crate::store::Key;
 
 /// A whole task, or a batch of its realizations.
@@ -26,6 +27,8 @@ pub struct JobManifest {
     pub submitter: (String, u32),
     pub cache: PathBuf,
     pub stage: String,
+    /// Its points, if they come from a table.
+    pub rows: Option<Rows>,
     pub forced: bool,
     pub cores: usize,
     /// For each job of the array.

@@ -34,6 +34,10 @@ pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<()> {
     let (Some(planned), Some(items)) = (planned, manifest.jobs.get(job)) else {
         return Err(refuse(format!("the manifest has no job {job}")));
     };
+    let resolved = manifest.rows.as_ref().filter(|_| planned.awaited().is_some());
+    let resolved = resolved.map(|rows| pipeline.plan_at(planned, rows, false)).transpose();
+    let resolved = resolved.map_err(|cause| refuse(cause.0))?;
+    let planned = resolved.as_ref().unwrap_or(planned);
     let recipe = &Recipe::new(planned, &|_| unreachable!("a stage with points reads no table"));
     let is_ours = |item: &Item| item.point < planned.tasks() && recipe.key(item.point) == item.key;
     if !items.iter().all(is_ours) {

@@ -134,7 +134,7 @@ impl Stage for FitPrefactor {
             let names = carried.into_iter().chain(["status"]).chain(own.iter().map(|c| c.name));
             names.map(String::from).collect()
         });
-        Layout::main(Shape { columns, ..action })
+        Layout::main(Shape { columns, has_tasks: false, ..action })
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {

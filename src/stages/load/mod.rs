@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::{Check, Failure, Kind, Layout, Output, Shape, Stage, Task};
 use crate::formats::tables::{self, DecimalMark, Delimiter, Dialect, ImportedTable};
 use crate::formats::yaml::{OneOrMany, Spanned};
+use crate::table::Table;
 
 /// Reads a table from a CSV, TSV or Parquet file.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -52,6 +53,10 @@ impl Stage for Load {
         self.content = self.read(check);
         let shape = self.content.as_ref().map(|content| Shape::named(content.table.names()));
         Layout::main(shape.unwrap_or_default())
+    }
+
+    fn known_table(&self) -> Option<&Table> {
+        Some(&self.content.as_ref()?.table)
     }
 
     fn run(&self, _: &Task) -> Result<Output, Failure> {

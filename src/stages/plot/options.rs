@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use chrono::NaiveDate;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -87,6 +88,19 @@ pub struct AxisKeys {
     pub min: Option<f64>,
     /// The high end; by default it follows the data.
     pub max: Option<f64>,
+    /// With `scale: date`, the date of the value 0, as in 2020-03-01. By default it is 1970-01-01.
+    pub origin: Option<Spanned<String>>,
+    /// For a histogram on a log axis of x: show the chance in a factor of ten, and not in a unit.
+    pub per_decade: Option<bool>,
+}
+
+impl AxisKeys {
+    /// The date of the value 0, on an axis of dates.
+    pub fn first_day(&self) -> Option<NaiveDate> {
+        let origin =
+            self.origin.as_ref().map_or(Some(NaiveDate::default()), |text| text.parse().ok());
+        origin.filter(|_| self.scale == Some(ScaleKey::Date))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -95,6 +109,7 @@ pub struct AxisKeys {
 pub enum ScaleKey {
     Linear,
     Log,
+    Date,
 }
 
 #[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -143,6 +158,11 @@ pub struct Series {
     pub color: Option<Color>,
     pub dash: Option<Dash>,
     pub marker: Option<Marker>,
+    /// From 0 to 1. Lower it where many lines lie over each other.
+    pub opacity: Option<f64>,
+    /// The width of a line in points; 1 by default.
+    #[serde(alias = "width")]
+    pub line_width: Option<f64>,
     /// Whether markers are hollow.
     pub open: Option<bool>,
     /// Shows the direction of a `path`.
@@ -171,6 +191,12 @@ pub enum Mark {
     LinePoints,
     /// A line through the rows, in the order of the table.
     Path,
+    /// A line that holds each value until the next x.
+    Steps,
+    /// The area from `low` to `high`, behind all lines.
+    Band,
+    /// A bar for each value of x, which may be text.
+    Bars,
     /// The probability density of x.
     Histogram,
     /// Cells over x and y, coloured by z.
@@ -226,7 +252,12 @@ impl Mark {
 
     /// Whether it joins the rows one after another.
     pub fn joins_rows(self) -> bool {
-        matches!(self, Mark::Line | Mark::LinePoints | Mark::Path)
+        matches!(self, Mark::Line | Mark::LinePoints | Mark::Path | Mark::Steps)
+    }
+
+    /// Whether it fills an area.
+    pub fn is_area(self) -> bool {
+        matches!(self, Mark::Band | Mark::Bars | Mark::Surface)
     }
 
     pub fn is_rule(self) -> bool {

@@ -11,12 +11,15 @@ use crate::diagnostic::Span;
 use crate::expr::{Binary, Term};
 use crate::figure::View;
 use crate::formats::yaml::{ShortOrLong, Spanned};
+use crate::stages::measure::{error_column, has_own_error};
 use crate::stages::rowwise::{check_condition, columns_read};
+use crate::stages::words::check_words;
 use crate::stages::{Check, Input, Shape};
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 const MAX_PANELS: usize = 26;
 const MAX_LEVELS: usize = 100;
+const MAX_WIDTH: f64 = 10.0;
 const MAX_BINS: usize = 10_000;
 
 /// A panel with all that it takes from the figure.
@@ -38,6 +41,13 @@ pub struct FullSeries {
     /// The coordinates that its mark needs, and the whole condition, are filled in.
     pub options: Series,
     pub group: Option<ColumnExpr>,
+}
+
+impl FullPanel {
+    /// Whether x stands for names, and not for numbers.
+    pub fn has_bars(&self) -> bool {
+        self.series.iter().any(|series| series.options.mark == Mark::Bars)
+    }
 }
 
 impl Series {
@@ -105,6 +115,7 @@ fn panel(plot: &PlotKeys, panel: &Spanned<PanelKeys>, check: &mut Check) -> Full
         check.error(view.span, "this panel has two dimensions", "remove `view`, or give `z`");
     }
 
+    check_axes(&axes, series, spatial, panel.span, check);
     let conditions = [&plot.r#where, &panel.r#where];
     let series: Vec<FullSeries> = (series.iter())
         .map(|series| {
@@ -144,7 +155,13 @@ fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Che
         scale: own.scale.or(shared.scale).or(Some(ScaleKey::Linear)),
         min: own.min.or(shared.min),
         max: own.max.or(shared.max),
+        origin: own.origin.or(shared.origin),
+        per_decade: own.per_decade.or(shared.per_decade).filter(|&is_asked| is_asked),
     };
+    if let Some(origin) = axis.origin.as_ref().filter(|_| axis.first_day().is_none()) {
+        let help = "write `scale: date` and a date such as `origin: 2020-03-01`";
+        check.error(origin.span, "`origin` is the date at which an axis of dates has 0", help);
+    }
     if axis.min.zip(axis.max).is_some_and(|(min, max)| min >= max) {
         check.error(span, "`min` is not below `max`", "to reverse an axis, negate its value");
     }
@@ -156,10 +173,36 @@ fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Che
     axis
 }
 
+/// Reports the settings of axes that do not go with what is drawn.
+fn check_axes(
+    axes: &[AxisKeys; 3],
+    series: &[Spanned<Series>],
+    spatial: bool,
+    span: Span,
+    check: &mut Check,
+) {
+    let has = |mark| series.iter().any(|series| series.mark == mark);
+    let is_date = |axis: &AxisKeys| axis.scale == Some(ScaleKey::Date);
+    let can_be_per_decade = has(Mark::Histogram) && axes[0].scale == Some(ScaleKey::Log);
+    if axes.iter().any(|axis| axis.per_decade.is_some()) && !can_be_per_decade {
+        check.error(
+            span,
+            "`per_decade` is for a `histogram` whose x has `scale: log`",
+            "remove it",
+        );
+    }
+    if has(Mark::Bars) && axes[0].scale != Some(ScaleKey::Linear) {
+        check.error(span, "`bars` stand side by side, so x has no `scale`", "remove it");
+    }
+    if is_date(&axes[2]) || spatial && axes.iter().any(is_date) {
+        check.error(span, "only x and y of a flat panel can show dates", "remove `scale: date`");
+    }
+}
+
 /// Which of x, y and z a mark needs.
 fn needs(mark: Mark, spatial: bool) -> [bool; 3] {
     match mark {
-        Mark::Vline | Mark::Histogram => [true, false, false],
+        Mark::Vline | Mark::Histogram | Mark::Band => [true, false, false],
         Mark::Hline => [false, true, false],
         _ => [true, true, spatial || mark.is_field() || mark == Mark::Surface],
     }
@@ -170,7 +213,8 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
     let mark = series.mark;
     let is_curve = mark == Mark::Points || mark.joins_rows();
     let mut error = |message: String, help: &str| check.error(series.span, message, help);
-    if spatial && !is_curve && mark != Mark::Surface {
+    let has_interval = (is_curve || mark == Mark::Bars) && !spatial;
+    if spatial && (!is_curve && mark != Mark::Surface || mark == Mark::Steps) {
         let message = format!("`{mark}` cannot be drawn in three dimensions");
         error(message, "give it a panel without `z`");
     } else if !spatial && mark == Mark::Surface {
@@ -178,6 +222,7 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
         error(message.into(), "give it its own panel");
     }
     let [x, y, z] = needs(mark, spatial);
+    let has_line = !matches!(mark, Mark::Points | Mark::Map) && !mark.is_area();
     let keys = [
         ("x", series.x.is_some(), x),
         ("y", series.y.is_some(), y),
@@ -185,12 +230,14 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
         ("where", series.r#where.is_some(), series.from.is_some()),
         ("grouped", series.grouped == Some(true), !mark.is_field()),
         ("each", series.each.is_some(), mark.joins_rows()),
-        ("error", series.error.is_some(), is_curve && !spatial),
-        ("low", series.low.is_some(), is_curve && !spatial),
-        ("high", series.high.is_some(), is_curve && !spatial),
+        ("error", series.error.is_some(), has_interval),
+        ("low", series.low.is_some(), has_interval || mark == Mark::Band),
+        ("high", series.high.is_some(), has_interval || mark == Mark::Band),
         ("label", series.label.is_some(), mark != Mark::Map),
         ("color", series.color.is_some(), mark != Mark::Map),
-        ("dash", series.dash.is_some(), !matches!(mark, Mark::Points | Mark::Map | Mark::Surface)),
+        ("dash", series.dash.is_some(), has_line),
+        ("line_width", series.line_width.is_some(), has_line && !spatial),
+        ("opacity", series.opacity.is_some(), mark != Mark::Map && !spatial),
         ("marker", series.marker.is_some(), mark.has_markers()),
         ("open", series.open.is_some(), mark.has_markers()),
         ("arrow", series.arrow, mark.joins_rows()),
@@ -211,6 +258,15 @@ fn check_keys(series: &Spanned<Series>, spatial: bool, check: &mut Check) {
     if low.is_some() != high.is_some() || (bar.is_some() && low.is_some()) {
         let message = "error bars take either `error`, or both `low` and `high`";
         error(message.into(), "give one or the other");
+    }
+    if mark == Mark::Band && low.is_none() {
+        error("a `band` needs `low` and `high`".into(), "name the columns of its two edges");
+    }
+    if series.opacity.is_some_and(|opacity| opacity <= 0.0 || opacity > 1.0) {
+        error("`opacity` is above 0, and at most 1".into(), "for some tens of lines, try 0.2");
+    }
+    if series.line_width.is_some_and(|width| width <= 0.0 || width > MAX_WIDTH) {
+        error(format!("`line_width` is above 0, and at most {MAX_WIDTH}"), "give it in points");
     }
     if mark == Mark::Contour && levels.as_ref().is_none_or(|levels| levels.0.len() > MAX_LEVELS) {
         let message = format!("a `contour` needs from 1 to {MAX_LEVELS} `levels`");
@@ -256,11 +312,24 @@ fn complete(
     let all = conditions.iter_mut().chain([&mut full.r#where]).flatten().map(checked);
     let whole = all.reduce(|a, b| Term::Binary(Binary::And, Box::new(a), Box::new(b)));
     full.r#where = whole.map(|value| Spanned { value, span: Span::default() });
+    if full.error.is_none() && full.low.is_none() && !spatial {
+        full.error = stated_error(&full, check);
+    }
     let Series { x, y, z, each, error, low, high, .. } = &mut full;
     for value in [x, y, z, each, error, low, high, &mut group].into_iter().flatten() {
         check_value(value, from.as_ref(), check);
     }
     FullSeries { options: full, group }
+}
+
+/// The column that a simulation has for the error of y, if that is drawn as markers or bars.
+fn stated_error(series: &Series, check: &Check) -> Option<ColumnExpr> {
+    let (y, shape) = (series.y.as_ref()?, check.shape(series.from.as_ref()?));
+    let Term::Variable(name) = &y.value else { return None };
+    let column = error_column(name);
+    let is_shown = series.mark.has_markers() || series.mark == Mark::Bars;
+    let is_own = shape.is_sampled && has_own_error(name) && !shape.has_parameter(&column);
+    (is_shown && is_own && shape.columns?.contains(&column)).then(|| y.with(Term::Variable(column)))
 }
 
 /// Reports the names in `value` that the table lacks. A detail table has no columns for parameters
@@ -290,6 +359,7 @@ fn check_value(value: &mut ColumnExpr, from: Option<&Input>, check: &mut Check) 
         value.value = folded;
     }
 
+    check_words(check, value, &shape);
     for name in columns_read(value, &|name| !shape.has_parameter(name)) {
         check.operand(from, name, value.span);
     }

@@ -7,7 +7,7 @@ use super::options::{ColumnExpr, GroupKeys, LabelText, Mark, Series};
 use super::resolve::{FullPanel, FullSeries};
 use super::traces::GroupValue;
 use crate::expr::Term;
-use crate::figure::{Axis, Color, Dash, Entry, Label, Marker, Style};
+use crate::figure::{Axis, BAND_OPACITY, Color, Dash, Entry, Label, Marker, Style};
 
 /// More ordered groups than this get a colour bar in place of a legend.
 const MAX_ORDERED_ENTRIES: usize = 12;
@@ -70,7 +70,13 @@ impl<'a> Groups<'a> {
     pub fn color_bar(&self) -> Option<Axis> {
         let (numbers, log) = self.continuous()?;
         let label = with_unit(name(&self.group.label, Some(&self.group.value)), &self.group.unit);
-        Some(Axis { label, log, min: numbers.first().copied(), max: numbers.last().copied() })
+        Some(Axis {
+            label,
+            log,
+            min: numbers.first().copied(),
+            max: numbers.last().copied(),
+            ..Axis::default()
+        })
     }
 
     /// A group's colour and marker, and how often the palette was used up before it.
@@ -135,7 +141,8 @@ impl Styles<'_> {
         let color = match look {
             Some((color, ..)) => color,
             None if any_grouped || mark.is_rule() || has_map => Color::BLACK,
-            None => Color::nth(earlier(|mark| !mark.is_rule())),
+            // A band has the colour of the series after it.
+            None => Color::nth(earlier(|mark| !mark.is_rule() && mark != Mark::Band)),
         };
         // Under groups, the first series of markers is filled and the second hollow.
         // Later ones cannot differ in fill, so they give up the shapes of their groups.
@@ -157,6 +164,8 @@ impl Styles<'_> {
             line: (mark != Mark::Points).then(|| series.dash.unwrap_or(dash)),
             marker: mark.has_markers().then(|| series.marker.unwrap_or(marker)),
             open: series.open.unwrap_or(any_grouped && marked == 1),
+            width: series.line_width,
+            opacity: series.opacity.or((mark == Mark::Band).then_some(BAND_OPACITY)),
         }
     }
 
@@ -167,7 +176,7 @@ impl Styles<'_> {
         let entry = |index: usize, key: Option<&GroupValue>, label: Label| Entry {
             label,
             style: self.style(index, key),
-            patch: all[index].options.mark == Mark::Surface,
+            patch: all[index].options.mark.is_area(),
         };
         // The series that shows most of a group's look stands for the group.
         let telling = |series: &FullSeries| {

@@ -4,17 +4,18 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 
+use chrono::NaiveDate;
 use itertools::Itertools;
 
 use super::options::{ColumnExpr, Mark, Series};
-use super::resolve::FullSeries;
+use super::resolve::{FullPanel, FullSeries};
 use crate::expr::{Term, format_number};
 use crate::figure::Xyz;
 use crate::numeric::significant;
 use crate::stages::Failure;
 use crate::stages::matching::rows_where;
 use crate::stages::rowwise::{Rowwise, no_column};
-use crate::table::{Cell, Table};
+use crate::table::{Cell, Table, Type};
 
 /// The value that tells a group from the others.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,25 +64,47 @@ pub struct Trace {
     pub points: Vec<Xyz>,
     /// One for each point, or none.
     pub intervals: Vec<[f64; 2]>,
+    /// The same: the name that x stands for, in a panel of bars.
+    pub categories: Vec<GroupValue>,
 }
 
 /// The traces of a series, by group. `runs` names the columns that tell the runs in a detail table
-/// apart, which a path must not join; `log_x` makes the bins of a histogram grow by ratio.
+/// apart, which a path must not join.
 pub fn traces(
     series: &FullSeries,
     table: &Table,
     runs: &[String],
-    log_x: bool,
+    panel: &FullPanel,
 ) -> Result<Vec<Trace>, Failure> {
     let options = &series.options;
     let column =
         |value: &Option<ColumnExpr>| value.as_ref().map(|value| numbers(value, table)).transpose();
-    let coordinates = [column(&options.x)?, column(&options.y)?, column(&options.z)?];
+    let on_axis = |value: &Option<ColumnExpr>, axis: usize| {
+        let dates = value
+            .as_ref()
+            .zip(panel.axes[axis].first_day())
+            .and_then(|(value, origin)| days(value, table, origin));
+        dates.map_or_else(|| column(value), |days| days.map(Some))
+    };
+    // Categories have their places here in the order in which the table has them.
+    let is_named = panel.has_bars() && !options.mark.is_rule();
+    let names = if is_named { keys(&options.x, table)? } else { Vec::new() };
+    let first = |name: &Option<GroupValue>| {
+        name.as_ref()
+            .and(names.iter().position(|other| other == name))
+            .map_or(f64::NAN, |row| row as f64)
+    };
+    let x =
+        if is_named { Some(names.iter().map(first).collect()) } else { on_axis(&options.x, 0)? };
+    let (error, low, high) =
+        (column(&options.error)?, column(&options.low)?, column(&options.high)?);
+    let middle =
+        || low.iter().flatten().zip(high.iter().flatten()).map(|(a, b)| a.midpoint(*b)).collect();
+    let y = if options.mark == Mark::Band { Some(middle()) } else { on_axis(&options.y, 1)? };
+    let coordinates: [Option<Vec<f64>>; 3] = [x, y, column(&options.z)?];
     let point = |row: usize| {
         coordinates.each_ref().map(|values| values.as_ref().map_or(f64::NAN, |v| v[row]))
     };
-    let (error, low, high) =
-        (column(&options.error)?, column(&options.low)?, column(&options.high)?);
     let interval = |row: usize| match (&error, &low, &high) {
         (Some(error), ..) => Some([-1.0, 1.0].map(|side| point(row)[1] + side * error[row].abs())),
         (_, Some(low), Some(high)) => Some([low[row], high[row]]),
@@ -98,6 +121,7 @@ pub fn traces(
 
     let mut traces = Vec::new();
     for ((group, _), mut rows) in split {
+        rows.retain(|&row| !is_named || names[row].is_some());
         match options.mark {
             Mark::Points | Mark::Histogram => {}
             Mark::Path => one_run(options, table, runs, &rows)?,
@@ -106,7 +130,7 @@ pub fn traces(
                 rows.sort_by(|&a, &b| point(a)[axis].total_cmp(&point(b)[axis]));
                 rows.dedup_by_key(|row| point(*row)[axis].to_bits());
             }
-            Mark::Line | Mark::LinePoints | Mark::Map | Mark::Contour | Mark::Surface => {
+            _ => {
                 // The last coordinate is a function of those before it.
                 let place =
                     |row| [point(row)[0], if options.z.is_some() { point(row)[1] } else { 0.0 }];
@@ -114,18 +138,32 @@ pub fn traces(
                 rows.sort_by(|&a, &b| place(a).partial_cmp(&place(b)).unwrap_or(Ordering::Equal));
                 rows.dedup_by_key(|row| point(*row).map(f64::to_bits));
                 if let Some(pair) = rows.windows(2).find(|pair| place(pair[0]) == place(pair[1])) {
-                    return Err(ambiguity(options.mark, table, pair, place(pair[0])[0]));
+                    let name = names.get(pair[0]).cloned().flatten();
+                    let x = name.unwrap_or(GroupValue::Number(place(pair[0])[0]));
+                    return Err(ambiguity(options.mark, table, pair, &x));
                 }
             }
         }
         let points = rows.iter().map(|&row| point(row)).collect();
+        let categories = rows.iter().filter_map(|&row| names.get(row)?.clone()).collect();
         let intervals = rows.into_iter().filter_map(interval).collect();
-        traces.push(Trace { group, points, intervals });
-    }
-    if options.mark == Mark::Histogram {
-        into_histograms(&mut traces, options.bins, log_x);
+        traces.push(Trace { group, points, intervals, categories });
     }
     Ok(traces)
+}
+
+/// The days since `origin`, if the value is a column of text, which must then be dates.
+fn days(value: &ColumnExpr, table: &Table, origin: NaiveDate) -> Option<Result<Vec<f64>, Failure>> {
+    let Term::Variable(name) = &value.value else { return None };
+    let day = |cell: Cell| {
+        let Some(text) = cell.text() else { return Ok(f64::NAN) };
+        let unread =
+            |_| Failure(format!("`{name}` holds `{text}`, which is no date such as 2020-03-01"));
+        Ok((text.parse::<NaiveDate>().map_err(unread)? - origin).num_days() as f64)
+    };
+    Some(
+        table.column(name).filter(|values| values.kind() == Type::Text)?.cells().map(day).collect(),
+    )
 }
 
 /// The value of an expression in each row; NaN where it reads a null or is not finite.
@@ -156,17 +194,18 @@ fn keys(value: &Option<ColumnExpr>, table: &Table) -> Result<Vec<Option<GroupVal
 }
 
 /// Says why two rows at one place cannot both be drawn, and what would tell them apart.
-fn ambiguity(mark: Mark, table: &Table, rows: &[usize], x: f64) -> Failure {
+fn ambiguity(mark: Mark, table: &Table, rows: &[usize], x: &GroupValue) -> Failure {
     let differs = table.columns().iter().find(|c| c.values.get(rows[0]) != c.values.get(rows[1]));
     let name = differs.map_or("", |column| &column.name);
     let remedy = match mark {
         Mark::Map | Mark::Contour => "choose one with `where`".to_owned(),
-        Mark::Surface => format!("add `group: {name}`, or choose one with `where`"),
+        Mark::Surface | Mark::Band | Mark::Bars => {
+            format!("add `group: {name}`, or choose one with `where`")
+        }
         _ => format!(
             "add `group: {name}` or `each: {name}`, choose one with `where`, or use `mark: path`"
         ),
     };
-    let x = format_number(x);
     Failure(format!("several rows lie at x = {x}, and differ in `{name}`: {remedy}"))
 }
 
@@ -182,41 +221,5 @@ fn one_run(series: &Series, table: &Table, runs: &[String], rows: &[usize]) -> R
              add `group: {name}` or `each: {name}`, or choose one with `where`"
         ))),
         None => Ok(()),
-    }
-}
-
-/// Replaces each trace with the outline of the density of its x, on bins that all of them share.
-fn into_histograms(traces: &mut [Trace], bins: Option<usize>, log: bool) {
-    let samples = |trace: &Trace| -> Vec<f64> {
-        let xs = trace.points.iter().map(|point| if log { libm::log(point[0]) } else { point[0] });
-        xs.filter(|x| x.is_finite()).collect()
-    };
-    let samples: Vec<Vec<f64>> = traces.iter().map(samples).collect();
-    let all = || samples.iter().flatten().copied();
-    let (Some(mut low), Some(mut high)) = (all().reduce(f64::min), all().reduce(f64::max)) else {
-        return;
-    };
-    // Rice's rule.
-    let most = samples.iter().map(Vec::len).max().unwrap_or(1);
-    let mut bins = bins.unwrap_or((2.0 * libm::cbrt(most as f64)).ceil() as usize);
-    if low == high || (high - low < 1e15 && all().all(|x| x.fract() == 0.0)) {
-        // Whole numbers get bins of a whole width, or some bins would hold more than others.
-        let width = ((high - low + 1.0) / bins as f64).ceil();
-        bins = ((high - low + 1.0) / width).ceil() as usize;
-        (low, high) = (low - 0.5, low - 0.5 + width * bins as f64);
-    }
-    let width = high / bins as f64 - low / bins as f64;
-    let edge =
-        |i: usize| Some(low + width * i as f64).map_or(0.0, |x| if log { libm::exp(x) } else { x });
-    for (trace, samples) in traces.iter_mut().zip(&samples) {
-        let mut counts = vec![0_usize; bins];
-        samples.iter().for_each(|x| counts[(((x - low) / width) as usize).min(bins - 1)] += 1);
-        let total = trace.points.iter().filter(|point| !point[0].is_nan()).count() as f64;
-        let tops = counts.iter().enumerate().flat_map(|(i, &count)| {
-            let density = count as f64 / total / (edge(i + 1) - edge(i));
-            [[edge(i), density], [edge(i + 1), density]]
-        });
-        let outline = [[edge(0), 0.0]].into_iter().chain(tops).chain([[edge(bins), 0.0]]);
-        trace.points = outline.map(|[x, y]| [x, y, f64::NAN]).collect();
     }
 }

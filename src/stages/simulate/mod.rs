@@ -2,6 +2,7 @@
 
 mod audit;
 mod cross_check;
+mod ends;
 mod exact;
 mod moments;
 mod sampling;
@@ -11,6 +12,7 @@ mod summary;
 mod versions;
 mod work;
 
+use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
 use std::time::Duration;
@@ -18,15 +20,18 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::ends::{Endings, SampleDetail};
+use self::moments::Moments;
 use self::sampling::Sampling;
 use self::summary::{MAIN, SAMPLES, summarise};
 use super::advice::{Advice, barrier};
 use super::dynamics;
 use super::features::Engine;
 use super::moments::MOMENTS;
+use super::outcomes::{self, FINAL, Quantiles, SURVIVAL};
 use super::periodic::{FirstPulse, Periodic};
 use super::{
-    Check, Failure, Kind, Layout, Output, Pieces, Point, Shape, Stage, TableSpec, Task, tallies,
+    Check, Failure, Kind, Layout, Output, Pieces, Point, Shape, Stage, TableSpec, Task, estimates,
 };
 use crate::diagnostic::{Diagnostic, Span};
 use crate::formats::yaml::{Numbers, Spanned};
@@ -60,6 +65,15 @@ pub struct Simulate {
     times: Option<Spanned<Numbers>>,
     /// With `times`, how many runs to publish whole: 10 if left out.
     trajectories: Option<Spanned<u64>>,
+    /// Chances such as `[0.5, 0.95]`, for quantiles of the time, and with `times` of the state.
+    #[serde(default)]
+    quantiles: Quantiles,
+    /// Further tables to make.
+    #[serde(default)]
+    details: BTreeSet<SampleDetail>,
+    /// Whether realization k has the same random stream at every point.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    paired: bool,
     /// A point that is forecast to take more days of one core is refused: 30 if left out.
     #[serde(default, skip_serializing)]
     max_cpu_days: Option<Spanned<f64>>,
@@ -73,17 +87,20 @@ pub struct Simulate {
 }
 
 pub const KIND: Kind = Kind {
-    extent_options: &["realizations", "trajectories"],
+    extent_options: &["realizations", "trajectories", "quantiles"],
+    pairing_option: Some("paired"),
     reported_options: &["method", "realizations"],
     per_point: true,
     seeded: true,
     oldest_version: 1,
-    model_columns: tallies::COLUMNS,
+    model_columns: estimates::COLUMNS,
     tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "samples", columns: SAMPLES },
         TableSpec { name: "moments", columns: MOMENTS },
         TableSpec { name: "trajectories", columns: moments::TRAJECTORIES },
+        TableSpec { name: "final", columns: FINAL },
+        TableSpec { name: "survival", columns: SURVIVAL },
         TableSpec { name: "estimate", columns: splitting::ESTIMATE },
     ],
     ..Kind::of::<Simulate>("simulate", 2)
@@ -125,16 +142,26 @@ impl Stage for Simulate {
             Sampling::Splitting => Engine::Splitting,
         };
         engine.check_features(check);
-        let mut layout = Layout::main(tallies::shape(MAIN, check.model(), true));
+        let mut layout = Layout::main(estimates::shape(MAIN, &self.estimates(check.model()), true));
         if self.method == Sampling::Splitting {
             self.check_splitting(check);
             return layout.detail("estimate", Shape::of(splitting::ESTIMATE));
         }
-        if let Some(limit) = self.max_time.as_ref().filter(|limit| limit.value <= 0.0) {
-            check.error(limit.span, "`max_time` is not positive", "leave it out for no limit");
+        let model = check.model();
+        self.quantiles.check(check);
+        if let Some(limit) = &self.max_time {
+            outcomes::check_max_time(check, limit, self.times.is_some());
         }
-        if check.model().extinct.is_some() {
-            layout = layout.detail("samples", Shape::of(SAMPLES));
+        if model.can_end() {
+            let columns = SAMPLES.len() - usize::from(model.outcomes.is_empty());
+            layout = layout.detail("samples", Shape::of(&SAMPLES[..columns]));
+        }
+        for detail in &self.details {
+            outcomes::check_can_end(check, "details");
+            layout = match detail {
+                SampleDetail::Final => layout.detail("final", outcomes::final_shape(model, FINAL)),
+                SampleDetail::Survival => layout.detail("survival", Shape::of(SURVIVAL)),
+            };
         }
         let Some(times) = &self.times else {
             dynamics::check_extinct(check);
@@ -145,14 +172,12 @@ impl Stage for Simulate {
             return layout;
         };
         dynamics::check_times(check, times);
-        if let Some(limit) = &self.max_time {
-            let help = "runs end at the last of the times: remove it";
-            check.error(limit.span, "`max_time` does not go with `times`", help);
-        }
         self.trajectories.get_or_insert(unwritten(DEFAULT_TRAJECTORIES));
         self.shadowed = moments::shadowed(check);
         let columns = Shape::named(moments::trajectory_columns(check.model(), &self.shadowed));
-        layout.detail("moments", Shape::of(MOMENTS)).detail("trajectories", columns)
+        layout
+            .detail("moments", super::moments::shape(&self.quantiles))
+            .detail("trajectories", columns)
     }
 
     fn unchanged_since(&self, model: &Model) -> Option<u32> {
@@ -193,12 +218,8 @@ impl Stage for Simulate {
             Ok(experiment) => experiment,
             Err(_) if self.window.is_some() => return Ok(Output::default()),
             Err(none) => {
-                return Ok(tallies::with_means(
-                    none.row(MAIN, &[]),
-                    task.point().model,
-                    &[],
-                    Some(&[]),
-                ));
+                let names = self.estimates(task.point().model);
+                return Ok(none.row(MAIN, &[]).with_estimates(&names, &[], Some(&[])));
             }
         };
         if self.method == Sampling::Splitting && self.window.is_none() {
@@ -208,16 +229,14 @@ impl Stage for Simulate {
         let wanted = self.window.clone().unwrap_or(0..self.count());
         let work = exact::complete(task, &experiment, &method, self.count(), wanted.clone())?;
         if self.window.is_none() {
-            return summarise(
-                &work,
-                &experiment,
-                &method,
-                self.trajectories.as_deref().copied(),
-                &self.shadowed,
-            );
+            let moments = (self.trajectories.as_ref())
+                .map(|count| Moments::new(&experiment, **count, &self.quantiles, &self.shadowed));
+            let endings = Endings::new(&experiment, &self.quantiles, &self.details);
+            return summarise(&work, &experiment, &method, moments, endings);
         }
         let blocks = work.among(wanted).collect::<Result<Vec<_>, _>>()?;
-        Ok(Output::default().detail("samples", exact::samples(&blocks.concat())))
+        let samples = exact::samples(&blocks.concat(), task.point().model, &experiment.process);
+        Ok(Output::default().detail("samples", samples))
     }
 
     fn cost(&self, task: &Task, budget: Duration) -> Option<f64> {
@@ -252,13 +271,20 @@ impl Simulate {
         self.realizations.as_deref().copied().unwrap_or(DEFAULT_REALIZATIONS)
     }
 
+    /// The columns that follow those of every simulation.
+    fn estimates(&self, model: &Model) -> Vec<String> {
+        let chances = outcomes::probability_columns(model, false);
+        [estimates::tally_columns(model), chances, self.quantiles.time_columns(model)].concat()
+    }
+
     fn times(&self) -> &[f64] {
         self.times.as_ref().map_or(&[], |times| &times.value.0)
     }
 
     fn experiment(&self, task: &Task) -> Result<Result<Experiment, dynamics::NoValue>, Failure> {
-        let process = task.process()?;
-        Ok(dynamics::start(task, &process, DEFAULT_MEMORY)?.map(|start| Experiment {
+        let (process, start) = dynamics::begin(task, DEFAULT_MEMORY)?;
+        Ok(start.map(|start| Experiment {
+            keeps_end: !process.ends.is_empty() || self.details.contains(&SampleDetail::Final),
             periodic: self.periodic.events(task, &process),
             max_time: self.max_time.as_deref().copied(),
             times: self.times().to_vec(),
@@ -294,6 +320,9 @@ impl Simulate {
             ("max_time", self.max_time.as_ref().map(|limit| limit.span)),
             ("times", self.times.as_ref().map(|times| times.span)),
             ("trajectories", self.trajectories.as_ref().map(|count| count.span)),
+            ("outcomes", check.model().outcomes.first().map(|_| check.place_of(&["outcomes"]))),
+            ("quantiles", self.quantiles.levels().first().map(|_| check.place_of(&["quantiles"]))),
+            ("details", self.details.first().map(|_| check.place_of(&["details"]))),
         ];
         let help = "splitting gives only the mean time, with every event at random: \
                     remove the key, or use `method: auto` or `kind: solve_master`";

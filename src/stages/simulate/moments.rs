@@ -1,11 +1,12 @@
 //! The tables of a simulation with `times`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use crate::model::Model;
 use crate::numeric::welford::Welford;
 use crate::simulate::{Experiment, Realization};
-use crate::stages::moments::{names, table, with_growth};
+use crate::stages::moments::{Moment, names, quantiles, table, with_growth};
+use crate::stages::outcomes::Quantiles;
 use crate::stages::{Check, ColumnSpec, Output};
 use crate::table::Table;
 use crate::table::Type::{Float, Int};
@@ -34,6 +35,10 @@ pub struct Moments<'a> {
     experiment: &'a Experiment,
     /// For each time, in the order of [`names`].
     sums: Vec<Welford>,
+    /// With quantiles: how often each value came, by its bits.
+    tables: Vec<HashMap<u64, f64>>,
+    quantiles: &'a Quantiles,
+    shadowed: &'a [String],
     trajectories: u64,
     /// The states and the tallies of the first runs.
     kept: Vec<i64>,
@@ -43,12 +48,23 @@ pub struct Moments<'a> {
 }
 
 impl<'a> Moments<'a> {
-    pub fn new(experiment: &'a Experiment, trajectories: u64) -> Moments<'a> {
+    pub fn new(
+        experiment: &'a Experiment,
+        trajectories: u64,
+        quantiles: &'a Quantiles,
+        shadowed: &'a [String],
+    ) -> Moments<'a> {
         let width = names(&experiment.process).len();
         let sums = vec![Welford::default(); width * experiment.times.len()];
         Moments {
             experiment,
+            tables: vec![
+                HashMap::new();
+                if quantiles.levels().is_empty() { 0 } else { sums.len() }
+            ],
             sums,
+            quantiles,
+            shadowed,
             trajectories,
             kept: Vec::new(),
             kept_tallies: Vec::new(),
@@ -59,6 +75,7 @@ impl<'a> Moments<'a> {
     pub fn add(&mut self, realization: &Realization) {
         let process = &self.experiment.process;
         let (mut sums, mut state) = (self.sums.iter_mut(), Vec::new());
+        let mut tables = self.tables.iter_mut();
         let (mut before, tallies) = (&[][..], process.tallies.len());
         for (time, counts) in realization.states.chunks(process.species.len()).enumerate() {
             let totals = &realization.tallies[time * tallies..][..tallies];
@@ -74,7 +91,12 @@ impl<'a> Moments<'a> {
             });
             let values = state.iter().copied().chain(observed).chain(with_growth(totals, before));
             before = totals;
-            values.zip(&mut sums).for_each(|(value, sums)| sums.add(value));
+            for (value, sums) in values.zip(&mut sums) {
+                sums.add(value);
+                if let Some(table) = tables.next() {
+                    *table.entry(value.to_bits()).or_default() += 1.0;
+                }
+            }
         }
         if realization.number < self.trajectories {
             self.kept.extend(&realization.states);
@@ -82,13 +104,18 @@ impl<'a> Moments<'a> {
         }
     }
 
-    pub fn add_tables(self, output: Output, shadowed: &[String]) -> Output {
+    pub fn add_tables(self, output: Output) -> Output {
         let Experiment { process, times, .. } = self.experiment;
-        let moments = table(
-            process,
-            times,
-            self.sums.iter().map(|sums| (sums.mean, sums.standard_deviation())),
-        );
+        let moment = |(row, sums): (usize, &Welford)| {
+            let counts =
+                self.tables.get(row).filter(|_| sums.mean.is_finite()).into_iter().flatten();
+            let mut weighted = Vec::from_iter(counts.map(|(bits, n)| (f64::from_bits(*bits), *n)));
+            weighted.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let quantiles = quantiles(&weighted, self.quantiles.levels());
+            Moment { mean: sums.mean, deviation: sums.standard_deviation(), quantiles }
+        };
+        let moments = Vec::from_iter(self.sums.iter().enumerate().map(moment));
+        let moments = table(process, times, &moments, self.quantiles);
         let states = || self.kept.chunks(process.species.len());
         let rows = || 0..states().len();
         let mut trajectories = Table::new()
@@ -102,7 +129,7 @@ impl<'a> Moments<'a> {
             states().map(|state| Vec::from_iter(state.iter().map(|&count| count as f64))),
         );
         for (name, formula) in
-            process.observables.iter().filter(|(name, _)| !shadowed.contains(name))
+            process.observables.iter().filter(|(name, _)| !self.shadowed.contains(name))
         {
             trajectories = trajectories
                 .with(name, Vec::from_iter(reals.iter().map(|state| formula.eval(state))));

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::numeric::welford::Welford;
 
+/// The standard normal quantile of 0.975.
+pub const Z_95: f64 = 1.959963984540054;
+
 #[derive(Default)]
 pub struct Times {
     pub sums: Welford,

@@ -1,17 +1,16 @@
 //! The tables of an exact simulation.
 
+use super::ends::Endings;
 use super::exact::samples;
 use super::moments::Moments;
-use super::statistics::Times;
+use super::statistics::{Times, Z_95};
 use super::work::Work;
 use crate::numeric::welford::Welford;
 use crate::simulate::{ExactMethod, Experiment, Realization};
-use crate::stages::{ColumnSpec, Failure, Output, tallies};
+use crate::stages::estimates::tally_columns;
+use crate::stages::{ColumnSpec, Failure, Output};
 use crate::table::Cell;
 use crate::table::Type::{Float, Int, Text};
-
-/// The standard normal quantile of 0.975.
-const Z_95: f64 = 1.959963984540054;
 
 /// Below this many effective runs the standard error is itself uncertain by a fifth or more. It is
 /// the tail's fault if they are also below this share of all: exponential times are worth a half.
@@ -39,6 +38,7 @@ pub const MAIN: &[ColumnSpec] = &[
 pub const SAMPLES: &[ColumnSpec] = &[
     ColumnSpec::new("realization", Int, "The number of the run, from 0."),
     ColumnSpec::new("time", Float, "When it was extinct; null if it was censored."),
+    ColumnSpec::new("outcome", Text, "With `outcomes`: the one with which it ended."),
 ];
 
 /// Takes the realizations in order, so that sums are the same bits however they were made.
@@ -46,17 +46,17 @@ pub fn summarise(
     work: &Work,
     experiment: &Experiment,
     method: &ExactMethod,
-    trajectories: Option<u64>,
-    shadowed: &[String],
+    mut moments: Option<Moments>,
+    mut endings: Endings,
 ) -> Result<Output, Failure> {
-    let can_end = experiment.process.extinct.is_some();
-    let mut moments = trajectories.map(|count| Moments::new(experiment, count));
+    let (model, can_end) = (work.task.point().model, experiment.process.extinct.is_some());
     let (mut times, mut events) = (Times::default(), 0);
     let mut totals = vec![Welford::default(); experiment.process.tallies.len()];
     for block in work.blocks() {
         let block: Vec<Realization> = block?;
         for realization in &block {
             times.add(realization.time);
+            endings.add(realization);
             events += realization.events as i64;
             // A run that is stuck for ever has no end at which to read them.
             let last = realization.tallies.rchunks(totals.len().max(1)).next().unwrap_or_default();
@@ -65,7 +65,7 @@ pub fn summarise(
             moments.iter_mut().for_each(|moments| moments.add(realization));
         }
         if can_end {
-            work.task.host.stream("samples", samples(&block))?;
+            work.task.host.stream("samples", samples(&block, model, &experiment.process))?;
         }
     }
     let mut cells: Vec<(&str, Cell)> = vec![
@@ -88,13 +88,13 @@ pub fn summarise(
             ("median_time", median.into()),
         ]);
     }
-    let output = match moments {
-        Some(moments) => moments.add_tables(Output::row(MAIN, "ok", &cells), shadowed),
-        None => Output::row(MAIN, if times.censored == 0 { "ok" } else { "censored" }, &cells),
-    };
+    let is_ok = times.censored == 0 || moments.is_some() || !model.outcomes.is_empty();
+    let output = Output::row(MAIN, if is_ok { "ok" } else { "censored" }, &cells);
+    let output = moments.into_iter().fold(output, |output, moments| moments.add_tables(output));
     let (means, errors): (Vec<_>, Vec<_>) =
         totals.iter().map(|sums| (sums.mean, sums.standard_error())).unzip();
-    let output = tallies::with_means(output, work.task.point().model, &means, Some(&errors));
+    let output = output.with_estimates(&tally_columns(model), &means, Some(&errors));
+    let output = endings.add_to(output, model);
     let spread = times.sums.standard_deviation() / times.sums.mean;
     let count = work.count as f64;
     let effective_runs = count / (1.0 + spread * spread * (count - 1.0) / count);

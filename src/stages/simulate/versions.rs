@@ -23,7 +23,7 @@ pub fn is_unchanged(model: &Model) -> bool {
         StartRule::QuasiStationary => false,
     };
     // The observables have come into `trajectories`.
-    is_same_start && !model.has_guard() && model.observables.is_empty()
+    is_same_start && !model.has_guard() && model.observables.is_empty() && model.outcomes.is_empty()
 }
 
 /// Whether `direct` takes the way that it took in version 1, with so many `times`.

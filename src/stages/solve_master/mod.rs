@@ -1,5 +1,7 @@
 //! `kind: solve_master`: the exact law of the time to extinction, and the distribution over time.
 
+mod ends;
+mod moments;
 mod versions;
 
 use std::collections::BTreeSet;
@@ -8,21 +10,21 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::ends::Questions;
 use super::advice::Advice;
 use super::dynamics::{
-    NoValue, check_extinct, check_forcing_settles, check_start, check_times, start,
+    NoValue, begin, check_extinct, check_forcing_settles, check_start, check_times,
 };
 use super::features::Engine;
-use super::moments::{self, MOMENTS};
+use super::moments::MOMENTS;
+use super::outcomes::{self, FINAL, Quantiles, SURVIVAL};
 use super::periodic::{FirstPulse, Periodic};
 use super::{
-    Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task, tallies,
+    Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task, estimates,
 };
-use crate::expr::Term;
 use crate::formats::yaml::{Numbers, Spanned};
 use crate::master::{DEFAULT_MEMORY, Distribution, Equation, Evolution, Extinction, MasterError};
 use crate::model::{Model, Process, Start, StartRule};
-use crate::numeric::dense::dot;
 use crate::simulate::Experiment;
 use crate::table::Type::{Float, Int};
 use crate::table::{Agreement, Cell, Table};
@@ -37,6 +39,13 @@ pub struct SolveMaster {
     periodic: Periodic,
     /// When to record the whole distribution, in the table `distribution`.
     times: Option<Spanned<Numbers>>,
+    /// The time by which the chances of the outcomes, and the tallies, are wanted.
+    max_time: Option<Spanned<f64>>,
+    /// `false` leaves out the mean time, which can cost far more than `max_time` or `times` does.
+    mean_time: Option<Spanned<bool>>,
+    /// Chances such as `[0.5, 0.95]`, for quantiles of the time, and with `times` of the state.
+    #[serde(default)]
+    quantiles: Quantiles,
     /// The detail tables to make beside that of `times`. `[]` keeps a large sweep small.
     #[serde(default = "all_details")]
     details: BTreeSet<MasterDetail>,
@@ -50,6 +59,10 @@ pub struct SolveMaster {
 enum MasterDetail {
     /// The distribution that the survivors approach.
     QuasiStationary,
+    /// The states in which the process ends.
+    Final,
+    /// The chance that it has not ended, over time.
+    Survival,
 }
 
 fn all_details() -> BTreeSet<MasterDetail> {
@@ -75,15 +88,20 @@ const DISTRIBUTION: &[ColumnSpec] = &[
     ColumnSpec::new("probability", Float, "The probability of the state"),
 ];
 
+const EXACT_FINAL: &[ColumnSpec] = FINAL.split_at(3).0;
+const EXACT_SURVIVAL: &[ColumnSpec] = SURVIVAL.split_at(2).0;
+
 pub const KIND: Kind = Kind {
     residual_columns: &["truncation_error"],
     per_point: true,
-    model_columns: tallies::COLUMNS.split_at(1).0,
+    model_columns: estimates::COLUMNS.split_at(3).0,
     tables: &[
         TableSpec { name: "", columns: MAIN },
         TableSpec { name: "quasi_stationary", columns: DISTRIBUTION.split_at(1).1 },
         TableSpec { name: "distribution", columns: DISTRIBUTION },
         TableSpec { name: "moments", columns: MOMENTS },
+        TableSpec { name: "final", columns: EXACT_FINAL },
+        TableSpec { name: "survival", columns: EXACT_SURVIVAL },
     ],
     ..Kind::of::<SolveMaster>("solve_master", 2)
 };
@@ -93,7 +111,7 @@ impl Stage for SolveMaster {
         if model.start != StartRule::Wkb {
             model.size = None;
         }
-        if model.tallies.is_empty() || self.times.is_none() {
+        if !self.has_moments(model) {
             model.observables.clear();
         }
     }
@@ -111,22 +129,40 @@ impl Stage for SolveMaster {
             check.error(memory.span, "`max_memory` must be at least 0.01", "give it in GB");
         }
         self.max_memory.take_if(|memory| memory.value == DEFAULT_MEMORY);
+        self.mean_time.take_if(|is_wanted| is_wanted.value);
+        if let (Some(key), None, None) = (&self.mean_time, &self.max_time, &self.times) {
+            check.error(key.span, "nothing is left to solve for", "give `max_time` or `times`");
+        }
 
         let states = || model.species.keys().map(String::as_str).chain(["probability"]);
-        let mut layout = Layout::main(tallies::shape(MAIN, model, false));
-        if model.extinct.is_some() && self.details.contains(&MasterDetail::QuasiStationary) {
+        let mut layout = Layout::main(estimates::shape(MAIN, &self.estimates(model), false));
+        self.quantiles.check(check);
+        if let Some(limit) = &self.max_time {
+            outcomes::check_max_time(check, limit, self.times.is_some());
+        }
+        if self.details.contains(&MasterDetail::Final) {
+            outcomes::check_can_end(check, "details");
+            layout = layout.detail("final", outcomes::final_shape(model, EXACT_FINAL));
+        }
+        if self.details.contains(&MasterDetail::Survival) {
+            outcomes::check_can_end(check, "details");
+            layout = layout.detail("survival", Shape::of(EXACT_SURVIVAL));
+        }
+        if model.can_end() && self.details.contains(&MasterDetail::QuasiStationary) {
             layout = layout.detail("quasi_stationary", Shape::named(states()));
         }
         if let Some(times) = &self.times {
             check_times(check, times);
             let columns = [TIME.name].into_iter().chain(states());
             layout = layout.detail("distribution", Shape::named(columns));
-            if !model.tallies.is_empty() {
-                layout = layout.detail("moments", Shape::of(MOMENTS));
+            if self.has_moments(model) {
+                layout = layout.detail("moments", super::moments::shape(&self.quantiles));
             }
         } else {
             check_extinct(check);
-            check_forcing_settles(check);
+            if self.max_time.is_none() {
+                check_forcing_settles(check);
+            }
         }
         layout
     }
@@ -144,18 +180,20 @@ impl Stage for SolveMaster {
     }
 
     fn cost(&self, task: &Task, _: Duration) -> Option<f64> {
-        let process = task.process().ok()?;
+        let process = task.process().ok()?.until_outcome();
         let start = Start::State(process.initial.clone());
         Some(Equation::new(&process, &start, task.cancel).states_needed())
             .filter(|&states| states > 0.0)
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
-        let (process, model) = (&task.process()?, task.point().model);
         let max_memory = self.max_memory.as_ref().map_or(DEFAULT_MEMORY, |memory| memory.value);
-        let start = match start(task, process, max_memory)? {
-            Ok(start) => start,
-            Err(none) => return Ok(tallies::with_means(none.row(MAIN, &[]), model, &[], None)),
+        let ((process, start), model) = (begin(task, max_memory)?, task.point().model);
+        let (process, start) = match start {
+            Ok(start) => (&process, start),
+            Err(none) => {
+                return Ok(none.row(MAIN, &[]).with_estimates(&self.estimates(model), &[], None));
+            }
         };
         let equation = Equation {
             periodic: &self.periodic.events(task, process),
@@ -167,44 +205,67 @@ impl Stage for SolveMaster {
         let explained = |error: MasterError| {
             let (periodic, times) =
                 (equation.periodic.to_vec(), times.unwrap_or_default().to_vec());
-            let experiment =
-                Experiment { periodic, times, ..Experiment::new(process.clone(), start.clone()) };
+            let max_time = self.max_time.as_deref().copied();
+            let experiment = Experiment {
+                periodic,
+                times,
+                max_time,
+                ..Experiment::new(process.clone(), start.clone())
+            };
             error.explained_for(&experiment, task.cancel)
         };
-        let law = process.extinct.is_some().then(|| equation.extinction());
-        let is_aperiodic = matches!(law, Some(Err(MasterError::Aperiodic))) && times.is_some();
-        let (none, extinction) = match law.filter(|_| !is_aperiodic) {
-            None => (None, None),
-            Some(Ok(law)) => (None, Some(law)),
+        let questions = Questions {
+            model,
+            horizon: times.and_then(|times| times.last()).or(self.max_time.as_deref()).copied(),
+            times,
+            chances: outcomes::probability_columns(model, self.max_time.is_some()),
+            quantiles: &self.quantiles,
+            has_final: self.details.contains(&MasterDetail::Final),
+            has_survival: self.details.contains(&MasterDetail::Survival),
+        };
+        let wants_law = process.extinct.is_some() && self.mean_time.is_none();
+        let (extinction, mut lack) = match wants_law.then(|| equation.extinction()) {
+            Some(Err(cause)) => (None, Some(cause)),
+            law => (law.and_then(Result::ok), None),
+        };
+        let answers = questions.answer(&equation, extinction.as_ref(), lack.as_ref());
+        let answers = answers.map_err(explained)?;
+        // The chances stand without the mean, and so does the distribution under any rates.
+        let is_aside = |cause: &mut MasterError| {
+            answers.has_chances() || *cause == MasterError::Aperiodic && times.is_some()
+        };
+        let aside = lack.take_if(is_aside).map(|cause| format!("no `mean_time`: {cause}"));
+        let none = match lack {
             // Short times can be within reach when the whole life of the process is not.
-            Some(Err(error)) if error.is_a_limit() && self.times.is_some() => {
-                (Some(NoValue { status: "too_large", cause: Some(error.to_string()) }), None)
+            Some(error) if error.is_a_limit() && questions.horizon.is_some() => {
+                Some(NoValue { status: "too_large", cause: Some(error.to_string()) })
             }
-            Some(Err(error)) => (Some(NoValue::of(error).map_err(explained)?), None),
+            lack => lack.map(NoValue::of).transpose().map_err(explained)?,
         };
         let evolution =
             times.map(|times| equation.evolution(times)).transpose().map_err(explained)?;
 
-        let mut output = summary(none, extinction.as_ref(), evolution.as_ref());
-        output
-            .warnings
-            .extend(is_aperiodic.then(|| format!("no `mean_time`: {}", MasterError::Aperiodic)));
-        // As in a simulation, a run ends at the last of `times` if there are any.
-        let at_extinction = extinction
-            .iter()
-            .flat_map(|law| &law.tallies)
-            .map(|total| total.in_range().unwrap_or(f64::NAN));
-        let means = evolution
-            .as_ref()
-            .map_or(at_extinction.collect(), |all| all.tallies.last().cloned().unwrap_or_default());
-        output = tallies::with_means(output, model, &means, None);
+        let sizes = evolution.iter().map(|part| (part.states, part.truncation_error));
+        let sizes = sizes.chain(answers.ends.iter().map(|ends| (ends.size, ends.unaccounted)));
+        let mut output = summary(none, extinction.as_ref(), sizes);
+        output.warnings.extend(aside);
+        // As in a simulation, a run ends at the last of `times` or at `max_time`.
+        let means = match (&evolution, &answers.ends) {
+            (Some(all), _) => all.tallies.last().cloned().unwrap_or_default(),
+            (None, Some(ends)) if self.max_time.is_some() => ends.tallies.clone(),
+            _ => {
+                let totals = extinction.iter().flat_map(|law| &law.tallies);
+                totals.map(|total| total.in_range().unwrap_or(f64::NAN)).collect()
+            }
+        };
+        output = output.with_estimates(&estimates::tally_columns(model), &means, None);
+        output = questions.add(answers, output);
         if let Some((times, evolution)) =
-            times.zip(evolution.as_ref()).filter(|_| !model.tallies.is_empty())
+            times.zip(evolution.as_ref()).filter(|_| self.has_moments(model))
         {
-            output = output.detail(
-                "moments",
-                moments::table(process, times, exact_moments(process, evolution).into_iter()),
-            );
+            let exact = moments::of(process, evolution, self.quantiles.levels());
+            let table = super::moments::table(process, times, &exact, &self.quantiles);
+            output = output.detail("moments", table);
         }
         if let Some(decay) = extinction.and_then(|extinction| extinction.decay)
             && self.details.contains(&MasterDetail::QuasiStationary)
@@ -221,13 +282,25 @@ impl Stage for SolveMaster {
     }
 }
 
+impl SolveMaster {
+    fn has_moments(&self, model: &Model) -> bool {
+        self.times.is_some() && !(model.tallies.is_empty() && self.quantiles.levels().is_empty())
+    }
+
+    /// The columns that follow those of every solution.
+    fn estimates(&self, model: &Model) -> Vec<String> {
+        let chances = outcomes::probability_columns(model, self.max_time.is_some());
+        [estimates::tally_columns(model), chances, self.quantiles.time_columns(model)].concat()
+    }
+}
+
+/// `others` are the states and the errors of what was solved beside the mean.
 fn summary(
     none: Option<NoValue>,
     extinction: Option<&Extinction>,
-    evolution: Option<&Evolution>,
+    others: impl Iterator<Item = (usize, f64)>,
 ) -> Output {
-    let sizes = extinction.map(|part| (part.states, part.truncation_error)).into_iter();
-    let sizes = sizes.chain(evolution.map(|part| (part.states, part.truncation_error)));
+    let sizes = others.chain(extinction.map(|part| (part.states, part.truncation_error)));
     let size = sizes.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)));
     let decay = extinction.and_then(|law| law.decay.as_ref());
     let cells: [(_, Cell); _] = [
@@ -246,28 +319,6 @@ fn summary(
         }
         _ => output,
     }
-}
-
-/// In the order of [`moments::names`]. The equation follows only the mean of a tally.
-fn exact_moments(process: &Process, evolution: &Evolution) -> Vec<(f64, f64)> {
-    let counts = Vec::from_iter((0..process.species.len()).map(Term::Variable));
-    let (mut moments, mut before) = (Vec::new(), &[][..]);
-    for (at, totals) in evolution.distributions.iter().zip(&evolution.tallies) {
-        let state = |row: usize| {
-            Vec::from_iter(at.counts.iter().flatten().map(|column| column[row] as f64))
-        };
-        let states = Vec::from_iter((0..at.probabilities.len()).map(state));
-        for formula in counts.iter().chain(process.observables.iter().map(|(_, formula)| formula)) {
-            let values = Vec::from_iter(states.iter().map(|state| formula.eval(state)));
-            let mean = dot(&values, &at.probabilities);
-            let squares =
-                Vec::from_iter(values.iter().map(|value| (value - mean) * (value - mean)));
-            moments.push((mean, dot(&squares, &at.probabilities).sqrt()));
-        }
-        moments.extend(moments::with_growth(totals, before).map(|mean| (mean, f64::NAN)));
-        before = totals;
-    }
-    moments
 }
 
 /// The distributions one below the other.
