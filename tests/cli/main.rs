@@ -32,6 +32,7 @@ mod project;
 mod released;
 mod remote;
 mod report;
+mod s3;
 mod sbml;
 mod simulate;
 #[cfg(unix)]

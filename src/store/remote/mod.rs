@@ -4,6 +4,8 @@
 
 mod backend;
 #[cfg(feature = "s3")]
+mod credentials;
+#[cfg(feature = "s3")]
 mod s3;
 
 use std::collections::HashMap;

@@ -4,25 +4,23 @@ use std::io;
 use std::time::Duration;
 
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::path::Path;
-use object_store::{ClientConfigKey, ObjectStore, ObjectStoreExt, RetryConfig};
+use object_store::{BackoffConfig, ClientConfigKey, ObjectStoreExt, RetryConfig};
 use tokio::runtime::Runtime;
 
 use super::backend::Backend;
+use super::credentials::{self, Signing};
 
-/// Any of these says where credentials come from.
-const CREDENTIAL_SOURCES: [&str; 5] = [
-    "AWS_ACCESS_KEY_ID",
-    "AWS_WEB_IDENTITY_TOKEN_FILE",
-    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
-    "AWS_CONTAINER_CREDENTIALS_FULL_URI",
-    "SISPIPE_S3_INSTANCE_ROLE",
-];
-const ENDPOINTS: [&str; 2] = ["AWS_ENDPOINT", "AWS_ENDPOINT_URL"];
+/// In the order in which they count.
+const ENDPOINTS: [&str; 3] = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
 const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
 
-/// A server that says nothing for this long is taken to be gone.
+/// A server that sends no page of a listing for this long is taken to be gone.
 const LIST_TIMEOUT: Duration = Duration::from_secs(15);
+/// A request is repeated for this long, with at most that pause. It outlasts a server's bad moment,
+/// and is also what a server that is down costs a run.
+const PATIENCE: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(1));
 
 struct Bucket {
     store: AmazonS3,
@@ -36,11 +34,22 @@ fn variable(name: &str) -> Option<String> {
 
 /// Servers quote the request in their errors.
 fn redacted(error: impl ToString) -> String {
-    let endpoints = ENDPOINTS.into_iter().chain(["AWS_ENDPOINT_URL_S3"]).filter_map(variable);
+    let endpoints = ENDPOINTS.into_iter().filter_map(variable);
     let logins =
         endpoints.filter_map(|url| Some(url.split_once("://")?.1.rsplit_once('@')?.0.to_owned()));
     let secrets = SECRETS.into_iter().filter_map(variable).chain(logins);
     secrets.fold(error.to_string(), |text, secret| text.replace(&secret, "***"))
+}
+
+/// The client would panic on what is no URL. The message leaves out the value, which may hold a
+/// password.
+fn check_endpoint(name: &str, url: &str) -> Result<(), String> {
+    let has_scheme = url.starts_with("http://") || url.starts_with("https://");
+    let is_plain = url.chars().all(|c| c.is_ascii_graphic() && !"\"<>\\^`{|}".contains(c));
+    match has_scheme && is_plain && reqwest::Url::parse(url).is_ok() {
+        true => Ok(()),
+        false => Err(format!("{name} is not a URL: write https://HOST or http://HOST:PORT")),
+    }
 }
 
 pub fn open(place: &str) -> Result<Box<dyn Backend>, String> {
@@ -54,15 +63,33 @@ pub fn open(place: &str) -> Result<Box<dyn Backend>, String> {
         reason = "ring lacks only post-quantum key exchange, and builds far sooner"
     )]
     rustls::crypto::ring::default_provider().install_default().ok();
-    let retry_timeout = Duration::from_secs(10);
-    let retry = RetryConfig { max_retries: 2, retry_timeout, ..RetryConfig::default() };
-    let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
-    // Left to itself, the client would ask the cloud's metadata address for credentials.
-    if CREDENTIAL_SOURCES.into_iter().all(|name| variable(name).is_none()) {
+    let backoff = BackoffConfig { max_backoff: PATIENCE.1, ..BackoffConfig::default() };
+    let retry = RetryConfig { backoff, max_retries: usize::MAX, retry_timeout: PATIENCE.0 };
+    let mut builder = AmazonS3Builder::new();
+    // The client's own reading would take an empty variable for one that is set.
+    for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()) {
+        let key = name.starts_with("AWS_").then(|| name.to_ascii_lowercase().parse().ok());
+        if let Some((key, value)) = key.flatten().zip(variable(&name)) {
+            builder = builder.with_config(key, value);
+        }
+    }
+    let region = builder.get_config_value(&AmazonS3ConfigKey::Region).unwrap_or_default();
+    for (what, name) in [("bucket", bucket), ("region", &region)] {
+        if !name.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:".contains(c)) {
+            return Err(format!(
+                "the {what} {name:?} may hold only letters, digits, `.`, `-` and `_`"
+            ));
+        }
+    }
+    builder = builder.with_bucket_name(bucket).with_retry(retry);
+    if let Signing::Unsigned(cause) = credentials::signing(variable) {
+        cause.inspect(|cause| tracing::warn!("requests to S3 go unsigned: {cause}"));
         builder = builder.with_skip_signature(true);
     }
-    if ENDPOINTS.into_iter().filter_map(variable).any(|url| url.starts_with("http://")) {
-        builder = builder.with_allow_http(true);
+    if let Some((name, url)) = ENDPOINTS.into_iter().find_map(|name| Some((name, variable(name)?)))
+    {
+        check_endpoint(name, &url)?;
+        builder = builder.with_allow_http(url.starts_with("http://")).with_endpoint(url);
     }
     if variable("AWS_TIMEOUT").is_none() {
         builder = builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), "120s");
@@ -85,12 +112,20 @@ impl Bucket {
 
 impl Backend for Bucket {
     fn list(&self, folder: &str) -> io::Result<Vec<String>> {
-        let folder = self.path(folder);
-        let request = self.store.list_with_delimiter(Some(&folder));
-        let listing = async { tokio::time::timeout(LIST_TIMEOUT, request).await.ok().transpose() };
-        let listing = self.wait(listing)?.ok_or_else(|| io::Error::other("it does not answer"))?;
-        let names = listing.objects.iter().filter_map(|object| object.location.filename());
-        Ok(names.map(String::from).collect())
+        let (prefix, mut names, mut page_token) = (format!("{}/", self.path(folder)), vec![], None);
+        loop {
+            let delimiter = Some("/".into());
+            let options = PaginatedListOptions { delimiter, page_token, ..Default::default() };
+            let request = self.store.list_paginated(Some(&prefix), options);
+            let page = async { tokio::time::timeout(LIST_TIMEOUT, request).await.ok().transpose() };
+            let page = self.wait(page)?.ok_or_else(|| io::Error::other("it does not answer"))?;
+            let found = page.result.objects.iter().filter_map(|object| object.location.filename());
+            names.extend(found.map(String::from));
+            page_token = page.page_token;
+            if page_token.is_none() {
+                return Ok(names);
+            }
+        }
     }
 
     fn get(&self, name: &str) -> io::Result<Option<Vec<u8>>> {
