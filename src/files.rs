@@ -23,6 +23,21 @@ pub struct Draft {
     target: PathBuf,
 }
 
+/// Whether a file system lacks an operation, as an SMB share lacks the sync that macOS asks for.
+fn is_not_offered(cause: &io::Error) -> bool {
+    #[cfg(unix)]
+    {
+        use nix::errno::Errno;
+        if [Errno::ENOTSUP, Errno::ENOTTY]
+            .map(|code| Some(code as i32))
+            .contains(&cause.raw_os_error())
+        {
+            return true;
+        }
+    }
+    matches!(cause.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput)
+}
+
 impl Draft {
     /// Writes the future content of `target`, beside it.
     pub fn write(
@@ -41,7 +56,8 @@ impl Draft {
             fill(&mut out)?;
             let file = out.into_inner().map_err(io::IntoInnerError::into_error)?;
             // A network file system may report a full disk only now.
-            file.sync_data()?;
+            file.sync_data()
+                .or_else(|cause| if is_not_offered(&cause) { Ok(()) } else { Err(cause) })?;
             Ok(Draft { file: path, target: target.to_owned() })
         };
         write().map_err(cannot("write", target))

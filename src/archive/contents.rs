@@ -143,7 +143,11 @@ fn read_description(
 ) -> Result<Result<ArchiveDescription, String>> {
     let (name, path) = (format!("{PAYLOAD}{DESCRIPTION}"), path.display());
     if ![&name, bag::DECLARATION].iter().any(|name| packed.sizes.contains_key(*name)) {
-        return Err(Error::usage(format!("{path} is not a sispipe archive: it has no {name}")));
+        let cause = match packed.sizes.keys().find(|name| name.to_lowercase().ends_with(".zip")) {
+            Some(inner) => format!("it holds another ZIP, {inner:?}; unzip it, and give that one"),
+            None => format!("it has no {name}"),
+        };
+        return Err(Error::usage(format!("{path} is not a sispipe archive: {cause}")));
     }
     let Some(text) = packed.text(&name) else { return Ok(Err(format!("it has no {name}"))) };
     let json: serde_json::Value = text.parse().unwrap_or_default();

@@ -9,14 +9,22 @@ use std::io::{self, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use indicatif::DecimalBytes;
+use unicode_normalization::UnicodeNormalization;
 use zip::ZipArchive;
 
-use super::bag::{self, DECLARATION, Hashes};
+use super::bag::{self, DECLARATION, Hashes, MANIFEST};
 use super::names;
 use crate::error::{Error, Result, cannot};
 use crate::files;
 
 const MAX_FILES: usize = 100_000;
+/// Where Finder puts the attributes of the files that it zips.
+const FINDER_FOLDER: &str = "__MACOSX/";
+
+/// A folder's view, or a file's attributes on a disk that cannot hold them.
+fn is_finders(name: &str) -> bool {
+    name.rsplit('/').next().is_some_and(|file| file == ".DS_Store" || file.starts_with("._"))
+}
 
 /// How much an archive of `packed` bytes may unpack to, unless the user says otherwise.
 pub fn usual_limit(packed: u64) -> u64 {
@@ -34,6 +42,8 @@ pub struct Packed {
     prefix: String,
     /// The stated size of each file, by its name in the bag.
     pub sizes: BTreeMap<String, u64>,
+    /// The names within the container of the files that macOS has respelt.
+    respelt: BTreeMap<String, String>,
     pub limit: u64,
 }
 
@@ -68,19 +78,48 @@ impl Packed {
                 DecimalBytes(limit)
             )));
         }
+        listing.retain(|(name, _)| !name.starts_with(FINDER_FOLDER));
         // Zipping an unpacked bag again usually puts a folder around it.
-        let prefix = listing.iter().find_map(|(name, _)| name.strip_suffix(DECLARATION));
+        let prefix = listing.iter().filter(|(name, _)| !is_finders(name));
+        let prefix = prefix.filter_map(|(name, _)| name.strip_suffix(DECLARATION)).next();
         let surrounds = |prefix: &&str| {
-            prefix.ends_with('/') && listing.iter().all(|(name, _)| name.starts_with(prefix))
+            let is_within = |name: &str| name.starts_with(prefix) || is_finders(name);
+            prefix.ends_with('/') && listing.iter().all(|(name, _)| is_within(name))
         };
         let prefix = prefix.filter(surrounds).unwrap_or_default().to_owned();
-        listing.iter_mut().for_each(|(name, _)| drop(name.drain(..prefix.len())));
-        Ok(Packed { container, prefix, sizes: listing.into_iter().collect(), limit })
+        let within = |(name, size): (String, u64)| Some((name.strip_prefix(&prefix)?.into(), size));
+        let sizes = listing.into_iter().filter_map(within).collect();
+        let mut packed = Packed { container, prefix, sizes, respelt: BTreeMap::new(), limit };
+        packed.undo_finder();
+        names::check(packed.sizes.keys().map(String::as_str)).map_err(refuse)?;
+        Ok(packed)
+    }
+
+    /// Of the files that the manifest does not list, leaves out those that Finder adds, and gives
+    /// their names back to those whose accents macOS has decomposed.
+    fn undo_finder(&mut self) {
+        let Some(Ok(listed)) = self.text(MANIFEST).as_deref().map(bag::parse_manifest) else {
+            return;
+        };
+        self.sizes.retain(|name, _| listed.contains_key(name) || !is_finders(name));
+        let unlisted = self.sizes.keys().filter(|name| !listed.contains_key(*name));
+        let mut unlisted: BTreeMap<String, String> =
+            unlisted.map(|name| (name.nfc().collect(), name.clone())).collect();
+        for name in listed.into_keys() {
+            if !self.sizes.contains_key(&name)
+                && let Some(found) = unlisted.remove(&String::from_iter(name.nfc()))
+                && let Some(size) = self.sizes.remove(&found)
+            {
+                self.sizes.insert(name.clone(), size);
+                self.respelt.insert(name, found);
+            }
+        }
     }
 
     /// Copies a file that `sizes` lists.
     pub fn copy(&mut self, name: &str, to: &mut dyn Write) -> Result<Hashes, CopyError> {
-        let (size, name) = (self.sizes[name], format!("{}{name}", self.prefix));
+        let stored = self.respelt.get(name).map_or(name, String::as_str);
+        let (size, name) = (self.sizes[name], format!("{}{stored}", self.prefix));
         let from: io::Result<Box<dyn Read>> = match &mut self.container {
             Container::Zip(zip) => zip.by_name(&name).map(|f| Box::new(f) as _).map_err(Into::into),
             Container::Folder(root) => File::open(root.join(name)).map(|f| Box::new(f) as _),
@@ -107,7 +146,10 @@ impl Packed {
     pub fn extract(&mut self, name: &str, path: &Path) -> Result<Hashes, CopyError> {
         let unwritable = |cause| CopyError::Unwritable(cannot("write", path)(cause));
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(unwritable)?;
-        self.copy(name, &mut File::create_new(path).map_err(unwritable)?)
+        match self.copy(name, &mut File::create_new(path).map_err(unwritable)?) {
+            Err(CopyError::Unwritable(cause)) => Err(unwritable(cause)),
+            copied => copied,
+        }
     }
 
     /// A small file of text, if it is there and whole.

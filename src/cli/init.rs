@@ -20,6 +20,12 @@ const PAPER: &[(&str, &str)] =
 const STARTER: (&str, &str) =
     ("pipelines/starter.yaml", include_str!("../../pipelines/examples/starter.yaml"));
 
+const GIT_ATTRIBUTES: &str = "\
+# Keys and locks hold the hashes of these bytes, so git may not change their line endings.
+/pipelines/** -text
+/results/** -text
+";
+
 #[derive(Args)]
 pub struct InitArgs {
     /// Where to write them
@@ -40,6 +46,7 @@ pub fn init(args: &InitArgs) -> Success {
         BUILT_IN_MODELS.map(|(name, text)| (format!("pipelines/models/{name}.yaml"), text.into())),
     );
     files.extend(schemas().map(|(name, text)| (format!("schemas/{name}"), text)));
+    files.push((".gitattributes".into(), GIT_ATTRIBUTES.into()));
     for (name, text) in files {
         let path = args.folder.join(&name);
         match path.symlink_metadata() {

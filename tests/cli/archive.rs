@@ -257,6 +257,26 @@ fn an_unzipped_or_rezipped_archive_verifies() {
 }
 
 #[test]
+fn an_archive_that_finder_repacked_restores_as_it_was() {
+    let project = Project::new("stages: { data: { kind: load, file: Größe.csv } }");
+    project.write("Größe.csv", "x,y\n1,2\n");
+    project.run();
+    let moved =
+        |(name, bytes): (String, _)| (format!("s/{}", name.replace('ö', "o\u{308}")), bytes);
+    let mut bag = Bag(archive(&project, &["p.yaml"]).0.into_iter().map(moved).collect());
+    for name in ["__MACOSX/s/._bagit.txt", ".DS_Store", "s/data/.DS_Store", "s/._bagit.txt"] {
+        bag = bag.with(name, "attributes");
+    }
+    project.write("mac.zip", bag.zip(|_| {}));
+    project.sispipe(&["verify", "mac.zip", "--recompute"]).exits(0);
+    project.sispipe(&["restore", "mac.zip", "copy"]).exits(0);
+    assert!(project.path("copy/Größe.csv").exists() && !project.path("copy/.DS_Store").exists());
+    let all = Bag([("study.zip".into(), bag.zip(|_| {}))].into());
+    all.verify(&[]).exits(2).says(r#"it holds another ZIP, "study.zip""#);
+    bag.with("s/data/Gro\u{308}ße.csv", "x,y\n1,3\n").verify(&[]).exits(1).says("Größe.csv");
+}
+
+#[test]
 fn recomputing_finds_what_the_hashes_cannot() {
     let bag = archive(&deaths(), &["p.yaml"]);
     let reseeded = bag.clone().edit("data/p.yaml", "seed: 3", "seed: 4").sealed();

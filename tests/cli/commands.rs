@@ -12,6 +12,7 @@ fn init_writes_pipelines_that_are_valid_and_overwrites_nothing() {
         .says("kept pipelines/starter.yaml")
         .says("wrote pipelines/fig3.yaml");
     assert_eq!(project.read("pipelines/starter.yaml"), STUDY);
+    assert!(project.read(".gitattributes").contains("/results/** -text"));
     project.sispipe(&["init", "--paper", "paper"]).exits(0);
     assert_eq!(
         project.sispipe(&["validate", "paper/pipelines"]).exits(0).stdout.lines().count(),

@@ -22,13 +22,19 @@ pub struct Folder {
     may_create: bool,
 }
 
+/// In `file:///C:/x` the slash before the drive is no part of the path.
+fn local_path(path: &str, has_drives: bool) -> String {
+    let path = path.strip_prefix("localhost/").map_or(path.to_owned(), |path| format!("/{path}"));
+    let path = percent_decode_str(&path).decode_utf8().unwrap_or(path.as_str().into());
+    let is_drive =
+        matches!(path.as_bytes(), [b'/', letter, b':', ..] if letter.is_ascii_alphabetic());
+    path[usize::from(has_drives && is_drive)..].to_owned()
+}
+
 impl Folder {
     /// From what follows `file://`.
     pub fn new(path: &str, may_create: bool) -> Folder {
-        let path =
-            path.strip_prefix("localhost/").map_or(path.to_owned(), |path| format!("/{path}"));
-        let root = percent_decode_str(&path).decode_utf8().unwrap_or(path.as_str().into());
-        Folder { root: root.as_ref().into(), may_create }
+        Folder { root: local_path(path, cfg!(windows)).into(), may_create }
     }
 }
 
@@ -59,5 +65,17 @@ impl Backend for Folder {
 
     fn remove(&self, name: &str) -> io::Result<()> {
         files::remove(&self.root.join(name))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::local_path;
+
+    #[test]
+    fn a_drive_is_known_only_where_there_are_drives() {
+        assert_eq!(local_path("localhost/C%3A/our%20cache", true), "C:/our cache");
+        assert_eq!(local_path("/C:/x", false), "/C:/x");
+        assert_eq!(local_path("/group/x", true), "/group/x");
     }
 }
