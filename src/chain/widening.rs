@@ -47,6 +47,12 @@ pub struct Demand {
     pub steepness: f64,
 }
 
+impl Demand {
+    /// Grows all that it may, and drops nothing.
+    pub const ALL: Demand =
+        Demand { leak: Extended::ZERO, negligible: Extended::ZERO, steepness: 1.0 };
+}
+
 impl Projection {
     /// A projection that leaks less, and a guess at the time spent in each of its states. `None` if
     /// that needs more than `max_states`.

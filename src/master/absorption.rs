@@ -48,8 +48,7 @@ pub fn solve(problem: &Problem, goal: Goal, is_certain: bool) -> Result<Ends> {
             }
         };
         if !is_last {
-            let all = Demand { leak: Extended::ZERO, negligible: Extended::ZERO, steepness: 1.0 };
-            match problem.widen(&projection, &occupancy, &all) {
+            match problem.widen(&projection, &occupancy, &Demand::ALL) {
                 Err(cause) if cause.is_a_limit() => is_last = true,
                 wider => (projection, occupancy) = wider?,
             }

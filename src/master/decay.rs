@@ -61,7 +61,6 @@ fn widen(
     mut limit: usize,
     find: Find,
 ) -> Result<Option<Decay>> {
-    let demand = Demand { leak: Extended::ZERO, negligible: Extended::ZERO, steepness: 1.0 };
     let (mut change, mut widest) = (Extended::ZERO, None);
     while let narrow = widest.as_ref().unwrap_or(first)
         && narrow.len() < limit.min(problem.max_states() / 2)
@@ -73,7 +72,7 @@ fn widen(
             .filter(|p| **p > Extended::ZERO)
             .fold(1.0.into(), |a: Extended, &b| a.min(b));
         let guess = Vec::from_iter(mode.distribution.iter().map(|p| p.max(least)));
-        let (wider, _) = problem.widen(narrow, &guess, &demand)?;
+        let (wider, _) = problem.widen(narrow, &guess, &Demand::ALL)?;
         let wider = &*widest.insert(wider);
         let Some((slower, affordable)) = find(problem, wider)? else { return Ok(None) };
         change = (mode.rate - slower.rate) / slower.rate;

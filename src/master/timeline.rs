@@ -41,7 +41,7 @@ fn alarms(process: &Process) -> Result<Vec<f64>> {
 /// and is then a whole number of cycles.
 pub fn onset(space: &mut StateSpace) -> Result<f64> {
     let (process, schedule) = (space.process, &mut space.schedule);
-    let period = process.forcing.as_ref().and_then(|forcing| forcing.period);
+    let period = process.period();
     let fading = process.forcing.as_ref().filter(|_| period.is_none());
     let settled = fading.map_or(Ok(0.0), |forcing| forcing.end().ok_or(MasterError::Aperiodic))?;
     let onset = alarms(process)?.into_iter().fold(settled.max(schedule.onset()), f64::max);

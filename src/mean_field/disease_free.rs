@@ -73,9 +73,8 @@ pub fn before_infection(
     infected: &[usize],
     present: &[f64],
 ) -> Vec<f64> {
-    let events = Vec::from_iter(fluxes.chunk_by(|a, b| a.event == b.event));
-    let mut events = events
-        .into_iter()
+    let mut events = fluxes
+        .chunk_by(|a, b| a.event == b.event)
         .map(|steps| (steps, process.events[steps[0].event].rate.eval(present)))
         .collect::<Vec<_>>();
     events.sort_by(|a, b| b.1.total_cmp(&a.1));

@@ -93,7 +93,7 @@ fn generator([new, other]: &[Matrix; 2], divisor: f64) -> Matrix {
 
 /// Rates that depend on time and do not repeat are taken as they are at time 0.
 pub fn invasion(process: &Process, cancel: &Cancel) -> Result<Invasion, NoInvasion> {
-    let period = process.forcing.as_ref().and_then(|forcing| forcing.period);
+    let period = process.period();
     let process = &if period.is_some() { process.clone() } else { process.frozen_at(0.0) };
     let present = Vec::from_iter(process.initial.iter().map(|&count| count.max(1) as f64));
     let fluxes = fluxes(process, &present);

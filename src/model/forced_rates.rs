@@ -35,6 +35,11 @@ impl Process {
         }
     }
 
+    /// The time after which its rates repeat, if they depend on time and do.
+    pub fn period(&self) -> Option<f64> {
+        self.forcing.as_ref()?.period
+    }
+
     /// The true rate of any event at a time.
     pub fn rate_at(&self, event: usize, state: &[f64], time: f64) -> Result<f64, Fault> {
         match self.forcing.as_ref().zip(self.forced(event)) {

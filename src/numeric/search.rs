@@ -94,6 +94,11 @@ impl Scales {
     }
 }
 
+/// What tells one point from another.
+pub fn bits(point: &[f64]) -> Vec<u64> {
+    point.iter().map(|x| x.to_bits()).collect()
+}
+
 fn distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
 }
@@ -128,8 +133,7 @@ pub fn minimize(dimension: usize, resolution: f64, function: Function) -> Search
     };
     let descents: Vec<_> = starts.into_par_iter().map(refine).collect();
     let all = scan.iter().chain(descents.iter().flat_map(|(trials, _)| trials));
-    let bits = |trial: &&Trial| trial.point.iter().map(|x| x.to_bits()).collect_vec();
-    let trials = all.unique_by(bits).cloned().collect_vec();
+    let trials = all.unique_by(|trial| bits(&trial.point)).cloned().collect_vec();
     let best = &scales.best(trials.iter()).point;
     let has_best = |trials: &[Trial]| trials.iter().position(|trial| trial.point == *best);
     Search {

@@ -12,8 +12,7 @@ use crate::testing::{bind, model, sis_constrained};
 
 /// A run from one state until extinction.
 pub fn experiment(process: Process, start: &[i64]) -> Experiment {
-    let start = Start::State(start.to_vec());
-    Experiment { keeps_end: false, process, start, periodic: vec![], max_time: None, times: vec![] }
+    Experiment::new(process, Start::State(start.to_vec()))
 }
 
 /// The same, for a model of the one species `X`.

@@ -1,6 +1,7 @@
 //! The columns that tallies, outcomes and quantiles add to a main table.
 
 use super::measure::error_column;
+use super::outcomes::{Quantiles, probability_columns};
 use super::{ColumnSpec, Output, Shape};
 use crate::model::Model;
 use crate::table::Type::Float;
@@ -15,6 +16,13 @@ pub const COLUMNS: &[ColumnSpec] = &[
 
 pub fn tally_columns(model: &Model) -> Vec<String> {
     model.tallies.keys().map(|name| format!("mean_{name}")).collect()
+}
+
+/// Those that follow a kind's own. The chance of extinction is among them only if it is `asked`
+/// for.
+pub fn columns(model: &Model, asked: bool, quantiles: &Quantiles) -> Vec<String> {
+    [tally_columns(model), probability_columns(model, asked), quantiles.time_columns(model)]
+        .concat()
 }
 
 /// The columns of a kind, and then those `added`, each with its error if it `is_sampled`.

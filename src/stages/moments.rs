@@ -26,8 +26,9 @@ pub fn shape(quantiles: &Quantiles) -> Shape {
     Shape::named(own.chain(quantiles.columns("")))
 }
 
-/// The least value that has each of the `levels` of the weight at or below it. The values increase.
-pub fn quantiles(weighted: &[(f64, f64)], levels: &[f64]) -> Vec<f64> {
+/// The least value that has each of the `levels` of the weight at or below it.
+pub fn quantiles(mut weighted: Vec<(f64, f64)>, levels: &[f64]) -> Vec<f64> {
+    weighted.sort_by(|a, b| a.0.total_cmp(&b.0));
     let total: f64 = weighted.iter().map(|(_, weight)| weight).sum();
     let at = |level: &f64| {
         let mut sum = 0.0;

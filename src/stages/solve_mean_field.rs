@@ -62,7 +62,7 @@ fn endemic_columns(model: &Model) -> Vec<String> {
 /// The rest that a state flows to, or the state at time 0 on its periodic orbit. A count that
 /// drifts by the same amount in every period is NaN.
 fn settled(task: &Task, process: &Process, from: &[f64]) -> Result<Option<Vec<f64>>, FlowError> {
-    if process.forcing.as_ref().and_then(|forcing| forcing.period).is_none() {
+    if process.period().is_none() {
         return resting_state(process, from);
     }
     Ok(periodic_orbit(process, from, task.cancel)?.map(|orbit| {

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use itertools::Itertools;
 
 use crate::expr::{Binary, Expr, Term, format_number};
-use crate::numeric::search::{Search, Value, minimize};
+use crate::numeric::search::{Search, Value, bits, minimize};
 use crate::stages::matching::describe;
 use crate::stages::measure::lack;
 use crate::stages::rowwise::Rowwise;
@@ -41,10 +41,6 @@ pub struct Answer {
     pub row: Table,
     pub trace: Table,
     pub warnings: Vec<String>,
-}
-
-fn bits(place: &[f64]) -> Vec<u64> {
-    place.iter().map(|x| x.to_bits()).collect()
 }
 
 impl Question<'_> {

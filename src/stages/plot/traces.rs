@@ -89,13 +89,11 @@ pub fn traces(
     // Categories have their places here in the order in which the table has them.
     let is_named = panel.has_bars() && !options.mark.is_rule();
     let names = if is_named { keys(&options.x, table)? } else { Vec::new() };
-    let first = |name: &Option<GroupValue>| {
-        name.as_ref()
-            .and(names.iter().position(|other| other == name))
-            .map_or(f64::NAN, |row| row as f64)
-    };
-    let x =
-        if is_named { Some(names.iter().map(first).collect()) } else { on_axis(&options.x, 0)? };
+    let mut firsts = BTreeMap::new();
+    let places = names.iter().enumerate().map(|(row, name)| {
+        name.as_ref().map_or(f64::NAN, |name| *firsts.entry(name).or_insert(row as f64))
+    });
+    let x = if is_named { Some(places.collect()) } else { on_axis(&options.x, 0)? };
     let (error, low, high) =
         (column(&options.error)?, column(&options.low)?, column(&options.high)?);
     let middle =

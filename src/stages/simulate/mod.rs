@@ -273,8 +273,7 @@ impl Simulate {
 
     /// The columns that follow those of every simulation.
     fn estimates(&self, model: &Model) -> Vec<String> {
-        let chances = outcomes::probability_columns(model, false);
-        [estimates::tally_columns(model), chances, self.quantiles.time_columns(model)].concat()
+        estimates::columns(model, false, &self.quantiles)
     }
 
     fn times(&self) -> &[f64] {

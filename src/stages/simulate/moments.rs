@@ -109,9 +109,8 @@ impl<'a> Moments<'a> {
         let moment = |(row, sums): (usize, &Welford)| {
             let counts =
                 self.tables.get(row).filter(|_| sums.mean.is_finite()).into_iter().flatten();
-            let mut weighted = Vec::from_iter(counts.map(|(bits, n)| (f64::from_bits(*bits), *n)));
-            weighted.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let quantiles = quantiles(&weighted, self.quantiles.levels());
+            let weighted = Vec::from_iter(counts.map(|(bits, n)| (f64::from_bits(*bits), *n)));
+            let quantiles = quantiles(weighted, self.quantiles.levels());
             Moment { mean: sums.mean, deviation: sums.standard_deviation(), quantiles }
         };
         let moments = Vec::from_iter(self.sums.iter().enumerate().map(moment));

@@ -96,6 +96,9 @@ impl Questions<'_> {
         if law.is_none() && !answers.has_chances() && self.horizon.is_none() {
             answers = self.advised(answers, lack);
         }
+        if names.is_empty() && !self.has_survival {
+            return Ok(answers);
+        }
         // The chance of ever ending, or a lower bound of it.
         let reach =
             if law.is_some() { 1.0 } else { answers.ends.as_ref().map_or(0.0, Ends::total) };
@@ -124,7 +127,7 @@ impl Questions<'_> {
         answers
     }
 
-    fn note(&self, mut ends: Ends, process: &Process, answers: &mut Answers) {
+    fn note(&self, ends: Ends, process: &Process, answers: &mut Answers) {
         for (name, chance) in self.chances.iter().zip(ends.by_outcome(process)) {
             if !ends.is_known(chance) {
                 let [low, high] = [chance, chance + ends.unaccounted].map(|p| significant(p, 3));
@@ -139,7 +142,6 @@ impl Questions<'_> {
             known.retain(|_, p| *p > 0.0 && ends.is_known(*p));
             answers.details.tables.push(("final".into(), final_table(self.model, process, &known)));
         }
-        ends.tallies.retain(|_| self.horizon.is_some());
         answers.ends = Some(ends);
     }
 

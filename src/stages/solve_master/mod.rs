@@ -289,8 +289,7 @@ impl SolveMaster {
 
     /// The columns that follow those of every solution.
     fn estimates(&self, model: &Model) -> Vec<String> {
-        let chances = outcomes::probability_columns(model, self.max_time.is_some());
-        [estimates::tally_columns(model), chances, self.quantiles.time_columns(model)].concat()
+        estimates::columns(model, self.max_time.is_some(), &self.quantiles)
     }
 }
 

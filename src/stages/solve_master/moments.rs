@@ -21,11 +21,10 @@ pub fn of(process: &Process, evolution: &Evolution, levels: &[f64]) -> Vec<Momen
             let squares =
                 Vec::from_iter(values.iter().map(|value| (value - mean) * (value - mean)));
             let weighted = values.into_iter().zip(at.probabilities.iter().copied());
-            let mut weighted =
+            let weighted =
                 Vec::from_iter(weighted.filter(|_| mean.is_finite() && !levels.is_empty()));
-            weighted.sort_by(|a, b| a.0.total_cmp(&b.0));
             let deviation = dot(&squares, &at.probabilities).sqrt();
-            moments.push(Moment { mean, deviation, quantiles: quantiles(&weighted, levels) });
+            moments.push(Moment { mean, deviation, quantiles: quantiles(weighted, levels) });
         }
         let of_tally = |mean| Moment { mean, deviation: f64::NAN, quantiles: Vec::new() };
         moments.extend(with_growth(totals, before).map(of_tally));

@@ -74,7 +74,7 @@ pub struct Uniformized<'a> {
 
 impl<'a> Uniformized<'a> {
     pub fn new(path: SamplePath<'a>, program: &'a Program) -> Self {
-        let span = path.process.forcing.as_ref().and_then(|forcing| forcing.period).unwrap_or(1.0);
+        let span = path.process.period().unwrap_or(1.0);
         let (window, (seasons, rates, watched)) = Default::default();
         let (headroom, steps_due, patience) = (None, 0, 1);
         Self { path, program, window, headroom, steps_due, patience, span, seasons, rates, watched }

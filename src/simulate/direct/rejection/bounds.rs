@@ -41,7 +41,7 @@ impl<'a> Bounds<'a> {
             rates: vec![[0.0; 2]; events],
             composition: Composition::new(events),
             end: f64::INFINITY,
-            length: path.process.forcing.as_ref().and_then(|forcing| forcing.period).unwrap_or(1.0),
+            length: path.process.period().unwrap_or(1.0),
             evaluations: 0,
         };
         (0..path.state.len()).for_each(|species| bounds.centre(species, path.state[species]));
