@@ -202,31 +202,14 @@ impl Formula {
 
     /// Bounds on [`Formula::eval`], if that and every part of it is sure to be a finite number.
     pub fn sure_bounds(&self, ranges: &[Interval]) -> Option<Interval> {
-        let operand = |a: &Formula, jumps: bool| {
-            let a = a.sure_bounds(ranges)?;
-            let margin = if jumps { TIE * (1.0 + a.low.abs().max(a.high.abs())) } else { 0.0 };
-            Some(Interval::new(a.low - margin, a.high + margin))
-        };
-        let bounds = match self {
-            Term::Number(x) => Interval::point(*x),
-            Term::Variable(index) => ranges[*index],
-            Term::Unary(op, a) => {
-                let a = operand(a, matches!(op, Unary::Floor | Unary::Ceil))?;
-                let is_defined = a.low >= 0.0 || !matches!(op, Unary::Sqrt | Unary::Ln);
-                is_defined.then(|| a.unary(*op))?
-            }
+        match self {
+            Term::Number(x) => Interval::point(*x).if_finite(),
+            Term::Variable(index) => ranges[*index].if_finite(),
+            Term::Unary(op, a) => a.sure_bounds(ranges)?.sure_unary(*op),
             Term::Binary(op, a, b) => {
-                let jumps = op.is_comparison() || *op == Binary::Mod;
-                let (a, b) = (operand(a, jumps)?, operand(b, jumps)?);
-                let is_defined = match op {
-                    Binary::Div | Binary::Mod => !b.has(0.0),
-                    Binary::Pow => a.low >= 0.0 || b.is_point() && b.low.fract() == 0.0,
-                    _ => true,
-                };
-                is_defined.then(|| a.binary(*op, b))?
+                a.sure_bounds(ranges)?.sure_binary(*op, b.sure_bounds(ranges)?)
             }
-        };
-        (bounds.low.is_finite() && bounds.high.is_finite()).then_some(bounds)
+        }
     }
 
     /// `None` if it reads only fixed variables, so that it can be evaluated, with its exact
@@ -263,6 +246,32 @@ impl Formula {
 }
 
 impl Interval {
+    fn if_finite(self) -> Option<Interval> {
+        (self.low.is_finite() && self.high.is_finite()).then_some(self)
+    }
+
+    /// With room for the decimal care that `eval` takes where an operation `jumps`.
+    fn operand(self, jumps: bool) -> Interval {
+        let margin = if jumps { TIE * (1.0 + self.low.abs().max(self.high.abs())) } else { 0.0 };
+        Interval::new(self.low - margin, self.high + margin)
+    }
+
+    pub(super) fn sure_unary(self, op: Unary) -> Option<Interval> {
+        let a = self.operand(matches!(op, Unary::Floor | Unary::Ceil));
+        let is_defined = a.low >= 0.0 || !matches!(op, Unary::Sqrt | Unary::Ln);
+        is_defined.then(|| a.unary(op))?.if_finite()
+    }
+
+    pub(super) fn sure_binary(self, op: Binary, other: Interval) -> Option<Interval> {
+        let [a, b] = [self, other].map(|x| x.operand(op.is_comparison() || op == Binary::Mod));
+        let is_defined = match op {
+            Binary::Div | Binary::Mod => !b.has(0.0),
+            Binary::Pow => a.low >= 0.0 || b.is_point() && b.low.fract() == 0.0,
+            _ => true,
+        };
+        is_defined.then(|| a.binary(op, b))?.if_finite()
+    }
+
     /// A function of a value that stays put stays put too, so it is not widened.
     fn unary_or_exact(self, op: Unary) -> Interval {
         match self.is_point() {
@@ -277,6 +286,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::expr::Moving;
 
     fn formulas() -> impl Strategy<Value = Formula> {
         use {Binary::*, Unary::*};
@@ -324,6 +334,25 @@ mod tests {
             prop_assert!(!is_defined(&formula, &at) || bounds.has(formula.eval(&at)), "{bounds:?}");
             let sure = formula.sure_bounds(&[Interval::point(at[0]), ranges[0], ranges[1]]);
             prop_assert!(sure.is_none_or(|sure| sure.has(formula.eval(&at))), "{sure:?}");
+        }
+
+        #[test]
+        fn no_formula_changes_faster_than_its_slope(
+            formula in formulas(),
+            starts in [-4.0..4.0_f64, -4.0..4.0],
+            speeds in [-3.0..3.0_f64, -0.1..0.1],
+            times in [0.0..=1.0_f64, 0.0..=1.0],
+        ) {
+            let at = |time: f64| [3.0, starts[0] + time * speeds[0], starts[1] + time * speeds[1]];
+            let variables = [0, 1, 2].map(|k| {
+                let ends = [at(0.0)[k], at(1.0)[k]];
+                Moving::new(Interval::spanning(ends), (ends[1] - ends[0]).abs())
+            });
+            if let Some(Moving { slope, .. }) = formula.moving(&variables) {
+                let [a, b] = times.map(|time| formula.eval(&at(time)));
+                let most = slope * (times[0] - times[1]).abs() + TIE * (1.0 + a.abs());
+                prop_assert!((a - b).abs() <= most, "{a} and {b} at the slope {slope}");
+            }
         }
     }
 }

@@ -13,6 +13,7 @@ mod parse;
 mod polynomial;
 mod print;
 mod simplify;
+mod slope;
 mod template;
 mod term;
 #[cfg(test)]
@@ -24,5 +25,6 @@ pub use eval::EXACT_LIMIT;
 pub use interval::Interval;
 pub use parse::{is_name, parse_number};
 pub use print::format_number;
+pub use slope::Moving;
 pub use template::{NamePart, Symbol, Template};
 pub use term::{Binary, Expr, Formula, Term, Unary, constant};

@@ -69,10 +69,13 @@ impl Forcing {
         }
     }
 
+    /// The values of the variables of the signals.
+    pub fn time_and_series(&self, time: f64) -> Vec<f64> {
+        [time].into_iter().chain(self.series.iter().map(|series| series.at(time))).collect()
+    }
+
     pub fn signals_at(&self, time: f64) -> Vec<f64> {
-        let values = Vec::from_iter(
-            [time].into_iter().chain(self.series.iter().map(|series| series.at(time))),
-        );
+        let values = self.time_and_series(time);
         self.signals.iter().map(|signal| signal.eval(&values)).collect()
     }
 

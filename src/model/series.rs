@@ -1,6 +1,6 @@
 //! A quantity that is given at a list of times.
 
-use crate::expr::Interval;
+use crate::expr::{Interval, Moving};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct TimeSeries {
@@ -9,9 +9,12 @@ pub struct TimeSeries {
     values: Vec<f64>,
     is_linear: bool,
     period: Option<f64>,
+    /// The greatest slope, which is infinite for steps.
+    steepest: f64,
 }
 
 /// The line that a series follows from some time until `end`.
+#[derive(Clone, Default)]
 pub struct Segment {
     pub end: f64,
     pub value: f64,
@@ -49,7 +52,10 @@ impl TimeSeries {
             times = [&[times[last] - period], &times[..=last], &[first + period]].concat();
             values = [&values[last..=last], &values[..=last], &values[..1]].concat();
         }
-        Ok(TimeSeries { times, values, is_linear, period })
+        let slope = |k: usize| (values[k] - values[k - 1]).abs() / (times[k] - times[k - 1]);
+        let steepest =
+            if is_linear { (1..times.len()).map(slope).fold(0.0, f64::max) } else { f64::INFINITY };
+        Ok(TimeSeries { times, values, is_linear, period, steepest })
     }
 
     /// The whole periods before a time, and the rest of it.
@@ -88,6 +94,10 @@ impl TimeSeries {
         let share = (phase - self.times[last]) / (self.times[next] - self.times[last]);
         let (from, to) = (self.values[last], self.values[next]);
         (from + share * (to - from)).clamp(from.min(to), from.max(to))
+    }
+
+    pub fn moving(&self, from: f64, to: f64) -> Moving {
+        Moving::new(self.bounds(from, to), self.steepest)
     }
 
     pub fn bounds(&self, from: f64, to: f64) -> Interval {

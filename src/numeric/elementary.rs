@@ -73,6 +73,14 @@ pub fn exp<D: Doubles>(x: D) -> D {
     D::splat(EXPONENTS.1).at_most(x).select(D::splat(f64::INFINITY), value)
 }
 
+/// Bounds on one exponential that is a normal number, 7% apart: the bits of a number are its
+/// logarithm to base 2, less at most 0.0861 (Schraudolph, 1999).
+#[inline]
+pub fn exp_bounds(x: f64) -> [f64; 2] {
+    [-0.087, 0.001]
+        .map(|offset| f64::from_bits(((x * LOG2_E + BIAS + offset) * WHOLE) as i64 as u64))
+}
+
 /// NaN for a negative base, and for 0 to a power that is not positive.
 #[inline(always)]
 pub fn pow<D: Doubles>(base: D, power: D) -> D {
@@ -125,6 +133,7 @@ mod tests {
             let x = share * libm::exp(scale);
             let power = libm::exp(x);
             prop_assert!((exp(Group::splat(x))[0] / power - 1.0).abs() <= ULPS);
+            prop_assert!((exp_bounds(x)[0]..exp_bounds(x)[1]).contains(&power));
             prop_assert!((ln(Group::splat(power))[0] / libm::log(power) - 1.0).abs() <= ULPS);
             prop_assert!((sin(Group::splat(x))[0] - libm::sin(x)).abs() <= ULPS * x.abs());
             prop_assert!((cos(Group::splat(x))[0] - libm::cos(x)).abs() <= ULPS * x.abs().max(1.0));

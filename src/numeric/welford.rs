@@ -23,8 +23,10 @@ impl Welford {
         if x != 0.0 && self.unit.is_none() {
             self.unit = Some(if UNSCALED.contains(&x.abs()) { 1.0 } else { x.abs() });
         }
-        let unit = self.unit.unwrap_or(1.0);
-        self.squares += (deviation / unit) * ((x - self.mean) / unit);
+        self.squares += match self.unit {
+            None | Some(1.0) => deviation * (x - self.mean),
+            Some(unit) => (deviation / unit) * ((x - self.mean) / unit),
+        };
     }
 
     /// With n − 1 in the denominator; NaN for one sample.

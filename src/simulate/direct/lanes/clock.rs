@@ -1,178 +1,127 @@
 //! The time of every tick, for the lanes that need it: under forcing, and between close records.
 //!
-//! Ticks come at a constant rate, so their times do not depend on the state. Those of a round are
-//! drawn before it, as sums of exponentials in f64, and the seasons are evaluated at them. A tick
-//! that is past its window, or at which a season is not within its bounds, halts its lane.
+//! Ticks come at a constant rate, so their times do not depend on the state, and those of a round
+//! are drawn before it. A sum of exponentials is minus the logarithm of a product of uniform
+//! numbers. So a tick costs one multiplication, and a logarithm only if its time is asked for.
 
 use rand_pcg::Pcg64;
 
-use super::separated::Separated;
 use super::sizes::{LANES, ROUND};
-use super::tape::{LaneValues, RunTape, groups, map};
+use super::tape::LaneValues;
 use super::vector::{Words, members};
-use crate::expr::Interval;
-use crate::model::{Segment, TimeSeries};
-use crate::numeric::doubles::{Doubles, GROUP, Group};
+use crate::numeric::doubles::{Doubles, GROUP};
+use crate::numeric::elementary::{exp_bounds, ln_of_normal};
 use crate::numeric::xoshiro::Xoshiro;
 
 /// The point of a tick that must halt its lane.
 pub const HALT: u32 = f32::INFINITY.to_bits();
-/// A season and its distance from its bound are raised by this, so that a product with an invalid
-/// rate is infinite, and not a NaN whose sign depends on the processor.
-const LEAST_FACTOR: f64 = 1e-30;
+/// The ticks that share a product. Each factor is at least 2^-53, so it stays a normal number.
+pub const BLOCK: usize = 16;
+pub const BLOCKS: usize = ROUND / BLOCK;
 
-pub struct Clocks<'a> {
-    separated: &'a Separated,
-    series: &'a [TimeSeries],
+pub struct Clocks {
     /// A bit for each lane whose clock is in use.
     pub timed: u64,
-    /// For each tick of this round.
-    pub times: Box<[LaneValues; ROUND]>,
-    /// For each tick and then each season: its value, and its bound less that.
-    pub seasons: Vec<[Words; 2]>,
-    generators: [Xoshiro; LANES / GROUP],
-    now: LaneValues,
+    /// The time before each block of this round, and after the last.
+    pub edges: [LaneValues; BLOCKS + 1],
+    pub end: LaneValues,
     mean_wait: LaneValues,
-    end: LaneValues,
-    highs: Vec<LaneValues>,
-    segments: Vec<Segments>,
-    values: Vec<LaneValues>,
+    /// For each tick, the product since its block began.
+    products: Box<[LaneValues; ROUND]>,
+    /// For each lane, how many ticks of this round lie within its window.
+    pub within: [usize; LANES],
+    generators: [Xoshiro; LANES / GROUP],
 }
 
-impl<'a> Clocks<'a> {
-    pub fn new(separated: &'a Separated, series: &'a [TimeSeries]) -> Self {
-        let (ones, seasons) = (LaneValues([1.0; LANES]), separated.outputs.len());
+/// What the time of a tick is worked out from: `start − mean_wait × ln(product)`.
+pub struct Tick {
+    pub start: f64,
+    pub mean_wait: f64,
+    pub product: f64,
+}
+
+impl Clocks {
+    pub fn new() -> Self {
+        let ones = LaneValues([1.0; LANES]);
         Clocks {
-            separated,
-            series,
             timed: 0,
-            times: Box::new([ones; ROUND]),
-            seasons: vec![[Words([0; LANES]); 2]; ROUND * seasons],
-            generators: Default::default(),
-            now: ones,
-            mean_wait: ones,
+            edges: [ones; BLOCKS + 1],
             end: ones,
-            highs: vec![ones; seasons],
-            segments: vec![
-                Segments { start: ones, end: ones, value: ones, slope: ones };
-                series.len()
-            ],
-            values: separated.tape.values(),
+            mean_wait: ones,
+            products: Box::new([ones; ROUND]),
+            within: [0; LANES],
+            generators: Default::default(),
         }
     }
 
-    /// For a window between two times, in which the seasons have these bounds.
-    pub fn start(
-        &mut self,
-        lane: usize,
-        (now, end): (f64, f64),
-        tick_rate: f64,
-        seasons: &[Interval],
-        rng: &mut Pcg64,
-    ) {
+    /// For a window between two times.
+    pub fn start(&mut self, lane: usize, (now, end): (f64, f64), tick_rate: f64, rng: &mut Pcg64) {
         self.timed |= 1 << lane;
-        (self.now.0[lane], self.end.0[lane], self.mean_wait.0[lane]) = (now, end, 1.0 / tick_rate);
+        (self.edges[BLOCKS].0[lane], self.end.0[lane]) = (now, end);
+        self.mean_wait.0[lane] = 1.0 / tick_rate;
         self.generators[lane / GROUP].seed(lane % GROUP, rng);
-        self.highs.iter_mut().zip(seasons).for_each(|(row, season)| row.0[lane] = season.high);
-        self.segments.iter_mut().for_each(|segments| segments.end.0[lane] = 0.0);
     }
 
     pub fn stop(&mut self, lane: usize) {
         self.timed &= !(1 << lane);
     }
 
-    /// Times a round of the first `lanes` lanes.
+    /// Times a round of the first `lanes` lanes. The first tick past a window halts its lane.
     #[inline(always)]
-    pub fn run<D: Doubles>(&mut self, lanes: usize, points: &mut [Words; ROUND], run: RunTape) {
-        let groups = lanes.div_ceil(GROUP);
-        for (group, generator) in self.generators.iter_mut().enumerate().take(groups) {
-            let (mut now, mean_wait) = (self.now.load::<D>(group), self.mean_wait.load::<D>(group));
-            for times in self.times.iter_mut() {
-                now = now.sub(generator.log_uniform::<D>().mul(mean_wait));
-                times.store(group, now);
-            }
-            self.now.store(group, now);
-        }
-        for lane in members(self.timed).filter(|&lane| self.now.0[lane] >= self.end.0[lane]) {
-            let first = self.times.partition_point(|row| row.0[lane] < self.end.0[lane]);
-            points[first].0[lane] = HALT;
-        }
-        let count = self.highs.len();
-        if count == 0 {
-            return;
-        }
-        let mut valid = LaneValues([f64::from_bits(u64::MAX); LANES]);
-        for tick in 0..ROUND {
-            self.evaluate::<D>(tick, lanes, run);
-            self.narrow::<D>(tick, groups, &mut valid);
-        }
-        for lane in members(self.timed).filter(|&lane| valid.0[lane].to_bits() == 0) {
-            if let Some(first) = self.seasons.iter().position(|[row, _]| row.0[lane] == HALT) {
-                points[first / count].0[lane] = HALT;
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn evaluate<D: Doubles>(&mut self, tick: usize, lanes: usize, run: RunTape) {
-        let (tape, times) = (&self.separated.tape, &self.times[tick]);
-        for &(variable, operation) in &tape.inputs {
-            let values = groups(&mut self.values[operation].0, lanes);
-            match variable.checked_sub(1) {
-                None => map(values, &times.0, |time| time),
-                Some(series) => {
-                    self.segments[series].evaluate::<D>(&self.series[series], times, values)
+    pub fn run<D: Doubles>(&mut self, lanes: usize, points: &mut [Words; ROUND]) {
+        self.edges[0] = self.edges[BLOCKS];
+        for (group, own) in self.generators.iter_mut().enumerate().take(lanes.div_ceil(GROUP)) {
+            let mut generator = own.clone();
+            for rows in self.products.as_chunks_mut::<BLOCK>().0 {
+                let mut product = D::splat(1.0);
+                for row in rows {
+                    product = product.mul(generator.uniform());
+                    row.store(group, product);
                 }
             }
+            *own = generator;
+            let mut now = self.edges[0].load::<D>(group);
+            for (rows, edge) in self.products.chunks(BLOCK).zip(&mut self.edges[1..]) {
+                let logarithm = ln_of_normal(rows[BLOCK - 1].load::<D>(group));
+                now = now.sub(logarithm.mul(self.mean_wait.load(group)));
+                edge.store(group, now);
+            }
         }
-        run(tape, lanes, &mut self.values);
-    }
-
-    /// Keeps the seasons of a tick in f32. One that is not `valid` is infinite.
-    #[inline(always)]
-    fn narrow<D: Doubles>(&mut self, tick: usize, groups: usize, valid: &mut LaneValues) {
-        let (outputs, least) = (&self.separated.outputs, D::splat(LEAST_FACTOR));
-        let rows = self.seasons[tick * outputs.len()..].iter_mut().zip(outputs).zip(&self.highs);
-        for (([seasons, rests], &output), highs) in rows {
-            for group in 0..groups {
-                let (value, high) = (self.values[output].load::<D>(group), highs.load::<D>(group));
-                let is_valid = D::splat(0.0).at_most(value).and(value.at_most(high));
-                valid.store(group, is_valid.and(valid.load(group)));
-                let season = is_valid.select(value.add(least), D::splat(f64::INFINITY));
-                seasons.0.as_chunks_mut().0[group] = season.narrow();
-                rests.0.as_chunks_mut().0[group] = high.sub(value).add(least).narrow();
+        for lane in members(self.timed) {
+            self.within[lane] = self.ticks_before(self.end.0[lane], lane);
+            if let Some(row) = points.get_mut(self.within[lane]) {
+                row.0[lane] = HALT;
             }
         }
     }
-}
 
-/// The [`Segment`] of a series that each lane is in, and the time from which it counts.
-#[derive(Clone)]
-struct Segments {
-    start: LaneValues,
-    end: LaneValues,
-    value: LaneValues,
-    slope: LaneValues,
-}
-
-impl Segments {
-    #[inline(always)]
-    fn evaluate<D: Doubles>(&mut self, series: &TimeSeries, times: &LaneValues, out: &mut [Group]) {
-        for (group, out) in out.iter_mut().enumerate() {
-            let has_ended = self.end.load::<D>(group).at_most(times.load(group)).to_group();
-            if has_ended.iter().fold(0, |any, mask| any | mask.to_bits()) != 0 {
-                let ended =
-                    (group * GROUP..).zip(has_ended).filter(|(_, mask)| mask.to_bits() != 0);
-                ended.for_each(|(lane, _)| self.renew(series, lane, times.0[lane]));
-            }
-            let elapsed = times.load::<D>(group).sub(self.start.load(group));
-            *out = elapsed.mul_add(self.slope.load(group), self.value.load(group)).to_group();
+    /// How many ticks of this round come before a time.
+    #[inline]
+    pub fn ticks_before(&self, time: f64, lane: usize) -> usize {
+        let block = self.edges[1..].iter().filter(|edge| edge.0[lane] < time).count();
+        if block == BLOCKS {
+            return ROUND;
         }
+        let logarithm = (self.edges[block].0[lane] - time) / self.mean_wait.0[lane];
+        // The last of the block is known not to.
+        let rows = &self.products[block * BLOCK..][..BLOCK - 1];
+        let above = |least: f64| rows.iter().filter(|row| row.0[lane] > least).count();
+        let [low, high] = exp_bounds(logarithm);
+        let sure = Some(above(high)).filter(|&sure| sure == above(low));
+        block * BLOCK + sure.unwrap_or_else(|| above(libm::exp(logarithm)))
     }
 
-    fn renew(&mut self, series: &TimeSeries, lane: usize, time: f64) {
-        let Segment { end, value, slope } = series.segment(time);
-        (self.start.0[lane], self.end.0[lane]) = (time, end);
-        (self.value.0[lane], self.slope.0[lane]) = (value, slope);
+    #[inline]
+    pub fn tick(&self, tick: usize, lane: usize) -> Tick {
+        let (start, product) = (self.edges[tick / BLOCK].0[lane], self.products[tick].0[lane]);
+        Tick { start, mean_wait: self.mean_wait.0[lane], product }
+    }
+
+    /// The time of a tick of this round that lies within the window.
+    pub fn time(&self, tick: usize, lane: usize) -> f64 {
+        let last = self.edges[tick / BLOCK + 1].0[lane].min(self.end.0[lane]);
+        let Tick { start, mean_wait, product } = self.tick(tick, lane);
+        let is_last = tick % BLOCK == BLOCK - 1;
+        if is_last { last } else { last.min(start - mean_wait * libm::log(product)) }
     }
 }

@@ -10,10 +10,10 @@
 
 use std::ops::Range;
 
-use super::memory::{Lanes, SIGN};
+use super::memory::Lanes;
 use super::program::{Channel, Counter, Monomial, Program, RANK_BITS};
-use super::sizes::ROUND;
-use super::vector::{Vector, Words};
+use super::sizes::{LANES, ROUND};
+use super::vector::{SIGN, Vector, Words};
 use crate::numeric::doubles::{Doubles, Group};
 use crate::numeric::xoshiro::Xoshiro;
 
@@ -60,25 +60,44 @@ pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u6
 
     let vectors = if V::IS_WIDE { used.div_ceil(V::WIDTH).next_power_of_two() } else { VECTORS };
     macro_rules! in_flight {
-        ($function:ident $(<$counters:literal>)? ($($argument:expr),*)) => {
+        ($function:ident $(<$($constant:literal),*>)? ($($argument:expr),*)) => {
             match vectors {
-                1 if V::IS_WIDE => $function::<V, 1 $(, $counters)?>($($argument),*),
-                2 if V::IS_WIDE => $function::<V, 2 $(, $counters)?>($($argument),*),
-                _ => $function::<V, VECTORS $(, $counters)?>($($argument),*),
+                1 if V::IS_WIDE => $function::<V, 1 $($(, $constant)*)?>($($argument),*),
+                2 if V::IS_WIDE => $function::<V, 2 $($(, $constant)*)?>($($argument),*),
+                _ => $function::<V, VECTORS $($(, $constant)*)?>($($argument),*),
             }
         };
     }
 
-    in_flight!(draw_points(lanes));
+    in_flight!(draw_cells(
+        &mut lanes.generator,
+        [&lanes.cell_width, &lanes.overshoot],
+        &mut lanes.points
+    ));
     let (used, is_timed) = (vectors * V::WIDTH, lanes.clocks.timed != 0);
     if is_timed {
-        lanes.clocks.run::<V::Doubles>(used, &mut lanes.points, V::RUN_TAPE);
+        lanes.clocks.run::<V::Doubles>(used, &mut lanes.points);
     }
-    let is_small = program.is_quadratic() && program.ranks() <= V::TABLE && !is_timed;
-    match program.counters.len() {
-        1 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<1>(lanes, program)),
-        2 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<2>(lanes, program)),
-        3 if V::IS_WIDE && is_small => in_flight!(tick_in_registers<3>(lanes, program)),
+    if !program.separated.outputs.is_empty() {
+        let whole = [&Words([1f32.to_bits(); LANES]), &Words([0; LANES])];
+        in_flight!(draw_cells(&mut lanes.generator, whole, &mut lanes.seasons.heights));
+        lanes.seasons.run::<V>(used, &lanes.clocks, &mut lanes.points);
+    }
+    let is_small = program.is_quadratic() && program.ranks() <= V::TABLE;
+    // Timed rounds earn the build time of only the kernels that do most of their work.
+    let is_full = vectors == VECTORS && program.separated.outputs.len() <= 1;
+    macro_rules! in_registers {
+        ($counters:literal) => {
+            match is_timed {
+                true => tick_in_registers::<V, VECTORS, $counters, true>(lanes, program),
+                false => in_flight!(tick_in_registers < $counters, false > (lanes, program)),
+            }
+        };
+    }
+    match (is_small && (is_full || !is_timed), program.counters.len()) {
+        (true, 1) if V::IS_WIDE => in_registers!(1),
+        (true, 2) if V::IS_WIDE => in_registers!(2),
+        (true, 3) if V::IS_WIDE => in_registers!(3),
         _ => {
             let is_taped = !(lanes.extend_tables(V::RUN_TAPE) && program.tape.is_empty());
             let stride = if is_taped { 1 } else { ROUND };
@@ -92,13 +111,18 @@ pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u6
     tallies.fold(0, |all, (lane, &tally)| all | u64::from(tally >> 31) << lane)
 }
 
-/// Each output of xoshiro128++ (Blackman and Vigna, 2021) gives the cells of two ticks.
+/// Each output of xoshiro128++ (Blackman and Vigna, 2021) gives the cells of two ticks. They are
+/// kept as `cell × width + overshoot`.
 #[inline(always)]
-fn draw_points<V: Vector, const N: usize>(lanes: &mut Lanes) {
-    let [a, b, c, d] = &mut lanes.generator;
+fn draw_cells<V: Vector, const N: usize>(
+    generator: &mut [Words; 4],
+    [width, overshoot]: [&Words; 2],
+    rows: &mut [Words; ROUND],
+) {
+    let [a, b, c, d] = generator;
     let mut states = each!(v => [V::load(a, v), V::load(b, v), V::load(c, v), V::load(d, v)]);
-    let (width, overshoot) = (load::<V, N>(&lanes.cell_width), load::<V, N>(&lanes.overshoot));
-    for [even, odd] in lanes.points.as_chunks_mut().0 {
+    let (width, overshoot) = (load::<V, N>(width), load::<V, N>(overshoot));
+    for [even, odd] in rows.as_chunks_mut().0 {
         for (v, state) in states.iter_mut().enumerate() {
             let [a, b, c, d] = *state;
             let bits = a.add(d).rotate_left(7).add(a);
@@ -111,7 +135,7 @@ fn draw_points<V: Vector, const N: usize>(lanes: &mut Lanes) {
         }
     }
     for (v, state) in states.iter().enumerate() {
-        for (word, row) in state.iter().zip(&mut lanes.generator) {
+        for (word, row) in state.iter().zip(&mut *generator) {
             word.store(row, v);
         }
     }
@@ -134,8 +158,6 @@ fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: 
             store(each!(v => counts[v].gather(&table.entries)), &mut factors[table.lookup.factor]);
         }
         let mut search = ChannelSearch::<V, N>::new(points, program);
-        // What the seasons could add to the total rate within their bounds.
-        let mut reserve = [V::splat(0); N];
         for group in &program.groups {
             let Monomial { season, first, second, divisor } = group.monomial;
             let mut factor = load::<V, N>(&factors[first]);
@@ -146,15 +168,12 @@ fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: 
                 factor = each!(v => factor[v].float_div(V::load(&factors[divisor], v)));
             }
             if let Some(season) = season {
-                let [value, rest] = &lanes.clocks.seasons[tick * seasons + season];
-                let (weight, unused) =
-                    (V::splat(group.weight.to_bits()), multiply(factor, load(rest)));
-                reserve = each!(v => unused[v].float_mul_add(weight, reserve[v]));
-                factor = multiply(factor, load(value));
+                let (row, above) = (tick * seasons + season, &lanes.seasons.bounds[season].above);
+                factor = search.season(group.weight, factor, &lanes.seasons.factors[row], above);
             }
             search.pass(&group.channels, factor);
         }
-        search.rest = each!(v => search.rest[v].float_sub(reserve[v]));
+        search.take_reserve();
         let mut ceiling = load::<V, N>(&lanes.ceiling);
         for &factor in &program.halting_factors {
             ceiling = each!(v => ceiling[v].float_sub(V::load(&factors[factor], v)));
@@ -172,36 +191,37 @@ fn tick<V: Vector, const N: usize>(lanes: &mut Lanes, program: &Program, ticks: 
     store(tally.0, &mut lanes.tally);
 }
 
-/// The same for a quadratic program of `C` counters and few channels.
+/// The same for a quadratic program of `C` counters and few channels. If it is `TIMED` it may have
+/// one season.
 #[inline(always)]
-fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
+fn tick_in_registers<V: Vector, const N: usize, const C: usize, const TIMED: bool>(
     lanes: &mut Lanes,
     program: &Program,
 ) {
     let (counters, floors) = (&program.counters[..C], &lanes.floors[..C]);
-    let constant = program.channels_of(0, 0);
-    let linear: [_; C] = std::array::from_fn(|i| program.channels_of(i + 1, 0));
-    let quadratic: [[_; C]; C] =
-        std::array::from_fn(|j| std::array::from_fn(|i| program.channels_of(i + 1, j + 1)));
+    let [plain, seasonal] = [None, Some(0)].map(|season| Quadratic::<C>::new(program, season));
     let mut tally = Sums::<V, N>(load(&lanes.tally));
     let mut values = [[V::splat(0); N]; C];
     for (value, row) in values.iter_mut().zip(&lanes.counters[..C]) {
         *value = load(row);
     }
-    for points in &lanes.points {
+    for (tick, points) in lanes.points.iter().enumerate() {
         let mut search = ChannelSearch::<V, N>::new(points, program);
-        search.pass(constant, [V::splat(1f32.to_bits()); N]);
         let mut factors = values;
         for i in 0..C {
             factors[i] = each!(v => values[i][v].to_float());
-            search.pass(linear[i], factors[i]);
-        }
-        for j in 0..C {
-            for i in 0..=j {
-                if !quadratic[j][i].is_empty() {
-                    search.pass(quadratic[j][i], multiply(factors[i], factors[j]));
-                }
+            if TIMED && i < program.recorded {
+                store(values[i], &mut lanes.history[tick * program.recorded + i]);
             }
+        }
+        plain.pass(&mut search, &factors, None);
+        if TIMED && let Some(bounds) = lanes.seasons.bounds.first() {
+            seasonal.pass(
+                &mut search,
+                &factors,
+                Some([&lanes.seasons.factors[tick], &bounds.above]),
+            );
+            search.take_reserve();
         }
         let rank = tally.judge(search, points, load(&lanes.ceiling), &lanes.margin);
         tally.count(program, V::TABLE, rank);
@@ -215,6 +235,60 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
     store(tally.0, &mut lanes.tally);
 }
 
+/// The channels of one season, or of none, by the counters of their monomials, each with the sum of
+/// their coefficients.
+struct Quadratic<'a, const C: usize> {
+    constant: (&'a [Channel], f32),
+    linear: [(&'a [Channel], f32); C],
+    quadratic: [[(&'a [Channel], f32); C]; C],
+}
+
+impl<'a, const C: usize> Quadratic<'a, C> {
+    fn new(program: &'a Program, season: Option<usize>) -> Self {
+        let none = (&[][..], 0.0);
+        let mut all = Quadratic { constant: none, linear: [none; C], quadratic: [[none; C]; C] };
+        for group in program.groups.iter().filter(|group| group.monomial.season == season) {
+            let place = match (group.monomial.first, group.monomial.second) {
+                (0, _) => &mut all.constant,
+                (first, 0) => &mut all.linear[first - 1],
+                (first, second) => &mut all.quadratic[second - 1][first - 1],
+            };
+            *place = (&group.channels, group.weight);
+        }
+        all
+    }
+
+    /// In the order of the monomials, so that it rounds as [`tick`] does.
+    #[inline(always)]
+    fn pass<V: Vector, const N: usize>(
+        &self,
+        search: &mut ChannelSearch<V, N>,
+        factors: &[[V; N]; C],
+        season: Option<[&Words; 2]>,
+    ) {
+        macro_rules! pass {
+            ($group:expr, $factor:expr) => {
+                if let (channels @ [_, ..], weight) = $group {
+                    let factor = match season {
+                        Some([value, above]) => search.season(weight, $factor, value, above),
+                        None => $factor,
+                    };
+                    search.pass(channels, factor);
+                }
+            };
+        }
+        pass!(self.constant, [V::splat(1f32.to_bits()); N]);
+        for (i, &factor) in factors.iter().enumerate() {
+            pass!(self.linear[i], factor);
+        }
+        for j in 0..C {
+            for i in 0..=j {
+                pass!(self.quadratic[j][i], multiply(factors[i], factors[j]));
+            }
+        }
+    }
+}
+
 /// The search for the channel that covers a point.
 ///
 /// The rates are taken from the point one by one. The channel is the one after the last rest that
@@ -223,18 +297,38 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize>(
 struct ChannelSearch<V, const N: usize> {
     rest: [V; N],
     outcome: [V; N],
+    /// What the seasons could add to the total rate within their bounds.
+    reserve: [V; N],
 }
 
 impl<V: Vector, const N: usize> ChannelSearch<V, N> {
     #[inline(always)]
     fn new(points: &Words, program: &Program) -> Self {
         let first = f32::INFINITY.to_bits() | (program.ranks() as u32 - 1);
-        ChannelSearch { rest: load(points), outcome: [V::splat(first); N] }
+        ChannelSearch {
+            rest: load(points),
+            outcome: [V::splat(first); N],
+            reserve: [V::splat(0); N],
+        }
+    }
+
+    /// A factor times its season, for channels whose coefficients sum to `weight`.
+    #[inline(always)]
+    fn season(&mut self, weight: f32, factor: [V; N], value: &Words, above: &Words) -> [V; N] {
+        let (value, weight) = (load::<V, N>(value), V::splat(weight.to_bits()));
+        let unused = multiply(factor, each!(v => V::load(above, v).float_sub(value[v])));
+        self.reserve = each!(v => unused[v].float_mul_add(weight, self.reserve[v]));
+        multiply(factor, value)
+    }
+
+    #[inline(always)]
+    fn take_reserve(&mut self) {
+        self.rest = each!(v => self.rest[v].float_sub(self.reserve[v]));
     }
 
     #[inline(always)]
     fn pass(&mut self, channels: &[Channel], factor: [V; N]) {
-        let ChannelSearch { rest, outcome } = self;
+        let ChannelSearch { rest, outcome, .. } = self;
         for channel in channels {
             let (coefficient, rank) =
                 ((-channel.coefficient).to_bits(), V::splat(channel.next_rank));

@@ -3,19 +3,15 @@
 use super::clock::{Clocks, HALT};
 use super::lookup::{Lookup, Table};
 use super::program::{COUNTER_LIMIT, Program, RANK_BITS, TICK};
-use super::sizes::{LANES, ROUND};
+use super::seasons::Seasons;
+use super::sizes::{CELLS, LANES, ROUND};
 use super::tape::{LaneValues, RunTape, groups, map, narrow};
-use super::vector::Words;
+use super::vector::{SIGN, Words};
 use crate::model::TimeSeries;
 use crate::simulate::direct::conditions::clear_range;
 
-/// How many cells the tick rate is cut into: a tick takes 16 random bits.
-pub const CELLS: f64 = 65536.0;
-
 /// A window has fewer ticks than this, which is what the upper half of a tally can count.
 pub const TICK_LIMIT: u64 = 1 << 15;
-
-pub const SIGN: u32 = 1 << 31;
 
 /// What a lane did before it halted.
 pub struct LaneOutcome {
@@ -50,7 +46,8 @@ pub struct Lanes<'a> {
     /// The value that each of [`Program::watched`] must keep.
     pub watched: Vec<LaneValues>,
     pub tables: Vec<Table<'a>>,
-    pub clocks: Clocks<'a>,
+    pub clocks: Clocks,
+    pub seasons: Seasons<'a>,
     /// In a timed round of an experiment with `times`: the counters that are recorded, before each
     /// tick.
     pub history: Vec<Words>,
@@ -75,7 +72,8 @@ impl<'a> Lanes<'a> {
             not_extinct: zero,
             watched: vec![LaneValues([0.0; LANES]); program.watched.len()],
             tables: program.lookups.iter().map(Table::new).collect(),
-            clocks: Clocks::new(&program.separated, series),
+            clocks: Clocks::new(),
+            seasons: Seasons::new(&program.separated, series),
             history: vec![zero; ROUND * program.recorded],
         }
     }

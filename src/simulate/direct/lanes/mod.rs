@@ -8,6 +8,7 @@ mod kernel;
 mod lookup;
 mod memory;
 mod program;
+mod seasons;
 mod separated;
 mod sizes;
 mod tape;

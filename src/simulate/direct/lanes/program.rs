@@ -224,13 +224,6 @@ impl Program {
             && self.groups.iter().all(|group| group.monomial.divisor == 0)
     }
 
-    /// The channels whose monomial is the product of these rows.
-    pub fn channels_of(&self, first: usize, second: usize) -> &[Channel] {
-        let monomial = Monomial { season: None, first, second, divisor: 0 };
-        let group = self.groups.iter().find(|group| group.monomial == monomial);
-        group.map_or(&[], |group| &group.channels)
-    }
-
     /// The event that covers a point of the tick rate, with the `rates` laid out as in the kernel.
     pub fn event_at(&self, point: f64, tick_rate: f64, rates: &[f64]) -> Option<usize> {
         let within = |mut rest: f64| {

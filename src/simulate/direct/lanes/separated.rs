@@ -2,11 +2,11 @@
 //! in the counts alone. A bound on the seasons then bounds the rates at every state.
 
 use super::tape::Tape;
-use crate::expr::{Binary, Formula, Interval, Term};
+use crate::expr::{Binary, Formula, Interval, Moving, Term};
 use crate::model::{Forcing, Process};
 
 /// The seasons' bounds are raised by this share, beyond the error of the tape.
-const ROUNDING: f64 = 1e-9;
+pub const ROUNDING: f64 = 1e-9;
 /// The bounds that f32 holds with room to spare. A lower one is raised.
 const HIGHS: (f64, f64) = (1e-20, 1e20);
 
@@ -16,12 +16,23 @@ pub struct Part {
     pub counts: Formula,
 }
 
+/// What is known of a season in a window.
+#[derive(Clone, Copy)]
+pub struct SeasonBounds {
+    /// Wherever it is valid. A `high` that is too high for the lanes is infinite.
+    pub low: f64,
+    pub high: f64,
+    /// If it is sure to be a number, its least value and its greatest slope, or else infinities.
+    pub least: f64,
+    pub slope: f64,
+}
+
 #[derive(Default)]
 pub struct Separated {
     pub parts: Vec<Part>,
-    /// In the signals.
+    /// In the time and the series.
     seasons: Vec<Formula>,
-    /// In the time and the series, with the operation that gives each season.
+    /// The same, and the operation that gives each.
     pub tape: Tape,
     pub outputs: Vec<usize>,
 }
@@ -35,34 +46,39 @@ impl Separated {
         };
         for (&event, rate) in &forcing.rates {
             for (season, counts) in parts(rate, species)? {
-                let season = season.replaced(|variable| Term::Variable(variable - species));
-                let season = separated.place(season, forcing);
+                let season = season.replaced(|signal| forcing.signals[signal - species].clone());
+                let season = separated.place(season);
                 separated.parts.push(Part { event, season, counts });
             }
         }
         Some(separated)
     }
 
-    fn place(&mut self, season: Formula, forcing: &Forcing) -> usize {
+    fn place(&mut self, season: Formula) -> usize {
         self.seasons.iter().position(|known| *known == season).unwrap_or_else(|| {
-            self.outputs.push(self.tape.add(&season.replaced(|&k| forcing.signals[k].clone())));
+            self.outputs.push(self.tape.add(&season));
             self.seasons.push(season);
             self.seasons.len() - 1
         })
     }
 
     pub fn at(&self, forcing: &Forcing, time: f64) -> Vec<f64> {
-        let signals = forcing.signals_at(time);
-        self.seasons.iter().map(|season| season.eval(&signals).max(0.0)).collect()
+        let values = forcing.time_and_series(time);
+        self.seasons.iter().map(|season| season.eval(&values).max(0.0)).collect()
     }
 
-    /// Bounds on the seasons. One that is too high for the lanes is infinite.
-    pub fn within(&self, forcing: &Forcing, from: f64, to: f64) -> Vec<Interval> {
-        let signals = forcing.signals_within(from, to);
+    pub fn within(&self, forcing: &Forcing, from: f64, to: f64) -> Vec<SeasonBounds> {
+        let series = forcing.series.iter().map(|series| series.moving(from, to));
+        let time = Moving::new(Interval::new(from, to), 1.0);
+        let variables = Vec::from_iter([time].into_iter().chain(series));
+        let ranges = Vec::from_iter(variables.iter().map(|variable| variable.range));
         let bounds = |season: &Formula| {
-            let Interval { low, high, .. } = season.bounds(&[], &signals);
+            let Interval { low, high, .. } = season.bounds(&[], &ranges);
             let high = if high < HIGHS.1 { high.max(HIGHS.0) } else { f64::INFINITY };
-            Interval::new(low.max(0.0), high * (1.0 + ROUNDING))
+            let unknown = (f64::NEG_INFINITY, f64::INFINITY);
+            let (least, slope) =
+                season.moving(&variables).map_or(unknown, |sure| (sure.range.low, sure.slope));
+            SeasonBounds { low: low.max(0.0), high: high * (1.0 + ROUNDING), least, slope }
         };
         self.seasons.iter().map(bounds).collect()
     }

@@ -1,7 +1,7 @@
 //! The kernel, tick by tick.
 
-use super::memory::CELLS;
-use super::sizes::ROUND;
+use super::seasons::thinned;
+use super::sizes::{CELLS, ROUND};
 use super::*;
 use crate::model::Process;
 use crate::numeric::random::{seed, uniform};
@@ -74,6 +74,53 @@ fn lanes_make_only_the_ticks_that_f64_would_make_alike() {
             None => assert_eq!(name, "tallies that grow"),
         }
     }
+}
+
+/// A squeeze that is wrong by a few cells is too small for a statistical test to see.
+#[test]
+fn each_season_counts_as_its_value_at_the_tick_says() {
+    let mut compared = 0;
+    for (name, experiment) in catalogue() {
+        let lanes = Vectorized::new(&experiment, InstructionSet::widest().unwrap());
+        let Some((forcing, Vectorized { program, kernel, .. })) =
+            experiment.process.forcing.as_ref().zip(lanes)
+        else {
+            continue;
+        };
+        let (mut lanes, rng) =
+            (Lanes::new(&program, &forcing.series), &mut Streams::new([3; 32]).of(0));
+        let used = VECTORS * kernel.width;
+        for _ in 0..20 {
+            let start = |lane| {
+                let (from, tick_rate) =
+                    (3.0 * uniform(rng), libm::pow(10.0, 1.0 + 4.0 * uniform(rng)));
+                let to = from + 100.0 * uniform(rng) / tick_rate;
+                let bounds = program.separated.within(forcing, from, to);
+                lanes.start(lane, 1.0, 0, seed(rng));
+                lanes.clocks.start(lane, (from, to), tick_rate, rng);
+                lanes.seasons.start(lane, &bounds);
+                bounds
+            };
+            let bounds = Vec::from_iter((0..used).map(start));
+            (kernel.round)(&mut lanes, &program, used);
+            for (lane, bounds) in bounds.iter().enumerate() {
+                for tick in 0..lanes.clocks.within[lane] {
+                    let time = lanes.clocks.time(tick, lane);
+                    assert_eq!(lanes.clocks.ticks_before(time * (1.0 + 1e-14), lane), tick + 1);
+                    for (season, value) in program.separated.at(forcing, time).iter().enumerate() {
+                        let (high, height) =
+                            (bounds[season].high, lanes.seasons.height(tick, lane));
+                        let factor = lanes.seasons.factors[tick * bounds.len() + season].0[lane];
+                        let error =
+                            f64::from(f32::from_bits(factor)) - thinned(*value, high, height);
+                        assert!(error.abs() < 1e-5 * high, "{name} at {time}");
+                        compared += 1;
+                    }
+                }
+            }
+        }
+    }
+    assert!(compared > 10_000);
 }
 
 /// The portable code in the shape of AVX-512, so that every machine tests 64 lanes.

@@ -11,13 +11,15 @@ use crate::numeric::doubles::{Doubles, Group};
 /// A table of steps is a whole number of the largest blocks that one permutation reads.
 pub const TABLE_BLOCK: usize = 32;
 
+pub const SIGN: u32 = 1 << 31;
+
 /// A *row*: one 32-bit word for each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 pub struct Words(pub [u32; LANES]);
 
 /// The lanes that have a bit.
-pub fn members(mut bits: u64) -> impl Iterator<Item = usize> {
+pub fn members(mut bits: u64) -> impl Iterator<Item = usize> + Clone {
     std::iter::from_fn(move || {
         let lane = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
         bits &= bits - 1;

@@ -8,9 +8,11 @@
 //! Under forcing, and between close records, a window is *timed*: every tick has its time. The tick
 //! rate then stays above the total rate with each season at its bound, which makes this thinning.
 
-use super::memory::{CELLS, Lanes, TICK_LIMIT};
+use super::memory::{Lanes, TICK_LIMIT};
 use super::program::Program;
-use crate::expr::Interval;
+use super::seasons::thinned;
+use super::separated::SeasonBounds;
+use super::sizes::{CELLS, ROUND};
 use crate::model::Fault;
 use crate::numeric::random::{order_statistic, poisson, seed, uniform};
 use crate::simulate::reference::SamplePath;
@@ -65,7 +67,7 @@ pub struct Uniformized<'a> {
     patience: u32,
     /// Under forcing: the length of the next window, and the seasons' bounds in this one.
     span: f64,
-    seasons: Vec<Interval>,
+    seasons: Vec<SeasonBounds>,
     /// Under forcing: the rate of each event that is not forced, and then of each part.
     rates: Vec<f64>,
     /// The values of [`Program::watched`] in this window.
@@ -124,7 +126,8 @@ impl<'a> Uniformized<'a> {
         let ticks = if is_timed { TICK_LIMIT - 1 } else { poisson(rng, tick_rate * span) };
         lanes.start(lane, cell_width, ticks, seed(rng));
         if is_timed {
-            lanes.clocks.start(lane, (time, end), tick_rate, &self.seasons, rng);
+            lanes.clocks.start(lane, (time, end), tick_rate, rng);
+            lanes.seasons.start(lane, &self.seasons);
         }
         self.headroom = Some(headroom);
         self.window = Window { cell_width: cell_width.into(), ticks, end, is_timed, earlier: 0 };
@@ -145,7 +148,7 @@ impl<'a> Uniformized<'a> {
                 .iter()
                 .zip(self.rates.iter().skip(self.program.events));
             let varying = parts.map(|(part, rate)| {
-                let Interval { low, high, .. } = self.seasons[part.season];
+                let SeasonBounds { low, high, .. } = self.seasons[part.season];
                 rate * (1.0 - low / high)
             });
             let idle = varying.sum::<f64>() * (end - time) / 2.0;
@@ -184,12 +187,12 @@ impl<'a> Uniformized<'a> {
     /// After each round of a timed window: goes to its last tick, and makes the records before it.
     pub fn follow(&mut self, lanes: &Lanes, lane: usize) {
         let made = self.done(lanes, lane) - self.window.earlier;
-        let times = &lanes.clocks.times[..made as usize];
-        self.path.time = times.last().map_or(self.path.time, |row| row.0[lane]);
+        if let Some(last) = made.checked_sub(1) {
+            self.path.time = lanes.clocks.time(last as usize, lane);
+        }
         self.window.earlier += if lanes.is_running(lane) { made } else { 0 };
         while let Some(time) = self.path.record_before(self.path.time) {
-            let counters =
-                lanes.before_tick(times.partition_point(|row| row.0[lane] <= time), lane);
+            let counters = lanes.before_tick(lanes.clocks.ticks_before(time, lane), lane);
             let species = self.path.state.len();
             let result = &mut self.path.result;
             result.states.extend(counters.clone().take(species).map(i64::from));
@@ -207,7 +210,7 @@ impl<'a> Uniformized<'a> {
     pub fn close(&mut self, lanes: &Lanes, lane: usize) -> Result<(), Fault> {
         let Window { cell_width, ticks, end, is_timed, earlier } = self.window;
         let done = self.done(lanes, lane);
-        let next_time = || lanes.clocks.times[(done - earlier) as usize].0[lane];
+        let next = (done - earlier) as usize;
         let outcome = lanes.unload(lane, &mut self.path.state, &mut self.path.tallies);
         self.path.result.events += outcome.events;
 
@@ -222,11 +225,11 @@ impl<'a> Uniformized<'a> {
             growth *= GROWTH;
         } else if done < ticks && !is_timed {
             self.go_to_tick(done + 1);
-            self.tick(lanes.cell(lane, done))?;
-        } else if is_timed && next_time() < end {
-            self.path.time = next_time();
+            self.tick(lanes, lane, done)?;
+        } else if is_timed && next < lanes.clocks.within[lane] {
+            self.path.time = lanes.clocks.time(next, lane);
             self.path.record_until(self.path.time);
-            self.tick(lanes.cell(lane, done))?;
+            self.tick(lanes, lane, done)?;
         } else {
             self.path.record_until(end);
             match end < self.path.deadline {
@@ -244,14 +247,16 @@ impl<'a> Uniformized<'a> {
     }
 
     /// Makes in f64 the tick at which the lane halted. It has no cell if a season was not valid.
-    fn tick(&mut self, cell: Option<f64>) -> Result<(), Fault> {
+    fn tick(&mut self, lanes: &Lanes, lane: usize, done: u64) -> Result<(), Fault> {
+        let cell = lanes.cell(lane, done);
         let (Window { cell_width, .. }, process, time) =
             (self.window, self.path.process, self.path.time);
         let fraction = uniform(&mut self.path.rng);
         let point = cell.map_or(fraction * CELLS, |cell| cell + fraction) * cell_width;
         if let Some(forcing) = &process.forcing {
             let seasons = self.program.separated.at(forcing, time);
-            self.forced_total(|_, season| seasons[season])?;
+            let height = lanes.seasons.height(done as usize % ROUND, lane);
+            self.forced_total(|this, k| thinned(seasons[k], this.seasons[k].high, height))?;
             if cell.is_none() {
                 self.take_whole_rates(CELLS * cell_width)?;
             }

@@ -11,7 +11,8 @@ use crate::simulate::direct::conditions::Conditions;
 use crate::simulate::reference::Reference;
 
 /// A range costs the more to leave, the more terms its readers have. With this many it reaches the
-/// root of the count to each side, and it grows as the root of their number.
+/// root of the count to each side. It grows slowly with their number, since a wide one has more rates
+/// evaluated.
 const USUAL_TERMS: f64 = 16.0;
 /// Such a step is exact in f32, and fits in 32 bits with the weight of a threshold.
 const SIMPLE_STEP: f64 = 1024.0;
@@ -74,7 +75,7 @@ impl Graph {
                 species[index].reach += (1 + reads[event].len()) as f64 / USUAL_TERMS;
             }
         }
-        species.iter_mut().for_each(|node| node.reach = node.reach.sqrt());
+        species.iter_mut().for_each(|node| node.reach = node.reach.sqrt().sqrt());
 
         let mut conditions = Conditions::default();
         let triggers = process.triggers.iter().map(|trigger| &trigger.when);
