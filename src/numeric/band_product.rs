@@ -27,6 +27,9 @@ pub fn square(
         #[cfg(target_arch = "x86_64")]
         // SAFETY: as above.
         InstructionSet::Avx2 => tiled(matrix, negligible, stop, |a, b| unsafe { avx2(a, b) }),
+        // Sixteen of NEON's 32 registers hold these sums.
+        #[cfg(target_arch = "aarch64")]
+        InstructionSet::Neon => tiled(matrix, negligible, stop, tile::<8>),
         _ => tiled(matrix, negligible, stop, tile::<4>),
     }
 }

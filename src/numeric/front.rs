@@ -38,6 +38,7 @@ impl DenseChain {
     /// For each pivot in turn: d, and then u and l for the later states. `None` if a pivot is not
     /// positive. The later rows and columns become those of the chain that is left.
     #[allow(unsafe_code)]
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
     pub fn eliminate(&mut self, pivots: usize, set: InstructionSet) -> Option<Vec<f64>> {
         #[cfg(target_arch = "x86_64")]
         if matches!(set, InstructionSet::Avx2 | InstructionSet::Avx512) {

@@ -6,7 +6,7 @@ use InstructionSet::{Avx2, Avx512, Neon, Scalar};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum InstructionSet {
     Scalar,
-    /// The portable code on four lanes, which is NEON on 64-bit ARM.
+    /// Elsewhere than on 64-bit ARM, portable code on as many lanes.
     Neon,
     Avx2,
     Avx512,

@@ -4,9 +4,13 @@
 //! exact around the kernel. This file keeps the lanes filled.
 
 mod clock;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod intrinsics;
 mod kernel;
 mod lookup;
 mod memory;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod program;
 mod seasons;
 mod separated;
@@ -62,10 +66,17 @@ impl Kernel {
             InstructionSet::Avx512 => x86::avx512(),
             #[cfg(target_arch = "x86_64")]
             InstructionSet::Avx2 => x86::avx2(),
+            #[cfg(target_arch = "aarch64")]
+            InstructionSet::Neon => {
+                Kernel { width: 4, round: round::<neon::Neon>, draw: draw::<neon::NeonDoubles> }
+            }
             InstructionSet::Scalar => {
                 Kernel { width: 1, round: round::<Portable<1>>, draw: draw::<Group> }
             }
+            #[cfg(not(target_arch = "aarch64"))]
             _ => Kernel { width: 4, round: round::<Portable<4>>, draw: draw::<Group> },
+            #[cfg(target_arch = "aarch64")]
+            _ => unreachable!("no ARM processor has {set:?}"),
         }
     }
 }

@@ -7,6 +7,7 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
+use super::intrinsics::{by_register, intrinsics};
 use super::kernel::{self, Kernel};
 use super::memory::Lanes;
 use super::program::Program;
@@ -15,17 +16,6 @@ use super::vector::{Vector, Words};
 use crate::numeric::doubles::{Doubles, GROUP, Group};
 use crate::numeric::simd::InstructionSet;
 use crate::numeric::xoshiro::Xoshiro;
-
-/// Defines methods whose bodies call intrinsics.
-macro_rules! intrinsics {
-    ($(fn $name:ident $arguments:tt $(-> $result:ty)? $body:block)*) => {$(
-        #[inline(always)]
-        fn $name $arguments $(-> $result)? {
-            // SAFETY: see the module's comment. Each pointer is to a slice of the size accessed.
-            unsafe { $body }
-        }
-    )*};
-}
 
 /// Places that a gather may read.
 #[inline(always)]
@@ -174,22 +164,6 @@ struct Avx2Doubles([__m256d; 4]);
 
 #[derive(Clone, Copy)]
 struct Avx512Doubles([__m512d; 2]);
-
-/// Defines operations by what they do to one register of each operand.
-macro_rules! by_register {
-    ($($name:ident($a:ident $(, $more:ident)* $(; $bits:ident)?) = $value:expr;)*) => {
-        intrinsics! {$(
-            fn $name(self $(, $more: Self)* $(, $bits: i64)?) -> Self {
-                let mut result = self.0;
-                for (place, register) in result.iter_mut().enumerate() {
-                    let ($a, $($more),*) = (self.0[place], $($more.0[place]),*);
-                    *register = $value;
-                }
-                Self(result)
-            }
-        )*}
-    };
-}
 
 impl Doubles for Avx2Doubles {
     intrinsics! {
