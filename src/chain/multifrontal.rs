@@ -7,6 +7,7 @@
 
 use super::dissection::{Dissection, Front};
 use super::generator::Generator;
+use super::parallel;
 use crate::cancel::Cancel;
 use crate::numeric::dense::split_dot;
 use crate::numeric::extended::{Extended, total};
@@ -52,7 +53,10 @@ impl FrontalFactors {
         let set = InstructionSet::widest().unwrap_or(InstructionSet::Scalar);
         let scale = Some(SCALE / unit).filter(|scale| scale.is_normal())?;
         let assembly = Assembly { dissection, generator, shift, scale, set, cancel };
-        let fronts = dissection.fronts.iter().map(|front| Some(assembly.eliminate(front)?.0));
+        let fronts = dissection
+            .fronts
+            .iter()
+            .map(|front| Some(assembly.eliminate(front, parallel::threads())?.0));
         Some(FrontalFactors { fronts: fronts.collect::<Option<_>>()?, unit })
     }
 
@@ -76,16 +80,16 @@ impl FrontalFactors {
 
 impl Assembly<'_> {
     /// The factors, and the front with what they leave on its boundary.
-    fn eliminate(&self, front: &Front) -> Option<(Eliminated, DenseChain)> {
+    fn eliminate(&self, front: &Front, threads: usize) -> Option<(Eliminated, DenseChain)> {
         let Front { pivots, boundary, parts } = front;
         let done: Vec<_> = match &parts[..] {
             _ if self.cancel.is_requested() => return None,
             [first, second] if pivots.len() >= PARALLEL_PIVOTS => {
-                let (first, second) =
-                    rayon::join(|| self.eliminate(first), || self.eliminate(second));
+                let half = |part| move || self.eliminate(part, threads.div_ceil(2));
+                let [first, second] = parallel::join(threads, half(first), half(second));
                 vec![first?, second?]
             }
-            _ => parts.iter().map(|part| self.eliminate(part)).collect::<Option<_>>()?,
+            _ => parts.iter().map(|part| self.eliminate(part, threads)).collect::<Option<_>>()?,
         };
         let mut chain = DenseChain::new(pivots.len() + boundary.len());
         let (exit, Dissection { order, places, inflow, .. }) = (chain.states, self.dissection);

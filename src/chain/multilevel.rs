@@ -16,6 +16,7 @@ use super::classes::Partition;
 use super::elimination::{Envelope, Factors};
 use super::error::Unsolved;
 use super::generator::Generator;
+use super::parallel;
 use crate::cancel::Cancel;
 use crate::numeric::anderson::Anderson;
 use crate::numeric::dense::split_dot;
@@ -220,7 +221,9 @@ fn cycle(levels: &mut [Level], overcorrect: bool) {
 fn in_halves(values: &mut [f64], middle: usize, work: impl Fn(usize, &mut [f64]) + Sync) {
     match values.split_at_mut(middle) {
         (all, []) => work(0, all),
-        (first, second) => _ = rayon::join(|| work(0, first), || work(middle, second)),
+        (first, second) => {
+            _ = parallel::join(parallel::threads(), || work(0, first), || work(middle, second))
+        }
     }
 }
 

@@ -15,7 +15,7 @@ use crate::numeric::extended::{Extended, largest};
 
 /// How many times larger a projection can become in one step, and the size that it can always
 /// reach.
-const GROWTH: usize = 3;
+pub const GROWTH: usize = 3;
 const SMALL: usize = 384;
 /// Without room for one more state in so many, growing is not worth another solution.
 const LEAST_GROWTH: usize = 16;

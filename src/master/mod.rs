@@ -72,7 +72,7 @@ impl<'a> Equation<'a> {
         // A trigger may revive a start that is extinct, so none is dropped yet.
         let space =
             StateSpace { stops_at_extinction, ..StateSpace::new(process, start, periodic, false)? };
-        Ok(Problem { space, cancel, report, tuning, max_memory })
+        Ok(Problem { space, cancel, report, tuning, max_memory, claim: Default::default() })
     }
 
     /// The problem until extinction, for a process whose triggers read no clock and revive no

@@ -1,8 +1,11 @@
 //! A state space to solve on, within a limit of memory.
 
+use std::rc::Rc;
+
 use super::error::{MasterError, Result, Uncertainty};
 use crate::cancel::Cancel;
-use crate::chain::{Demand, Projection, Solver, StateSpace, Transitions, Unsolved};
+use crate::chain::{Demand, GROWTH, Projection, Solver, StateSpace, Transitions, Unsolved};
+use crate::memory::Claim;
 use crate::numeric::extended::Extended;
 
 /// A bound on the bytes that the solvers hold for a state, and for each of its species and events,
@@ -36,6 +39,7 @@ pub struct Problem<'a> {
     pub report: &'a dyn Fn(&str),
     pub tuning: Tuning,
     pub max_memory: f64,
+    pub claim: Rc<Claim>,
 }
 
 impl<'a> Problem<'a> {
@@ -74,12 +78,21 @@ impl<'a> Problem<'a> {
         occupancy: &[Extended],
         demand: &Demand,
     ) -> Result<(Projection, Vec<Extended>)> {
+        self.reserve(GROWTH * projection.len());
         if self.cancel.is_requested() {
             return Err(Unsolved::Cancelled.into());
         }
-        projection
-            .widened(&self.space, occupancy, demand, self.max_states())?
-            .ok_or_else(|| self.too_large(None))
+        let wider = projection.widened(&self.space, occupancy, demand, self.max_states())?;
+        let states = wider.as_ref().map_or(0, |(wider, _)| wider.len());
+        self.claim.settle(states as f64 * self.gigabytes_a_state());
+        wider.ok_or_else(|| self.too_large(None))
+    }
+
+    /// Waits until the machine has the memory for so many states.
+    pub fn reserve(&self, states: usize) {
+        let wanted = states.min(self.max_states()) as f64 * self.gigabytes_a_state();
+        let waiting = || (self.report)("waiting for memory");
+        self.claim.reserve(wanted, self.max_memory, self.cancel, waiting);
     }
 
     pub fn solver<'b>(&'b self, projection: &'b Projection) -> Result<Solver<'b>> {

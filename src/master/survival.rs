@@ -201,7 +201,7 @@ pub fn ends(mut problem: Problem, law: Option<&Extinction>, goal: Goal) -> Resul
     let later = timeline.lasting_process();
     let space =
         StateSpace { process: &later, stops_at_extinction: true, ..timeline.problem.space.clone() };
-    let problem = Problem { space, ..timeline.problem };
+    let problem = Problem { space, ..timeline.problem.clone() };
     if problem.space.start.is_empty() {
         return Ok(ends);
     } else if problem.space.is_homogeneous() {

@@ -137,7 +137,7 @@ impl<'a> Timeline<'a> {
             schedule.pause = pause;
             let space = StateSpace { process: &process, schedule, ..space.clone() };
             let (start, schedule) = transient::follow(
-                &Problem { space, ..self.problem },
+                &Problem { space, ..self.problem.clone() },
                 times,
                 end,
                 &mut self.history,

@@ -178,9 +178,9 @@ fn single_pass(
 ) -> Option<Projection> {
     let space = &problem.space;
     Acyclic::new(&projection.generator).filter(|_| space.is_homogeneous())?;
-    let whole =
-        Projection::sorted(space, space.reachable(SINGLE_PASS.1.min(problem.max_states()))?)
-            .ok()?;
+    let states = space.reachable(SINGLE_PASS.1.min(problem.max_states()))?;
+    problem.reserve(states.len());
+    let whole = Projection::sorted(space, states).ok()?;
     let mut times = vec![0.0; whole.len()];
     projection
         .states

@@ -6,7 +6,7 @@ use std::path::Path;
 /// From the bottom up. A module may import only those of the lines before its own.
 const LAYERS: &[&str] = &[
     "cancel error numeric",
-    "expr files",
+    "expr files memory",
     "model text",
     "chain diagnostic table",
     "figure formats mean_field store",
