@@ -49,6 +49,18 @@ fn ninja(targets: usize) -> Result<[f64; 3], Box<dyn Error>> {
     cold_and_warm(|| cost(Command::new("ninja").arg(format!("-j{JOBS}")).current_dir(&folder)))
 }
 
+/// The time of a no-op after 10 and after 10,000 runs that each add to the cache.
+fn no_op_by_age() -> Result<[f64; 2], Box<dyn Error>> {
+    let (folder, mut times) = (project(&sweep(2))?, Vec::new());
+    for runs in [0..10, 10..10_000] {
+        for run in runs {
+            cost(sispipe(&folder, 1).args(["--set", &format!("sweep.beta={}", 300 + run)]))?;
+        }
+        times.push(cold_and_warm(|| cost(&mut sispipe(&folder, JOBS)))?[1]);
+    }
+    Ok([times[0], times[1]])
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
     let row = |name: &str, [cold, warm, memory]: [f64; 3]| {
         println!("{name:<28}{cold:>9.3}{warm:>9.3}{memory:>7.0}")
@@ -78,5 +90,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         own[0][0] / peer[0],
         own[0][1] / peer[1]
     );
+    let [young, old] = no_op_by_age()?;
+    println!("A no-op takes {young:.4} s after 10 runs, and {:.1} times that after 10,000", old / young);
     Ok(())
 }

@@ -78,6 +78,11 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     Draft::write(path, |out| out.write_all(bytes))?.place().map(drop)
 }
 
+/// Writes a draft of one byte in a folder, and removes it.
+pub fn try_writing(folder: &Path) -> io::Result<()> {
+    Draft::write(&folder.join("*"), |out| out.write_all(b"\n")).map(drop)
+}
+
 pub fn hash_file(path: &Path) -> io::Result<Hash> {
     Ok(blake3::Hasher::new().update_reader(File::open(path)?)?.finalize())
 }

@@ -33,7 +33,11 @@ pub fn create(
     }
     for result in results {
         let name = &result.pipeline.name;
-        payload.insert(format!("{RESULTS}/{name}/{LOCK}"), result.lock.text().into());
+        // As a run of the restored project would write it, with no path of this machine.
+        let mut lock = result.lock.clone();
+        let overrides = &sources.description.overrides;
+        lock.stages.values_mut().for_each(|stage| stage.overrides = overrides.clone());
+        payload.insert(format!("{RESULTS}/{name}/{LOCK}"), lock.text().into());
         payload.insert(tasks::place(name), tasks::describe(&result.products).into());
         for (file, hash) in result.lock.stages.values().flat_map(|stage| &stage.files) {
             let path = out.join(name).join(file);

@@ -9,10 +9,10 @@ use indicatif::DecimalBytes;
 
 use super::args::CacheArg;
 use super::terminal::{Success, print, print_json};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::pipeline::{self, Overrides};
 use crate::runner::{self, Graph, Locks};
-use crate::store::{CacheSize, Eviction, FORMAT, Key, Store};
+use crate::store::{Access, CacheSize, Eviction, FORMAT, Key, Store, measure_remote};
 use crate::text::counted;
 
 #[derive(Args)]
@@ -21,6 +21,9 @@ pub struct CacheArgs {
     action: Action,
     #[command(flatten)]
     cache: CacheArg,
+    /// Look after this shared cache, and not the local one: file:///FOLDER or s3://BUCKET/PREFIX
+    #[arg(long, global = true, value_name = "URL")]
+    remote: Option<String>,
     /// Print the numbers as one JSON object
     #[arg(long, global = true)]
     json: bool,
@@ -53,15 +56,25 @@ struct GcArgs {
 }
 
 pub fn cache(args: &CacheArgs) -> Success {
-    let root = &args.cache.cache;
-    let store = Store::open(root)?;
+    let (root, remote) = (&args.cache.cache, args.remote.as_deref());
+    let mut store = Store::open(root)?;
+    if remote.is_some() && matches!(args.action, Action::Verify) {
+        return Err(Error::usage(
+            "a remote's files are checked as they are downloaded: \
+                                 to verify a shared folder, name it with --cache",
+        ));
+    }
     let describe = |usage: CacheSize| {
         let noun = if usage.entries == 1 { "entry" } else { "entries" };
         let files = counted(usage.files, "file");
         format!("{} {noun} ({files}, {})", usage.entries, DecimalBytes(usage.bytes))
     };
     let damaged = if matches!(args.action, Action::Verify) { store.verify() } else { 0 };
-    let mut usage = store.usage()?;
+    let usage = match (&args.action, remote) {
+        (Action::Gc(gc), _) => collect(gc, &mut store, remote)?,
+        (_, Some(url)) => measure_remote(url, None)?,
+        (_, None) => store.usage()?,
+    };
     let text = match &args.action {
         Action::Info => format!("format {FORMAT}, {}", describe(usage)),
         Action::Verify if damaged == 0 => format!("all is sound in {}", describe(usage)),
@@ -71,11 +84,6 @@ pub fn cache(args: &CacheArgs) -> Success {
             counted(damaged, "file")
         ),
         Action::Gc(gc) => {
-            let reachable =
-                if gc.paths.is_empty() { None } else { Some(reachable(&gc.paths, &store)?) };
-            let eviction =
-                Eviction { reachable, unused_for: gc.older_than, max_bytes: gc.max_size };
-            usage = store.collect_garbage(&eviction, gc.dry_run)?;
             format!("{} {}", if gc.dry_run { "would remove" } else { "removed" }, describe(usage))
         }
     };
@@ -85,9 +93,27 @@ pub fn cache(args: &CacheArgs) -> Success {
     });
     match args.json {
         true => print_json(&json)?,
-        false => print(&format!("{}: {text}\n", root.display()))?,
+        false => print(&format!("{}: {text}\n", remote.unwrap_or(&root.to_string_lossy())))?,
     }
     Ok(damaged == 0)
+}
+
+fn collect(gc: &GcArgs, store: &mut Store, remote: Option<&str>) -> Result<CacheSize> {
+    let has_paths = !gc.paths.is_empty();
+    // The keys of a stage follow from the results of those that it reads.
+    if let Some(url) = remote.filter(|_| has_paths) {
+        store.connect(url, Access::Read)?;
+    }
+    let reachable = has_paths.then(|| reachable(&gc.paths, store)).transpose()?;
+    store.commit()?;
+    let eviction = &Eviction { reachable, unused_for: gc.older_than, max_bytes: gc.max_size };
+    match remote {
+        Some(url) if store.has_lost_its_remote() => {
+            Err(Error::failed(format!("nothing is removed from {url}, which could not be read")))
+        }
+        Some(url) => measure_remote(url, Some((eviction, gc.dry_run))),
+        None => Ok(store.collect_garbage(eviction, gc.dry_run)?),
+    }
 }
 
 fn reachable(paths: &[PathBuf], store: &Store) -> Result<HashSet<Key>> {

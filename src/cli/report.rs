@@ -36,8 +36,7 @@ pub fn report(args: &ReportArgs) -> Success {
 pub fn guard(target: &Path, results: &[Current], run: &Run) -> Result<()> {
     let Ok(place) = target.canonicalize() else { return Ok(()) };
     let mut own = results.iter().flat_map(|result| {
-        let names = result.lock.stages.values().flat_map(|stage| stage.files.keys());
-        let names = names.map(String::as_str).chain([LOCK]);
+        let names = result.lock.files().into_keys().chain([LOCK]);
         let published = names.map(|name| run.out.join(&result.pipeline.name).join(name));
         published.chain(result.pipeline.files.iter().map(|file| file.path.clone()))
     });

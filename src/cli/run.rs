@@ -177,7 +177,14 @@ pub fn status(args: &StatusArgs) -> Success {
     for (index, prediction) in predictions.iter().enumerate() {
         let node = graph.node(index);
         let name = if pipelines.len() > 1 { node.name() } else { node.planned.name.clone() };
-        text += &format!("{name}: {}\n", prediction.describe(node));
+        let product = prediction.product.as_ref().filter(|_| prediction.counts.failed == 0);
+        let lock = &locks[node.pipeline.name.as_str()];
+        let state =
+            match product.and_then(|p| runner::unpublished(p, node.pipeline, lock, &options)) {
+                Some(fault) => format!("cached, but {fault}"),
+                None => prediction.describe(node),
+            };
+        text += &format!("{name}: {state}\n");
     }
     if args.json {
         tracing::info!("{}", text.trim_end());

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::files;
 use crate::numeric::significant;
+use crate::runner;
 use crate::table::{Cell, Column, Table, Type, read_parquet, write_csv};
 use crate::text::{counted, suggest};
 
@@ -45,6 +46,10 @@ pub fn show(args: &ShowArgs) -> Success {
         let help = suggest(name, table.names());
         return Err(Error::usage(format!("unknown column `{name}`: {help}")));
     }
+    let pipeline = Some(&*args.table).filter(|given| is_pipeline(given));
+    for caveat in runner::caveats(&path, pipeline)? {
+        tracing::warn!("{} {caveat}", path.display());
+    }
     let table =
         table.select(|name| args.columns.is_empty() || args.columns.iter().any(|c| c == name));
     if !args.csv {
@@ -55,6 +60,10 @@ pub fn show(args: &ShowArgs) -> Success {
     print(&crate::text::printable(&String::from_utf8_lossy(&text))).map(|()| true)
 }
 
+fn is_pipeline(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml")
+}
+
 fn locate(args: &ShowArgs) -> Result<PathBuf> {
     let given = &args.table;
     let extension = given.extension().unwrap_or_default();
@@ -62,7 +71,7 @@ fn locate(args: &ShowArgs) -> Result<PathBuf> {
         _ if extension == "parquet" || extension == "csv" => {
             return Ok(given.with_extension("parquet"));
         }
-        stage if extension == "yaml" || extension == "yml" => (given.file_stem(), stage),
+        stage if is_pipeline(given) => (given.file_stem(), stage),
         Some(stage) => (given.file_name(), Some(stage)),
         None => match given.parent().and_then(Path::file_name) {
             Some(pipeline) => (Some(pipeline), given.file_name().and_then(|name| name.to_str())),
@@ -73,8 +82,12 @@ fn locate(args: &ShowArgs) -> Result<PathBuf> {
     let (paths, shown) = (files::list(&folder)?, folder.display());
     let names = paths.iter().filter_map(|path| path.file_name()?.to_str());
     let tables: Vec<_> = names.filter_map(|name| name.strip_suffix(".parquet")).collect();
+    let mut candidates =
+        name.into_iter().flat_map(|name| [name.to_owned(), format!("{name}.partial")]);
+    if let Some(found) = candidates.find(|name| tables.contains(&&**name)) {
+        return Ok(folder.join(found + ".parquet"));
+    }
     Err(Error::usage(match name {
-        Some(name) if tables.contains(&name) => return Ok(folder.join(format!("{name}.parquet"))),
         _ if tables.is_empty() => format!("{shown} has no tables: run the pipeline first"),
         Some(name) => format!("{shown} has no table `{name}`: {}", suggest(name, tables)),
         None => format!("name a table too: {}", suggest("", tables)),

@@ -15,6 +15,10 @@ pub struct Overrides {
 }
 
 impl Overrides {
+    pub fn is_empty(&self) -> bool {
+        self.profile.is_none() && self.set.is_empty()
+    }
+
     /// As they are typed, each after a space: ` --profile quick --set params.N=100`.
     pub fn flags(&self) -> String {
         let profile = self.profile.iter().map(|name| format!(" --profile {}", shell_word(name)));

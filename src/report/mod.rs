@@ -96,7 +96,7 @@ pub fn page(results: &[Current], overrides: &Overrides, store: &Store) -> io::Re
     let tasks = counted(stages.clone().map(|planned| planned.tasks()).sum(), "task");
     let mut summary =
         format!("{tasks} in {}, by sispipe {VERSION}", counted(stages.count(), "stage"));
-    if *overrides != Overrides::default() {
+    if !overrides.is_empty() {
         summary += &format!(" with{}", overrides.flags());
     }
     // Should markup ever slip through, the browser still runs no other script and fetches nothing.

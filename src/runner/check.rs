@@ -5,7 +5,7 @@ use std::io;
 
 use super::lock::{LOCK, LockedStage, stem};
 use super::product::Product;
-use super::publish::{Content, Publisher, has_hash, published};
+use super::publish::{Content, Publisher, Stages, has_hash, published};
 use super::recipe::TABLE;
 use crate::pipeline::PlannedStage;
 use crate::stages::KINDS;
@@ -47,7 +47,7 @@ enum Standard {
 
 impl Publisher<'_> {
     /// A message for each file that differs.
-    pub fn check(&self, stages: &[(&str, Option<&Product>)]) -> io::Result<Vec<String>> {
+    pub fn check(&self, stages: &Stages) -> io::Result<Vec<String>> {
         let lock = self.folder.join(LOCK).display().to_string();
         if self.old.stages.is_empty() {
             let advice = "run without --check first";

@@ -1,6 +1,6 @@
 //! Results that are published and up to date: what reports and archives are made from.
 
-use super::lock::{Lock, LockedStage};
+use super::lock::{Lock, LockedStage, made_with};
 use super::product::Product;
 use super::publish::{has_hash, published};
 use super::{Graph, Run, predict, read_locks};
@@ -31,7 +31,7 @@ pub fn current<'a>(
         for (index, prediction) in predictions.by_ref().take(pipeline.stages.len()) {
             let node = graph.node(index);
             let fault = match &prediction.product {
-                Some(product) => result.fault(product, run),
+                Some(product) => unpublished(product, pipeline, &result.lock, run),
                 None => Some(prediction.describe(node)),
             };
             faults.extend(fault.map(|fault| format!("  {}: {fault}\n", node.name())));
@@ -52,23 +52,31 @@ impl Current<'_> {
     pub fn locked(&self, product: &Product) -> &LockedStage {
         &self.lock.stages[&product.planned.name]
     }
+}
 
-    /// What is wrong with the published files of a stage.
-    fn fault(&self, product: &Product, run: &Run) -> Option<String> {
-        let folder = run.out.join(&self.pipeline.name);
-        let Some(locked) = self.lock.stages.get(&product.planned.name) else {
-            return Some(format!("not published in {}", folder.display()));
-        };
-        if *locked != (LockedStage { files: locked.files.clone(), ..LockedStage::of(product) }) {
-            return Some(format!("{} holds the results of other settings", folder.display()));
-        }
-        if self.lock.sispipe != crate::VERSION {
-            return Some(format!("published by sispipe {}", self.lock.sispipe));
-        }
-        let names = published(product).into_iter().map(|(name, _)| name);
-        let mut paths = names.map(|name| (folder.join(&name), locked.files.get(&name)));
-        let (path, _) = paths.find(|(path, hash)| !hash.is_some_and(|h| has_hash(path, h)))?;
-        let fault = if path.exists() { "was edited" } else { "is missing" };
-        Some(format!("{} {fault}", path.display()))
+/// How the published files of a stage differ from its product, if they do.
+pub fn unpublished(
+    product: &Product,
+    pipeline: &Pipeline,
+    lock: &Lock,
+    run: &Run,
+) -> Option<String> {
+    let folder = run.out.join(&pipeline.name);
+    let Some(locked) = lock.stages.get(&product.planned.name) else {
+        return Some(format!("not published in {}", folder.display()));
+    };
+    let (files, overrides) = (locked.files.clone(), locked.overrides.clone());
+    if *locked != (LockedStage { files, overrides, ..LockedStage::of(product) }) {
+        let made = Some(&locked.overrides).filter(|made| **made != pipeline.overrides);
+        let made = made.map(|made| format!(", made {}", made_with(made))).unwrap_or_default();
+        return Some(format!("{} holds the results of other settings{made}", folder.display()));
     }
+    if lock.sispipe != crate::VERSION {
+        return Some(format!("published by sispipe {}", lock.sispipe));
+    }
+    let names = published(product).into_iter().map(|(name, _)| name);
+    let mut paths = names.map(|name| (folder.join(&name), locked.files.get(&name)));
+    let (path, _) = paths.find(|(path, hash)| !hash.is_some_and(|h| has_hash(path, h)))?;
+    let fault = if path.exists() { "was edited" } else { "is missing" };
+    Some(format!("{} {fault}", path.display()))
 }

@@ -83,6 +83,9 @@ impl<'a, 'b> Execution<'a, 'b> {
         let evaluations = Mutex::default();
         let lookup = Lookup::new(node, &recipe, store);
         let (mut fresh, mut failures) = (HashMap::new(), Vec::new());
+        if !lookup.missing.is_empty() && !store.is_writable() {
+            cancel.request();
+        }
         if !lookup.missing.is_empty() && !cancel.is_requested() {
             let tracker = progress.start(&node.name(), lookup.missing.len(), total);
             let context = self.resources.context(node, &recipe, &inputs, &*tracker);
@@ -105,9 +108,13 @@ impl<'a, 'b> Execution<'a, 'b> {
         let (executed, cached) = (executed + made, cached + evaluations.len() - made);
         let mut counts = Counts { executed, cached, failed: failures.len(), skipped: 0 };
         let product = lookup.product(node, recipe, |key| fresh.get(key).cloned());
+        let (product, partial) = match product {
+            Ok(product) => (Some(product), None),
+            Err(partial) => (None, Some(*partial).filter(|partial| partial.rows("") > 0)),
+        };
         if product.as_ref().is_some_and(Product::has_unmet_expectation) {
             counts = Counts { failed: total, ..Counts::default() };
         }
-        Outcome { node: Some(*node), product, counts, failures }
+        Outcome { node: Some(*node), product, partial, counts, failures }
     }
 }

@@ -10,7 +10,7 @@ use super::product::Product;
 use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::formats::encoding;
-use crate::pipeline::{Pipeline, PlannedStage, Sweep};
+use crate::pipeline::{Overrides, Pipeline, PlannedStage, Sweep};
 use crate::stages::KINDS;
 use crate::text::printable;
 
@@ -26,7 +26,13 @@ pub struct Lock {
     /// The version of sispipe that wrote it.
     pub sispipe: String,
     pub stages: BTreeMap<String, LockedStage>,
+    /// For each stage that failed at some points, the files with the rows of the others.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub partial: BTreeMap<String, Files>,
 }
+
+/// The BLAKE3 hash of each file's bytes.
+pub type Files = BTreeMap<String, String>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LockedStage {
@@ -34,6 +40,9 @@ pub struct LockedStage {
     /// The last run failed to make this stage, or changed its inputs without running it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale: bool,
+    /// The `--profile` and `--set` of the run that published it.
+    #[serde(default, skip_serializing_if = "Overrides::is_empty")]
+    pub overrides: Overrides,
     pub tasks: usize,
     /// The facts behind its keys.
     pub recipe: BTreeMap<String, String>,
@@ -42,8 +51,7 @@ pub struct LockedStage {
     pub params: BTreeMap<String, String>,
     /// By `STAGE` or `STAGE.DETAIL`.
     pub tables: BTreeMap<String, LockedTable>,
-    /// The BLAKE3 hash of each file's bytes.
-    pub files: BTreeMap<String, String>,
+    pub files: Files,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,15 +63,23 @@ pub struct LockedTable {
 
 impl Default for Lock {
     fn default() -> Lock {
-        Lock { format: FORMAT, sispipe: crate::VERSION.into(), stages: BTreeMap::new() }
+        let (stages, partial) = Default::default();
+        Lock { format: FORMAT, sispipe: crate::VERSION.into(), stages, partial }
     }
 }
 
 impl Lock {
     /// The lock in a folder of results; an empty one if it is missing or garbled.
     pub fn read(folder: &Path) -> Result<Lock> {
+        Ok(Lock::unless_garbled(folder)?.unwrap_or_else(|| {
+            tracing::warn!("{} is damaged, and is ignored", folder.join(LOCK).display());
+            Lock::default()
+        }))
+    }
+
+    pub fn unless_garbled(folder: &Path) -> Result<Option<Lock>> {
         let path = folder.join(LOCK);
-        let Ok(bytes) = std::fs::read(&path) else { return Ok(Lock::default()) };
+        let Ok(bytes) = std::fs::read(&path) else { return Ok(Some(Lock::default())) };
         let json: serde_json::Value =
             encoding::decode(&bytes).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
         if let Some(newer) = json["format"].as_u64().filter(|format| *format > FORMAT) {
@@ -73,10 +89,13 @@ impl Lock {
                 path.display()
             )));
         }
-        Ok(serde_json::from_value(json).unwrap_or_else(|_| {
-            tracing::warn!("{} is damaged, and is ignored", path.display());
-            Lock::default()
-        }))
+        Ok(serde_json::from_value(json).ok())
+    }
+
+    /// The hash of every file that it lists.
+    pub fn files(&self) -> BTreeMap<&str, &str> {
+        let all = self.stages.values().map(|stage| &stage.files).chain(self.partial.values());
+        all.flatten().map(|(name, hash)| (&**name, &**hash)).collect()
     }
 
     pub fn text(&self) -> String {
@@ -106,7 +125,7 @@ impl LockedStage {
         )))
     }
 
-    /// All but the files, which are hashed as they are written.
+    /// All but the overrides, and the files, which are hashed as they are written.
     pub fn of(product: &Product) -> LockedStage {
         let table = |name: &str| {
             let (rows, content) = (product.rows(name), product.content(name).to_string());
@@ -115,12 +134,21 @@ impl LockedStage {
         LockedStage {
             key: product.recipe.stage_key().to_string(),
             stale: false,
+            overrides: Overrides::default(),
             tasks: product.records.len(),
             recipe: product.recipe.facts.clone(),
             params: parameter_values(product.planned),
             tables: product.tables().into_iter().map(table).collect(),
             files: BTreeMap::new(),
         }
+    }
+}
+
+/// `with --profile quick`.
+pub fn made_with(overrides: &Overrides) -> String {
+    match overrides.is_empty() {
+        true => "without --profile or --set".into(),
+        false => printable(&format!("with{}", overrides.flags())),
     }
 }
 

@@ -30,15 +30,23 @@ impl Lookup {
         Lookup { keys, records, missing }
     }
 
-    /// The stage's product, if `fresh` has a record for each key that was missing.
+    /// The stage's product, if `fresh` has a record for each key that was missing. If not, the
+    /// error is what the other points give.
     pub fn product<'a>(
         self,
         node: &StageNode<'a>,
         recipe: Recipe<'a>,
         fresh: impl Fn(&Key) -> Option<Arc<Record>>,
-    ) -> Option<Product<'a>> {
-        let found = self.records.into_iter().zip(&self.keys);
-        let records = found.map(|(record, key)| record.or_else(|| fresh(key)));
-        Some(Product { planned: node.planned, recipe, records: records.collect::<Option<_>>()? })
+    ) -> Result<Product<'a>, Box<Product<'a>>> {
+        let mut is_whole = true;
+        let record = |(record, key): (Option<_>, &Key)| {
+            record.or_else(|| fresh(key)).unwrap_or_else(|| {
+                is_whole = false;
+                Arc::new(Record::empty(*key))
+            })
+        };
+        let records = self.records.into_iter().zip(&self.keys).map(record).collect();
+        let product = Product { planned: node.planned, recipe, records };
+        if is_whole { Ok(product) } else { Err(Box::new(product)) }
     }
 }

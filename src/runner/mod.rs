@@ -14,6 +14,7 @@ mod publish;
 mod recipe;
 mod repeat;
 pub mod slurm;
+mod standing;
 mod summary;
 mod task;
 mod threads;
@@ -25,7 +26,7 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 pub use check::compare;
-pub use current::{Current, current};
+pub use current::{Current, current, unpublished};
 pub use graph::{Graph, Inputs, StageNode};
 pub use lock::{LOCK, Lock, LockedStage, Locks, read_locks, stem};
 pub use options::Run;
@@ -34,6 +35,7 @@ pub use product::{FILE, Product, file_table};
 pub use progress::{Progress, Silent, Tracker};
 pub use publish::published;
 pub use repeat::repeat;
+pub use standing::caveats;
 pub use summary::{Counts, Summary};
 pub use task::Resources;
 pub use threads::thread_pool;
@@ -96,7 +98,10 @@ fn attempt(
         let publisher = Publisher { pipeline, folder, old: &locks[name(node)], store, cancel };
         Ok(match options.check {
             true => (Vec::new(), publisher.check(&stages)?),
-            false => (publisher.publish(&stages)?, Vec::new()),
+            false => {
+                let partial = siblings(node).filter_map(|n| execution.outcome(n)?.partial.as_ref());
+                (publisher.publish(&stages, &Vec::from_iter(partial))?, Vec::new())
+            }
         })
     };
     let (done, published) = (Mutex::new(HashSet::new()), Mutex::new(HashMap::new()));

@@ -65,7 +65,7 @@ pub fn predict<'a>(graph: &Graph<'a>, store: &Store, locks: &Locks) -> Vec<Predi
         if node.planned.kind.evaluates {
             keys.extend(evaluated(&recipe, store));
         }
-        let product = lookup.product(node, recipe, |_| None);
+        let product = lookup.product(node, recipe, |_| None).ok();
         let counts = match product.as_ref().is_some_and(Product::has_unmet_expectation) {
             true => Counts { failed: total, ..Counts::default() },
             false => Counts { executed, cached: total - executed, ..Counts::default() },

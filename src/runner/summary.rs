@@ -111,6 +111,8 @@ pub struct Outcome<'a> {
     pub node: Option<StageNode<'a>>,
     /// None if a task failed, or a stage that it reads.
     pub product: Option<Product<'a>>,
+    /// Then, what the other points gave.
+    pub partial: Option<Product<'a>>,
     pub counts: Counts,
     /// By point, in order.
     pub failures: Vec<(usize, Failure)>,

@@ -2,8 +2,9 @@
 
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::UNIX_EPOCH;
+use std::time::SystemTime;
 
+use super::backend::{Section, nanoseconds};
 use super::index;
 use super::record::{Location, Piece, Record};
 use super::{Key, Pending, Store};
@@ -37,7 +38,7 @@ impl Store {
         warnings: Vec<String>,
         unmet: Vec<String>,
     ) -> Arc<Record> {
-        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
+        let now = nanoseconds(SystemTime::now());
         // A forced rerun must win even if an earlier writer's clock was ahead.
         let last = self.candidates(&key).pop();
         let written = last.map_or(now, |last| now.max(last.written.saturating_add(1)));
@@ -46,9 +47,31 @@ impl Store {
 
     pub(super) fn enqueue(&self, record: Record) -> Arc<Record> {
         let record = Arc::new(record);
-        self.remember(std::slice::from_ref(&record));
+        let mut made = self.made.write().unwrap();
+        made.entry(record.key).or_insert_with(|| Vec::with_capacity(1)).push(record.clone());
+        drop(made);
         self.pending.lock().unwrap().records.push(record.clone());
         record
+    }
+
+    /// Tries whether it can be written, so that no work is done that it could not keep. If not, every
+    /// commit fails with the cause.
+    pub fn is_writable(&self) -> bool {
+        *self.is_writable.get_or_init(|| {
+            let try_in = |section: Section| {
+                let folder = self.root.join(section.folder());
+                files::try_writing(&folder).map_err(|cause| {
+                    let advice =
+                        "choose another cache with --cache, and read this one with --remote";
+                    io::Error::new(cause.kind(), format!("{cause}: {advice}"))
+                })
+            };
+            let tried = self
+                .create()
+                .and_then(|()| try_in(Section::Packs))
+                .and_then(|()| try_in(Section::Index));
+            tried.map_err(|cause| *self.committing.lock().unwrap() = Some(cause)).is_ok()
+        })
     }
 
     /// Writes all that is pending.
@@ -86,14 +109,14 @@ impl Store {
         self.write_index(records)
     }
 
-    pub(super) fn write_index(&self, records: Vec<Arc<Record>>) -> io::Result<()> {
+    fn write_index(&self, records: Vec<Arc<Record>>) -> io::Result<()> {
         if records.is_empty() {
             return Ok(());
         }
-        let bytes = index::encode(&records);
+        let bytes = index::encode(&records, None);
         let hash = blake3::hash(&bytes);
         // Known before it is visible, so that `refresh` does not read it back.
-        self.indexes.lock().unwrap().insert(hash, records);
+        self.known.lock().unwrap().insert(hash);
         files::write_atomically(&self.index_path(&hash), &bytes)
     }
 

@@ -9,12 +9,10 @@ use std::sync::{Arc, Mutex};
 
 use blake3::Hash;
 
+use super::backend::{FORMAT, Section};
 use crate::error::cannot;
 use crate::files;
 use crate::table::{ParquetWriter, Table, read_parquet};
-
-/// The version of the format, and the folder that holds it: `v1`.
-pub const FORMAT: u32 = 1;
 
 /// A sound pack is held, so that `gc` cannot take it from under a run: a small one in memory,
 /// a large one as an open file while descriptors last.
@@ -32,6 +30,8 @@ pub struct Pack {
 
 enum PackState {
     Unchecked,
+    /// That is damage only if an index still lists it, and otherwise the work of `gc`.
+    Missing,
     Damaged,
     Loaded(Vec<u8>),
     Open(File),
@@ -42,17 +42,36 @@ pub fn mismatch() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, "its content does not match its hash")
 }
 
+/// Whether a file was removed. On NFS that may be told as a stale handle.
+pub fn is_gone(cause: &io::Error) -> bool {
+    matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::StaleNetworkFileHandle)
+}
+
+pub fn encode(table: &Table) -> io::Result<Vec<u8>> {
+    let metadata = [("sispipe.cache_format".to_owned(), FORMAT.to_string())];
+    ParquetWriter::new(Vec::new(), table, &metadata)?.finish()
+}
+
 impl Pack {
     /// Checks the file the first time that it is asked.
     pub fn is_sound(&self) -> bool {
         let mut state = self.state.lock().unwrap();
         if matches!(*state, PackState::Unchecked) {
             *state = self.check().unwrap_or_else(|cause| {
+                if is_gone(&cause) {
+                    return PackState::Missing;
+                }
                 report_damage(&self.path, &cause);
                 PackState::Damaged
             });
         }
-        !matches!(*state, PackState::Damaged)
+        !matches!(*state, PackState::Damaged | PackState::Missing)
+    }
+
+    pub fn report_if_missing(&self) {
+        if matches!(*self.state.lock().unwrap(), PackState::Missing) {
+            self.mark_damaged(&io::Error::other("it is missing"));
+        }
     }
 
     /// Writes the file, which also mends a damaged one. The bytes must have the pack's hash.
@@ -72,8 +91,8 @@ impl Pack {
         *self.state.lock().unwrap() = PackState::Damaged;
     }
 
-    pub fn is_known_damaged(&self) -> bool {
-        matches!(*self.state.lock().unwrap(), PackState::Damaged)
+    pub fn is_known_unsound(&self) -> bool {
+        matches!(*self.state.lock().unwrap(), PackState::Damaged | PackState::Missing)
     }
 
     fn check(&self) -> io::Result<PackState> {
@@ -108,7 +127,7 @@ impl Pack {
 /// The packs of one cache.
 #[derive(Default)]
 pub struct Packs {
-    pub folder: PathBuf,
+    root: PathBuf,
     known: Mutex<HashMap<Hash, Arc<Pack>>>,
     /// The most recent first, each with its weight.
     decoded: Mutex<VecDeque<(Hash, Arc<Table>, usize)>>,
@@ -117,13 +136,13 @@ pub struct Packs {
 }
 
 impl Packs {
-    pub fn new(folder: PathBuf) -> Packs {
-        Packs { folder, ..Packs::default() }
+    pub fn new(root: &Path) -> Packs {
+        Packs { root: root.to_owned(), ..Packs::default() }
     }
 
     pub fn get(&self, hash: Hash) -> Arc<Pack> {
         let new = || {
-            let path = self.folder.join(format!("{hash}.parquet"));
+            let path = self.root.join(Section::Packs.name(&hash));
             let state = Mutex::new(PackState::Unchecked);
             Arc::new(Pack { hash, path, state, open_files: self.open_files.clone() })
         };
@@ -131,8 +150,7 @@ impl Packs {
     }
 
     pub fn write(&self, table: &Table) -> io::Result<Arc<Pack>> {
-        let metadata = [("sispipe.cache_format".to_owned(), FORMAT.to_string())];
-        let bytes = ParquetWriter::new(Vec::new(), table, &metadata)?.finish()?;
+        let bytes = encode(table)?;
         let pack = self.get(blake3::hash(&bytes));
         pack.fill(bytes).map(|()| pack)
     }
@@ -156,18 +174,15 @@ impl Packs {
         Ok(table)
     }
 
-    pub fn any_damaged(&self) -> bool {
-        self.known.lock().unwrap().values().any(|pack| pack.is_known_damaged())
+    pub fn damaged(&self) -> Vec<Arc<Pack>> {
+        let is_damaged =
+            |pack: &&Arc<Pack>| matches!(*pack.state.lock().unwrap(), PackState::Damaged);
+        self.known.lock().unwrap().values().filter(is_damaged).cloned().collect()
     }
 
     pub fn lost_one(&self) -> bool {
         self.lost.load(Ordering::Relaxed)
     }
-}
-
-/// The hash in a name such as `HASH.index`.
-pub fn named_hash(path: &Path, extension: &str) -> Option<Hash> {
-    Hash::from_hex(path.file_name()?.to_str()?.strip_suffix(extension)?.strip_suffix('.')?).ok()
 }
 
 pub fn report_damage(path: &Path, cause: &io::Error) {

@@ -44,12 +44,23 @@ impl Piece {
         self.place.lock().unwrap().clone()
     }
 
+    /// Its first row there.
+    pub(super) fn start(&self) -> usize {
+        if let Location::Packed(_, start) = self.place() { start } else { 0 }
+    }
+
     pub(super) fn pack(&self) -> Option<Arc<Pack>> {
         if let Location::Packed(pack, _) = self.place() { Some(pack) } else { None }
     }
 }
 
 impl Record {
+    /// Stands in for the result of a task that failed.
+    pub fn empty(key: Key) -> Record {
+        let (pieces, warnings, unmet, written, used) = Default::default();
+        Record { key, pieces, warnings, unmet, written, used }
+    }
+
     /// The same record, with its tables in another place.
     pub(super) fn with_pieces(&self, pieces: Vec<Arc<Piece>>) -> Record {
         let (warnings, unmet) = (self.warnings.clone(), self.unmet.clone());
@@ -67,8 +78,8 @@ impl Record {
         self.packs().filter(|pack| !pack.is_sound()).count() == 0
     }
 
-    pub(super) fn is_damaged(&self) -> bool {
-        self.packs().any(|pack| pack.is_known_damaged())
+    pub(super) fn is_whole(&self) -> bool {
+        !self.packs().any(|pack| pack.is_known_unsound())
     }
 }
 

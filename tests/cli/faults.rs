@@ -174,24 +174,15 @@ fn several_runs_and_gc_share_a_cache() {
         while runs.iter_mut().any(|run| run.try_wait().unwrap().is_none()) {
             project.sispipe(&["cache", "gc", "--max-size", "0"]).exits(0);
         }
-        runs.into_iter().for_each(|run| drop(finish(run).exits(0)));
+        for run in runs {
+            let stderr = finish(run).exits(0).stderr;
+            assert!(!stderr.contains("damaged"), "{stderr}");
+        }
         for out in &outs[1..] {
             assert!(project.files(out) == project.files("expected"));
             fs::remove_dir_all(project.path(out)).unwrap();
         }
     }
-}
-
-/// With a limit on the size of files, writes fail as they do on a full disk.
-#[cfg(unix)]
-fn run_with_room_for_little(project: &Project) -> Outcome {
-    let script = "trap '' XFSZ; ulimit -f 8; exec \"$0\" run p.yaml";
-    let mut shell = std::process::Command::new("sh");
-    shell
-        .args(["-c", script, env!("CARGO_BIN_EXE_sispipe")])
-        .current_dir(project.path(""))
-        .env_remove("SISPIPE_CACHE");
-    shell.output().unwrap().into()
 }
 
 #[cfg(unix)]
@@ -201,10 +192,10 @@ fn a_full_disk_names_the_path_and_leaves_earlier_results_whole() {
     project.run();
     let earlier = project.files("results");
     project.edit("beta: 130", "beta: 120");
-    run_with_room_for_little(&project).exits(1).says("cannot write .sispipe/v1/packs/");
+    project.limited("-f 8", "run p.yaml").exits(1).says("cannot write .sispipe/v1/packs/");
     assert!(project.files("results") == earlier);
     project.run_with(&["--out", "elsewhere"]).exits(0);
-    run_with_room_for_little(&project).exits(1).says("cannot write results/p/monte_carlo.");
+    project.limited("-f 8", "run p.yaml").exits(1).says("cannot write results/p/monte_carlo.");
     assert!(project.files("results") == earlier);
     project.run();
     assert!(project.files("results") == project.files("elsewhere"));

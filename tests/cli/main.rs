@@ -29,6 +29,7 @@ mod plot;
 mod plot_marks;
 mod points;
 mod project;
+mod published;
 mod released;
 mod remote;
 mod report;

@@ -94,6 +94,15 @@ impl Project {
         self.command(args).output().unwrap().into()
     }
 
+    /// Runs it under a `ulimit`. With one on the size of files, writes fail as on a full disk.
+    #[cfg(unix)]
+    pub fn limited(&self, limit: &str, args: &str) -> Outcome {
+        let script = format!("trap '' XFSZ; ulimit {limit}; exec \"$0\" {args}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_sispipe")]).current_dir(self.path(""));
+        shell.env_remove("SISPIPE_CACHE").output().unwrap().into()
+    }
+
     /// `sispipe run p.yaml --json`, and more arguments.
     pub fn run_with(&self, args: &[&str]) -> Outcome {
         self.sispipe(&[&["run", "p.yaml", "--json"], args].concat())

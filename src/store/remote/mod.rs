@@ -2,7 +2,6 @@
 //!
 //! It is a convenience, so nothing that goes wrong with it fails a run: the work is done locally.
 
-mod backend;
 #[cfg(feature = "s3")]
 mod credentials;
 #[cfg(feature = "s3")]
@@ -10,14 +9,15 @@ mod s3;
 
 use std::collections::HashMap;
 use std::io;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 
 use blake3::Hash;
 
-use self::backend::{Backend, Folder};
-use super::pack::Pack;
-use super::{FORMAT, Key, Record};
+use super::backend::{Backend, Folder, Section};
+use super::catalogue::Catalogue;
+use super::pack::{Pack, Packs};
+use super::record::Record;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -29,25 +29,20 @@ pub enum Access {
 
 pub struct Remote {
     pub url: String,
-    backend: Box<dyn Backend>,
+    pub backend: Box<dyn Backend>,
     pub access: Access,
-    /// Oldest first. Their packs stand for the places that a download would fill.
-    pub records: HashMap<Key, Vec<Arc<Record>>>,
+    /// The packs of its records stand for the places that a download would fill.
+    pub listed: Catalogue,
     /// Whether each pack that was asked for came whole.
     pub downloads: Mutex<HashMap<Hash, bool>>,
     unreachable: AtomicBool,
-}
-
-pub fn object(folder: &str, hash: &Hash) -> String {
-    let extension = if folder == "packs" { "parquet" } else { "index" };
-    format!("v{FORMAT}/{folder}/{hash}.{extension}")
 }
 
 impl Remote {
     /// The error does not repeat the URL, which may hold a password.
     pub fn open(url: &str, access: Access) -> Result<Remote, String> {
         let backend: Box<dyn Backend> = match url.split_once("://") {
-            Some(("file", path)) => Box::new(Folder::new(path, access == Access::ReadWrite)),
+            Some(("file", path)) => Box::new(Folder::from_url(path, access == Access::ReadWrite)),
             Some(("s3", place)) if place.contains(['@', '?']) => {
                 Err("credentials do not belong in the remote's URL: \
                  set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")?
@@ -60,8 +55,8 @@ impl Remote {
             }
             _ => Err("a remote is written file:///FOLDER or s3://BUCKET/PREFIX")?,
         };
-        let (records, downloads, unreachable) = Default::default();
-        Ok(Remote { url: url.to_owned(), backend, access, records, downloads, unreachable })
+        let (listed, downloads, unreachable) = Default::default();
+        Ok(Remote { url: url.to_owned(), backend, access, listed, downloads, unreachable })
     }
 
     /// Makes a request, unless an earlier one showed that it would only cost time.
@@ -76,16 +71,18 @@ impl Remote {
     }
 
     /// An object whose bytes have the hash in its name.
-    pub fn download(&self, folder: &str, hash: &Hash) -> Option<Vec<u8>> {
-        let name = object(folder, hash);
+    pub fn download(&self, section: Section, hash: &Hash) -> Option<Vec<u8>> {
+        let name = section.name(hash);
         let bytes = self.ask(|backend| backend.get(&name))?;
         let fault = match bytes {
             Some(bytes) if blake3::hash(&bytes) == *hash => return Some(bytes),
             Some(_) => "does not match its hash",
+            // It has been merged into another.
+            None if section == Section::Index => return None,
             None => "is missing",
         };
         tracing::warn!("{name} on the remote {} {fault}; what it held is computed here", self.url);
-        if folder == "index" && self.access == Access::ReadWrite {
+        if section == Section::Index && self.access == Access::ReadWrite {
             self.ask(|backend| backend.remove(&name));
         }
         None
@@ -96,7 +93,10 @@ impl Remote {
         let mut downloads = self.downloads.lock().unwrap();
         *downloads.entry(pack.hash).or_insert_with(|| {
             let download = || {
-                self.download("packs", &pack.hash).is_some_and(|bytes| {
+                self.download(Section::Packs, &pack.hash).is_some_and(|bytes| {
+                    if self.access == Access::ReadWrite {
+                        self.backend.touch(&pack.hash).ok();
+                    }
                     pack.fill(bytes).inspect_err(|cause| tracing::warn!("{cause}")).is_ok()
                 })
             };
@@ -104,13 +104,13 @@ impl Remote {
         })
     }
 
-    pub fn holds(&self, record: &Record) -> bool {
+    pub fn holds(&self, record: &Record, packs: &Packs) -> bool {
         let downloads = self.downloads.lock().unwrap();
         let contents =
             |record: &Record| record.pieces.iter().map(|piece| piece.content).collect::<Vec<_>>();
         let is_whole =
             |copy: &Record| copy.packs().all(|pack| downloads.get(&pack.hash) != Some(&false));
-        let mut copies = self.records.get(&record.key).into_iter().flatten();
-        copies.any(|copy| contents(copy) == contents(record) && is_whole(copy))
+        let copies = self.listed.get(&record.key, packs);
+        copies.iter().any(|copy| contents(copy) == contents(record) && is_whole(copy))
     }
 }

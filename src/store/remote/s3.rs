@@ -9,8 +9,8 @@ use object_store::path::Path;
 use object_store::{BackoffConfig, ClientConfigKey, ObjectStoreExt, RetryConfig};
 use tokio::runtime::Runtime;
 
-use super::backend::Backend;
 use super::credentials::{self, Signing};
+use crate::store::backend::{Backend, Object, Section};
 
 /// In the order in which they count.
 const ENDPOINTS: [&str; 3] = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
@@ -111,19 +111,23 @@ impl Bucket {
 }
 
 impl Backend for Bucket {
-    fn list(&self, folder: &str) -> io::Result<Vec<String>> {
-        let (prefix, mut names, mut page_token) = (format!("{}/", self.path(folder)), vec![], None);
+    fn list(&self, section: Section) -> io::Result<Vec<Object>> {
+        let prefix = format!("{}/", self.path(&section.folder()));
+        let (mut objects, mut page_token) = (Vec::new(), None);
         loop {
             let delimiter = Some("/".into());
             let options = PaginatedListOptions { delimiter, page_token, ..Default::default() };
             let request = self.store.list_paginated(Some(&prefix), options);
             let page = async { tokio::time::timeout(LIST_TIMEOUT, request).await.ok().transpose() };
             let page = self.wait(page)?.ok_or_else(|| io::Error::other("it does not answer"))?;
-            let found = page.result.objects.iter().filter_map(|object| object.location.filename());
-            names.extend(found.map(String::from));
+            objects.extend(page.result.objects.iter().filter_map(|found| {
+                let hash = section.hash_of(found.location.filename()?)?;
+                let modified = found.last_modified.timestamp_nanos_opt().unwrap_or(0) as u64;
+                Some(Object { hash, size: found.size, modified })
+            }));
             page_token = page.page_token;
             if page_token.is_none() {
-                return Ok(names);
+                return Ok(objects);
             }
         }
     }
