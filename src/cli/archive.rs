@@ -9,7 +9,7 @@ use serde_json::{Map, json};
 use super::args::ResultsArgs;
 use super::cache::parse_size;
 use super::report::guard;
-use super::run::stop_on_interrupt;
+use super::signals::stop_on_interrupt;
 use super::terminal::{Success, Terminal, print, print_json};
 use crate::archive::{self, Archive, Date, Recomputation};
 use crate::runner;

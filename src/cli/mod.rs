@@ -9,6 +9,7 @@ mod progress;
 mod report;
 mod run;
 mod show;
+mod signals;
 mod terminal;
 
 use std::io::{self, Write};
@@ -98,7 +99,7 @@ pub fn main() -> ExitCode {
             match error.kind() {
                 ErrorKind::Failed => 1,
                 ErrorKind::Input => 2,
-                ErrorKind::Interrupted => run::INTERRUPTED,
+                ErrorKind::Interrupted => signals::end_interrupted(),
             }
         }
     })

@@ -1,7 +1,6 @@
 //! `run`, `status` and `validate`.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -9,14 +8,12 @@ use clap::builder::FalseyValueParser;
 use clap::{Args, ValueEnum};
 
 use super::args::{CacheArg, OutArg, PlanArgs};
+use super::signals::stop_on_interrupt;
 use super::terminal::{Success, Terminal, duration, print, print_json};
-use crate::cancel::Cancel;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::pipeline;
 use crate::runner::{self, Graph, Run, Summary, slurm};
 use crate::text::counted;
-
-pub const INTERRUPTED: u8 = 130;
 
 #[derive(Args)]
 pub struct StatusArgs {
@@ -128,20 +125,6 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Success {
 
 pub fn work(args: &WorkerArgs) -> Success {
     slurm::work(&args.manifest, args.job, &stop_on_interrupt()).map(|()| true)
-}
-
-/// On Ctrl-C, tasks get a moment to save their work. One that does not stop is not waited for.
-pub fn stop_on_interrupt() -> Cancel {
-    let cancel = Cancel::default();
-    let handle = cancel.clone();
-    let installed = ctrlc::set_handler(move || {
-        handle.request();
-        std::thread::sleep(Duration::from_millis(650));
-        writeln!(std::io::stderr(), "{}", Error::interrupted()).ok();
-        std::process::exit(INTERRUPTED.into());
-    });
-    installed.unwrap_or_else(|cause| tracing::debug!("Ctrl-C is not handled: {cause}"));
-    cancel
 }
 
 fn conclude(summary: &Summary, is_check: bool, elapsed: Duration) {

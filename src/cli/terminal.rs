@@ -42,7 +42,9 @@ impl Write for Terminal {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         // A closed standard error is no reason to lose a run.
         let write = || io::stderr().write_all(line).ok();
-        self.bars.as_ref().map_or_else(write, |bars| bars.suspend(write));
+        // `suspend` panics on a terminal that has hung up.
+        let bars = self.bars.as_ref().filter(|_| io::stderr().is_terminal());
+        bars.map_or_else(write, |bars| bars.suspend(write));
         Ok(line.len())
     }
 

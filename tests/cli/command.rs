@@ -1,9 +1,6 @@
 //! `command`: users' own programs.
 #![cfg(unix)]
 
-use std::process::{Command, Stdio};
-use std::time::Duration;
-
 use crate::project::{Project, repository};
 
 const PIPELINE: &str = "
@@ -17,9 +14,9 @@ stages:
     outputs: [out/copy.csv, notes.txt]
   check: { kind: compare, candidate: script.copy, column: t, expect: { less_than: 9 } }";
 
-const COPY: &str = "cp in.csv out/copy.csv; printf '%s|' \"$@\" > notes.txt";
+pub const COPY: &str = "cp in.csv out/copy.csv; printf '%s|' \"$@\" > notes.txt";
 
-fn running(script: &str) -> Project {
+pub fn running(script: &str) -> Project {
     let project = Project::new(PIPELINE);
     project.write("data.csv", "g,t\n0.5,3\n");
     project.write("tools/script.sh", format!("#!/bin/sh\n{script}\n"));
@@ -93,28 +90,6 @@ fn mistakes_in_a_command_are_shown_before_any_work() {
         project.edit(old, new);
         project.run_with(&[]).exits(2).says(message);
     }
-}
-
-#[test]
-fn an_interrupt_ends_the_program_and_its_children() {
-    // The child holds a named pipe open, so reading that ends only when the child does.
-    let project = running("sleep 60 > \"$1\" & wait");
-    project.edit("$HOME; *", project.path("pipe").to_str().unwrap());
-    assert!(Command::new("mkfifo").arg(project.path("pipe")).status().unwrap().success());
-    let mut run = project.command(&["run", "p.yaml"]).stderr(Stdio::null()).spawn().unwrap();
-    let (sender, events) = std::sync::mpsc::channel();
-    let pipe = project.path("pipe");
-    std::thread::spawn(move || {
-        let pipe = std::fs::File::open(pipe).unwrap();
-        sender.send(()).unwrap();
-        std::io::read_to_string(pipe).unwrap();
-        sender.send(()).unwrap();
-    });
-    events.recv_timeout(Duration::from_secs(40)).expect("the program starts");
-    nix::sys::signal::kill(nix::unistd::Pid::from_raw(run.id() as i32), nix::sys::signal::SIGINT)
-        .unwrap();
-    events.recv_timeout(Duration::from_secs(40)).expect("its child ends");
-    assert_eq!(run.wait().unwrap().code(), Some(130));
 }
 
 #[test]

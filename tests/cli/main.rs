@@ -34,6 +34,8 @@ mod remote;
 mod report;
 mod s3;
 mod sbml;
+#[cfg(unix)]
+mod signals;
 mod simulate;
 #[cfg(unix)]
 mod slurm;

@@ -7,7 +7,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread::sleep;
 use std::time::Duration;
 
-use crate::cancel::Cancel;
+use crate::cancel::{Cancel, Cleanup};
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -37,6 +37,7 @@ pub fn run(program: &Path, args: &[String], folder: &Path, cancel: &Cancel) -> i
     command.stdout(out.try_clone()?).stderr(error.try_clone()?);
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    let _cleanup = Cleanup::hold();
     let mut child = spawn(&mut command)?;
     let status = loop {
         match child.try_wait()? {
