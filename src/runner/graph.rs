@@ -49,6 +49,11 @@ impl<'a> StageNode<'a> {
         self.planned.kind.starts_programs && !self.pipeline.may_start_programs
     }
 
+    /// Whether its tasks go on from saved work.
+    pub fn resumes(&self) -> bool {
+        self.planned.kind.seeded && !self.forced
+    }
+
     /// `fig3/monte_carlo`.
     pub fn name(&self) -> String {
         format!("{}/{}", self.pipeline.name, self.planned.name)

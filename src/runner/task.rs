@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
 use rayon::ThreadPool;
 
@@ -101,11 +102,8 @@ impl TaskContext<'_, '_> {
             }
         };
         let stop = &Cancel::default();
-        let cost = |place: usize, budget| {
-            let aside = TaskContext { tracker: &Silent, cancel: stop, ..*self };
-            let running = aside.begin_with(points[place], Vec::new());
-            running.perform(|task| Ok(self.stage.cost(task, budget))).ok().flatten()
-        };
+        let aside = TaskContext { tracker: &Silent, cancel: stop, ..*self };
+        let cost = move |place: usize, budget| aside.cost(points[place], budget);
         std::thread::scope(|outer| {
             let (_running, ended) = mpsc::channel();
             if self.tracker.is_watched() && points.len() > 1 {
@@ -135,13 +133,18 @@ impl TaskContext<'_, '_> {
         running.store(output?)
     }
 
+    /// The stage's estimate of what a task will cost, made in about the time of `budget`.
+    pub fn cost(&self, point: usize, budget: Duration) -> Option<f64> {
+        self.begin_with(point, Vec::new()).perform(|task| Ok(self.stage.cost(task, budget))).ok()?
+    }
+
     /// Makes and saves some of a task's realizations.
     pub fn execute_batch(&self, point: usize, batch: Range<u64>) -> Result<(), Failure> {
         self.threads.install(|| self.begin(point).perform(|task| self.stage.run_batch(task, batch)))
     }
 
     fn begin(&self, point: usize) -> RunningTask<'_, '_> {
-        let resumes = self.node.planned.kind.seeded && !self.node.forced;
+        let resumes = self.node.resumes();
         let saved =
             if resumes { self.store.fetch_all(&self.recipe.work_key(point)) } else { Vec::new() };
         self.begin_with(point, saved.iter().flat_map(|record| record.pieces.clone()).collect())

@@ -16,7 +16,7 @@ const SAMPLE: usize = 64;
 /// Together their trials may take this share of the time so far, and each at least so long. They
 /// are made again once that time has grown by `AGAIN`.
 const TRIALS: f64 = 0.02;
-const LEAST_TRIAL: Duration = Duration::from_millis(10);
+pub const LEAST_TRIAL: Duration = Duration::from_millis(10);
 const AGAIN: u32 = 8;
 /// Spreads the sample so that it does not fall in step with the axes of a sweep.
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
@@ -66,7 +66,7 @@ impl<'a> Workload<'a> {
 }
 
 /// All the tasks, or one from each of `SAMPLE` equal stretches of them.
-fn sample(tasks: usize) -> Vec<usize> {
+pub fn sample(tasks: usize) -> Vec<usize> {
     let size = tasks.min(SAMPLE);
     let within = |stretch: usize| {
         let (first, end) = (stretch * tasks / size, (stretch + 1) * tasks / size);
@@ -76,11 +76,13 @@ fn sample(tasks: usize) -> Vec<usize> {
 }
 
 /// A task with no cost of its own has that of the next that has one, or of the last.
+pub fn cost_of(task: usize, costs: &[(usize, f64)]) -> f64 {
+    let next = costs.partition_point(|&(known, _)| known < task);
+    costs.get(next).or(costs.last()).map_or(1.0, |&(_, cost)| cost.max(f64::MIN_POSITIVE))
+}
+
 fn share_done(done: &[f64], costs: &[(usize, f64)]) -> f64 {
-    let cost = |task: usize| {
-        let next = costs.partition_point(|&(known, _)| known < task);
-        costs.get(next).or(costs.last()).map_or(1.0, |&(_, cost)| cost.max(f64::MIN_POSITIVE))
-    };
+    let cost = |task| cost_of(task, costs);
     let total: f64 = (0..done.len()).map(cost).sum();
     done.iter().enumerate().map(|(task, share)| share * cost(task)).sum::<f64>() / total
 }

@@ -84,7 +84,7 @@ pub trait Stage: Send + Sync {
     }
 
     /// What a task will cost, in a unit that all of the stage's share, if that can be told in about
-    /// the time of `budget`. It weighs the time left, and nothing else.
+    /// the time of `budget`. It weighs the time left and sizes Slurm jobs, and changes no result.
     fn cost(&self, _task: &Task, _budget: Duration) -> Option<f64> {
         None
     }

@@ -4,44 +4,41 @@ use std::collections::{HashMap, HashSet};
 use std::io;
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use itertools::Itertools;
 
-use super::commands::Scheduler;
-use super::settings::Settings;
+use super::array::JobArray;
+use super::cluster::Slurm;
+use super::commands::{self, CONTROLLER_TIMEOUT, Clusters, POLL, Queues};
+use super::grouping::{Lengths, group};
+use super::reasons::advice;
 use super::submission::{Item, JobManifest, Submission, this_process};
+use super::submitter::Submitter;
 use crate::VERSION;
+use crate::cancel::Cleanup;
 use crate::files;
 use crate::runner::task::TaskContext;
 use crate::stages::Failure;
 use crate::store::Key;
 use crate::text::counted;
 
-/// A controller that is silent for this long is given up. Its jobs are left for a rerun to adopt.
-const CONTROLLER_TIMEOUT: Duration = Duration::from_secs(600);
+/// The shortest and the longest wait between looks at the jobs' files.
+const WAITS: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(5));
+/// The most calls of `scancel` at a time.
+const CANCELS: usize = 16;
 
 /// An item as it is known across runs, whose sweeps may differ.
 type WorkId = (Key, Option<Range<u64>>);
 
-struct JobArray {
-    submission: Submission,
-    jobs: Vec<Vec<Item>>,
-    /// The jobs that have not been seen to end.
-    open: Vec<usize>,
-    submitted: Instant,
-    /// False if another run, which may still live, submitted it.
-    is_ours: bool,
-}
-
 pub struct Dispatch<'a, 'b> {
     slurm: &'b Slurm,
     context: &'b TaskContext<'a, 'b>,
-    folder: PathBuf,
-    /// What is still to do, with its point and the attempts that this run has lost.
+    submitter: Submitter<'a, 'b>,
+    /// What is still to do, with its point and the attempts in a row that saved nothing.
     wanted: HashMap<WorkId, (usize, u32)>,
-    /// The fewest items in a job.
-    group: usize,
+    lengths: Lengths,
     /// The share of a task that an item is.
     share: f64,
     arrays: Vec<JobArray>,
@@ -57,143 +54,151 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         slurm: &'b Slurm,
         context: &'b TaskContext<'a, 'b>,
         items: Vec<Item>,
-        group: usize,
+        lengths: Lengths,
         share: f64,
     ) -> Self {
-        let folder = slurm.cache.join("slurm").join(&context.recipe.shared_key().to_hex()[..16]);
         let wanted = items.iter().map(|item| (work(item), (item.point, 0))).collect();
-        let (arrays, failures) = Default::default();
-        Dispatch { slurm, context, folder, wanted, group, share, arrays, failures }
+        let (submitter, (arrays, failures)) = (Submitter::new(slurm, context), Default::default());
+        Dispatch { slurm, context, submitter, wanted, lengths, share, arrays, failures }
     }
 
     /// Returns when all is done, with the failure of each point that could not be.
     pub fn run(mut self) -> HashMap<usize, Failure> {
+        let _cleanup = Cleanup::hold();
         self.adopt();
         let ended = self.supervise();
-        let ours = self.arrays.iter().filter(|array| array.is_ours);
         if self.context.cancel.is_requested() {
-            // Receipts stay for the next run. There is little time, so all are cancelled at once.
-            std::thread::scope(|scope| {
-                for array in ours.filter(|array| !array.open.is_empty()) {
-                    scope.spawn(|| self.slurm.scheduler.cancel(&array.submission.name));
-                }
-            });
+            self.cancel();
         } else {
-            let keep_logs = !self.failures.is_empty();
-            ours.filter(|array| array.open.is_empty())
-                .for_each(|array| array.submission.remove(keep_logs));
+            let spent = self.arrays.iter().filter(|array| array.is_ours && array.open.is_empty());
+            spent.for_each(|array| array.submission.remove(!self.failures.is_empty()));
         }
+        // One that arrives after all then finds nothing to do.
+        self.submitter.in_doubt().for_each(|array| array.submission.remove(false));
         if let Err(failure) = ended {
             self.failures.extend(self.wanted.values().map(|(point, _)| (*point, failure.clone())));
         }
         self.failures
     }
 
+    /// Receipts stay for the next run. Scripts go, since they keep the program's copy in the cache.
+    fn cancel(&self) {
+        self.slurm.program.is_in_use.store(true, Ordering::Relaxed);
+        let cancel = |array: &JobArray| {
+            if array.open.is_empty() || commands::cancel(&array.submission.name, &array.clusters) {
+                files::remove(&array.submission.file(".sh")).ok();
+            }
+        };
+        let ours = self.arrays.iter().filter(|array| array.is_ours);
+        for arrays in ours.chain(self.submitter.in_doubt()).collect_vec().chunks(CANCELS) {
+            std::thread::scope(|scope| {
+                arrays.iter().for_each(|array| drop(scope.spawn(|| cancel(array))));
+            });
+        }
+    }
+
     /// Takes on the jobs of earlier runs that do any of the wanted work.
     fn adopt(&mut self) {
-        let paths = files::list(&self.folder).unwrap_or_default();
+        let paths = files::list(&self.submitter.folder).unwrap_or_default();
         for submission in paths.iter().filter_map(|path| Submission::of_manifest(path)) {
             let (node, bytes) = (self.context.node, submission.read(".json").unwrap_or_default());
-            let Ok(manifest) = serde_json::from_slice(&bytes) else { continue };
-            let JobManifest { version, forced, submitter: (host, id), jobs, .. } = manifest;
+            let Ok(manifest) = serde_json::from_slice::<JobManifest>(&bytes) else { continue };
             let is_wanted = |item: &Item| self.wanted.contains_key(&work(item));
-            let open = jobs.iter().positions(|job| job.iter().any(is_wanted)).collect_vec();
-            if version == VERSION && (forced || !node.forced) && !open.is_empty() {
+            let open =
+                manifest.jobs.iter().positions(|job| job.iter().any(is_wanted)).collect_vec();
+            if manifest.version == VERSION && (manifest.forced || !node.forced) && !open.is_empty()
+            {
                 let count = counted(open.len(), "job");
                 tracing::info!("{}: taking over {count} of an earlier run", node.name());
-                let is_ours = host == this_process().0 && files::has_ended(id);
-                let submitted = Instant::now();
-                self.arrays.push(JobArray { submission, jobs, open, submitted, is_ours });
+                let (host, id) = &manifest.submitter;
+                let is_ours = *host == this_process().0 && files::has_ended(*id);
+                let array = JobArray::new(submission, manifest);
+                self.arrays.push(JobArray { open, is_ours, is_adopted: true, ..array });
             }
         }
     }
 
+    /// If the controller stays silent this fails, and leaves the jobs for a rerun to adopt.
     fn supervise(&mut self) -> Result<(), Failure> {
-        let (started, mut answered, adopted) = (Instant::now(), Instant::now(), self.arrays.len());
+        let (started, mut answered, cancel) = (Instant::now(), Instant::now(), self.context.cancel);
         while !self.wanted.is_empty() {
-            if self.context.cancel.is_requested() {
-                return Err(Failure("interrupted".into()));
+            self.submit();
+            let pause = Instant::now() + (started.elapsed() / 50).clamp(WAITS.0, WAITS.1);
+            while Instant::now() < pause && !cancel.is_requested() {
+                std::thread::sleep(POLL);
             }
-            self.submit()?;
-            let pause = Instant::now()
-                + (started.elapsed() / 50)
-                    .clamp(Duration::from_millis(100), Duration::from_secs(5));
-            while Instant::now() < pause && !self.context.cancel.is_requested() {
-                std::thread::sleep(Duration::from_millis(10));
-            }
-            match self.slurm.scheduler.queue() {
-                _ if self.context.cancel.is_requested() => {}
-                Ok(queue) => {
-                    answered = Instant::now();
-                    let is_gone = |array: &JobArray, job| {
-                        queue.taken > array.submitted
-                            && !queue.live.contains(&(array.submission.name.clone(), job))
-                    };
-                    self.collect(adopted, is_gone)?;
-                }
-                Err(cause) if answered.elapsed() > CONTROLLER_TIMEOUT => {
+            let (queues, silence) = self.queues();
+            match silence {
+                _ if cancel.is_requested() => return Err(Failure("interrupted".into())),
+                None => answered = Instant::now(),
+                Some(cause) if answered.elapsed() > CONTROLLER_TIMEOUT => {
                     return Err(Failure(cause));
                 }
-                Err(_) => self.collect(adopted, |_, _| false)?,
+                Some(cause) => {
+                    let message = format!("the queue cannot be listed for now: {cause}");
+                    self.submitter.warn_once("squeue", message);
+                }
             }
+            let present = files::list(&self.submitter.folder)?.into_iter().collect();
+            let followed = self.submitter.follow(&queues, &present, &mut self.arrays);
+            followed.unwrap_or_else(|words| self.give_up(words));
+            self.collect(&queues, &present)?;
+            self.explain_waits(&queues);
         }
         Ok(())
     }
 
-    /// Submits the wanted work that no open job covers.
-    fn submit(&mut self) -> Result<(), Failure> {
-        let open =
-            self.arrays.iter().flat_map(|array| array.open.iter().map(|&job| &array.jobs[job]));
-        let room = self.slurm.settings.max_jobs().saturating_sub(open.clone().count()).max(1);
-        let covered: HashSet<WorkId> = open.flatten().map(work).collect();
+    /// The queues that this stage has a stake in, and why one is missing.
+    fn queues(&self) -> (Queues, Option<String>) {
+        let (scheduler, cancel) = (&self.slurm.scheduler, self.context.cancel);
+        let open = self.arrays.iter().filter(|array| !array.open.is_empty());
+        let all = open.map(|array| &array.clusters).chain(self.submitter.watched()).unique();
+        let ask = |at: &Clusters| Ok((at.clone(), scheduler.queue(at, cancel)?));
+        let (queues, mut causes): (_, Vec<String>) = all.map(ask).partition_result();
+        (queues, causes.pop())
+    }
+
+    fn open_jobs(&self) -> impl Iterator<Item = &Vec<Item>> {
+        self.arrays.iter().flat_map(|array| array.open.iter().map(|&job| &array.jobs[job]))
+    }
+
+    /// The wanted work that no open job covers, in order.
+    fn uncovered(&self) -> Vec<Item> {
+        let covered: HashSet<WorkId> = self.open_jobs().flatten().map(work).collect();
         let uncovered = self.wanted.iter().filter(|(work, _)| !covered.contains(*work));
         let item = |point, (key, batch)| Item { point, key, batch };
         let mut items = uncovered.map(|(work, &(at, _))| item(at, work.clone())).collect_vec();
         items.sort_by_key(|item| (item.point, item.batch.as_ref().map(|batch| batch.start)));
-        let per_job = items.len().div_ceil(room).max(self.group);
-        let jobs = items.chunks(per_job).map(<[Item]>::to_vec).collect_vec();
-        let (Slurm { settings, scheduler, cache }, cancel) = (self.slurm, self.context.cancel);
-        for jobs in jobs.chunks(scheduler.max_array_size).take_while(|_| !cancel.is_requested()) {
-            let (node, submission) = (self.context.node, Submission::new(&self.folder));
-            let manifest = JobManifest {
-                version: VERSION.into(),
-                submitter: this_process(),
-                cache: cache.clone(),
-                stage: node.planned.name.clone(),
-                rows: node.planned.sweep.as_ref().and_then(|sweep| sweep.rows.as_deref().cloned()),
-                forced: node.forced,
-                cores: settings.cores(),
-                jobs: jobs.to_vec(),
-            };
-            self.context.store.create()?;
-            // The manifest comes first, so that no job exists that a rerun cannot find.
-            submission.write(&manifest, &node.pipeline.snapshot())?;
-            let number = scheduler.submit(&submission, jobs.len(), settings);
-            let number = number.inspect_err(|_| submission.remove(false)).map_err(Failure)?;
-            let count = counted(jobs.len(), "job");
-            tracing::info!("{}: submitted {count} as Slurm array {number}", node.name());
-            let (open, jobs, submitted) =
-                ((0..jobs.len()).collect(), manifest.jobs, Instant::now());
-            self.arrays.push(JobArray { submission, jobs, open, submitted, is_ours: true });
-        }
-        Ok(())
+        items
     }
 
-    /// Deals with the jobs that have left a receipt, or are gone without one. A job of the first
-    /// `adopted` arrays costs no attempt: it may have been cancelled by an earlier Ctrl-C.
-    fn collect(
-        &mut self,
-        adopted: usize,
-        gone: impl Fn(&JobArray, usize) -> bool,
-    ) -> io::Result<()> {
-        let present: HashSet<PathBuf> = files::list(&self.folder)?.into_iter().collect();
-        let has_ended = |array: &JobArray, job| {
-            present.contains(&array.submission.receipt_path(job)) || gone(array, job)
-        };
+    /// Fails the work that is not submitted. Jobs that are go on, and their work is kept.
+    fn give_up(&mut self, words: String) {
+        for item in self.uncovered() {
+            self.wanted.remove(&work(&item));
+            self.failures.entry(item.point).or_insert_with(|| Failure(words.clone()));
+        }
+        if !self.wanted.is_empty() {
+            self.submitter
+                .warn_once("refusal", format!("only the submitted jobs will run: {words}"));
+        }
+    }
+
+    fn submit(&mut self) {
+        if self.submitter.is_ready() {
+            let room = self.slurm.settings.max_jobs().saturating_sub(self.open_jobs().count());
+            let jobs = group(self.uncovered(), &self.lengths, room.max(1));
+            let offered = self.submitter.offer(&jobs, &mut self.arrays);
+            offered.unwrap_or_else(|words| self.give_up(words));
+        }
+    }
+
+    /// Deals with the jobs that have ended.
+    fn collect(&mut self, queues: &Queues, present: &HashSet<PathBuf>) -> io::Result<()> {
         let mut ended = Vec::new();
         for (index, array) in self.arrays.iter().enumerate() {
-            let jobs = array.open.iter().filter(|&&job| has_ended(array, job));
-            ended.extend(jobs.map(|&job| (index, job, array.submission.receipt(job))));
+            let jobs = array.ended(queues, present);
+            ended.extend(jobs.into_iter().map(|job| (index, job, array.submission.receipt(job))));
         }
         if !ended.is_empty() {
             self.context.store.refresh()?;
@@ -201,16 +206,25 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         for (index, job, receipt) in ended {
             let array = &mut self.arrays[index];
             array.open.retain(|open| *open != job);
+            let kept = receipt.is_none().then(|| array.submission.kept(job)).flatten();
             let mut will_retry = false;
             for item in &array.jobs[job] {
                 let Some((point, attempts)) = self.wanted.get_mut(&work(item)) else { continue };
-                let is_stored =
-                    || !self.context.node.forced && self.context.store.find(&item.key).is_some();
+                let is_stored = || match self.context.node.forced {
+                    true => kept.as_ref().is_some_and(|tasks| tasks.contains(&item.key)),
+                    false => self.context.store.find(&item.key).is_some(),
+                };
+                let retries = self.slurm.settings.retries();
                 let failure = match &receipt {
                     Some(failed) => failed.iter().find(|f| f.0 == item.key).map(|f| f.1.clone()),
                     None if is_stored() => None,
-                    None if index < adopted => continue,
-                    None if *attempts < self.slurm.settings.retries() => {
+                    // It may have been cancelled by an earlier Ctrl-C.
+                    None if array.is_adopted => continue,
+                    None if kept.is_some() && retries > 0 => {
+                        (*attempts, will_retry) = (0, true);
+                        continue;
+                    }
+                    None if *attempts < retries => {
                         (*attempts, will_retry) = (*attempts + 1, true);
                         continue;
                     }
@@ -233,11 +247,25 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         }
         Ok(())
     }
-}
 
-pub struct Slurm {
-    pub(super) settings: Settings,
-    pub(super) scheduler: Scheduler,
-    /// Absolute, as are all paths that workers get.
-    pub cache: PathBuf,
+    /// Says why jobs wait, unless it is just for their turn. They are left in the queue, since an
+    /// administrator or `scontrol` can cure any reason.
+    fn explain_waits(&mut self, queues: &Queues) {
+        let mut waits = Vec::new();
+        for array in &self.arrays {
+            let Some(queue) = queues.get(&array.clusters) else { continue };
+            let advised = |reason| Some((reason, advice(reason, queue.any_run)?));
+            waits.extend(array.reasons(queue).filter_map(advised));
+        }
+        let mut activity = Vec::new();
+        for ((reason, advice), count) in waits.into_iter().counts().into_iter().sorted() {
+            let wait =
+                format!("Slurm keeps {} waiting, for the reason {reason}", counted(count, "job"));
+            // After a comma comes a list of nodes, which changes.
+            self.submitter
+                .warn_once(reason.split(',').next().unwrap_or(reason), format!("{wait}: {advice}"));
+            activity.push(wait);
+        }
+        self.context.tracker.report(&activity.join("; "));
+    }
 }

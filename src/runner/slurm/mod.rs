@@ -3,17 +3,23 @@
 //! Workers commit to the same cache as the submitter, and leave a receipt when they end. Which
 //! work is done is always read from those files; Slurm is asked only which jobs still live.
 
+mod array;
+mod cluster;
 mod commands;
 mod dispatch;
+mod feed;
+mod grouping;
+mod program;
+mod reasons;
 mod settings;
 mod submission;
+mod submitter;
 mod worker;
 
 use std::ops::Range;
 use std::path::Path;
-use std::time::{Duration, Instant};
 
-pub use dispatch::Slurm;
+pub use cluster::Slurm;
 pub use settings::Settings;
 pub use worker::work;
 
@@ -21,29 +27,26 @@ use itertools::Itertools;
 
 use self::commands::Scheduler;
 use self::dispatch::Dispatch;
+use self::program::Program;
 use self::submission::Item;
 use super::task::{Executed, TaskContext};
-use crate::cancel::Cancel;
 use crate::error::{Error, Result, cannot};
 use crate::store::Key;
-
-/// Solvers run here for this long first: a job takes longer to start than most of them to finish.
-const TRIAL: Duration = Duration::from_secs(1);
-/// Cheap tasks are grouped into jobs of about this length.
-const JOB_LENGTH: Duration = Duration::from_secs(60);
 
 impl Slurm {
     pub fn new(settings: &Settings, cache: &Path) -> Result<Slurm> {
         let cache = std::path::absolute(cache).map_err(cannot("find", cache))?;
-        let scheduler = Scheduler::connect().map_err(Error::usage)?;
-        Ok(Slurm { settings: settings.clone(), scheduler, cache })
+        let scheduler = Scheduler::connect(settings.clusters()).map_err(Error::usage)?;
+        let program = Program::new(&cache.join("slurm"))?;
+        Ok(Slurm { settings: settings.clone(), scheduler, program, cache })
     }
 
     /// Executes the `points` of a stage, whose `keys` are given for every point.
     pub fn execute(&self, context: &TaskContext, keys: &[Key], points: &[usize]) -> Vec<Executed> {
-        let (mut executed, group) = match context.node.planned.kind.seeded {
-            true => (Vec::new(), 1),
-            false => try_locally(context, points),
+        let (mut executed, lengths) = match context.node.planned.kind.seeded {
+            true if points.len() <= self.settings.max_jobs() => Default::default(),
+            true => (Vec::new(), grouping::weigh(context, points)),
+            false => grouping::try_locally(context, points),
         };
         let done: std::collections::HashSet<_> = executed.iter().map(|(point, _)| *point).collect();
         let rest = points.iter().filter(|point| !done.contains(point));
@@ -54,7 +57,7 @@ impl Slurm {
             return executed;
         }
         let share = 1.0 / batches.len() as f64;
-        let mut failures = Dispatch::new(self, context, items, group, share).run();
+        let mut failures = Dispatch::new(self, context, items, lengths, share).run();
         let mut to_summarise = Vec::new();
         for &point in rest {
             match (failures.remove(&point), context.store.find(&keys[point])) {
@@ -79,23 +82,4 @@ impl Slurm {
             count => (0..count).map(|i| Some(i * total / count..(i + 1) * total / count)).collect(),
         }
     }
-}
-
-/// What finishes here within [`TRIAL`], and how many such tasks fill a job.
-fn try_locally(context: &TaskContext, points: &[usize]) -> (Vec<Executed>, usize) {
-    let (time_is_up, started) = (Cancel::default(), Instant::now());
-    let mut executed = std::thread::scope(|scope| {
-        let trial =
-            scope.spawn(|| TaskContext { cancel: &time_is_up, ..*context }.execute_all(points));
-        while !trial.is_finished() && started.elapsed() < TRIAL && !context.cancel.is_requested() {
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        time_is_up.request();
-        trial.join().expect("tasks catch their panics")
-    });
-    // A task that was cut short has not failed, and one that has will fail again in its job.
-    let all_ended = started.elapsed() < TRIAL;
-    executed.retain(|(_, result)| all_ended || result.is_ok());
-    let per_thread = executed.len() as f64 / context.threads.current_num_threads() as f64;
-    (executed, ((per_thread * JOB_LENGTH.div_duration_f64(TRIAL)) as usize).max(1))
 }

@@ -36,7 +36,7 @@ pub struct Settings {
     /// Split a simulation into jobs of this many realizations [default: 1000]
     #[arg(long, value_name = "N")]
     batch_size: Option<u64>,
-    /// How often to resubmit a job that fails, times out or is cancelled [default: 2]
+    /// How often in a row to resubmit a job that ends with nothing saved [default: 2]
     #[arg(long, value_name = "N")]
     retries: Option<u32>,
     /// Another argument for sbatch: --sbatch=--qos=long
@@ -87,6 +87,22 @@ impl Settings {
 
     pub(super) fn retries(&self) -> u32 {
         self.retries.unwrap_or(2)
+    }
+
+    /// The clusters that sbatch is told to choose from, by an argument or else by the environment.
+    pub(super) fn clusters(&self) -> Option<String> {
+        let named_at = |(place, argument): (usize, &String)| {
+            let (flag, value) = match argument.strip_prefix("-M") {
+                Some(value) => ("--clusters", value),
+                None => argument.split_once('=').unwrap_or((argument, "")),
+            };
+            let value = if value.is_empty() { self.sbatch.get(place + 1)? } else { value };
+            matches!(flag, "--clusters" | "--cluster").then(|| value.to_owned())
+        };
+        let variables = ["SBATCH_CLUSTERS", "SLURM_CLUSTERS"].map(std::env::var);
+        let inherited = variables.into_iter().flatten().filter(|list| !list.is_empty());
+        let given = self.sbatch.iter().enumerate().rev().find_map(named_at);
+        given.or_else(|| inherited.reduce(|one, other| format!("{one},{other}")))
     }
 
     /// They go to sbatch as arguments, so no value ever passes through a shell.

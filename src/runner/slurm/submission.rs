@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::cannot;
@@ -25,6 +26,8 @@ pub struct JobManifest {
     pub version: String,
     /// The host and the process that submitted it.
     pub submitter: (String, u32),
+    /// Where `sbatch` was told to put it, if not on the local cluster.
+    pub clusters: Option<String>,
     pub cache: PathBuf,
     pub stage: String,
     /// Its points, if they come from a table.
@@ -38,6 +41,10 @@ pub struct JobManifest {
 /// `NAME_INDEX.done`: the tasks that failed by themselves, which no retry would cure.
 pub type Receipt = Vec<(Key, String)>;
 
+/// `NAME_INDEX.kept`: there once an unfinished job has committed work that a retry will not repeat.
+/// It lists the whole tasks among that.
+pub type Kept = Vec<Key>;
+
 /// The files of the job array with this name, in this folder.
 #[derive(Clone)]
 pub struct Submission {
@@ -49,16 +56,23 @@ pub fn this_process() -> (String, u32) {
     (std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default(), std::process::id())
 }
 
-fn quoted(path: &Path) -> String {
+pub fn quoted(path: &Path) -> String {
     format!("'{}'", path.to_string_lossy().replace('\'', r"'\''"))
+}
+
+/// A name that no other call gives, on any host.
+pub fn fresh_name(folder: &Path) -> String {
+    let occasion = format!("{:?} {:?} {folder:?}", this_process(), std::time::SystemTime::now());
+    format!("sispipe-{}", &blake3::hash(occasion.as_bytes()).to_hex()[..16])
+}
+
+fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    serde_json::from_slice(&std::fs::read(path).ok()?).ok()
 }
 
 impl Submission {
     pub fn new(folder: &Path) -> Submission {
-        let occasion =
-            format!("{:?} {:?} {folder:?}", this_process(), std::time::SystemTime::now());
-        let name = format!("sispipe-{}", &blake3::hash(occasion.as_bytes()).to_hex()[..16]);
-        Submission { folder: folder.to_owned(), name }
+        Submission { folder: folder.to_owned(), name: fresh_name(folder) }
     }
 
     pub fn of_manifest(path: &Path) -> Option<Submission> {
@@ -74,12 +88,13 @@ impl Submission {
         std::fs::read(self.file(ending)).map_err(cannot("read", &self.file(ending)))
     }
 
-    /// Writes the manifest, the `snapshot` of the pipeline's files, and the script.
-    pub fn write(&self, manifest: &JobManifest, snapshot: &[u8]) -> io::Result<()> {
+    /// Writes the manifest, the `snapshot` of the pipeline's files, and the script. `choice` is the
+    /// shell code that sets `program`.
+    pub fn write(&self, manifest: &JobManifest, snapshot: &[u8], choice: &str) -> io::Result<()> {
         let [log, json] = ["_", ".json"].map(|ending| quoted(&self.file(ending)));
-        let (program, task) = (quoted(&std::env::current_exe()?), "\"$SLURM_ARRAY_TASK_ID\"");
-        let script =
-            format!("#!/bin/sh\nexec {program} worker {json} {task} >>{log}{task}.log 2>&1\n");
+        let task = "\"$SLURM_ARRAY_TASK_ID\"";
+        let start = format!("exec \"$program\" worker {json} {task} >>{log}{task}.log 2>&1");
+        let script = format!("#!/bin/sh\n{choice}\n{start}\n");
         files::write_atomically(&self.file(".pipeline"), snapshot)?;
         files::write_atomically(&self.file(".sh"), script.as_bytes())?;
         files::write_atomically(&self.file(".json"), &serde_json::to_vec(manifest)?)
@@ -90,12 +105,24 @@ impl Submission {
     }
 
     pub fn receipt(&self, job: usize) -> Option<Receipt> {
-        serde_json::from_slice(&std::fs::read(self.receipt_path(job)).ok()?).ok()
+        read_json(&self.receipt_path(job))
+    }
+
+    pub fn kept_path(&self, job: usize) -> PathBuf {
+        self.file(&format!("_{job}.kept"))
+    }
+
+    pub fn kept(&self, job: usize) -> Option<Kept> {
+        read_json(&self.kept_path(job))
+    }
+
+    pub fn log_path(&self, job: usize) -> PathBuf {
+        self.file(&format!("_{job}.log"))
     }
 
     /// The path of a job's log and its last lines.
     pub fn log(&self, job: usize) -> String {
-        let path = self.file(&format!("_{job}.log"));
+        let path = self.log_path(job);
         let text = String::from_utf8_lossy(&std::fs::read(&path).unwrap_or_default()).into_owned();
         let lines: Vec<_> = text.lines().collect();
         match &lines[lines.len().saturating_sub(15)..] {

@@ -1,8 +1,13 @@
 //! What a Slurm job runs.
 
+use std::io;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
-use super::submission::{Item, JobManifest, Receipt, Submission};
+use itertools::Itertools;
+
+use super::submission::{Item, JobManifest, Kept, Receipt, Submission};
 use crate::VERSION;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
@@ -12,8 +17,12 @@ use crate::runner::graph::StageNode;
 use crate::runner::progress::Silent;
 use crate::runner::recipe::Recipe;
 use crate::runner::task::Resources;
-use crate::runner::threads::{committing, thread_pool};
+use crate::runner::threads::{Commits, thread_pool};
 use crate::store::Store;
+
+/// The shortest and the longest wait between commits. Each makes files, which a thousand jobs
+/// must be sparing with. Slurm sends SIGTERM before it ends a job, and that brings a commit too.
+const INTERVALS: (Duration, Duration) = (Duration::from_secs(60), Duration::from_secs(600));
 
 /// Does one job of the array that the manifest at `path` describes.
 pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<()> {
@@ -46,7 +55,25 @@ pub fn work(path: &Path, job: usize, cancel: &Cancel) -> Result<()> {
     }
     let (store, threads) = (&Store::open(&manifest.cache)?, &thread_pool(manifest.cores)?);
     let node = &StageNode { pipeline, planned, forced: manifest.forced };
-    let receipt: Receipt = committing(store, cancel, |cancel| {
+    // The store is never refreshed, so all that it gains is this job's.
+    let work_keys = items.iter().filter(|_| node.resumes()).map(|item| recipe.work_key(item.point));
+    let keys = items.iter().map(|item| item.key).chain(work_keys).collect_vec();
+    let records = || keys.iter().map(|key| store.find_all(key).len()).collect_vec();
+    let at_start = records();
+    let noted = AtomicUsize::new(at_start.iter().sum());
+    let commit = &|| -> io::Result<()> {
+        let now = records();
+        store.commit()?;
+        let total = now.iter().sum();
+        if noted.fetch_max(total, Ordering::Relaxed) >= total {
+            return Ok(());
+        }
+        let done = (0..items.len()).filter(|&item| now[item] > at_start[item]);
+        let kept: Kept = done.map(|item| keys[item]).collect();
+        files::write_atomically(&submission.kept_path(job), &serde_json::to_vec(&kept)?)
+    };
+    let interval = |so_far: Duration| so_far.clamp(INTERVALS.0, INTERVALS.1);
+    let receipt: Receipt = Commits { interval, commit }.during(store, cancel, |cancel| {
         let (resources, inputs) =
             (Resources { store, threads, progress: &Silent, cancel }, Vec::new());
         let context = resources.context(node, recipe, &inputs, &Silent);
