@@ -35,6 +35,8 @@ mod remote;
 mod report;
 mod s3;
 mod sbml;
+#[cfg(unix)]
+mod signals;
 mod simulate;
 #[cfg(unix)]
 mod slurm;
