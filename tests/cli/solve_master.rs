@@ -99,3 +99,17 @@ stages:
     );
     project.run_with(&[]).exits(1).says("states (").says("past the limit of 0.1 GB");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "slow"]
+fn points_that_each_fit_in_memory_wait_for_each_other() {
+    let project = Project::new(
+        "model: sis-constrained
+sweep: { N: { from: 5000000, to: 5000005, step: 1 } }
+stages: { exact: { kind: solve_master } }",
+    );
+    // Each thread's arena would reserve 64 MB of the addresses.
+    project.limited("-v 500000; export MALLOC_ARENA_MAX=1", "run p.yaml --jobs 6").exits(0);
+    assert_eq!(project.table("exact").column("status"), ["ok"; 6]);
+}
