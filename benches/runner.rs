@@ -6,6 +6,8 @@ use std::error::Error;
 use std::process::Command;
 
 use measure::{Cost, cost, project, sispipe};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
 
 const JOBS: usize = 2;
 
@@ -27,6 +29,25 @@ fn realizations(count: usize) -> String {
         "model: sis-constrained\nparams: {{ N: 10, beta: 150 }}\n\
          stages: {{ runs: {{ kind: simulate, realizations: {count} }} }}"
     )
+}
+
+/// A CSV file of 100 MB, whose rows are a posterior's draws or else a list of cases.
+fn large_file(has_text: bool) -> String {
+    const TOWNS: [&str; 4] = ["Ely", "Bath", "Newcastle upon Tyne", "York"];
+    let (mut random, mut text) = (Pcg64::seed_from_u64(1), "a,b,c,d,e,f\n".to_owned());
+    while text.len() < 100_000_000 {
+        let [a, b, c, d, e, f] = std::array::from_fn(|_| random.next_u32() as usize);
+        text += &match has_text {
+            true => {
+                let (town, sex) = (TOWNS[c % 4], ["F", "M"][d % 2]);
+                format!("P{a},2020-03-{:02},{town},{sex},{},{}\n", b % 31 + 1, e % 90, f % 2)
+            }
+            false => {
+                format!("{},0.{b},{}.{},0.{d},{},{}\n", a % 10_000, c % 200, c % 997, e % 90, f % 2)
+            }
+        };
+    }
+    text
 }
 
 /// The cost of the first run, and the least time of five more, which have nothing to do.
@@ -72,6 +93,11 @@ fn main() -> Result<(), Box<dyn Error>> {
         )?;
         own.push(cold_and_warm(|| cost(&mut sispipe(&folder, JOBS)))?);
         row(name, own[own.len() - 1]);
+    }
+    for (name, has_text) in [("load, 100 MB of numbers", false), ("load, 100 MB with text", true)] {
+        let folder = project("stages: { rows: { kind: load, file: rows.csv } }")?;
+        std::fs::write(folder.path().join("rows.csv"), large_file(has_text))?;
+        row(name, cold_and_warm(|| cost(&mut sispipe(&folder, JOBS)))?);
     }
     println!(
         "10,000 points take {:.3} of ninja's time cold, and {:.2} as a no-op",

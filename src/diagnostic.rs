@@ -3,10 +3,11 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
+use crate::memo::Memos;
 use crate::text;
 
 /// A place in one of the [`Sources`]. Lines count from 1; the default span is nowhere.
@@ -70,6 +71,9 @@ pub struct Sources {
     diagnostics: Vec<Diagnostic>,
     /// If set, no file outside this folder is read.
     root: Option<PathBuf>,
+    /// Shared with its copies, as stages are planned on trial and again.
+    warned: Arc<Mutex<Vec<String>>>,
+    pub memos: Memos,
 }
 
 impl Sources {
@@ -125,6 +129,15 @@ impl Sources {
 
     pub fn error(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) {
         self.report(Diagnostic::new(span, message).help(help));
+    }
+
+    /// Says once what may be a mistake.
+    pub fn warn(&self, message: String) {
+        let mut warned = self.warned.lock().unwrap();
+        if !warned.contains(&message) {
+            tracing::warn!("{}", text::printable(&message));
+            warned.push(message);
+        }
     }
 
     /// Reports a mistake and gives up on the value that it spoils.

@@ -45,6 +45,7 @@ mod files;
 mod formats;
 mod master;
 mod mean_field;
+mod memo;
 mod model;
 mod numeric;
 mod path;

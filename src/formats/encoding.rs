@@ -1,24 +1,103 @@
 //! Text as editors and spreadsheets save it.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 use crate::diagnostic::{Sources, Span};
+use crate::text::shortened;
+
+/// How much of a line shows whether it is garbled.
+const SHOWN: usize = 60;
+
+/// An encoding by its usual name, such as `windows-1251`, `shift_jis` or `gbk`.
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(inline)]
+pub struct NamedEncoding(#[schemars(with = "String")] &'static Encoding);
+
+impl TryFrom<String> for NamedEncoding {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<NamedEncoding, String> {
+        // Python and R have names that the web's list lacks.
+        let dashed = name.to_lowercase().replace('_', "-");
+        let label = match dashed.as_str() {
+            "cp874" => "windows-874",
+            "cp932" => "shift_jis",
+            "cp936" => "gbk",
+            "cp949" => "euc-kr",
+            "cp950" => "big5",
+            "latin-1" => "latin1",
+            "mac-roman" | "macroman" => "macintosh",
+            "utf-8-sig" | "utf-8-bom" => "utf-8",
+            other => other,
+        };
+        let find = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
+        find(label)
+            .or_else(|| find(&name))
+            .map(NamedEncoding)
+            .ok_or_else(|| format!("unknown encoding `{name}`: write a name such as {EXAMPLES}"))
+    }
+}
+
+const EXAMPLES: &str = "`windows-1250` (Central European), `windows-1251` (Cyrillic), \
+                        `shift_jis` (Japanese) or `gbk` (Chinese)";
 
 /// Decodes UTF-8, UTF-16 or, failing those, Windows-1252, and ends every line with `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
-    if encoding == WINDOWS_1252 {
+    decode_as(bytes, None).map(Cow::into_owned)
+}
+
+/// The same, but in the `named` encoding unless a byte-order mark says otherwise.
+pub fn decode_as(bytes: &[u8], named: Option<NamedEncoding>) -> Result<Cow<'_, str>, String> {
+    let unmarked = || (named.map_or_else(|| unmarked(bytes), |named| named.0), 0);
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(unmarked);
+    if encoding == WINDOWS_1252 && named.is_none() {
         refuse_damaged_utf8(bytes)?;
     }
-    let text = encoding
+    let mut text = encoding
         .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
         .ok_or_else(|| format!("it is not valid {}: save it as UTF-8", encoding.name()))?;
     if text.contains('\0') {
         return Err("it is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8".into());
     }
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    if text.starts_with('\u{feff}') || text.contains("\r\n") {
+        text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").into();
+    }
+    Ok(if text.contains('\r') { text.replace('\r', "\n").into() } else { text })
+}
+
+/// Why the `text` that [`decode_as`] gave may be garbled, and what would settle it.
+pub fn doubt(bytes: &[u8], text: &str, named: Option<NamedEncoding>) -> Option<(String, String)> {
+    // ISO-2022-JP is all ASCII, and shifts to Japanese with an escape.
+    let is_odd = |line: &str| !line.is_ascii() || line.contains("\x1b$");
+    let (cause, remedy) = match named {
+        _ if Encoding::for_bom(bytes).is_some() => return None,
+        None if is_guessed(bytes) => (
+            "it is not UTF-8, and is read as Windows-1252".to_owned(),
+            format!("if that is right, write `encoding: windows-1252`; others are {EXAMPLES}"),
+        ),
+        None if text.contains("\x1b$") => (
+            "it has escape codes".into(),
+            "if it is Japanese, write `encoding: iso-2022-jp`".into(),
+        ),
+        Some(NamedEncoding(named))
+            if named != UTF_8 && !bytes.is_ascii() && unmarked(bytes) == UTF_8 =>
+        {
+            (
+                format!("it looks like UTF-8, but is read as {}", named.name()),
+                "if that is garbled, remove `encoding`".into(),
+            )
+        }
+        _ => return None,
+    };
+    let (line, number) = text.lines().zip(1..).find(|(line, _)| is_odd(line))?;
+    let shown: String = shortened(line, SHOWN).replace(char::is_control, " ");
+    Some((format!("{cause}, so that line {number} is `{shown}`"), remedy))
 }
 
 /// One stray byte would make a UTF-8 file pass for Windows-1252, and garble all its accents.
@@ -37,7 +116,7 @@ fn refuse_damaged_utf8(bytes: &[u8]) -> Result<(), String> {
 }
 
 /// Whether [`decode`] must guess a code page, which may garble what is not ASCII.
-fn is_guessed(bytes: &[u8]) -> bool {
+pub fn is_guessed(bytes: &[u8]) -> bool {
     Encoding::for_bom(bytes).is_none() && unmarked(bytes) == WINDOWS_1252
 }
 

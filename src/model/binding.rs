@@ -14,6 +14,14 @@ use crate::expr::{Expr, Formula, Term};
 const MAX_COUNT: f64 = 9e15;
 
 impl Model {
+    /// The nearest count to what a species is said to start at.
+    pub fn initial_count(species: &str, count: f64) -> Result<i64, Fault> {
+        match (0.0..MAX_COUNT).contains(&count) {
+            true => Ok(count.round() as i64),
+            false => Err(Fault::InitialCount { species: species.into(), count }),
+        }
+    }
+
     /// The process at the given parameter values.
     pub fn bind(&self, parameter: impl Fn(&str) -> Option<f64>) -> Result<Process, Fault> {
         let binder =
@@ -91,10 +99,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
     }
 
     fn count(&self, species: &str, expr: &Expr) -> Result<i64, Fault> {
-        match self.value(expr)? {
-            count if (0.0..MAX_COUNT).contains(&count) => Ok(count.round() as i64),
-            count => Err(Fault::InitialCount { species: species.into(), count }),
-        }
+        Model::initial_count(species, self.value(expr)?)
     }
 
     fn by_species(

@@ -10,6 +10,7 @@ use serde::de::{Error, MapAccess, SeqAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use crate::expr::{Expr, Template};
+use crate::formats::encoding::NamedEncoding;
 use crate::formats::tables::{DecimalMark, Delimiter};
 use crate::formats::yaml::Spanned;
 
@@ -25,7 +26,7 @@ pub enum Entries {
 #[derive(Clone, Debug, Default, JsonSchema)]
 #[schemars(deny_unknown_fields)]
 pub struct ArrayFile {
-    /// A CSV, TSV or Parquet file, relative to the file that names it.
+    /// A CSV, TSV, .xlsx or Parquet file, relative to the file that names it.
     pub file: String,
     /// The column of values, if there are several and none has the array's name.
     pub column: Option<String>,
@@ -33,6 +34,12 @@ pub struct ArrayFile {
     pub delimiter: Option<Delimiter>,
     /// The mark before a fraction, if the file does not show it.
     pub decimal: Option<DecimalMark>,
+    /// The sheet of a workbook that has several.
+    pub sheet: Option<String>,
+    /// The encoding of a text file that is not UTF-8 or UTF-16.
+    pub encoding: Option<NamedEncoding>,
+    /// Whether a row that starts with `#` and a space is a comment.
+    pub comments: Option<bool>,
 }
 
 /// Labels, a count, or the name of another index.
@@ -90,7 +97,8 @@ impl<'de> Visitor<'de> for EntriesVisitor {
 
     /// A map without `file` is more likely a misplaced range than a file with a misspelt key.
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Entries, A::Error> {
-        const KEYS: &[&str] = &["file", "column", "delimiter", "decimal"];
+        const KEYS: &[&str] =
+            &["file", "column", "delimiter", "decimal", "sheet", "encoding", "comments"];
         let (mut file, mut unknown) = (ArrayFile::default(), None);
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
@@ -98,6 +106,9 @@ impl<'de> Visitor<'de> for EntriesVisitor {
                 "column" => file.column = map.next_value()?,
                 "delimiter" => file.delimiter = map.next_value()?,
                 "decimal" => file.decimal = map.next_value()?,
+                "sheet" => file.sheet = map.next_value()?,
+                "encoding" => file.encoding = map.next_value()?,
+                "comments" => file.comments = map.next_value()?,
                 _ => unknown = Some(key),
             }
         }

@@ -23,6 +23,7 @@ mod schema;
 mod scope;
 mod series;
 mod snapshot;
+mod starts;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -50,10 +51,16 @@ use self::planned::name_of;
 use crate::diagnostic::{Sources, Span};
 use crate::error::{Error, Result, cannot};
 use crate::formats::{encoding, yaml};
+use crate::memo::Memos;
 use crate::text::suggest;
 
 /// Plans the given files, and the pipelines directly in the given folders.
 pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>> {
+    load_with(paths, overrides, &Memos::default())
+}
+
+/// The same, without reading again the large files of which there are `memos`.
+pub fn load_with(paths: &[PathBuf], overrides: &Overrides, memos: &Memos) -> Result<Vec<Pipeline>> {
     let files = pipeline_files(paths)?;
     let (mut pipelines, mut errors) = (Vec::new(), Vec::new());
     let mut unmatched = overrides.set.clone();
@@ -63,6 +70,8 @@ pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>> {
     let several = files.len() > 1 || applied.set.len() > overrides.set.len();
     for path in &files {
         let mut sources = Sources::within(restored.as_ref().map(|project| project.root.clone()));
+        // A restored project has a cache of its own, and trusts nothing that came with it.
+        sources.memos = if restored.is_some() { Memos::default() } else { memos.clone() };
         let pipeline = plan_file(path, &applied, several, &mut sources);
         unmatched.retain(|setting| !pipeline.iter().any(|p| p.overrides.set.contains(setting)));
         pipelines.extend(pipeline.map(|pipeline| Pipeline {
@@ -112,7 +121,8 @@ pub fn load_profiles(pipelines: &[Pipeline]) -> Result<Vec<Pipeline>> {
     for pipeline in pipelines {
         for profile in &pipeline.profiles {
             let overrides = Overrides { profile: Some(profile.clone()), set: Vec::new() };
-            variants.extend(load(std::slice::from_ref(&pipeline.path), &overrides)?);
+            let paths = std::slice::from_ref(&pipeline.path);
+            variants.extend(load_with(paths, &overrides, pipeline.memos())?);
         }
     }
     Ok(variants)

@@ -45,6 +45,8 @@ pub struct WrittenModel {
     shorthands: Formulas,
     /// What SBML gives as a real number, and must be a count.
     pub counts: Vec<Count>,
+    /// Where each initial count was written, unless in SBML.
+    pub starts: BTreeMap<String, Span>,
 }
 
 pub enum ResolvedModel {
@@ -238,6 +240,7 @@ impl WrittenModel {
             sources,
         );
         written.variables.check_columns(&column_names(), sources);
+        written.note_starts(&species);
         written.model.species = written.by_species(species.value, Site::Constant, sources);
         for (name, rate) in tallies {
             let rate = written.expression(rate, Site::TallyRate, sources);
@@ -286,6 +289,7 @@ impl WrittenModel {
         let PlainAmendments { start, extinct, outcomes, size, period, first_pulses, round_initial } =
             by;
         if let Some((rule, counts)) = start {
+            self.note_starts(&counts);
             let counts = self.whole(counts, Site::Constant, sources);
             let is_replaced = |species: &String| counts.contains_key(species);
             self.counts.retain(|count| !count.starts.as_ref().is_some_and(is_replaced));
@@ -452,6 +456,10 @@ impl WrittenModel {
     fn is_declared(&self, parameter: &str) -> bool {
         let name = Spanned { value: parameter.to_owned(), span: Span::default() };
         self.open.contains(parameter) || self.defaults.contains_key(&name)
+    }
+
+    fn note_starts(&mut self, counts: &Assignments) {
+        self.starts.extend(counts.iter().map(|(name, count)| (name.value.clone(), count.span)));
     }
 
     fn by_species(&mut self, map: Assignments, site: Site, sources: &mut Sources) -> Formulas {

@@ -14,6 +14,7 @@ use super::union::{self, AbsentColumns};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::formats::yaml::{self, Node};
 use crate::stages::{Check, Configured, Input, KINDS, Kind, Layout, Shape, Shapes};
+use crate::table::Type;
 
 /// A stage as far as it could be read.
 pub struct PartialStage<'a> {
@@ -181,6 +182,7 @@ fn add_parameters(table: &str, shape: &mut Shape, sweep: &Sweep, check: &mut Che
     let mut columns = sweep.swept.clone();
     if table.is_empty() {
         own.insert(0, "status".into());
+        shape.types.insert("status".into(), Type::Text);
         columns = sweep.points.names().map(String::from).collect();
     }
     let mut seen = BTreeSet::from_iter(&columns);
@@ -194,6 +196,7 @@ fn add_parameters(table: &str, shape: &mut Shape, sweep: &Sweep, check: &mut Che
     columns.extend(own);
     *shape = Shape {
         columns: Some(columns),
+        types: std::mem::take(&mut shape.types),
         swept: sweep.swept.clone(),
         points: Some(match sweep.is_pending {
             true => Arc::new(sweep.points.take(0..0)),

@@ -65,9 +65,8 @@ pub fn plan(
         let shapes = input_shapes(&stages[index], &stages, sources);
         let points = stages[index].points().cloned();
         let source = |input: &Input| stages.iter().find(|stage| stage.name == input.stage());
-        let known = points
-            .as_ref()
-            .and_then(|input| source(input)?.options.as_ref()?.known_table().cloned());
+        let known =
+            points.as_ref().and_then(|input| source(input)?.options.as_ref()?.known_table());
         let given = points.as_ref().map(|input| {
             Some(Given::Table(input, shapes.get(&input.to_string())?, known.as_ref()))
         });

@@ -11,6 +11,7 @@ use super::sweep::Sweep;
 use super::union::AbsentColumns;
 use crate::diagnostic::{SourceFile, Sources};
 use crate::formats::yaml::Node;
+use crate::memo::Memos;
 use crate::model::Model;
 use crate::stages::{Configured, Input, Kind, Layout};
 use crate::text::counted;
@@ -67,6 +68,11 @@ pub struct PlannedStage {
 }
 
 impl Pipeline {
+    /// What planning it has learnt of large files.
+    pub fn memos(&self) -> &Memos {
+        &self.origin.2.memos
+    }
+
     pub fn position(&self, stage: &str) -> Option<usize> {
         self.stages.iter().position(|planned| planned.name == stage)
     }

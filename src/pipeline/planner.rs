@@ -180,7 +180,8 @@ impl<'a> Planner<'a> {
         let formulas =
             parameters.definitions.iter().map(|(name, e)| format!("{name} = {}\n", e.value));
         let (definitions, model) = (formulas.collect(), Arc::new(written.model));
-        let variant = Variant { model, points, definitions, read, hashes: None };
+        let variant =
+            Variant { model, points, definitions, starts: written.starts, read, hashes: None };
         if let Some((message, blamed)) = variant.overdrawn() {
             let culprit = self.names().find(|name| blamed.contains(&&name.value));
             let span = culprit.map_or(self.stage.span, |name| name.span);

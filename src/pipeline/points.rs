@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Sweep;
 use super::file::{Grid, Setting};
 use super::model::ResolvedModel;
 use super::planner::{Planner, StageParts};
 use super::rows::{Given, ROW, Rows};
+use super::{Sweep, starts};
 use crate::diagnostic::{Checked, Sources, refuse};
 use crate::expr::is_name;
 use crate::formats::tables::fold;
@@ -36,7 +36,11 @@ impl PointPlanner<'_> {
         sources: &mut Sources,
     ) -> Option<Sweep> {
         let rows = match given {
-            None => return self.plan(None, used, sources),
+            None => {
+                return self
+                    .plan(None, used, sources)
+                    .inspect(|sweep| starts::check(sweep, sources));
+            }
             Some(Given::Rows(rows)) => rows.clone(),
             Some(Given::Table(input, shape, table)) => {
                 let columns = self.columns(input, shape, table, sources);
@@ -49,6 +53,7 @@ impl PointPlanner<'_> {
         let is_pending = matches!(given, Some(Given::Table(.., None)));
         let mut sweep = self.plan(Some(&rows), used, sources)?;
         (sweep.rows, sweep.is_pending) = (Some(Arc::new(rows)), is_pending);
+        starts::check(&sweep, sources);
         Some(sweep)
     }
 

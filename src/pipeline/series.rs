@@ -9,6 +9,7 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use crate::expr::Template;
+use crate::formats::encoding::NamedEncoding;
 use crate::formats::tables::{DecimalMark, Delimiter};
 use crate::formats::yaml::Spanned;
 
@@ -16,7 +17,7 @@ use crate::formats::yaml::Spanned;
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SeriesFile {
-    /// A CSV, TSV or Parquet file, relative to the file that names it.
+    /// A CSV, TSV, .xlsx or Parquet file, relative to the file that names it.
     pub file: Option<Spanned<String>>,
     /// Increasing times: a list of numbers or formulas in parameters, or a column of `file`.
     pub times: Spanned<Points>,
@@ -29,6 +30,12 @@ pub struct SeriesFile {
     pub delimiter: Option<Delimiter>,
     /// The mark before a fraction, if the file does not show it.
     pub decimal: Option<DecimalMark>,
+    /// The sheet of a workbook that has several.
+    pub sheet: Option<String>,
+    /// The encoding of a text file that is not UTF-8 or UTF-16.
+    pub encoding: Option<NamedEncoding>,
+    /// Whether a row that starts with `#` and a space is a comment.
+    pub comments: Option<bool>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]

@@ -1,10 +1,11 @@
 //! The model at some of a stage's points. A swept count of groups gives a stage several.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use blake3::{Hash, Hasher};
 
+use crate::diagnostic::Span;
 use crate::expr::{Expr, Formula, Term, format_number};
 use crate::model::{EventRule, Law, Model};
 use crate::table::Table;
@@ -17,6 +18,8 @@ pub struct Variant {
     pub points: Arc<Table>,
     /// The formulas of the parameters, which say what they are at other points.
     pub definitions: String,
+    /// Where each initial count was written, unless in SBML.
+    pub(super) starts: BTreeMap<String, Span>,
     /// The parameters that the model reads.
     pub(super) read: BTreeSet<String>,
     /// For a model that was expanded. Only keys need them, so a mere check is spared the work.

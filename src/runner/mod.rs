@@ -59,6 +59,7 @@ pub fn run(pipelines: &[Pipeline], options: &Run, progress: &dyn Progress) -> Re
             attempt(&graph, options, locks, resources, slurm.as_ref())
         })?;
         if !store.lost_a_pack() || retries.next().is_none() {
+            pipelines.iter().for_each(|pipeline| pipeline.memos().save());
             store.upload();
             store.tidy();
             return result;

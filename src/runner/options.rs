@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::slurm;
 use crate::cancel::Cancel;
 use crate::error::Result;
+use crate::memo::Memos;
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
 use crate::store::{Access, Store};
 use crate::text::shell_word;
@@ -87,7 +88,8 @@ impl Run {
     }
 
     pub(crate) fn plan(&self) -> Result<Vec<Pipeline>> {
-        let mut pipelines = pipeline::load(&self.paths, &self.overrides())?;
+        let memos = Memos::within(self.cache.clone());
+        let mut pipelines = pipeline::load_with(&self.paths, &self.overrides(), &memos)?;
         pipelines.iter_mut().for_each(|p| p.may_start_programs |= self.allow_commands);
         if let Some(first) = pipelines.first().filter(|p| p.overrides != self.overrides()) {
             tracing::info!("using{}, after {}", first.overrides.flags(), pipeline::MARKER);

@@ -17,6 +17,8 @@ pub const FILE: &str = "file:";
 
 /// Tables are put together this many rows at a time, which bounds memory.
 const CHUNK: usize = 1 << 16;
+/// Of a wide table, fewer rows: those that have this many cells.
+const CHUNK_CELLS: usize = 1 << 20;
 
 pub struct Product<'a> {
     pub planned: &'a PlannedStage,
@@ -99,7 +101,10 @@ impl Product<'_> {
             if columns.is_none() {
                 columns = self.union_of_columns(table, store)?;
             }
-            while let Some((point, piece)) = pieces.next_if(|_| points.len() < CHUNK) {
+            let has_room = |own: &Table| own.rows() * own.columns().len() < CHUNK_CELLS;
+            while let Some((point, piece)) =
+                pieces.next_if(|_| points.len() < CHUNK && has_room(&own))
+            {
                 match &columns {
                     Some(columns) => {
                         own.append(&store.read(piece)?.widened(columns), 0..piece.rows)

@@ -13,7 +13,7 @@ use crate::cancel::Cancel;
 use crate::files::{self, ABANDONED, Draft, Sink};
 use crate::pipeline::Pipeline;
 use crate::store::Store;
-use crate::table::{ParquetWriter, write_csv};
+use crate::table::{ParquetWriter, write_csv_rows};
 
 /// What a published file holds.
 #[derive(Clone, Copy)]
@@ -136,7 +136,11 @@ impl Publisher<'_> {
 
     fn write(&self, product: &Product, content: Content, out: &mut Sink) -> io::Result<()> {
         let table = match content {
-            Content::Csv => return write_csv(&product.table("", self.store)?, out),
+            Content::Csv => {
+                let mut chunks = product.chunks("", self.store).enumerate();
+                return chunks
+                    .try_for_each(|(at, rows)| write_csv_rows(&rows?, at == 0, &mut *out));
+            }
             Content::File(suffix) => return out.write_all(&product.file(suffix, self.store)?),
             Content::Parquet(table) => table,
         };

@@ -9,7 +9,7 @@ use crate::diagnostic::{Diagnostic, SourceFile, Sources, Span};
 use crate::expr::{Expr, constant};
 use crate::formats::yaml::{Node, Spanned};
 use crate::model::{Fault, Model, Process};
-use crate::table::Table;
+use crate::table::{Table, Type};
 use crate::text::suggest;
 
 const MAX_DATA_FILE: u64 = 1 << 30;
@@ -33,6 +33,8 @@ pub fn some_processes(
 pub struct Shape {
     /// `None` if only running the stage can tell.
     pub columns: Option<Vec<String>>,
+    /// Those of the columns' types that are known.
+    pub types: BTreeMap<String, Type>,
     /// The parameters that tell its points apart. Empty for a table that comes from no sweep.
     pub swept: Vec<String>,
     /// Every parameter at each point. A main table begins with these columns, row for row. It
@@ -51,6 +53,16 @@ impl Shape {
         Shape { columns: Some(columns.into_iter().map(Into::into).collect()), ..Shape::default() }
     }
 
+    pub fn has_type(&self, column: &str, kind: Type) -> bool {
+        self.types.get(column) == Some(&kind)
+    }
+
+    /// The types of some columns, for a table that passes them on.
+    pub fn types_of(&self, columns: &[&str]) -> BTreeMap<String, Type> {
+        let known = self.types.iter().filter(|(name, _)| columns.contains(&name.as_str()));
+        known.map(|(name, kind)| (name.clone(), *kind)).collect()
+    }
+
     pub fn has_parameter(&self, name: &str) -> bool {
         self.points.as_ref().is_some_and(|points| points.column(name).is_some())
     }
@@ -65,7 +77,12 @@ impl Shape {
     }
 
     pub fn of(columns: &[ColumnSpec]) -> Shape {
-        Shape::named(columns.iter().map(|column| column.name))
+        Shape::named(columns.iter().map(|column| column.name)).typed(columns)
+    }
+
+    /// With the types of these columns.
+    pub fn typed(self, columns: &[ColumnSpec]) -> Shape {
+        Shape { types: columns.iter().map(|c| (c.name.to_owned(), c.kind)).collect(), ..self }
     }
 }
 

@@ -29,7 +29,7 @@ pub fn columns(model: &Model, asked: bool, quantiles: &Quantiles) -> Vec<String>
 pub fn shape(columns: &[ColumnSpec], added: &[String], is_sampled: bool) -> Shape {
     let with_error = |name: &String| [Some(name.clone()), is_sampled.then(|| error_column(name))];
     let own = columns.iter().map(|column| column.name.to_owned());
-    Shape::named(own.chain(added.iter().flat_map(with_error).flatten()))
+    Shape::named(own.chain(added.iter().flat_map(with_error).flatten())).typed(columns)
 }
 
 impl Output {

@@ -49,7 +49,7 @@ pub trait Stage: Send + Sync {
     fn check(&mut self, check: &mut Check) -> Layout;
 
     /// Its main table, if [`Stage::check`] has it already. Points from it are then checked too.
-    fn known_table(&self) -> Option<&Table> {
+    fn known_table(&self) -> Option<Table> {
         None
     }
 

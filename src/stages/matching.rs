@@ -5,11 +5,8 @@ use std::collections::HashMap;
 use super::rowwise::{Rowwise, columns_read, conjuncts, no_column, require_numbers};
 use super::{Failure, Shape};
 use crate::expr::Expr;
-use crate::table::{Cell, Column, Table, Type, Values};
+use crate::table::{Cell, Column, NOISE, Table, Type, Values};
 use crate::text::quoted;
-
-/// Numbers this close, relative to their size, are one value: spreadsheets keep 15 digits.
-const NOISE: f64 = 1e-13;
 
 /// One of the two tables, under the key that names it.
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@ mod advice;
 mod check;
 mod command;
 mod compare;
+mod days;
 mod dynamics;
 mod estimates;
 mod features;

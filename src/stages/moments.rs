@@ -23,7 +23,7 @@ pub const MOMENTS: &[ColumnSpec] = &[
 
 pub fn shape(quantiles: &Quantiles) -> Shape {
     let own = MOMENTS[..MOMENTS.len() - 1].iter().map(|column| column.name.to_owned());
-    Shape::named(own.chain(quantiles.columns("")))
+    Shape::named(own.chain(quantiles.columns(""))).typed(&MOMENTS[..MOMENTS.len() - 1])
 }
 
 /// The least value that has each of the `levels` of the weight at or below it.

@@ -82,7 +82,7 @@ pub fn probability_columns(model: &Model, asked: bool) -> Vec<String> {
 
 pub fn final_shape(model: &Model, columns: &[ColumnSpec]) -> Shape {
     let own = columns[1..].iter().map(|column| column.name);
-    Shape::named(model.species.keys().map(String::as_str).chain(own))
+    Shape::named(model.species.keys().map(String::as_str).chain(own)).typed(&columns[1..])
 }
 
 /// The table `final`, from the chance of ending in each state.

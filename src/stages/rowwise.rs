@@ -1,5 +1,6 @@
 //! Expressions over the columns of tables, evaluated a row at a time.
 
+use super::days::written_date;
 use super::{Check, Failure, Shape};
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Binary, Expr, Formula, Term, Unary, constant};
@@ -25,8 +26,17 @@ struct Variable<'a> {
 
 impl<'a> Rowwise<'a> {
     pub fn new(expr: &'a Expr, tables: &[&'a Table]) -> Result<Rowwise<'a>, Failure> {
+        Rowwise::with_dates(expr, tables, tables.iter().any(|table| table.has_dates()))
+    }
+
+    /// The same, given whether `2020-03-01` is a date in it.
+    pub fn with_dates(
+        expr: &'a Expr,
+        tables: &[&'a Table],
+        dates: bool,
+    ) -> Result<Rowwise<'a>, Failure> {
         let mut variables = Vec::new();
-        Ok(Rowwise { formula: bind(expr, tables, &mut variables)?, variables })
+        Ok(Rowwise { formula: bind(expr, tables, dates, &mut variables)?, variables })
     }
 
     /// The value at one row of each table, unless it reads a null or is not a number.
@@ -57,8 +67,14 @@ impl<'a> Rowwise<'a> {
 fn bind<'a>(
     expr: &'a Expr,
     tables: &[&'a Table],
+    dates: bool,
     variables: &mut Vec<Variable<'a>>,
 ) -> Result<Formula, Failure> {
+    if dates && let Some((from, day)) = written_date(expr)? {
+        let Some(from) = from else { return Ok(Term::Number(day)) };
+        let from = Box::new(bind(from, tables, dates, variables)?);
+        return Ok(Term::Binary(Binary::Sub, from, Box::new(Term::Number(day))));
+    }
     let find = |name: &'a str, word| {
         let (table, values) = (0..).zip(tables).find_map(|(i, t)| Some((i, t.column(name)?)))?;
         Some(Variable { name, table, values, word })
@@ -89,10 +105,10 @@ fn bind<'a>(
             require_numbers(name, variable.values)?;
             add(variable)
         }
-        Term::Unary(op, a) => Term::Unary(*op, Box::new(bind(a, tables, variables)?)),
+        Term::Unary(op, a) => Term::Unary(*op, Box::new(bind(a, tables, dates, variables)?)),
         Term::Binary(op, a, b) => {
-            let a = bind(a, tables, variables)?;
-            Term::Binary(*op, Box::new(a), Box::new(bind(b, tables, variables)?))
+            let a = bind(a, tables, dates, variables)?;
+            Term::Binary(*op, Box::new(a), Box::new(bind(b, tables, dates, variables)?))
         }
     })
 }
@@ -130,6 +146,37 @@ pub fn columns_read<'a>(expr: &'a Expr, may_be_text: &impl Fn(&str) -> bool) -> 
     }
 }
 
+/// Reports the columns of text that an expression computes with.
+pub fn check_numbers(check: &mut Check, expr: &Spanned<Expr>, shapes: &[&Shape]) {
+    let has = |shape: &Shape, name: &str| {
+        shape.columns.as_ref().is_none_or(|all| all.iter().any(|c| c == name))
+    };
+    let is_text = |name: &str| {
+        shapes
+            .iter()
+            .find(|shape| has(shape, name))
+            .is_some_and(|shape| shape.has_type(name, Type::Text))
+    };
+    for name in computed_with(expr).into_iter().filter(|name| is_text(name)) {
+        let help = format!(
+            "text can be a `group`, the x of `bars`, or tested as in `{name} == word`; \
+             if `load` should read it otherwise, write `dates: [{name}]` or `numbers: [{name}]` there"
+        );
+        check.error(expr.span, format!("`{name}` holds text, not numbers"), help);
+    }
+}
+
+/// The names in an expression, less those in tests that may be against a word.
+fn computed_with(expr: &Expr) -> Vec<&str> {
+    match expr {
+        _ if word_test(expr).is_some() => Vec::new(),
+        Term::Number(_) => Vec::new(),
+        Term::Variable(name) => vec![name],
+        Term::Unary(_, a) => computed_with(a),
+        Term::Binary(_, a, b) => [computed_with(a), computed_with(b)].concat(),
+    }
+}
+
 /// Reports the names in an expression that will be columns of none of the tables.
 pub fn check_names(check: &mut Check, expr: &Spanned<Expr>, shapes: &[&Shape]) {
     let is_parameter = |name: &str| shapes.iter().any(|shape| shape.has_parameter(name));
@@ -143,6 +190,7 @@ pub fn check_names(check: &mut Check, expr: &Spanned<Expr>, shapes: &[&Shape]) {
             check.report(Diagnostic::unknown(expr.span, "column", name, known));
         }
     }
+    check_numbers(check, expr, shapes);
 }
 
 /// Like [`check_names`], for what must be true or false.

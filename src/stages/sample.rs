@@ -175,8 +175,8 @@ impl Stage for Sample {
         Layout::main(Shape::named(self.params.keys().map(|name| name.value.clone())))
     }
 
-    fn known_table(&self) -> Option<&Table> {
-        self.table.as_ref()
+    fn known_table(&self) -> Option<Table> {
+        self.table.clone()
     }
 
     fn parameters_made(&self) -> Vec<&Spanned<String>> {

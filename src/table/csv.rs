@@ -6,8 +6,15 @@ use super::{Cell, Table, Type, Values};
 
 /// Writes a header and the rows. Numbers read back to the same bits, and null is an empty field.
 pub fn write_csv(table: &Table, out: impl Write) -> io::Result<()> {
+    write_csv_rows(table, true, out)
+}
+
+/// Writes one piece of a table. Only the first has a header.
+pub fn write_csv_rows(table: &Table, is_first: bool, out: impl Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(table.names().map(inert))?;
+    if is_first {
+        writer.write_record(table.names().map(inert))?;
+    }
     for row in 0..table.rows() {
         writer.write_record(table.columns().iter().map(|column| match column.values.get(row) {
             Cell::Text(text) => inert(text),
@@ -39,6 +46,7 @@ pub fn read_csv_like(bytes: &[u8], like: &Table) -> io::Result<Table> {
                 Type::Int => field.parse().ok().map(Cell::Int),
                 Type::Bool => field.parse().ok().map(Cell::Bool),
                 Type::Text => Some(Cell::Text(original(field))),
+                Type::Date => field.parse::<chrono::NaiveDate>().ok().map(Cell::from),
                 Type::Bytes => None,
             };
             values.push(cell.ok_or_else(|| {

@@ -1,17 +1,24 @@
 //! Tables of typed, nullable columns: what stages produce and read.
 
+mod compact;
 mod csv;
 mod difference;
+mod hash;
 mod parquet;
 mod values;
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-pub use self::csv::{read_csv_like, write_csv};
+pub use self::csv::{read_csv_like, write_csv, write_csv_rows};
 pub use self::parquet::{ParquetWriter, arrow_to_table, read_parquet};
+pub use compact::{CompactColumn, CompactTable};
 pub use difference::{Agreement, Tolerance, compare_tables, compare_within};
 pub use values::{Cell, Type, Values};
+
+/// Where rows are grouped or matched, numbers this close, relative to their size, are one value:
+/// spreadsheets keep 15 digits.
+pub const NOISE: f64 = 1e-13;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
@@ -67,6 +74,10 @@ impl Table {
         self.columns.iter().find(|column| column.name == name).map(|column| &column.values)
     }
 
+    pub fn has_dates(&self) -> bool {
+        self.columns.iter().any(|column| column.values.kind() == Type::Date)
+    }
+
     /// The numbers in a column, if there is one, less its nulls.
     pub fn number(&self, name: &str, row: usize) -> Option<f64> {
         self.column(name)?.get(row).number()
@@ -84,11 +95,7 @@ impl Table {
     /// The same rows in the columns of `like`, with nulls in those that this table lacks.
     pub fn widened(&self, like: &Table) -> Table {
         let own: HashMap<_, _> = self.columns.iter().map(|c| (&c.name, &c.values)).collect();
-        let nulls = |kind: Type| {
-            let mut values = Values::empty(kind);
-            (0..self.rows()).for_each(|_| values.push(Cell::Null));
-            values
-        };
+        let nulls = |kind: Type| Values::of(kind, std::iter::repeat_n(Cell::Null, self.rows()));
         let values =
             |c: &Column| own.get(&c.name).map_or_else(|| nulls(c.values.kind()), |v| (*v).clone());
         like.columns.iter().map(|column| (&column.name, values(column))).collect()
@@ -128,11 +135,7 @@ impl Table {
 
     /// The hash of the names, types and values, whatever file format carries them.
     pub fn content_hash(&self) -> blake3::Hash {
-        let mut bytes = Vec::with_capacity(self.weight());
-        for Column { name, values } in &self.columns {
-            values::encode_bytes(name.as_bytes(), &mut bytes);
-            values.encode(&mut bytes);
-        }
-        blake3::hash(&bytes)
+        let columns = self.columns.iter().map(|c| (&*c.name, c.values.kind(), c.values.cells()));
+        hash::of_columns(self.rows(), columns)
     }
 }

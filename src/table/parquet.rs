@@ -4,10 +4,10 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type};
+use arrow_array::types::{Date32Type, Float64Type, Int64Type};
 use arrow_array::{
-    ArrayRef, BinaryArray, BooleanArray, Float64Array, Int64Array, RecordBatch, RecordBatchReader,
-    StringArray,
+    ArrayRef, BinaryArray, BooleanArray, Date32Array, Float64Array, Int64Array, RecordBatch,
+    RecordBatchReader, StringArray,
 };
 use arrow_schema::{DataType, FieldRef};
 use bytes::Bytes;
@@ -68,6 +68,7 @@ fn to_arrow(table: &Table) -> io::Result<RecordBatch> {
             Values::Bool(values) => Arc::new(values.iter().collect::<BooleanArray>()),
             Values::Text(values) => Arc::new(StringArray::from_iter(values)),
             Values::Bytes(values) => Arc::new(BinaryArray::from_iter(values)),
+            Values::Date(values) => Arc::new(values.iter().collect::<Date32Array>()),
         }
     };
     let columns = table.columns().iter().map(|column| (&column.name, array(&column.values), true));
@@ -95,6 +96,7 @@ pub fn arrow_to_table(batch: &RecordBatch) -> io::Result<Table> {
             DataType::Boolean => Values::Bool(array.as_boolean().iter().collect()),
             DataType::Utf8 => Values::Text(owned(array.as_string::<i32>())),
             DataType::Binary => Values::Bytes(owned(array.as_binary::<i32>())),
+            DataType::Date32 => Values::Date(array.as_primitive::<Date32Type>().iter().collect()),
             other => return Err(io::Error::other(format!("column `{name}` has the type {other}"))),
         };
         Ok((name, values))

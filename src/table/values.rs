@@ -3,12 +3,13 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use serde::Serialize;
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
 
 use crate::expr::format_number;
 
 /// A column's type, named as Arrow names it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 pub enum Type {
     #[serde(rename = "double")]
     Float,
@@ -21,6 +22,8 @@ pub enum Type {
     /// Whole files, in the cache.
     #[serde(rename = "binary")]
     Bytes,
+    #[serde(rename = "date32")]
+    Date,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -30,10 +33,11 @@ pub enum Values {
     Bool(Vec<Option<bool>>),
     Text(Vec<Option<String>>),
     Bytes(Vec<Option<Vec<u8>>>),
+    Date(Vec<Option<i32>>),
 }
 
 /// One value of a table.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
 pub enum Cell<'a> {
     Null,
     Float(f64),
@@ -41,12 +45,14 @@ pub enum Cell<'a> {
     Bool(bool),
     Text(&'a str),
     Bytes(&'a [u8]),
+    /// The days since 1970-01-01.
+    Date(i32),
 }
 
 /// Applies `$body` to the vector inside; `$wrap` rebuilds a column of the same type.
 macro_rules! each {
     ($values:expr, |$inner:ident, $wrap:pat_param| $body:expr) => {
-        each!($values, $inner, $wrap, $body, Float Int Bool Text Bytes)
+        each!($values, $inner, $wrap, $body, Float Int Bool Text Bytes Date)
     };
     ($values:expr, $inner:ident, $wrap:pat, $body:expr, $($variant:ident)+) => {
         match $values {
@@ -66,7 +72,15 @@ impl Values {
             Type::Bool => Values::Bool(Vec::new()),
             Type::Text => Values::Text(Vec::new()),
             Type::Bytes => Values::Bytes(Vec::new()),
+            Type::Date => Values::Date(Vec::new()),
         }
+    }
+
+    /// A column of these cells, which must be null or of its type.
+    pub fn of<'a>(kind: Type, cells: impl Iterator<Item = Cell<'a>>) -> Values {
+        let mut values = Values::empty(kind);
+        cells.for_each(|cell| values.push(cell));
+        values
     }
 
     pub fn kind(&self) -> Type {
@@ -76,6 +90,7 @@ impl Values {
             Values::Bool(_) => Type::Bool,
             Values::Text(_) => Type::Text,
             Values::Bytes(_) => Type::Bytes,
+            Values::Date(_) => Type::Date,
         }
     }
 
@@ -90,6 +105,7 @@ impl Values {
             Values::Bool(values) => values[row].map(Cell::Bool),
             Values::Text(values) => values[row].as_deref().map(Cell::Text),
             Values::Bytes(values) => values[row].as_deref().map(Cell::Bytes),
+            Values::Date(values) => values[row].map(Cell::Date),
         }
         .unwrap_or(Cell::Null)
     }
@@ -105,6 +121,7 @@ impl Values {
             (Values::Int(values), Cell::Int(n)) => values.push(Some(n)),
             (Values::Bool(values), Cell::Bool(b)) => values.push(Some(b)),
             (Values::Text(values), Cell::Text(text)) => values.push(Some(text.to_owned())),
+            (Values::Date(values), Cell::Date(day)) => values.push(Some(day)),
             (column, Cell::Null) => each!(column, |values, _| values.push(None)),
             (column, _) => panic!("{cell:?} does not fit a column of {:?}", column.kind()),
         }
@@ -130,28 +147,6 @@ impl Values {
             _ => 16 * self.len(),
         }
     }
-
-    /// The canonical bytes behind content hashes. Stored hashes depend on them: never change this.
-    pub(super) fn encode(&self, out: &mut Vec<u8>) {
-        out.push(self.kind() as u8);
-        out.extend((self.len() as u64).to_le_bytes());
-        for cell in self.cells() {
-            out.push(u8::from(cell != Cell::Null));
-            match cell {
-                Cell::Null => {}
-                Cell::Float(x) => out.extend(x.to_le_bytes()),
-                Cell::Int(n) => out.extend(n.to_le_bytes()),
-                Cell::Bool(b) => out.push(b.into()),
-                Cell::Text(text) => encode_bytes(text.as_bytes(), out),
-                Cell::Bytes(bytes) => encode_bytes(bytes, out),
-            }
-        }
-    }
-}
-
-pub(super) fn encode_bytes(bytes: &[u8], out: &mut Vec<u8>) {
-    out.extend((bytes.len() as u64).to_le_bytes());
-    out.extend(bytes);
 }
 
 /// Tables hold no NaN, infinity or −0, so equal values have equal bits.
@@ -177,12 +172,18 @@ macro_rules! conversions {
 conversions!(Float(f64) finite, Int(i64) Some, Bool(bool) Some, Text(String) Some);
 
 impl<'a> Cell<'a> {
-    /// The value as a number; true is 1.
+    /// Tables hold no NaN, infinity or −0.
+    pub fn float(x: f64) -> Cell<'a> {
+        finite(x).into()
+    }
+
+    /// The value as a number; true is 1, and a date is its days since 1970-01-01.
     pub fn number(self) -> Option<f64> {
         match self {
             Cell::Float(x) => Some(x),
             Cell::Int(n) => Some(n as f64),
             Cell::Bool(b) => Some(f64::from(b)),
+            Cell::Date(day) => Some(f64::from(day)),
             _ => None,
         }
     }
@@ -203,6 +204,12 @@ macro_rules! cells {
 }
 cells!(Float(f64), Int(i64), Bool(bool), Text(&'a str));
 
+impl From<NaiveDate> for Cell<'_> {
+    fn from(date: NaiveDate) -> Self {
+        Cell::Date(date.to_epoch_days())
+    }
+}
+
 impl<'a, T: Into<Cell<'a>>> From<Option<T>> for Cell<'a> {
     fn from(value: Option<T>) -> Cell<'a> {
         value.map_or(Cell::Null, Into::into)
@@ -218,6 +225,10 @@ impl Display for Cell<'_> {
             Cell::Bool(b) => b.fmt(f),
             Cell::Text(text) => f.write_str(text),
             Cell::Bytes(bytes) => write!(f, "({} bytes)", bytes.len()),
+            Cell::Date(day) => match NaiveDate::from_epoch_days(*day) {
+                Some(date) => date.fmt(f),
+                None => write!(f, "(day {day})"),
+            },
         }
     }
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 const LAYERS: &[&str] = &[
     "cancel error numeric",
     "expr files",
-    "model text",
+    "memo model text",
     "chain diagnostic table",
     "figure formats mean_field store",
     "master path simulate",

@@ -205,3 +205,40 @@ fn input_past_a_limit_is_refused() {
         Project::new(&text).run_with(&[]).exits(2).says("limit");
     }
 }
+
+#[test]
+fn an_impossible_initial_count_is_found_at_any_point() {
+    Project::assert_refusals(
+        "model:
+  indices: { a: [young, old] }
+  params: { n_a: [3, 4], k: 1 }
+  species: { X_a: n_a / k }
+  events: { death_a: { rate: X_a, change: { X_a: -1 } } }
+  extinct: sum_a(X_a) == 0
+sweep: { k: [1, 2, 3] }
+stages:
+  runs: { kind: simulate }",
+        &[
+            ("n_a / k", "-1", 4, "is -1: it must be between 0 and 9e15"),
+            ("[3, 4]", "[3, -4]", 4, "`X_old` is -4"),
+            ("[1, 2, 3]", "[1, 0, 3]", 4, "it is so at k = 0"),
+            ("n_a / k", "sqrt(2 - k) * n_a", 4, "it is so at k = 3"),
+            ("[3, 4]", "[3, 1e16]", 4, "`X_old` is 1e16"),
+            ("simulate", "simulate, start: { X_old: 2 - k }", 9, "`X_old` is -1"),
+        ],
+    );
+    let project = Project::new(
+        "model:
+  species: { X: n - 2 }
+  events: { death: { rate: X, change: { X: -1 } } }
+  extinct: X == 0
+stages:
+  rows: { kind: load, file: rows.csv }
+  most: { kind: summarize, from: rows, columns: { n: max(n) } }
+  exact: { kind: solve_master, points: most }",
+    );
+    project.write("rows.csv", "n\n5\n1\n");
+    project.run();
+    project.edit("points: most", "points: rows");
+    project.sispipe(&["validate", "p.yaml"]).exits(2).says("it is so at n = 1").says("p.yaml:2:");
+}

@@ -7,9 +7,9 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 use super::axis::Axis;
-use super::delimited::TextRow;
 use super::dialect::is_number;
 use super::imported::fold;
+use super::row::TextRow;
 use super::sheet::{Read, Sheet, SheetCell};
 use crate::text::{counted, quoted, suggest};
 
@@ -66,6 +66,7 @@ impl SheetReader<'_> {
         let mut top = sheet.rows.iter().enumerate().take(MAX_TITLE);
         if let Some((at, columns)) = top.find_map(|(at, row)| Some((at, self.index_columns(row)?)))
         {
+            sheet.confirm_header(&sheet.rows[at]);
             return self.long_form(&sheet.rows[at], &columns, &sheet.rows[at + 1..]);
         }
         let (grid, first) = (self.without_notes(self.grid(&sheet.rows)), cell(&sheet.rows[0], 0));

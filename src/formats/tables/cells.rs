@@ -1,166 +1,249 @@
-//! From columns of text to columns of numbers, truth values or text.
+//! From columns of text to columns of numbers, truth values, dates or text.
 
-use super::delimited::{TextRow, TextTable};
-use super::dialect::{DecimalMark, is_missing};
-use super::{Dialect, ImportedTable, fold};
-use crate::table::{Table, Values};
-use crate::text::suggest;
+use itertools::Itertools;
+
+use super::dialect::{DecimalMark, is_infinite, is_missing};
+use super::grid::{Lines, TextTable};
+use super::imported::{Remarks, is_listed, require_named};
+use super::{Dialect, dates};
+use crate::table::{Cell, CompactColumn, CompactTable, NOISE, Type};
+use crate::text::shortened;
 
 /// Every whole number below 2^53 is an f64.
 const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
 
-/// A cell with a value, and the number that it is under each decimal mark.
-struct Field<'a> {
-    row: usize,
-    line: usize,
-    text: &'a str,
-    point: Option<f64>,
-    comma: Option<f64>,
-}
+/// How much of a cell a doubt quotes.
+const SHOWN: usize = 40;
 
-impl Field<'_> {
-    fn under(&self, mark: DecimalMark) -> Option<f64> {
-        if mark == DecimalMark::Point { self.point } else { self.comma }
-    }
-
-    fn is_number(&self) -> bool {
-        self.point.or(self.comma).is_some()
-    }
-
-    /// The decimal mark, if only one makes it a number.
-    fn shows(&self) -> Option<DecimalMark> {
-        match (self.point, self.comma) {
-            (Some(_), None) => Some(DecimalMark::Point),
-            (None, Some(_)) => Some(DecimalMark::Comma),
-            _ => None,
-        }
-    }
+/// What a column's cells show, before its type is chosen.
+#[derive(Default)]
+struct Survey {
+    is_numeric: bool,
+    /// That of the first cell which only one mark makes a number.
+    mark: Option<DecimalMark>,
+    /// Before that, the first row whose number depends on the mark.
+    open: Option<usize>,
 }
 
 struct TextColumn<'a> {
     name: &'a str,
-    index: usize,
-    entries: Vec<Field<'a>>,
-    is_numeric: bool,
+    cells: CompactColumn,
+    lines: &'a Lines,
+    dialect: &'a Dialect,
 }
 
-pub fn typed(grid: &TextTable, dialect: &Dialect) -> Result<ImportedTable, String> {
-    let is_named = |wanted: &&String| grid.names.iter().any(|name| fold(name) == fold(wanted));
-    if let Some(name) = dialect.text.iter().find(|wanted| !is_named(wanted)) {
-        return Err(format!("`text` names no column `{name}`: {}", suggest(name, &grid.names)));
-    }
-    let columns: Vec<_> =
-        (0..grid.names.len()).map(|i| TextColumn::new(grid, i, dialect)).collect();
-    let numbers = columns.iter().filter(|c| c.is_numeric).flat_map(|column| &column.entries);
-    let mut marks = numbers.filter_map(Field::shows);
-    let elsewhere = marks.next().filter(|first| marks.all(|mark| mark == *first));
-
-    let mut imported = ImportedTable { table: Table::new(), warnings: Vec::new() };
-    for column in &columns {
-        let values = if column.is_numeric {
-            let own = column.entries.iter().find_map(Field::shows);
-            let mark = match dialect.decimal.or(own).or(elsewhere) {
+pub fn typed(
+    TextTable { delimiter, names, columns, lines }: TextTable,
+    dialect: &Dialect,
+    remarks: &mut Remarks,
+) -> Result<CompactTable, String> {
+    require_named("text", &dialect.text, &names)?;
+    let column = |(name, cells)| TextColumn { name, cells, lines: &lines, dialect };
+    let columns = names.iter().map(String::as_str).zip(columns).map(column).collect_vec();
+    let surveys = columns.iter().map(TextColumn::survey).collect_vec();
+    let marks = surveys.iter().filter(|survey| survey.is_numeric).filter_map(|survey| survey.mark);
+    let elsewhere = marks.dedup().exactly_one().ok();
+    // Keys hold the warnings in their order, and that about the last row is the last.
+    let about_rows = std::mem::take(&mut remarks.warnings);
+    let mut table = CompactTable::default();
+    for (column, survey) in columns.into_iter().zip(surveys) {
+        let name = column.name;
+        let values = if is_listed(name, &dialect.dates) {
+            let place = |row| format!("on line {}", lines.of(row));
+            dates::read(name, &column.cells, dialect, &place, &mut remarks.doubts)?
+        } else if survey.is_numeric {
+            // A workbook's own numbers are spelt with a point, unless a mark is given.
+            let own = delimiter.is_none().then_some(DecimalMark::Point);
+            let mark = match dialect.decimal.or(own).or(survey.mark).or(elsewhere) {
                 Some(mark) => mark,
-                None => column.unshown_mark(grid.delimiter, &mut imported.warnings)?,
+                None => column.unshown_mark(survey.open, delimiter, &mut remarks.warnings)?,
             };
-            column.numbers(mark, grid.rows.len())?
+            column.numbers(mark, remarks)?
         } else {
-            column.words(grid, dialect)
+            column.words()
         };
-        imported.table = imported.table.with(column.name, values);
+        table.0.push((name.to_owned(), values));
     }
-    imported.warnings.extend(total_row(grid).filter(|_| !dialect.by_program));
-    Ok(imported)
+    remarks.warnings.extend(about_rows);
+    Ok(table)
 }
 
-/// A warning about a last row that adds up the others.
-fn total_row(grid: &TextTable) -> Option<String> {
-    let label = grid.rows.last()?.cells.iter().find(|cell| !cell.is_empty())?;
-    let is_total = ["total", "totals", "grandtotal", "sum"].contains(&fold(label).as_str());
-    is_total.then(|| format!("the last row, `{label}`, is read as data: remove it if it is a sum"))
+/// The digits of a cell that has nothing else, apart from a sign.
+fn digits(text: &str) -> Option<&str> {
+    Some(text.strip_prefix(['-', '+']).unwrap_or(text))
+        .filter(|rest| rest.bytes().all(|b| b.is_ascii_digit()))
 }
 
-impl<'a> TextColumn<'a> {
-    fn new(grid: &'a TextTable, index: usize, dialect: &Dialect) -> TextColumn<'a> {
-        let entry = |(row, record): (usize, &'a TextRow)| {
-            let text = Some(record.cells[index].as_str()).filter(|text| !is_missing(text))?;
-            let (point, comma) = (DecimalMark::Point.read(text), DecimalMark::Comma.read(text));
-            Some(Field { row, line: record.line, text, point, comma })
-        };
-        let entries: Vec<_> = grid.rows.iter().enumerate().filter_map(entry).collect();
-        let is_numeric = match dialect.decimal {
-            Some(mark) if dialect.by_program => entries.iter().all(|e| e.under(mark).is_some()),
-            _ => 2 * entries.iter().filter(|entry| entry.is_number()).count() >= entries.len(),
-        };
-        let name = &grid.names[index];
-        let is_numeric = is_numeric && !is_kept_as_text(name, dialect);
-        TextColumn { name, index, entries, is_numeric }
+/// Whether `x` is another whole number than `text`, however a program might write it out.
+pub fn loses_digits(text: &str, x: f64) -> bool {
+    x.abs() >= EXACT_LIMIT
+        && digits(text).is_some_and(|digits| {
+            let (digits, x) = (digits.trim_start_matches('0'), x.abs());
+            digits != format!("{x}") && digits != format!("{x:.0}")
+        })
+}
+
+/// Whether `x` does not say all that `text` does, as a code's zeros in front.
+fn is_changed(text: &str, x: f64) -> bool {
+    let has_zeros = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
+    let mantissa = || text.split(['e', 'E']).next().unwrap_or_default();
+    has_zeros || !x.is_finite() || x == 0.0 && mantissa().contains(|c| matches!(c, '1'..='9'))
+}
+
+/// Two integers that differ by no more than [`NOISE`], as long identifiers may.
+fn too_close(integers: &CompactColumn) -> Option<(i64, i64)> {
+    let reach = |n: i64| NOISE * (n as f64).abs();
+    let all =
+        integers.cells().filter_map(|cell| if let Cell::Int(n) = cell { Some(n) } else { None });
+    let long = all.filter(|n| reach(*n) >= 1.0).sorted_unstable().dedup();
+    long.tuple_windows().find(|(a, b)| *b as f64 - *a as f64 <= reach(*a))
+}
+
+impl TextColumn<'_> {
+    fn texts(&self) -> impl Iterator<Item = &str> {
+        self.cells.cells().map(|cell| cell.text().unwrap_or_default())
+    }
+
+    /// The cells with a value, and their rows.
+    fn entries(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.texts().enumerate().filter(|(_, text)| !is_missing(text))
+    }
+
+    fn place(&self, row: usize, text: &str) -> String {
+        let (text, line) = (shortened(text, SHOWN), self.lines.of(row));
+        format!("`{text}` on line {line}, in the column `{}`,", self.name)
+    }
+
+    fn survey(&self) -> Survey {
+        let Dialect { text, dates, numbers: listed, by_program, decimal, .. } = self.dialect;
+        let (mut survey, mut numbers, mut words) = (Survey::default(), 0, 0);
+        if is_listed(self.name, text) || is_listed(self.name, dates) {
+            return survey;
+        }
+        for (row, text) in self.entries() {
+            let is_number = match (decimal.filter(|_| *by_program), survey.mark) {
+                (Some(mark), _) => mark.read(text).is_some(),
+                (None, Some(mark)) if mark.read(text).is_some() => true,
+                (None, shown) => {
+                    let [point, comma] = DecimalMark::readings(text);
+                    survey.mark = shown.or(DecimalMark::shown_by([point, comma]));
+                    survey.open = survey.open.or((point != comma).then_some(row));
+                    point.or(comma).is_some()
+                }
+            };
+            if is_number { numbers += 1 } else { words += 1 }
+        }
+        let allowed = if *by_program { 0 } else { numbers };
+        Survey { is_numeric: words <= allowed || is_listed(self.name, listed), ..survey }
     }
 
     /// The decimal mark of a column, where no number in the file shows it.
     fn unshown_mark(
         &self,
-        delimiter: u8,
+        open: Option<usize>,
+        delimiter: Option<u8>,
         warnings: &mut Vec<String>,
     ) -> Result<DecimalMark, String> {
-        let Some(entry) = self.entries.iter().find(|entry| entry.point != entry.comma) else {
+        let Some((row, text)) = open.and_then(|row| self.texts().enumerate().nth(row)) else {
             return Ok(DecimalMark::Point);
         };
-        let (name, text) = (self.name, entry.text);
         let Some(mark) = DecimalMark::assumed(text, delimiter) else {
             return Err(format!(
-                "`{text}` on line {}, in the column `{name}`, could have a fraction or thousands: \
-                 write `decimal: point` or `decimal: comma`",
-                entry.line
+                "{} could have a fraction or thousands: write `decimal: point` or `decimal: comma`",
+                self.place(row, text)
             ));
         };
         // Tabs are used with either mark.
-        if delimiter == b'\t' {
+        if delimiter == Some(b'\t') {
             warnings.push(format!(
-                "the point in `{text}`, in the column `{name}`, is read as a decimal mark: write \
-                 `decimal: point` to confirm that, or `decimal: comma` if it parts thousands"
+                "the point in `{text}`, in the column `{}`, is read as a decimal mark: write \
+                 `decimal: point` to confirm that, or `decimal: comma` if it parts thousands",
+                self.name
             ));
         }
         Ok(mark)
     }
 
-    /// Integers if all are whole, so that the spelling of a number changes nothing.
-    fn numbers(&self, mark: DecimalMark, rows: usize) -> Result<Values, String> {
-        let (mut floats, mut integers) = (vec![None; rows], vec![None; rows]);
-        for entry in &self.entries {
-            let x = entry.under(mark).ok_or_else(|| self.not_a_number(entry, mark))?;
-            let is_whole = x.fract() == 0.0 && x.abs() < EXACT_LIMIT;
-            floats[entry.row] = Some(x);
-            integers[entry.row] = if is_whole { Some(x as i64) } else { entry.text.parse().ok() };
+    /// Integers if all are whole, so that the spelling of a number changes nothing. Digits that
+    /// no number can hold are an identifier's, and stay text.
+    fn numbers(self, mark: DecimalMark, remarks: &mut Remarks) -> Result<CompactColumn, String> {
+        let mut floats = CompactColumn::of(Type::Float, []);
+        let mut integers = Some(CompactColumn::of(Type::Int, []));
+        let (mut changed, mut rounded) = (None, None);
+        for (row, text) in self.texts().enumerate() {
+            let (mut float, mut integer) = (Cell::Null, Some(Cell::Null));
+            if !is_missing(text) {
+                let x = mark.read(text).ok_or_else(|| self.not_a_number(row, text, mark))?;
+                let is_whole = x.fract() == 0.0 && x.abs() < EXACT_LIMIT;
+                float = Cell::float(x);
+                integer = if is_whole { Some(x as i64) } else { text.parse().ok() }.map(Cell::Int);
+                changed = changed.or_else(|| is_changed(text, x).then_some((row, text, float)));
+                rounded = rounded.or_else(|| loses_digits(text, x).then_some((row, text, float)));
+            } else if is_infinite(text) {
+                changed = changed.or(Some((row, text, float)));
+            }
+            floats.push(float);
+            integers = integers.zip(integer).map(|(mut all, cell)| {
+                all.push(cell);
+                all
+            });
         }
-        let all_whole = self.entries.iter().all(|entry| integers[entry.row].is_some());
-        Ok(if all_whole && !self.entries.is_empty() { integers.into() } else { floats.into() })
+        let integers = integers.filter(|_| self.entries().next().is_some());
+        let rounded = rounded.filter(|_| integers.is_none());
+        if !is_listed(self.name, &self.dialect.numbers) {
+            if rounded.is_some() && self.entries().all(|(_, text)| digits(text).is_some()) {
+                remarks.is_revised = true;
+                let cells = self.texts().map(|text| (!is_missing(text)).then_some(text).into());
+                return Ok(CompactColumn::of(Type::Text, cells));
+            }
+            remarks.doubts.extend(changed.or(rounded).map(|found| self.doubt(found)));
+            let close = integers.as_ref().and_then(too_close);
+            remarks.doubts.extend(close.map(|(a, b)| {
+                let name = self.name;
+                self.settle(&format!("{a} and {b}, in the column `{name}`, count as one number where rows are grouped or matched"))
+            }));
+        }
+        Ok(integers.unwrap_or(floats))
     }
 
-    fn not_a_number(&self, entry: &Field, mark: DecimalMark) -> String {
-        let (name, Field { line, text, .. }) = (self.name, entry);
+    fn doubt(&self, (row, text, cell): (usize, &str, Cell)) -> String {
+        let value = if cell == Cell::Null { "no value".into() } else { cell.to_string() };
+        self.settle(&format!("{} is read as {value}", self.place(row, text)))
+    }
+
+    /// The `cause` of a doubt about its type, with the keys that settle it.
+    fn settle(&self, cause: &str) -> String {
+        let name = self.name;
+        self.dialect.doubt(
+            cause,
+            &format!("write `text: [{name}]` to keep the column as it is, or `numbers: [{name}]` to confirm that"),
+        )
+    }
+
+    fn not_a_number(&self, row: usize, text: &str, mark: DecimalMark) -> String {
         let fault = match mark {
-            _ if !entry.is_number() => format!(
+            _ if DecimalMark::readings(text) == [None; 2] => format!(
                 "is not a number, unlike its neighbours: mend or empty the cell, \
-                 or keep the column as text with `text: [{name}]`"
+                 or keep the column as text with `text: [{}]`",
+                self.name
             ),
-            DecimalMark::Point => "has a decimal comma, where a point is in use".into(),
-            DecimalMark::Comma => "has a decimal point, where a comma is in use".into(),
+            DecimalMark::Point => "has a decimal comma, where a point is in use: \
+                                   mend the cell, or write `decimal: comma`"
+                .into(),
+            DecimalMark::Comma => "has a decimal point, where a comma is in use: \
+                                   mend the cell, or write `decimal: point`"
+                .into(),
         };
-        format!("`{text}` on line {line}, in the column `{name}`, {fault}")
+        format!("{} {fault}", self.place(row, text))
     }
 
-    fn words(&self, grid: &TextTable, dialect: &Dialect) -> Values {
-        let cells = || grid.rows.iter().map(|row| row.cells[self.index].as_str());
+    fn words(self) -> CompactColumn {
         let truth = |cell: &str| cell.to_lowercase().parse::<bool>().ok();
-        let all_truths = self.entries.iter().all(|entry| truth(entry.text).is_some());
-        if all_truths && !is_kept_as_text(self.name, dialect) {
-            return Vec::from_iter(cells().map(truth)).into();
+        let all_truths = self.entries().all(|(_, text)| truth(text).is_some());
+        if all_truths && !is_listed(self.name, &self.dialect.text) {
+            return CompactColumn::of(Type::Bool, self.texts().map(|text| truth(text).into()));
         }
-        Vec::from_iter(cells().map(|cell| (!cell.is_empty()).then(|| cell.to_owned()))).into()
+        let cells = self.texts().map(|text| (!text.is_empty()).then_some(text).into());
+        CompactColumn::of(Type::Text, cells)
     }
-}
-
-fn is_kept_as_text(name: &str, dialect: &Dialect) -> bool {
-    dialect.text.iter().any(|wanted| fold(wanted) == fold(name))
 }

@@ -1,6 +1,7 @@
-//! Parquet files of any writer, brought to the four types of a table.
+//! Parquet files of any writer, brought to the types of a table.
 
 use std::error::Error;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
@@ -15,21 +16,18 @@ use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Compression;
 
-use super::ImportedTable;
-use super::imported::require_distinct;
-use crate::table::{Table, Values};
-
-/// A few bytes of Parquet can stand for more cells than memory holds.
-const MAX_CELLS: i64 = 200_000_000;
+use super::cells::loses_digits;
+use super::imported::{MAX_CELLS, Remarks, require_distinct};
+use crate::table::{CompactColumn, CompactTable, Type, Values};
 
 #[derive(Debug, thiserror::Error)]
 #[error("its compression ({0}) is not supported: write it with Snappy, or as CSV")]
 struct UnsupportedCodec(&'static str);
 
-pub fn read(bytes: &[u8]) -> Result<ImportedTable, String> {
+pub fn read(bytes: &[u8], remarks: &mut Remarks) -> Result<CompactTable, String> {
     let bytes = Bytes::copy_from_slice(bytes);
     // The decoder panics on some damaged pages.
-    let result = std::panic::catch_unwind(|| decode(bytes));
+    let result = catch_unwind(AssertUnwindSafe(|| decode(bytes, remarks)));
     result.unwrap_or_else(|_| Err("its pages are damaged".into())).map_err(|cause| {
         match cause.downcast::<UnsupportedCodec>() {
             Ok(codec) => codec.to_string(),
@@ -38,7 +36,7 @@ pub fn read(bytes: &[u8]) -> Result<ImportedTable, String> {
     })
 }
 
-fn decode(bytes: Bytes) -> Result<ImportedTable, Box<dyn Error>> {
+fn decode(bytes: Bytes, remarks: &mut Remarks) -> Result<CompactTable, Box<dyn Error>> {
     let as_written = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?.schema().clone();
     require_distinct(as_written.fields().iter().map(|field| field.name().as_str()))?;
     // Without the writer's Arrow schema, dictionaries and large strings come as plain columns.
@@ -49,7 +47,7 @@ fn decode(bytes: Bytes) -> Result<ImportedTable, Box<dyn Error>> {
         Err(UnsupportedCodec("brotli"))?;
     }
     let rows = builder.metadata().file_metadata().num_rows();
-    if rows.saturating_mul(as_written.fields().len() as i64) > MAX_CELLS {
+    if rows.saturating_mul(as_written.fields().len() as i64) > MAX_CELLS as i64 {
         Err(format!("it has more than the limit of {MAX_CELLS} cells"))?;
     }
     // One batch, because the values of a whole column decide its type.
@@ -58,17 +56,24 @@ fn decode(bytes: Bytes) -> Result<ImportedTable, Box<dyn Error>> {
     if reader.next().is_some() {
         Err("it holds more rows than its footer says")?;
     }
-    let table = (as_written.fields().iter().zip(batch.columns()))
+    drop(reader);
+    let mut table = CompactTable::default();
+    for (field, array) in as_written.fields().iter().zip(batch.into_parts().1) {
+        let (name, kind) = (field.name(), field.data_type());
         // A duration would lose its unit.
-        .filter(|(field, _)| !matches!(field.data_type(), DataType::Duration(_)))
-        .filter_map(|(field, array)| Some((field.name(), values(array)?)))
-        .collect::<Table>();
-    let left_out = as_written.fields().iter().filter(|field| table.column(field.name()).is_none());
-    let warnings = left_out
-        .map(|f| format!("the column `{}` is left out: its type is {}", f.name(), f.data_type()))
-        .collect();
-    // pandas stores its row numbers under such names.
-    Ok(ImportedTable { table: table.select(|name| !name.starts_with("__index_level_")), warnings })
+        let Some(values) = values(&array).filter(|_| !matches!(kind, DataType::Duration(_))) else {
+            remarks.warnings.push(format!("the column `{name}` is left out: its type is {kind}"));
+            continue;
+        };
+        let is_decimal =
+            matches!(array.data_type(), DataType::Decimal128(..) | DataType::Decimal256(..));
+        remarks.is_revised |= is_decimal && values.kind() == Type::Text;
+        // pandas stores its row numbers under such names.
+        if !name.starts_with("__index_level_") {
+            table.0.push((name.clone(), CompactColumn::of(values.kind(), values.cells())));
+        }
+    }
+    Ok(table)
 }
 
 /// The column, if it holds numbers, truth values, text or dates.
@@ -115,8 +120,11 @@ fn through_decimal<T: ToString>(cells: impl IntoIterator<Item = Option<T>>) -> V
     Vec::from_iter(cells.into_iter().map(|cell| cell?.to_string().parse::<f64>().ok())).into()
 }
 
+/// Databases store long identifiers as decimals, which keep every digit, as text.
 fn decimals<T: DecimalType>(array: &dyn Array) -> Values {
-    through_decimal(present(array).map(|row| Some(array.as_primitive::<T>().value_as_string(row?))))
+    let cells = || present(array).map(|row| Some(array.as_primitive::<T>().value_as_string(row?)));
+    let is_long = |text: String| text.parse().is_ok_and(|x| loses_digits(&text, x));
+    if cells().flatten().any(is_long) { texts(cells()) } else { through_decimal(cells()) }
 }
 
 fn instants<T: ArrowTemporalType<Native = i64>>(array: &dyn Array) -> Values {

@@ -3,15 +3,16 @@
 use itertools::Itertools;
 
 use super::array::MAX_TITLE;
-use super::delimited::TextRow;
 use super::dialect::is_number;
 use super::imported::fold;
+use super::row::TextRow;
 use super::sheet::{Read, Sheet, SheetCell};
 use crate::text::suggest;
 
 /// The numbers in each of the named columns, the first of which holds the times.
 pub fn read_series<'a>(sheet: &'a Sheet, names: &[String]) -> Read<'a, Vec<Vec<f64>>> {
     let (header, rows) = split_at_header(sheet, names);
+    sheet.confirm_header(header);
     let columns: Vec<usize> = names.iter().map(|name| column(header, name)).try_collect()?;
     let rows = rows.iter().filter(|row| !row.is_comment() && row.cells != header.cells);
     let rows = Vec::from_iter(rows);

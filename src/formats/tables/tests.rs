@@ -7,7 +7,7 @@ use super::*;
 use crate::table::{Table, Values};
 
 fn table(text: &str) -> Table {
-    read(text.as_bytes(), &Dialect::default()).unwrap_or_else(|e| panic!("{text:?}: {e}")).table
+    read(text.as_bytes(), &Dialect::default()).unwrap_or_else(|e| panic!("{text:?}: {e}")).table()
 }
 
 fn complaint(text: &str) -> String {
@@ -52,7 +52,7 @@ fn legacy_encodings_are_decoded() {
     ];
     let expected = Table::new().with("Größe", vec!["µ".to_owned()]).with("g", vec![0.5]);
     for bytes in encodings {
-        assert_eq!(read(&bytes, &Dialect::default()).unwrap().table, expected);
+        assert_eq!(read(&bytes, &Dialect::default()).unwrap().table(), expected);
     }
 }
 
@@ -85,7 +85,7 @@ fn what_a_file_leaves_open_is_refused_with_its_line() {
         ("g,g\n1,2\n", "two columns are named `g`"),
         ("g,note\n1,\"open\n2,b\n", "a quotation mark on line 2 is never closed"),
         (" \n,,\n", "it is empty"),
-        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PK\x03\x04", "save the sheet as .xlsx or CSV"),
         ("PAR1\x15\x04", "not a Parquet file"),
     ] {
         assert!(complaint(text).contains(message), "{text:?}: {}", complaint(text));
@@ -97,14 +97,14 @@ fn a_stray_byte_or_a_row_of_totals_does_not_pass_silently() {
     let damaged = ["site,t\nZürich,1\n".as_bytes(), b"Lyon\xe9,2\n"].concat();
     assert!(read(&damaged, &Dialect::default()).unwrap_err().starts_with("line 3 is not UTF-8"));
     let summed = read(b"site,t\na,1\nb,2\nTotal:,3\n", &Dialect::default()).unwrap();
-    assert!(summed.warnings[0].contains("`Total:`, is read as data"));
+    assert!(summed.remarks.warnings[0].contains("`Total:`, is read as data"));
 }
 
 #[test]
 fn one_clear_number_or_an_option_settles_the_decimal_mark() {
     let time = |text: &str, decimal| {
         let read = read(text.as_bytes(), &Dialect { decimal, ..Dialect::default() }).unwrap();
-        (read.table.column("t").unwrap().get(0).number().unwrap(), read.warnings.len())
+        (read.table().column("t").unwrap().get(0).number().unwrap(), read.remarks.warnings.len())
     };
     assert_eq!(time("g;t\n0,5;1.234\n", None), (1234.0, 0));
     assert_eq!(time("g;t\n0.5;1.234\n", None), (1.234, 0));
@@ -141,8 +141,8 @@ fn parquet_columns_of_other_types_keep_their_values() {
         .with("factor", letters.clone())
         .with("large", letters)
         .with("day", vec![Some("1971-01-01".to_owned()), None]);
-    assert_eq!(found.table, expected);
-    assert!(found.warnings[0].contains("`lasted` is left out"));
+    assert_eq!(found.table(), expected);
+    assert!(found.remarks.warnings[0].contains("`lasted` is left out"));
 }
 
 proptest::proptest! {
@@ -151,7 +151,7 @@ proptest::proptest! {
     #[test]
     fn any_text_gives_a_table_or_a_message(text in "[a1.,;\t\"# \né%-]{0,40}") {
         if let Ok(imported) = read(text.as_bytes(), &Dialect::default()) {
-            assert!(imported.table.rows() < text.lines().count());
+            assert!(imported.columns.rows() < text.lines().count());
         }
     }
 
@@ -160,6 +160,6 @@ proptest::proptest! {
         let written = Table::new().with("g", vec![0.5, x]).with("n", vec![1, 2]);
         let mut text = Vec::new();
         crate::table::write_csv(&written, &mut text).unwrap();
-        assert_eq!(read(&text, &Dialect::default()).unwrap().table, written);
+        assert_eq!(read(&text, &Dialect::default()).unwrap().table(), written);
     }
 }

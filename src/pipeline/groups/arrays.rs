@@ -115,11 +115,15 @@ pub fn read_file<T>(
     let path = folder.join(&file.file);
     let source = sources.read(&path, MAX_ARRAY_FILE, file.span).ok_or(Stop::Reported)?;
     let delimiter = file.delimiter.map(|delimiter| delimiter as u8);
-    let dialect = Dialect { delimiter, decimal: file.decimal, ..Dialect::default() };
+    let (ArrayFile { decimal, encoding, comments, .. }, sheet) =
+        (file.value.clone(), file.sheet.clone());
+    let dialect = Dialect { delimiter, decimal, encoding, comments, sheet, ..Dialect::default() };
     let cannot = |cause: &str| format!("cannot read `{key}` from {}: {cause}", file.file);
     let sheet = Sheet::read(&source.bytes, &dialect);
     let sheet = sheet.map_err(|cause| Diagnostic::new(file.span, cannot(&cause)))?;
-    let fault = match read(&sheet) {
+    let found = read(&sheet);
+    sheet.doubts.take().iter().for_each(|doubt| sources.warn(format!("in {}, {doubt}", file.file)));
+    let fault = match found {
         Ok(found) => return Ok(found),
         Err(fault) => fault,
     };

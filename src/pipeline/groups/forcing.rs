@@ -115,12 +115,13 @@ impl SeriesReader<'_> {
         folder: &Path,
         sources: &mut Sources,
     ) -> Attempt<Columns> {
-        let SeriesFile { times, values, delimiter, decimal, .. } = self.series;
+        let SeriesFile { times, values, sheet, .. } = self.series;
         let mut names = vec![self.column(times)?.to_owned()];
         let heading = self.column(values)?;
         names.extend(self.places.iter().map(|place| self.with_labels(heading, place)));
-        let (delimiter, decimal) = (*delimiter, *decimal);
-        let file = ArrayFile { file: path.value.clone(), column: None, delimiter, decimal };
+        let SeriesFile { delimiter, decimal, encoding, comments, .. } = *self.series;
+        let (file, sheet) = (path.value.clone(), sheet.clone());
+        let file = ArrayFile { file, column: None, delimiter, decimal, sheet, encoding, comments };
         let key = &self.family.key;
         let found = read_file(&path.with(&file), folder, key, sources, |s| read_series(s, &names))?;
         self.writer.count_terms(2 * self.places.len() * found[0].len(), path.span)?;

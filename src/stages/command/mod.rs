@@ -14,8 +14,9 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Input, Kind, Layout, Output, Stage, Task};
 use crate::diagnostic::SourceFile;
-use crate::formats::tables::{self, DecimalMark, Dialect};
+use crate::formats::tables::{self, DecimalMark, Dialect, Remarks};
 use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
+use crate::model::Model;
 use crate::table::{ParquetWriter, Table, write_csv};
 use crate::text::quoted;
 
@@ -67,7 +68,8 @@ impl Serialize for Command {
 pub const KIND: Kind = Kind {
     starts_programs: true,
     non_column_keys: &["files", "inputs", "outputs", "run"],
-    ..Kind::of::<Command>("command", 1)
+    oldest_version: 1,
+    ..Kind::of::<Command>("command", 2)
 };
 
 impl Stage for Command {
@@ -85,6 +87,11 @@ impl Stage for Command {
         let layout = self.declare_outputs(check);
         self.check_arguments(check);
         layout
+    }
+
+    /// Version 2 keeps long identifiers, empty rows and rows that start with `#` in its tables.
+    fn unchanged_since(&self, _: &Model) -> Option<u32> {
+        self.outputs.iter().all(|name| table_name(name).is_none()).then_some(1)
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
@@ -147,11 +154,14 @@ impl Command {
             let imported = tables::read(&bytes, &dialect).map_err(|cause| {
                 format!("wrote `{name}`, which cannot be read as a table: {cause}")
             })?;
+            let (table, Remarks { warnings, doubts, .. }) = (imported.table(), imported.remarks);
             if output.tables.is_empty() {
-                output = output.detail("", imported.table.clone());
+                output = output.detail("", table.clone());
             }
-            output = output.detail(stem, imported.table);
-            output.warnings.extend(imported.warnings.iter().map(|w| format!("in `{name}`, {w}")));
+            output = output.detail(stem, table);
+            output
+                .warnings
+                .extend(warnings.iter().chain(&doubts).map(|w| format!("in `{name}`, {w}")));
         }
         Ok(output)
     }

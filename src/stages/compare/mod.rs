@@ -14,7 +14,7 @@ use self::expect::{COLUMNS, Expect};
 use self::judge::{Comparison, Match};
 use super::matching::{Matching, Side, decides, rows_where};
 use super::measure::{Errors, STD_ERROR, measures};
-use super::rowwise::check_condition;
+use super::rowwise::{check_condition, check_numbers};
 use super::{
     Check, Expectation, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
@@ -93,9 +93,10 @@ impl Stage for Compare {
         }
         let carried = self.carried(&names, &swept);
         let points = points.map(|points| Arc::new(points.select(|name| carried.contains(&name))));
+        let types = candidate.types_of(&carried);
         let columns = carried.into_iter().chain(["status"]).chain(COLUMNS.iter().map(|c| c.name));
         let swept = swept.into_iter().map(Into::into).collect();
-        Layout::main(Shape { swept, points, ..Shape::named(columns) })
+        Layout::main(Shape { swept, points, types, ..Shape::named(columns) })
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
@@ -166,9 +167,11 @@ impl Compare {
         let reference = self.reference.as_ref().unwrap_or(&self.candidate);
         for expr in [&self.column].into_iter().chain(&self.error) {
             check.expression(&self.candidate, expr);
+            check_numbers(check, expr, &[&check.shape(&self.candidate)]);
         }
         for expr in self.reference_value().into_iter().chain(&self.reference_error) {
             check.expression(reference, expr);
+            check_numbers(check, expr, &[&check.shape(reference)]);
         }
         for name in self.also.iter() {
             self.inputs().into_iter().for_each(|input| check.column(input, name, name.span));

@@ -13,7 +13,7 @@ use self::estimate::RowEstimate;
 use super::matching::{Matching, Side, decides};
 use super::measure::{MEAN_TIME, lack};
 use super::output::table_of;
-use super::rowwise::{check_condition, no_column, require_numbers};
+use super::rowwise::{check_condition, check_numbers, no_column, require_numbers};
 use super::{
     Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
@@ -193,6 +193,7 @@ impl FitPrefactor {
         self.error.iter().for_each(|error| check.expression(input, error));
         self.also.iter().for_each(|name| check.column(input, name, name.span));
         let data = check.shape(input);
+        self.column.iter().chain(&self.error).for_each(|e| check_numbers(check, e, &[&data]));
         self.condition.iter().for_each(|c| check_condition(check, c, &[&data, action]));
 
         let condition = self.condition.as_deref();

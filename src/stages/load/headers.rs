@@ -2,23 +2,23 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
 use crate::diagnostic::Diagnostic;
 use crate::formats::tables::fold;
 use crate::formats::yaml::Spanned;
 use crate::stages::Check;
 use crate::stages::measure::{MEAN_TIME, STD_ERROR};
-use crate::table::Table;
 
 /// Each new name with the header that it replaces.
 pub type Renames = BTreeMap<String, Spanned<String>>;
 
 /// Applies `renames`, then gives each other header the pipeline's spelling of it, if there is one.
-pub fn named(table: &Table, renames: &Renames, check: &mut Check) -> Option<Table> {
-    let headers: Vec<_> = table.names().collect();
+pub fn names(headers: &[&str], renames: &Renames, check: &mut Check) -> Option<Vec<String>> {
     let mut names: Vec<Option<String>> = vec![None; headers.len()];
     for (name, header) in renames {
         let Some(found) = spelling(header, headers.iter().copied()) else {
-            check.report(Diagnostic::unknown(header.span, "column", header, &headers));
+            check.report(Diagnostic::unknown(header.span, "column", header, headers));
             return None;
         };
         let index = headers.iter().position(|header| *header == found)?;
@@ -29,19 +29,19 @@ pub fn named(table: &Table, renames: &Renames, check: &mut Check) -> Option<Tabl
     }
     let mut known = check.mentioned.clone();
     known.extend([MEAN_TIME, STD_ERROR, "log_mean_time", "exponent"].map(String::from));
-    let mut named = Table::new();
-    for (column, name) in table.columns().iter().zip(names) {
-        let header = column.name.as_str();
-        let is_alone = headers.iter().filter(|other| fold(other) == fold(header)).count() == 1;
+    let mut named = Vec::new();
+    let alike = headers.iter().counts_by(|header| fold(header));
+    for (&header, name) in headers.iter().zip(names) {
+        let is_alone = alike[&fold(header)] == 1;
         let respelt = spelling(header, known.iter().map(String::as_str));
         let respelt = respelt.filter(|name| is_alone && !renames.contains_key(*name));
         let name = name.unwrap_or_else(|| respelt.unwrap_or(header).to_owned());
-        if named.column(&name).is_some() {
+        if named.contains(&name) {
             let span = renames.get(&name).map_or(check.span, |header| header.span);
             check.error(span, format!("the file already has a column `{name}`"), "rename that too");
             return None;
         }
-        named = named.with(name, column.values.clone());
+        named.push(name);
     }
     Some(named)
 }

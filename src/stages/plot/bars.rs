@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use chrono::NaiveDate;
 use itertools::Itertools;
 
 use super::traces::{GroupValue, Trace};
@@ -24,8 +25,12 @@ pub struct Bars {
 }
 
 /// The place of each name, the room that it has, and what the axis shows. Names count from 1:
-/// texts in the order in which they come, and a few numbers in theirs.
-fn places(all: Vec<GroupValue>) -> Result<(BTreeMap<GroupValue, f64>, f64, Meaning), String> {
+/// texts in the order in which they come, and a few numbers in theirs. Days since an `origin`
+/// stay where they are.
+fn places(
+    all: Vec<GroupValue>,
+    origin: Option<NaiveDate>,
+) -> Result<(BTreeMap<GroupValue, f64>, f64, Meaning), String> {
     let mut seen = BTreeSet::new();
     let mut names = all.into_iter().filter(|name| seen.insert(name.clone())).collect_vec();
     let number = |name: &GroupValue| match name {
@@ -34,9 +39,11 @@ fn places(all: Vec<GroupValue>) -> Result<(BTreeMap<GroupValue, f64>, f64, Meani
     };
     if let Some(numbers) = seen.iter().map(number).collect::<Option<Vec<_>>>() {
         names.sort();
-        if numbers.len() > MAX_NAMED_NUMBERS {
-            let room = numbers.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::MAX, f64::min);
-            return Ok((names.into_iter().zip(numbers).collect(), room, Meaning::Numbers));
+        if numbers.len() > MAX_NAMED_NUMBERS || origin.is_some() {
+            let room =
+                numbers.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min).unwrap_or(1.0);
+            let meaning = origin.map_or(Meaning::Numbers, Meaning::Days);
+            return Ok((names.into_iter().zip(numbers).collect(), room, meaning));
         }
     }
     if names.len() > MAX_CATEGORIES {
@@ -52,9 +59,12 @@ fn places(all: Vec<GroupValue>) -> Result<(BTreeMap<GroupValue, f64>, f64, Meani
 
 /// Gives each point the place of its name. A trace that is marked as bars is moved beside the
 /// others.
-pub fn arrange(mut traces: Vec<(&mut Trace, bool)>) -> Result<Bars, String> {
+pub fn arrange(
+    mut traces: Vec<(&mut Trace, bool)>,
+    origin: Option<NaiveDate>,
+) -> Result<Bars, String> {
     let (places, room, meaning) =
-        places(traces.iter().flat_map(|(trace, _)| trace.categories.clone()).collect())?;
+        places(traces.iter().flat_map(|(trace, _)| trace.categories.clone()).collect(), origin)?;
     let bars = || traces.iter().filter(|(_, is_bars)| *is_bars);
     // Bars that are coloured by their own names need no room for each other.
     let mut seen = BTreeSet::new();

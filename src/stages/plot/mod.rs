@@ -133,7 +133,7 @@ impl Stage for Plot {
             bars.push(
                 panel
                     .has_bars()
-                    .then(|| bars::arrange(own.collect()))
+                    .then(|| bars::arrange(own.collect(), panel.axes[0].first_day()))
                     .transpose()
                     .map_err(Failure)?,
             );

@@ -7,14 +7,16 @@ use serde::Serialize;
 use super::options::{
     AxisKeys, ColumnExpr, GroupKeys, LabelText, Mark, PanelKeys, PlotKeys, ScaleKey, Series,
 };
-use crate::diagnostic::Span;
+use crate::diagnostic::{Diagnostic, Span};
 use crate::expr::{Binary, Term};
 use crate::figure::View;
 use crate::formats::yaml::{ShortOrLong, Spanned};
+use crate::stages::days::{is_date, written_date};
 use crate::stages::measure::{error_column, has_own_error};
-use crate::stages::rowwise::{check_condition, columns_read};
+use crate::stages::rowwise::{check_condition, check_numbers, columns_read};
 use crate::stages::words::check_words;
-use crate::stages::{Check, Input, Shape};
+use crate::stages::{Check, Failure, Input, Shape};
+use crate::table::Type;
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 const MAX_PANELS: usize = 26;
@@ -97,7 +99,7 @@ fn panel(plot: &PlotKeys, panel: &Spanned<PanelKeys>, check: &mut Check) -> Full
         check.error(panel.span, "there is nothing to draw", help);
     }
     let written = [(&plot.x, &panel.x), (&plot.y, &panel.y), (&plot.z, &panel.z)];
-    let mut axes = written.map(|(shared, own)| axis(shared.as_ref(), own.as_ref(), check));
+    let mut axes = written.map(|(shared, own)| axis(shared.as_ref(), own.as_ref()));
     let group = panel.group.as_ref().or(plot.group.as_ref()).map(|group| match group.clone() {
         ShortOrLong::Short(value) => GroupKeys { value, label: None, unit: None, ordered: false },
         ShortOrLong::Long(group) => group,
@@ -115,12 +117,21 @@ fn panel(plot: &PlotKeys, panel: &Spanned<PanelKeys>, check: &mut Check) -> Full
         check.error(view.span, "this panel has two dimensions", "remove `view`, or give `z`");
     }
 
+    for (i, (axis, (shared, own))) in axes.iter_mut().zip(written).enumerate() {
+        let has_dates = i < 2 && !spatial && series.iter().any(|s| draws_dates(s, axis, i, check));
+        axis.scale.get_or_insert(if has_dates { ScaleKey::Date } else { ScaleKey::Linear });
+        let span = own.as_ref().or(shared.as_ref()).map(|axis| axis.span).unwrap_or_default();
+        check_axis(axis, span, check);
+    }
     check_axes(&axes, series, spatial, panel.span, check);
+    let has_bars = series.iter().any(|series| series.mark == Mark::Bars);
     let conditions = [&plot.r#where, &panel.r#where];
     let series: Vec<FullSeries> = (series.iter())
         .map(|series| {
             check_keys(series, spatial, check);
-            complete(series, &axes, conditions, group.as_ref(), spatial, check)
+            let mut full = complete(series, &axes, conditions, group.as_ref(), spatial, check);
+            check_coordinates(&mut full.options, &axes, has_bars, check);
+            full
         })
         .collect();
     for (i, axis) in axes.iter_mut().enumerate().filter(|(_, axis)| axis.value.is_none()) {
@@ -139,25 +150,60 @@ fn panel(plot: &PlotKeys, panel: &Spanned<PanelKeys>, check: &mut Check) -> Full
 
 type WrittenAxis = Spanned<ShortOrLong<ColumnExpr, AxisKeys>>;
 
-fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Check) -> AxisKeys {
+fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>) -> AxisKeys {
     let long = |axis: Option<&WrittenAxis>| match axis.map(|axis| axis.value.clone()) {
         Some(ShortOrLong::Long(axis)) => axis,
         Some(ShortOrLong::Short(value)) => AxisKeys { value: Some(value), ..AxisKeys::default() },
         None => AxisKeys::default(),
     };
-    let span = own.or(shared).map(|axis| axis.span).unwrap_or_default();
     let own = long(own);
     let shared = if own.value.is_some() { AxisKeys::default() } else { long(shared) };
-    let axis = AxisKeys {
+    AxisKeys {
         value: own.value.or(shared.value),
         label: own.label.or(shared.label),
         unit: own.unit.or(shared.unit),
-        scale: own.scale.or(shared.scale).or(Some(ScaleKey::Linear)),
+        scale: own.scale.or(shared.scale),
         min: own.min.or(shared.min),
         max: own.max.or(shared.max),
         origin: own.origin.or(shared.origin),
         per_decade: own.per_decade.or(shared.per_decade).filter(|&is_asked| is_asked),
-    };
+    }
+}
+
+/// Whether a series puts a column of dates on an axis, which is the `i`th.
+fn draws_dates(series: &Series, axis: &AxisKeys, i: usize, check: &Check) -> bool {
+    let inherited = axis.value.as_ref().filter(|_| needs(series.mark, false)[i]);
+    let value = series.coordinates()[i].as_ref().or(inherited);
+    value.zip(series.from.as_ref()).is_some_and(|(value, from)| {
+        let shape = check.shape(from);
+        let is_column = |name: &str| shape.has_type(name, Type::Date);
+        value.variables().iter().any(|name| is_column(name)) && is_date(value, &is_column)
+    })
+}
+
+/// Reports text where a series needs numbers, and puts a date that is written out in its place.
+fn check_coordinates(series: &mut Series, axes: &[AxisKeys; 3], has_bars: bool, check: &mut Check) {
+    let shape = series.from.as_ref().map(|from| check.shape(from)).unwrap_or_default();
+    let Series { x, y, z, error, low, high, mark, .. } = series;
+    for (i, value) in [x, y, z, error, low, high].into_iter().enumerate() {
+        let (Some(value), origin) = (value, axes.get(i).and_then(AxisKeys::first_day)) else {
+            continue;
+        };
+        let takes_text = origin.is_some() || i == 0 && has_bars && !mark.is_rule();
+        if !(takes_text && matches!(value.value, Term::Variable(_))) {
+            check_numbers(check, value, &[&shape]);
+        }
+        match (origin, written_date(value)) {
+            (Some(origin), Ok(Some((None, day)))) => {
+                value.value = Term::Number(day - f64::from(origin.to_epoch_days()));
+            }
+            (Some(_), Err(Failure(cause))) => check.report(Diagnostic::new(value.span, cause)),
+            _ => {}
+        }
+    }
+}
+
+fn check_axis(axis: &AxisKeys, span: Span, check: &mut Check) {
     if let Some(origin) = axis.origin.as_ref().filter(|_| axis.first_day().is_none()) {
         let help = "write `scale: date` and a date such as `origin: 2020-03-01`";
         check.error(origin.span, "`origin` is the date at which an axis of dates has 0", help);
@@ -170,7 +216,6 @@ fn axis(shared: Option<&WrittenAxis>, own: Option<&WrittenAxis>, check: &mut Che
     {
         check.error(span, "a log axis has positive ends", "raise the end, or leave it out");
     }
-    axis
 }
 
 /// Reports the settings of axes that do not go with what is drawn.
@@ -191,8 +236,8 @@ fn check_axes(
             "remove it",
         );
     }
-    if has(Mark::Bars) && axes[0].scale != Some(ScaleKey::Linear) {
-        check.error(span, "`bars` stand side by side, so x has no `scale`", "remove it");
+    if has(Mark::Bars) && axes[0].scale == Some(ScaleKey::Log) {
+        check.error(span, "`bars` stand side by side, so x has no `scale: log`", "remove it");
     }
     if is_date(&axes[2]) || spatial && axes.iter().any(is_date) {
         check.error(span, "only x and y of a flat panel can show dates", "remove `scale: date`");
@@ -307,6 +352,8 @@ fn complete(
         // Only the form: the names are checked next.
         check_condition(check, condition, &[&Shape::default()]);
         check_value(condition, from.as_ref(), check);
+        let shape = from.as_ref().map(|from| check.shape(from)).unwrap_or_default();
+        check_numbers(check, condition, &[&shape]);
         condition.value.clone()
     };
     let all = conditions.iter_mut().chain([&mut full.r#where]).flatten().map(checked);

@@ -13,6 +13,7 @@ use crate::expr::{Term, format_number};
 use crate::figure::Xyz;
 use crate::numeric::significant;
 use crate::stages::Failure;
+use crate::stages::days::is_date;
 use crate::stages::matching::rows_where;
 use crate::stages::rowwise::{Rowwise, no_column};
 use crate::table::{Cell, Table, Type};
@@ -88,7 +89,14 @@ pub fn traces(
     };
     // Categories have their places here in the order in which the table has them.
     let is_named = panel.has_bars() && !options.mark.is_rule();
-    let names = if is_named { keys(&options.x, table)? } else { Vec::new() };
+    let names = match (is_named, panel.axes[0].first_day()) {
+        (false, _) => Vec::new(),
+        (true, None) => keys(&options.x, table)?,
+        (true, Some(_)) => {
+            let days = on_axis(&options.x, 0)?.into_iter().flatten();
+            days.map(|day| (!day.is_nan()).then_some(GroupValue::Number(day))).collect()
+        }
+    };
     let mut firsts = BTreeMap::new();
     let places = names.iter().enumerate().map(|(row, name)| {
         name.as_ref().map_or(f64::NAN, |name| *firsts.entry(name).or_insert(row as f64))
@@ -138,6 +146,13 @@ pub fn traces(
                 if let Some(pair) = rows.windows(2).find(|pair| place(pair[0]) == place(pair[1])) {
                     let name = names.get(pair[0]).cloned().flatten();
                     let x = name.unwrap_or(GroupValue::Number(place(pair[0])[0]));
+                    let x = match (x, panel.axes[0].first_day()) {
+                        (GroupValue::Number(day), Some(origin)) if day.fract() == 0.0 => {
+                            Cell::Date(origin.to_epoch_days().saturating_add(day as i32))
+                                .to_string()
+                        }
+                        (x, _) => x.to_string(),
+                    };
                     return Err(ambiguity(options.mark, table, pair, &x));
                 }
             }
@@ -150,8 +165,13 @@ pub fn traces(
     Ok(traces)
 }
 
-/// The days since `origin`, if the value is a column of text, which must then be dates.
+/// The days since `origin`, if the value gives dates, or is a column of text, which must then.
 fn days(value: &ColumnExpr, table: &Table, origin: NaiveDate) -> Option<Result<Vec<f64>, Failure>> {
+    let is_column = |name: &str| table.column(name).is_some_and(|all| all.kind() == Type::Date);
+    if table.has_dates() && is_date(value, &is_column) {
+        let since = |day: f64| day - f64::from(origin.to_epoch_days());
+        return Some(numbers(value, table).map(|days| days.into_iter().map(since).collect()));
+    }
     let Term::Variable(name) = &value.value else { return None };
     let day = |cell: Cell| {
         let Some(text) = cell.text() else { return Ok(f64::NAN) };
@@ -192,7 +212,7 @@ fn keys(value: &Option<ColumnExpr>, table: &Table) -> Result<Vec<Option<GroupVal
 }
 
 /// Says why two rows at one place cannot both be drawn, and what would tell them apart.
-fn ambiguity(mark: Mark, table: &Table, rows: &[usize], x: &GroupValue) -> Failure {
+fn ambiguity(mark: Mark, table: &Table, rows: &[usize], x: &str) -> Failure {
     let differs = table.columns().iter().find(|c| c.values.get(rows[0]) != c.values.get(rows[1]));
     let name = differs.map_or("", |column| &column.name);
     let remedy = match mark {

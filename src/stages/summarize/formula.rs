@@ -99,6 +99,16 @@ fn statistic(name: &str, arguments: &[&str]) -> Result<Option<(Statistic, Expr)>
     }
 }
 
+impl Summary {
+    /// Whether it is the first or the last of a column of dates.
+    pub fn picks_date(&self, is_date: &dyn Fn(&str) -> bool) -> bool {
+        matches!(
+            (&self.outer, &self.statistics[..]),
+            (Term::Variable(_), [(Statistic::Quantile(0.0 | 1.0), Term::Variable(name))]) if is_date(name)
+        )
+    }
+}
+
 impl TryFrom<String> for Summary {
     type Error = String;
 

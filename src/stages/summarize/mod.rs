@@ -14,7 +14,7 @@ use super::{
 };
 use crate::expr::{Expr, constant, is_name};
 use crate::formats::yaml::{InOrder, OneOrMany, Spanned};
-use crate::table::{Table, Type};
+use crate::table::{Table, Type, Values};
 
 /// Statistics of a table, with a row for each group.
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -81,9 +81,13 @@ impl Stage for Summarize {
                 check.error(summary.span, format!("`{name}` has no one value in a group"), help);
             }
         }
+        let mut types = shape.types_of(&by);
+        let is_date = |name: &str| shape.has_type(name, Type::Date);
+        let dates = self.columns.0.iter().filter(|(_, summary)| summary.picks_date(&is_date));
+        types.extend(dates.map(|(name, _)| (name.value.clone(), Type::Date)));
         let own = self.columns.0.iter().map(|(name, _)| name.as_str());
         let swept = by.iter().map(|name| name.to_string()).collect();
-        Layout::main(Shape { swept, ..Shape::named(by.iter().copied().chain(own)) })
+        Layout::main(Shape { swept, types, ..Shape::named(by.iter().copied().chain(own)) })
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
@@ -123,9 +127,14 @@ impl Stage for Summarize {
                 values = values.with(result_name(place), Vec::from_iter(results));
                 output.warnings.extend(absent_words(argument, &whole));
             }
-            let outer = Rowwise::new(&summary.outer, &[&values])?;
-            result = result
-                .with(&name.value, Vec::from_iter((0..groups.len()).map(|row| outer.at(&[row]))));
+            let outer = Rowwise::with_dates(&summary.outer, &[&values], table.has_dates())?;
+            let numbers = (0..groups.len()).map(|row| outer.at(&[row]));
+            let is_date = |name: &str| table.column(name).is_some_and(|v| v.kind() == Type::Date);
+            let column = match summary.picks_date(&is_date) {
+                true => Values::Date(numbers.map(|day| Some(day? as i32)).collect()),
+                false => Vec::from_iter(numbers).into(),
+            };
+            result = result.with(&name.value, column);
             let warning = format!(
                 "`{}` leaves out {nulls} of {} rows, which are null",
                 name.value,
