@@ -1,5 +1,6 @@
 //! What was learnt by reading a large file, kept in the cache so that the next plan only hashes it.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
@@ -13,7 +14,7 @@ use crate::files;
 #[derive(Clone, Debug, Default)]
 pub struct Memos {
     cache: Option<PathBuf>,
-    unsaved: Arc<Mutex<Vec<(Hash, Vec<u8>)>>>,
+    unsaved: Arc<Mutex<HashMap<Hash, Vec<u8>>>>,
 }
 
 impl Memos {
@@ -40,7 +41,7 @@ impl Memos {
         }
         let answer = find()?;
         let body = serde_json::to_vec(&answer).expect("an answer has text keys");
-        self.unsaved.lock().unwrap().push((key, [&seal(&body)[..], &body].concat()));
+        self.unsaved.lock().unwrap().insert(key, [&seal(&body)[..], &body].concat());
         Ok(answer)
     }
 

@@ -1,4 +1,4 @@
-//! Reading what users write: encodings, YAML, SBML, delimited text, and Parquet from elsewhere.
+//! Reading what users write: encodings, YAML, SBML, delimited text, workbooks and Parquet from elsewhere.
 
 pub mod encoding;
 pub mod sbml;

@@ -112,7 +112,9 @@ fn long_identifiers_keep_every_digit() {
     let mut writer =
         parquet::arrow::ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
     writer.write(&batch).unwrap();
-    assert_loads("", writer.into_inner().unwrap(), "id\n10000000000000000000001\n5\n", &[]);
+    let parquet = writer.into_inner().unwrap();
+    assert_loads("", &parquet, "id\n10000000000000000000001\n5\n", &[]);
+    assert_loads("numbers: id", &parquet, "id\n1e22\n5\n", &[]);
 }
 
 #[test]
@@ -134,7 +136,8 @@ fn a_missing_value_in_a_single_column_keeps_its_row() {
         assert_loads("", format!("time\n1.5\n{missing}\n5.0\n\n"), kept, &[]);
     }
     let blank = "time\n1.5\n\n5\n";
-    assert_loads("", blank, "time\n1.5\n5\n", &["line 3 is blank", "`empty_rows: keep`"]);
+    assert_loads("", blank, "time\n1.5\n5\n", &["line 3 has no value", "`empty_rows: keep`"]);
+    assert_loads("", "time\n-\n5\n", "time\n5\n", &["line 2 has no value"]);
     assert_loads("empty_rows: keep", blank, kept, &[]);
     assert_loads("empty_rows: skip", blank, "time\n1.5\n5\n", &[]);
     assert_loads("empty_rows: keep", "a,b\n,\n1,2\n\n", "a,b\n,\n1,2\n,\n", &[]);

@@ -90,13 +90,57 @@ fn is_changed(text: &str, x: f64) -> bool {
     has_zeros || !x.is_finite() || x == 0.0 && mantissa().contains(|c| matches!(c, '1'..='9'))
 }
 
-/// Two integers that differ by no more than [`NOISE`], as long identifiers may.
-fn too_close(integers: &CompactColumn) -> Option<(i64, i64)> {
+/// Gives a column that came with a type, as from Parquet, the one that is asked for.
+pub fn retype(
+    name: &str,
+    column: &mut CompactColumn,
+    dialect: &Dialect,
+    remarks: &mut Remarks,
+) -> Result<(), String> {
+    let (place, is_text) = (|row| format!("in row {}", row + 1), column.kind == Type::Text);
+    let are_numbers = is_listed(name, &dialect.numbers);
+    if is_listed(name, &dialect.dates) {
+        *column = dates::read(name, column, dialect, &place, &mut remarks.doubts)?;
+    } else if is_listed(name, &dialect.text) && !is_text {
+        let mut texts = CompactColumn::of(Type::Text, []);
+        for cell in column.cells() {
+            texts.push((cell != Cell::Null).then(|| cell.to_string()).as_deref().into());
+        }
+        (*column, remarks.is_revised) = (texts, true);
+    } else if are_numbers && is_text {
+        let mark = dialect.decimal.unwrap_or(DecimalMark::Point);
+        let number = |(row, cell): (usize, Cell)| match cell.text().filter(|text| !is_missing(text))
+        {
+            None => Ok(Cell::Null),
+            Some(text) => mark.read(text).map(Cell::float).ok_or_else(|| {
+                format!("`{text}` {}, in the column `{name}`, is not a number", place(row))
+            }),
+        };
+        let cells = column.cells().enumerate().map(number);
+        *column = cells.process_results(|cells| CompactColumn::of(Type::Float, cells))?;
+    } else if !are_numbers {
+        remarks.doubts.extend(too_close(name, column, dialect));
+    }
+    Ok(())
+}
+
+/// The `cause` of a doubt about a column's type, with the keys that settle it.
+fn type_doubt(cause: &str, name: &str, dialect: &Dialect) -> String {
+    let keep = format!("write `text: [{name}]` to keep the column as it is");
+    dialect.doubt(cause, &format!("{keep}, or `numbers: [{name}]` to confirm that"))
+}
+
+/// A doubt about two integers that differ by no more than [`NOISE`], as long identifiers may.
+fn too_close(name: &str, integers: &CompactColumn, dialect: &Dialect) -> Option<String> {
     let reach = |n: i64| NOISE * (n as f64).abs();
     let all =
         integers.cells().filter_map(|cell| if let Cell::Int(n) = cell { Some(n) } else { None });
     let long = all.filter(|n| reach(*n) >= 1.0).sorted_unstable().dedup();
-    long.tuple_windows().find(|(a, b)| *b as f64 - *a as f64 <= reach(*a))
+    let (a, b) = long.tuple_windows().find(|(a, b)| *b as f64 - *a as f64 <= reach(*a))?;
+    let cause = format!(
+        "{a} and {b}, in the column `{name}`, count as one number where rows are grouped or matched"
+    );
+    Some(type_doubt(&cause, name, dialect))
 }
 
 impl TextColumn<'_> {
@@ -197,26 +241,19 @@ impl TextColumn<'_> {
                 return Ok(CompactColumn::of(Type::Text, cells));
             }
             remarks.doubts.extend(changed.or(rounded).map(|found| self.doubt(found)));
-            let close = integers.as_ref().and_then(too_close);
-            remarks.doubts.extend(close.map(|(a, b)| {
-                let name = self.name;
-                self.settle(&format!("{a} and {b}, in the column `{name}`, count as one number where rows are grouped or matched"))
-            }));
+            remarks
+                .doubts
+                .extend(integers.iter().filter_map(|all| too_close(self.name, all, self.dialect)));
         }
         Ok(integers.unwrap_or(floats))
     }
 
     fn doubt(&self, (row, text, cell): (usize, &str, Cell)) -> String {
         let value = if cell == Cell::Null { "no value".into() } else { cell.to_string() };
-        self.settle(&format!("{} is read as {value}", self.place(row, text)))
-    }
-
-    /// The `cause` of a doubt about its type, with the keys that settle it.
-    fn settle(&self, cause: &str) -> String {
-        let name = self.name;
-        self.dialect.doubt(
-            cause,
-            &format!("write `text: [{name}]` to keep the column as it is, or `numbers: [{name}]` to confirm that"),
+        type_doubt(
+            &format!("{} is read as {value}", self.place(row, text)),
+            self.name,
+            self.dialect,
         )
     }
 

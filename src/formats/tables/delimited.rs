@@ -79,6 +79,7 @@ fn detect(text: &str) -> u8 {
     let best = DELIMITERS.into_iter().rev().max_by_key(agreeing).filter(|best| agreeing(best) > 0);
     // Without any, the file has one column, which a tab does not split.
     // The quotation marks around R's row names show spaces even in a single row.
-    let has_row_names = text.lines().nth(1).is_some_and(|l| l.starts_with('"') && l.contains("\" "));
+    let has_row_names =
+        text.lines().nth(1).is_some_and(|l| l.starts_with('"') && l.contains("\" "));
     best.unwrap_or(if agreeing(&b' ') > 1 || has_row_names { b' ' } else { b'\t' })
 }

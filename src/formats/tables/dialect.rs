@@ -147,7 +147,11 @@ pub struct Dialect {
 impl Dialect {
     /// A doubt with its `remedy`. The outputs of a program have no keys that could settle it.
     pub(super) fn doubt(&self, cause: &str, remedy: &str) -> String {
-        let remedy = if self.by_program { "to keep it as it is, write Parquet" } else { remedy };
+        let remedy = if self.by_program {
+            "to keep it as it is, write Parquet, with codes as text"
+        } else {
+            remedy
+        };
         format!("{cause}: {remedy}")
     }
 }

@@ -133,7 +133,13 @@ impl<'a> Builder<'a> {
             false => row.cells.len() >= self.is_named.len(),
         };
         let is_value = || self.is_single() && row.cells.len() == 1;
-        if row.is_empty() && !(empty_rows.is_none() && (is_value() || by_program && fits)) {
+        let is_dash = || is_value() && row.is_rule() && row.cells[0].chars().count() == 1;
+        // Right under the header, a dash may as well say that there is no unit.
+        let is_blank = match row.is_empty() {
+            true => empty_rows.is_some() || !(is_value() || by_program && fits),
+            false => self.table.columns[0].rows() == 0 && is_dash(),
+        };
+        if is_blank {
             return Ok(());
         }
         let is_data = if row.is_empty() {
@@ -141,7 +147,7 @@ impl<'a> Builder<'a> {
         } else if row.is_comment() {
             by_program && fits && !self.is_single()
         } else if row.is_rule() {
-            is_value() && row.cells[0].chars().count() == 1
+            is_dash()
         } else {
             // Files that were joined end to end repeat their header.
             row.cells != self.header.cells
@@ -235,7 +241,7 @@ impl<'a> Builder<'a> {
         remarks.doubts.extend(comment.map(|(cause, remedy)| dialect.doubt(&cause, remedy)));
         remarks.doubts.extend(blank_line.filter(|_| table.names.len() == 1).map(|line| {
             format!(
-                "line {line} is blank and is left out, as are any others like it: write \
+                "line {line} has no value and is left out, as are any others like it: write \
                  `empty_rows: keep` if they are missing values, or `empty_rows: skip` if not"
             )
         }));

@@ -66,6 +66,7 @@ fn has_row_names(rows: &[TextRow]) -> bool {
     let width = header.cells.len();
     header.filled().count() == width
         && !header.is_comment()
+        && !header.has_number()
         && below().all(|row| row.cells.len() == width + 1 && !row.cells[0].is_empty())
         && below().any(|row| !row.cells[width].is_empty())
         && below().map(|row| &row.cells[0]).all_unique()

@@ -45,11 +45,8 @@ pub fn read(bytes: &[u8], dialect: &Dialect) -> Result<ImportedTable, String> {
 fn columns(bytes: &[u8], dialect: &Dialect, remarks: &mut Remarks) -> Result<CompactTable, String> {
     let table = match container::open(bytes, dialect, remarks)? {
         Content::Table(mut table) => {
-            for (name, column) in
-                table.0.iter_mut().filter(|(name, _)| is_listed(name, &dialect.dates))
-            {
-                let place = |row| format!("in row {}", row + 1);
-                *column = dates::read(name, column, dialect, &place, &mut remarks.doubts)?;
+            for (name, column) in &mut table.0 {
+                cells::retype(name, column, dialect, remarks)?;
             }
             table
         }

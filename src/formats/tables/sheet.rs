@@ -84,9 +84,7 @@ impl Sheet {
         remarks.doubts.extend(doubt.map(|(cause, remedy)| dialect.doubt(&cause, remedy)));
         // A matrix may lack its corner in more ways, which its labels tell apart.
         let at = rows.iter().position(|row| row.cells.len() == width);
-        let at = at
-            .and_then(|at| at.checked_sub(1))
-            .filter(|at| !rows[*at].has_number() && rows[*at].cells.len() > 1);
+        let at = at.and_then(|at| at.checked_sub(1)).filter(|at| rows[*at].cells.len() > 1);
         let short_header = at.and_then(|at| {
             let end = rows.len().min(at + SAMPLE);
             let doubt = header::align(&mut rows[at..end], delimiter, dialect)?;
