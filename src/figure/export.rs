@@ -119,13 +119,26 @@ fn encode(
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     configure(&mut encoder);
-    encoder.set_filter(png::Filter::Up);
     let written = encoder.write_header().and_then(|mut writer| {
-        writer.write_image_data(pixels)?;
+        writer.write_chunk(png::chunk::IDAT, &deflated(pixels, pixels.len() / height as usize))?;
         writer.finish()
     });
     written.map_err(|cause| DrawError::encoding("PNG", cause))?;
     Ok(bytes)
+}
+
+/// Rows of `length` bytes under PNG's filter "Up", compressed. An SVG holds these bytes, and the
+/// `png` crate would leave them to whichever compressor other dependencies turn on in `flate2`.
+fn deflated(pixels: &[u8], length: usize) -> Vec<u8> {
+    const UP: u8 = 2;
+    const USUAL_LEVEL: u8 = 6;
+    let (mut filtered, mut above) = (Vec::new(), &vec![0; length][..]);
+    for row in pixels.chunks(length) {
+        filtered.push(UP);
+        filtered.extend(row.iter().zip(above).map(|(byte, above)| byte.wrapping_sub(*above)));
+        above = row;
+    }
+    miniz_oxide::deflate::compress_to_vec_zlib(&filtered, USUAL_LEVEL)
 }
 
 /// A figure in its three formats.
