@@ -65,6 +65,9 @@ pub struct RunArgs {
     /// A file with defaults for the Slurm flags [default: .sispipe.yaml, if there is one]
     #[arg(long, value_name = "FILE", env = "SISPIPE_CONFIG")]
     config: Option<PathBuf>,
+    /// For the Python module: also write this run's results to a new folder
+    #[arg(long, hide = true)]
+    copy: Option<PathBuf>,
     #[command(flatten)]
     slurm: slurm::Settings,
 }
@@ -112,6 +115,7 @@ pub fn run(args: &RunArgs, terminal: &Terminal) -> Success {
     let started = Instant::now();
     let options = Run {
         check: args.check,
+        copy: args.copy.clone(),
         allow_commands: args.allow_commands,
         jobs: args.jobs.map_or(0, usize::from),
         cancel: stop_on_interrupt(),

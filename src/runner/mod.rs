@@ -94,6 +94,10 @@ fn attempt(
             Vec::from_iter(siblings(node).map(|n| (&*graph.node(n).planned.name, product(n))));
         let (pipeline, folder) = (graph.node(node).pipeline, &options.out.join(name(node)));
         let publisher = Publisher { pipeline, folder, old: &locks[name(node)], store, cancel };
+        if let Some(copy) = &options.copy {
+            let (folder, old) = (&copy.join(name(node)), &Lock::default());
+            Publisher { folder, old, ..publisher }.publish(&stages)?;
+        }
         Ok(match options.check {
             true => (Vec::new(), publisher.check(&stages)?),
             false => (publisher.publish(&stages)?, Vec::new()),

@@ -45,6 +45,8 @@ pub struct Run {
     pub remote_read_only: bool,
     /// Workers run this very program, so only the command line can offer Slurm.
     pub(crate) slurm: Option<slurm::Settings>,
+    /// A new folder that gets this run's results too, where no other run can replace them.
+    pub(crate) copy: Option<PathBuf>,
 }
 
 impl Run {
@@ -65,6 +67,7 @@ impl Run {
             remote: None,
             remote_read_only: false,
             slurm: None,
+            copy: None,
         }
     }
 
