@@ -17,10 +17,10 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: rustup update stable
 
-      - uses: actions/cache@v4
+      - uses: actions/cache@v5
         with:
           path: |
             ~/.cargo/registry
@@ -28,9 +28,11 @@ jobs:
           key: build-${{ hashFiles('Cargo.lock') }}
       - run: cargo fmt --check
       - run: cargo test --release
+      - name: Test the wheel and run the notebook
+        run: bash .ci/wheel
 
       # Saved even after a failure, so that a run that timed out resumes.
-      - uses: actions/cache/restore@v4
+      - uses: actions/cache/restore@v5
         if: ${{ github.event_name == 'push' || github.event_name == 'pull_request' }}
         with:
           path: .sispipe
@@ -43,13 +45,13 @@ jobs:
         run: |
           target/release/sispipe run pipelines/ --out figures
           target/release/sispipe cache gc pipelines/
-      - uses: actions/cache/save@v4
+      - uses: actions/cache/save@v5
         if: ${{ always() }}
         with:
           path: .sispipe
           key: results-${{ github.run_id }}-${{ github.run_attempt }}
 
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with:
           name: figures
