@@ -34,9 +34,19 @@ class Unavailable:
 
 Entry = Parquet | Figure | bytes | Unavailable
 
+MISSING = Unavailable("its file is missing")
 
-def read_folder(folder: Path) -> dict[str, Entry]:
+
+@dataclass(frozen=True)
+class Published:
+    entries: dict[str, Entry]
     """The tables, figures and other files, by `STAGE` or `STAGE.DETAIL`."""
+
+    made_with: dict[str, list[str]]
+    """The stages by the flags that overrode their pipeline, which may be none."""
+
+
+def read_folder(folder: Path) -> Published:
     path = folder / LOCK
     try:
         lock = json.loads(path.read_bytes())
@@ -45,18 +55,23 @@ def read_folder(folder: Path) -> dict[str, Entry]:
         # Others can edit a lock, so its names only choose among the files that are here.
         files = {file.name: file for file in folder.iterdir()}
         entries: dict[str, Entry] = {}
+        made_with: dict[str, list[str]] = {}
         for name, stage in lock["stages"].items():
             entries.update(read_stage(name, stage, files))
+            if not stage.get("stale"):
+                made_with.setdefault(as_flags(stage.get("overrides") or {}), []).append(name)
         for name in lock.get("partial", {}):
             entries[f"{name}.partial"] = read_table(files.get(f"{name}.partial.parquet"), None)
-        return entries
+        return Published(entries, made_with)
     except OSError as cause:
         raise Error(f"cannot read the results in {folder}: {cause}") from None
     except (ValueError, LookupError, TypeError, AttributeError) as cause:
         raise Error(f"{path} is damaged: run the pipeline again") from cause
 
 
-MISSING = Unavailable("its file is missing")
+def as_flags(overrides: dict[str, Any]) -> str:
+    profile = [f"--profile {overrides['profile']}"] if overrides.get("profile") else []
+    return " ".join(profile + [f"--set {setting}" for setting in overrides.get("set", [])])
 
 
 def read_stage(

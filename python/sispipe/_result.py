@@ -1,10 +1,11 @@
 """The tables and figures of a run, by name."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ._errors import Error
+from ._errors import Error, warn
 from ._figure import Figure
 from ._published import LOCK, Entry, Parquet, Unavailable, read_folder
 
@@ -32,11 +33,20 @@ class Result(Mapping[str, Any]):
     ) -> None:
         self.counts, self.warnings = dict(counts or {}), list(warnings)
         self._pipelines = [folder.resolve().name for folder in folders]
-        self._entries = {
-            f"{pipeline}/{key}" if len(folders) > 1 else key: entry
-            for pipeline, folder in zip(self._pipelines, folders, strict=True)
-            for key, entry in read_folder(folder).items()
-        }
+        self._entries: dict[str, Entry] = {}
+        self._overrides: list[str] = []
+        for pipeline, folder in zip(self._pipelines, folders, strict=True):
+            published, prefix = read_folder(folder), f"{pipeline}/" if len(folders) > 1 else ""
+            self._entries |= {prefix + key: entry for key, entry in published.entries.items()}
+            if len(published.made_with) > 1:
+                runs = "; ".join(
+                    f"{', '.join(stages)} with {flags or 'no --profile or --set'}"
+                    for flags, stages in published.made_with.items()
+                )
+                self.warnings.append(f"the stages in {folder} are from different runs: {runs}")
+                warn(self.warnings[-1])
+            elif flags := "".join(published.made_with):
+                self._overrides.append(f"{pipeline} was run with {textwrap.shorten(flags, 200)}")
 
     def _find(self, key: object) -> Entry | None:
         if isinstance(key, str) and len(self._pipelines) == 1:
@@ -70,7 +80,8 @@ class Result(Mapping[str, Any]):
         width = max(map(len, self._entries), default=0)
         lines = [f"{title} (tasks: {', '.join(tasks)})" if tasks else title]
         lines += [f"  {key:{width}}  {describe(entry)}" for key, entry in self._entries.items()]
-        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
+        lines += self._overrides + [f"warning: {warning}" for warning in self.warnings]
+        return "\n".join(lines)
 
 
 def describe(entry: Entry) -> str:

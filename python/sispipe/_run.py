@@ -62,8 +62,7 @@ def run(
     with as_file(pipeline, name) as file, tempfile.TemporaryDirectory(prefix="sispipe-") as own:
 
         def on_warning(message: str) -> None:
-            is_about_copy = out is not None and own in message
-            if not (is_about_copy or replaces_own_results(message)):
+            if own not in message and not replaces_own_results(message):
                 warnings.append(message)
                 warn(message)
 

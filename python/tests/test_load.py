@@ -74,6 +74,17 @@ def test_a_missing_cut_or_foreign_table_spoils_only_itself(released):
     assert result["runs"].num_rows == 2 and list(result["figure"].formats) == ["svg", "png"]
 
 
+def test_overrides_are_shown_and_a_mix_of_them_warns(released):
+    folder = released / "results/p"
+    stages = json.loads((folder / "sispipe.lock").read_text())["stages"]
+    overrides = {"profile": "quick", "set": ["params.N=30"]}
+    edit_lock(folder, stages={name: {**stages[name], "overrides": overrides} for name in stages})
+    assert "p was run with --profile quick --set params.N=30" in repr(sispipe.load(folder))
+    edit_lock(folder, stages={**stages, "exact": {**stages["exact"], "overrides": overrides}})
+    with pytest.warns(sispipe.RunWarning, match="different runs: .*; exact with --profile quick"):
+        sispipe.load(folder)
+
+
 def test_partial_rows_have_a_key_of_their_own(released):
     folder = released / "results/p"
     shutil.copy(folder / "runs.parquet", folder / "more.partial.parquet")
