@@ -97,16 +97,15 @@ fn attempt(
             Vec::from_iter(siblings(node).map(|n| (&*graph.node(n).planned.name, product(n))));
         let (pipeline, folder) = (graph.node(node).pipeline, &options.out.join(name(node)));
         let publisher = Publisher { pipeline, folder, old: &locks[name(node)], store, cancel };
+        let partial =
+            Vec::from_iter(siblings(node).filter_map(|n| execution.outcome(n)?.partial.as_ref()));
         if let Some(copy) = &options.copy {
             let (folder, old) = (&copy.join(name(node)), &Lock::default());
-            Publisher { folder, old, ..publisher }.publish(&stages)?;
+            Publisher { folder, old, ..publisher }.publish(&stages, &partial)?;
         }
         Ok(match options.check {
             true => (Vec::new(), publisher.check(&stages)?),
-            false => {
-                let partial = siblings(node).filter_map(|n| execution.outcome(n)?.partial.as_ref());
-                (publisher.publish(&stages, &Vec::from_iter(partial))?, Vec::new())
-            }
+            false => (publisher.publish(&stages, &partial)?, Vec::new()),
         })
     };
     let (done, published) = (Mutex::new(HashSet::new()), Mutex::new(HashMap::new()));

@@ -16,7 +16,6 @@ use super::{Check, Failure, Input, Kind, Layout, Output, Stage, Task};
 use crate::diagnostic::SourceFile;
 use crate::formats::tables::{self, DecimalMark, Dialect, Remarks};
 use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
-use crate::model::Model;
 use crate::table::{ParquetWriter, Table, write_csv};
 use crate::text::quoted;
 
@@ -68,8 +67,8 @@ impl Serialize for Command {
 pub const KIND: Kind = Kind {
     starts_programs: true,
     non_column_keys: &["files", "inputs", "outputs", "run"],
-    oldest_version: 1,
-    ..Kind::of::<Command>("command", 2)
+    // A new version would rerun programs that the reader of an archive may not have.
+    ..Kind::of::<Command>("command", 1)
 };
 
 impl Stage for Command {
@@ -87,11 +86,6 @@ impl Stage for Command {
         let layout = self.declare_outputs(check);
         self.check_arguments(check);
         layout
-    }
-
-    /// Version 2 keeps long identifiers, empty rows and rows that start with `#` in its tables.
-    fn unchanged_since(&self, _: &Model) -> Option<u32> {
-        self.outputs.iter().all(|name| table_name(name).is_none()).then_some(1)
     }
 
     fn run(&self, task: &Task) -> Result<Output, Failure> {
