@@ -62,6 +62,10 @@ pub fn decode_as(bytes: &[u8], named: Option<NamedEncoding>) -> Result<Cow<'_, s
     let mut text = encoding
         .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
         .ok_or_else(|| format!("it is not valid {}: save it as UTF-8", encoding.name()))?;
+    if let Cow::Owned(text) = &mut text {
+        // The decoder has touched room for three bytes a character.
+        text.shrink_to_fit();
+    }
     if text.contains('\0') {
         return Err("it is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8".into());
     }

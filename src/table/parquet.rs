@@ -20,6 +20,9 @@ use parquet::file::properties::WriterProperties;
 
 use super::{Table, Values};
 
+/// The most rows and the most cells of a row group, which is held in memory until it is full.
+const ROW_GROUP: (usize, usize) = (1 << 19, 1 << 22);
+
 /// Writes a Parquet file piece by piece, in bounded memory.
 pub struct ParquetWriter<W: Write + Send>(ArrowWriter<W>);
 
@@ -31,7 +34,7 @@ impl<W: Write + Send> ParquetWriter<W> {
             .set_compression(Compression::SNAPPY)
             // The default names the library's version, which would change committed files.
             .set_created_by("sispipe".into())
-            .set_max_row_group_row_count(Some(1 << 19))
+            .set_max_row_group_row_count(Some(ROW_GROUP.0.min(ROW_GROUP.1.div_ceil(first.columns().len().max(1)))))
             // Dictionaries pay for parameters; give them up early on samples.
             .set_dictionary_page_size_limit(1 << 15)
             .set_key_value_metadata(Some(metadata.collect()))
