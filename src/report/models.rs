@@ -64,7 +64,7 @@ impl Section<'_> {
             self.fact("Period", uses, |d| d.model.period.as_ref().map(Expr::to_string)),
             self.fact("Forcing", uses, |d| listed(&d.series, " = ")),
             self.fact("First pulses", uses, |d| listed(&d.model.first_pulses, " at ")),
-            self.fact("Tallies", uses, |d| listed(&d.model.tallies, " grows at the rate ")),
+            self.fact("Tallies", uses, |d| tallies(&d.model.tallies)),
             self.fact("Starts at", uses, start),
             self.fact("Extinct when", uses, |d| d.model.extinct.as_ref().map(Expr::to_string)),
             self.fact("Outcomes", uses, |d| {
@@ -106,6 +106,15 @@ fn list(map: &BTreeMap<String, impl ToString>, between: &str) -> String {
 
 fn listed(map: &BTreeMap<String, impl ToString>, between: &str) -> Option<String> {
     (!map.is_empty()).then(|| list(map, between))
+}
+
+/// `burden grows at the rate I, doses changes only with events`.
+fn tallies(rates: &BTreeMap<String, Expr>) -> Option<String> {
+    let growth = |(name, rate): (&String, &Expr)| match rate.as_number() == Some(0.0) {
+        true => format!("{name} changes only with events"),
+        false => format!("{name} grows at the rate {rate}"),
+    };
+    (!rates.is_empty()).then(|| Vec::from_iter(rates.iter().map(growth)).join(", "))
 }
 
 /// `I: -cured, with cured ~ binomial(I, g)`.

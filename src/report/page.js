@@ -10,6 +10,11 @@ function format(value, digits) {
   return size >= 1e-4 && size < 1e7 ? String(rounded) : rounded.toExponential().replace("e+", "e");
 }
 
+// How many characters of a number stand right of its units, which is where a column lines up.
+function afterUnits(text) {
+  return text.replace(/^[^.e]*/, "").length;
+}
+
 function element(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
 }
@@ -27,15 +32,19 @@ function enliven(box) {
   let lines;
 
   function draw() {
-    const rows = shown.slice(first, first + page).map((row) => {
-      const line = element("tr");
-      columns.forEach((values, column) => {
-        const cell = element("td", { className: heads[column].className });
-        cell.textContent = format(values[row], digits);
+    const visible = shown.slice(first, first + page);
+    const rows = visible.map(() => element("tr"));
+    columns.forEach((values, column) => {
+      const { className } = heads[column];
+      const texts = visible.map((row) => format(values[row], digits));
+      const tails = texts.map((text) => (className === "n" ? afterUnits(text) : 0));
+      const longest = Math.max(...tails);
+      visible.forEach((row, line) => {
+        const cell = element("td", { className, textContent: texts[line] });
+        if (tails[line] < longest) cell.style.setProperty("--pad", longest - tails[line]);
         if (typeof values[row] === "number") cell.title = values[row];
-        line.append(cell);
+        rows[line].append(cell);
       });
-      return line;
     });
     box.querySelector("tbody").replaceChildren(...rows);
     place.textContent = rows.length ? `${first + 1}–${first + rows.length} of ${shown.length}` : "No rows";

@@ -35,28 +35,39 @@ impl Section<'_> {
             for (suffix, media_type) in images(product) {
                 let (name, bytes) =
                     (stem(product.planned, suffix), product.file(suffix, self.store)?);
+                let caption = self.caption(product, &name);
                 // As an image, an SVG can run no script and fetch nothing.
                 let image = match bytes.len() {
                     0..=MAX_IMAGE => html!(
-                        "<img alt=\"Figure {}\" src=\"data:{};base64,{}\">",
-                        name,
+                        "<img alt=\"{}\" src=\"data:{};base64,{}\">",
+                        caption,
                         media_type,
                         BASE64_STANDARD.encode(bytes)
                     ),
                     _ => html!("<p>{} is too large to show here.</p>", name),
                 };
                 figures.push(html!(
-                    "<figure>{}\n<figcaption><b>{}</b> {}</figcaption>\n\
+                    "<figure>{}\n<figcaption>{}</figcaption>\n\
                      <details><summary>The stages, parameters, \
-                     seed and hashes behind it</summary>\n{}</details></figure>\n",
+                     seed and hashes behind {}</summary>\n{}</details></figure>\n",
                     image,
+                    caption,
                     name,
-                    product.planned.description.as_deref().unwrap_or_default(),
                     self.ancestry(position),
                 ));
             }
         }
         Ok(Html::from_iter(figures))
+    }
+
+    /// The stage's description. Without one, a pipeline's only figure takes the pipeline's title,
+    /// and any other the name of its file without the extension.
+    fn caption<'a>(&'a self, product: &'a Product, file: &'a str) -> &'a str {
+        let is_alone = self.result.products.iter().flat_map(images).count() == 1;
+        let title = self.result.pipeline.about.title.as_deref().filter(|_| is_alone);
+        let mut texts = product.planned.description.as_deref().into_iter().chain(title);
+        let name = file.rsplit_once('.').map_or(file, |(name, _)| name);
+        texts.find(|text| !text.trim().is_empty()).map_or(name, str::trim)
     }
 
     /// The facts of a stage and of all that it reads, directly or not.

@@ -41,21 +41,14 @@ pub fn render(product: &Product, name: &str, store: &Store) -> io::Result<Html> 
     } else if rows > limit {
         notes = format!("These are the first {limit} rows. {stem}.parquet has them all.");
     }
-    let align = |column: &Column| match column.values.kind() {
-        Type::Float | Type::Int => "n",
-        _ => "t",
-    };
     let head = |column: &&Column| {
-        html!("<th class=\"{}\" scope=\"col\">{}</th>", align(column), column.name)
+        html!("<th class=\"{}\" scope=\"col\">{}</th>", class(column), column.name)
     };
-    let cell = |column: &Column, row| {
-        let text = match column.values.get(row) {
-            Cell::Float(x) => readable(x, DIGITS),
-            cell => cell.to_string(),
-        };
-        html!("<td class=\"{}\">{}</td>", align(column), text)
+    let shown = table.rows().min(PAGE);
+    let cells = Vec::from_iter(varying.iter().map(|column| first_page(column, shown)));
+    let row = |row: usize| {
+        html!("<tr>{}</tr>\n", Html::from_iter(cells.iter().map(|column| column[row].clone())))
     };
-    let row = |row| html!("<tr>{}</tr>\n", Html::from_iter(varying.iter().map(|c| cell(c, row))));
     let values = |column: &&Column| Value::from_iter(column.values.cells().map(to_json));
     let columns = Value::from_iter(varying.iter().map(values));
     Ok(html!(
@@ -67,9 +60,36 @@ pub fn render(product: &Product, name: &str, store: &Store) -> io::Result<Html> 
         counted(rows, "row"),
         notes,
         varying.iter().map(head).collect::<Html>(),
-        (0..table.rows().min(PAGE)).map(row).collect::<Html>(),
+        (0..shown).map(row).collect::<Html>(),
         Html::json(&json!({ "page": PAGE, "digits": DIGITS, "columns": columns })),
     ))
+}
+
+fn is_numeric(column: &Column) -> bool {
+    matches!(column.values.kind(), Type::Float | Type::Int)
+}
+
+fn class(column: &Column) -> &'static str {
+    if is_numeric(column) { "n" } else { "t" }
+}
+
+/// A column's first cells. Numbers are set to the right, and each is moved left by `--pad`
+/// characters so that the decimal points line up. The script does the same for other pages.
+fn first_page(column: &Column, rows: usize) -> Vec<Html> {
+    let texts = Vec::from_iter((0..rows).map(|row| match column.values.get(row) {
+        Cell::Float(x) => readable(x, DIGITS),
+        cell => cell.to_string(),
+    }));
+    let after_units = |text: &String| match text.find(['.', 'e']) {
+        Some(point) if is_numeric(column) => text.len() - point,
+        _ => 0,
+    };
+    let longest = texts.iter().map(after_units).max().unwrap_or(0);
+    let cell = |text: &String| match longest - after_units(text) {
+        0 => html!("<td class=\"{}\">{}</td>", class(column), text),
+        pad => html!("<td class=\"n\" style=\"--pad:{}\">{}</td>", pad, text),
+    };
+    texts.iter().map(cell).collect()
 }
 
 fn to_json(cell: Cell) -> Value {

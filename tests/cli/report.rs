@@ -111,3 +111,55 @@ fn a_long_table_has_one_page_of_markup_and_all_of_its_data() {
     assert_eq!(Vec::from_iter(tables.into_iter().map(rows)), [1, 10_000, 10_500]);
     assert!(page.contains("the first 10000 rows") && page.contains("In every row: same = 3"));
 }
+
+#[test]
+fn decimal_points_line_up() {
+    let project = Project::new("stages: { data: { kind: load, file: x.csv } }");
+    project.write("x.csv", "x,n,word\n120,1,a.b\n0.25,20,eel\n-3.5,300,c\n2e-9,4,d\n1.5e20,5,e\n");
+    project.run();
+    let page = report(&project);
+    let expected = [
+        r#"class="n" style="--pad:5">120"#,
+        r#"class="n" style="--pad:2">0.25"#,
+        r#"class="n" style="--pad:3">-3.5"#,
+        r#"class="n" style="--pad:2">2e-9"#,
+        r#"class="n">1.5e20"#,
+    ];
+    let cells = between(&page, "<td ", "</td>");
+    assert_eq!(Vec::from_iter(cells.iter().copied().step_by(3)), expected);
+    assert_eq!(page.matches("--pad:").count(), 4, "whole numbers and words need no padding");
+}
+
+#[test]
+fn a_figure_is_captioned_in_words() {
+    let plot = "kind: plot, x: x, y: y, series: [{ from: data }]";
+    let project = Project::new(&format!(
+        "title: Cases by week\nstages:\n  data: {{ kind: load, file: x.csv }}\n  curve: {{ {plot} }}\n"
+    ));
+    project.write("x.csv", "x,y\n1,2\n2,3\n");
+    let captions = || {
+        project.run();
+        let page = report(&project);
+        let captions = between(&page, "<figcaption>", "</figcaption>");
+        assert_eq!(captions, between(&page, "<img alt=\"", "\""));
+        assert!(page.contains("behind curve.svg</summary>"));
+        captions.join("; ")
+    };
+    assert_eq!(captions(), "Cases by week");
+    let described = format!("  rise: {{ description: Cases <b>rise, {plot} }}\n");
+    project.write("p.yaml", project.read("p.yaml") + &described);
+    assert_eq!(captions(), "curve; Cases &lt;b&gt;rise");
+}
+
+#[test]
+fn a_tally_has_a_rate_only_if_it_grows_by_itself() {
+    let project = Project::new(&format!(
+        "{DEATH}  tallies: {{ deaths: 0, days: X }}\nstages: {{ exact: {{ kind: solve_master }} }}"
+    ));
+    project.edit("X: -1", "X: -1, deaths: +1");
+    project.run();
+    assert_eq!(
+        between(&report(&project), "<dt>Tallies</dt><dd>", "</dd>"),
+        ["days grows at the rate X, deaths changes only with events"]
+    );
+}
