@@ -117,6 +117,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         own[0][1] / peer[1]
     );
     let [young, old] = no_op_by_age()?;
-    println!("A no-op takes {young:.4} s after 10 runs, and {:.1} times that after 10,000", old / young);
+    println!(
+        "A no-op takes {young:.4} s after 10 runs, and {:.1} times that after 10,000",
+        old / young
+    );
     Ok(())
 }

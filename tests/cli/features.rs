@@ -37,7 +37,7 @@ fn edit(feature: &str) -> (&'static str, &'static str) {
 
 #[test]
 fn validate_takes_just_what_the_manual_says() {
-    let manual = std::fs::read_to_string(repository("docs/models.md")).unwrap();
+    let manual = std::fs::read_to_string(repository("docs/methods.md")).unwrap();
     let lines = manual.lines().skip_while(|line| !line.starts_with("| Feature |"));
     let cells = |line: &str| {
         Vec::from_iter(line.trim_matches('|').split('|').map(|cell| cell.trim().replace('`', "")))

@@ -22,6 +22,7 @@ mod hard_models;
 mod incremental;
 mod input;
 mod load;
+mod manual;
 mod mean_field;
 mod optimize;
 mod outcomes;

@@ -1,22 +1,29 @@
 //! The tutorial's files and commands, as the page gives them.
 
-use crate::project::Project;
+use crate::project::{Project, repository};
 
 #[test]
 fn the_tutorial_ends_in_a_figure() {
     let project = Project::empty();
-    let parts: Vec<&str> = include_str!("../../docs/tutorial.md").split("```").collect();
-    let mut outcomes = Vec::new();
+    let page = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
+    let parts: Vec<&str> = page.split("```").collect();
+    let (mut outcomes, mut printed) = (Vec::new(), String::new());
     for [text, block] in parts.as_chunks().0 {
         match block.split_once('\n').unwrap() {
             // The text before a file ends with its name.
-            ("yaml", content) => project.write(text.rsplit('`').nth(1).unwrap(), content),
+            ("yaml" | "yaml model", content) => {
+                project.write(text.rsplit('`').nth(1).unwrap(), content)
+            }
+            // What the page shows of the last command's output.
+            ("text", shown) => assert_eq!(shown, printed),
             (_, commands) => {
                 for line in commands.lines() {
                     let (plain, quoted) = line.split_once('\'').unwrap_or((line, ""));
                     let args: Vec<_> =
                         plain.split_whitespace().skip(1).chain(quoted.strip_suffix('\'')).collect();
-                    outcomes.push(project.sispipe(&args).exits(0).stderr);
+                    let outcome = project.sispipe(&args).exits(0);
+                    printed = outcome.stdout;
+                    outcomes.push(outcome.stderr);
                 }
             }
         }

@@ -1,0 +1,4 @@
+EXAMPLE
+model: sis-constrained
+stages:
+  runs: { kind: simulate, times: [1] }

@@ -1,0 +1,4 @@
+model:
+  EXAMPLE
+stages:
+  runs: { kind: simulate, times: [1] }
