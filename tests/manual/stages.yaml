@@ -1,5 +1,5 @@
 model: sis-constrained
-sweep: { nu: [2, 4], g: [0, 0.1] }
+sweep: { nu: [2, 4], g: [0, 0.1, 0.2] }
 stages:
   exact: { kind: solve_master }
   monte_carlo: { kind: simulate }
