@@ -48,10 +48,11 @@ pub trait Doubles: Copy {
     }
 }
 
-/// Defines operations by what they do to one number, or to its bits.
+/// Defines operations by what they do to one number, or to its bits. They are not inlined: the
+/// kernels would grow tenfold, for processors that spend their time in emulated multiply-adds.
 macro_rules! each {
     ($from:path, $to:path: $($name:ident($a:ident $(, $more:ident)* $(; $bits:ident)?) = $value:expr;)*) => {$(
-        #[inline(always)]
+        #[inline(never)]
         fn $name(self $(, $more: Self)* $(, $bits: i64)?) -> Self {
             from_fn(|place| {
                 let ($a, $($more),*) = ($from(self[place]), $($from($more[place])),*);

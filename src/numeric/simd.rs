@@ -6,7 +6,7 @@ use InstructionSet::{Avx2, Avx512, Neon, Scalar};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum InstructionSet {
     Scalar,
-    /// Elsewhere than on 64-bit ARM, portable code on as many lanes.
+    /// Elsewhere than on 64-bit ARM, the same portable code as `Scalar`.
     Neon,
     Avx2,
     Avx512,

@@ -70,13 +70,7 @@ impl Kernel {
             InstructionSet::Neon => {
                 Kernel { width: 4, round: round::<neon::Neon>, draw: draw::<neon::NeonDoubles> }
             }
-            InstructionSet::Scalar => {
-                Kernel { width: 1, round: round::<Portable<1>>, draw: draw::<Group> }
-            }
-            #[cfg(not(target_arch = "aarch64"))]
             _ => Kernel { width: 4, round: round::<Portable<4>>, draw: draw::<Group> },
-            #[cfg(target_arch = "aarch64")]
-            _ => unreachable!("no ARM processor has {set:?}"),
         }
     }
 }
