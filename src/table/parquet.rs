@@ -34,7 +34,9 @@ impl<W: Write + Send> ParquetWriter<W> {
             .set_compression(Compression::SNAPPY)
             // The default names the library's version, which would change committed files.
             .set_created_by("sispipe".into())
-            .set_max_row_group_row_count(Some(ROW_GROUP.0.min(ROW_GROUP.1.div_ceil(first.columns().len().max(1)))))
+            .set_max_row_group_row_count(Some(
+                ROW_GROUP.0.min(ROW_GROUP.1.div_ceil(first.columns().len().max(1))),
+            ))
             // Dictionaries pay for parameters; give them up early on samples.
             .set_dictionary_page_size_limit(1 << 15)
             .set_key_value_metadata(Some(metadata.collect()))

@@ -90,7 +90,7 @@ pub fn round<V: Vector>(lanes: &mut Lanes, program: &Program, used: usize) -> u6
         ($counters:literal) => {
             match is_timed {
                 true => tick_in_registers::<V, VECTORS, $counters, true>(lanes, program),
-                false => in_flight!(tick_in_registers < $counters, false > (lanes, program)),
+                false => in_flight! { tick_in_registers<$counters, false>(lanes, program) },
             }
         };
     }
@@ -229,8 +229,10 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize, const TIMED: boo
             values[i] = tally.step(&counters[i], V::TABLE, rank, values[i], &floors[i]);
         }
     }
-    for (value, row) in values.iter().zip(&mut lanes.counters) {
+    for ((value, row), counter) in values.iter().zip(&mut lanes.counters).zip(counters) {
         store(*value, row);
+        // The next round may be one of `tick`.
+        store(each!(v => value[v].to_float()), &mut lanes.factors[counter.factor]);
     }
     store(tally.0, &mut lanes.tally);
 }

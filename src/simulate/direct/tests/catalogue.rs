@@ -135,6 +135,7 @@ fn with_time() -> Vec<(&'static str, Experiment)> {
         accruing.tallies.insert(tally.into(), rate.parse().unwrap());
     }
     let often = Vec::from_iter((1..=70).map(|count| f64::from(count) / 20.0));
+    let wandering = [("up", "X", "X: 1"), ("down", "X", "X: -1")];
     let pulsed = of(bind(&sis_with(&[("pulse", "2", "X: -ceil(0.8 * X)")]), &[]));
     let drawn = with_draws(
         sis_with(&[("burst", "Y + 9", "X: -k; Y: 1")]),
@@ -156,6 +157,8 @@ fn with_time() -> Vec<(&'static str, Experiment)> {
         ("tallies", until(3.0, &tallied)),
         ("tallies that grow", until(3.0, &accruing)),
         ("close records", at(&often, of(bind(&tallied, &[])))),
+        // Lanes with and without clocks, so that rounds change between the kernels.
+        ("records that are close in some runs", at(&often, one_species(&wandering, "", 1280))),
         ("close records and pulses", at(&often, Experiment { periodic: vec![1], ..pulsed })),
         ("draws", until(1.0, &drawn)),
     ]
