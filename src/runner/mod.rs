@@ -54,8 +54,9 @@ pub fn run(pipelines: &[Pipeline], options: &Run, progress: &dyn Progress) -> Re
     let slurm = options.slurm.as_ref().map(|settings| Slurm::new(settings, &cache)).transpose()?;
     let mut retries = 0..3;
     loop {
-        let (locks, store) =
-            (&read_locks(pipelines, &options.out)?, &options.open_store(pipelines, false)?);
+        let (locks, opened) =
+            (&read_locks(pipelines, &options.out)?, options.open_store(pipelines, false)?);
+        let store = &opened;
         let result = committing(store, &options.cancel, |cancel| {
             let resources = Resources { store, threads: &threads, progress, cancel };
             attempt(&graph, options, locks, resources, slurm.as_ref())
@@ -64,6 +65,8 @@ pub fn run(pipelines: &[Pipeline], options: &Run, progress: &dyn Progress) -> Re
             pipelines.iter().for_each(|pipeline| pipeline.memos().save());
             store.upload();
             store.tidy();
+            // Freeing its records would be a tenth of a run that has nothing to do.
+            std::thread::Builder::new().spawn(|| drop(opened)).ok();
             return result;
         }
     }

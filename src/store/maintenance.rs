@@ -4,32 +4,20 @@ use std::collections::HashSet;
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use blake3::Hash;
 
 use super::backend::{Backend, Folder, Section};
 use super::gc::{self, CacheSize, Eviction, Inventory};
 use super::pack::Pack;
-use super::record::packs_of;
 use super::remote::{Access, Remote};
-use super::{Record, Store, rewrite};
+use super::{Store, rewrite};
 use crate::error::{Error, Result};
 use crate::files::{self, ABANDONED};
 
 impl Store {
     fn folder(&self) -> Folder {
         Folder::at(&self.root)
-    }
-
-    /// The records that this run made or found.
-    pub(super) fn used(&self) -> Vec<Arc<Record>> {
-        let (listed, made) = (self.listed.read().unwrap(), self.made.read().unwrap());
-        let records = listed.looked_up().chain(made.values().flatten());
-        records
-            .filter(|record| record.used.load(Ordering::Relaxed) && record.is_whole())
-            .cloned()
-            .collect()
     }
 
     /// Drops what this run found damaged, notes which packs it used, and merges small indexes. None
@@ -39,7 +27,7 @@ impl Store {
         for path in self.garbled.lock().unwrap().drain(..) {
             files::remove(&path).ok();
         }
-        packs_of(&self.used()).keys().try_for_each(|pack| folder.touch(pack)).ok();
+        self.packs.used().iter().try_for_each(|pack| folder.touch(&pack.hash)).ok();
         let damaged = self.packs.damaged();
         if !damaged.is_empty() {
             gc::collect(folder, &Eviction::default(), &still_damaged(damaged)).ok();

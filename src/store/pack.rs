@@ -175,9 +175,19 @@ impl Packs {
     }
 
     pub fn damaged(&self) -> Vec<Arc<Pack>> {
-        let is_damaged =
-            |pack: &&Arc<Pack>| matches!(*pack.state.lock().unwrap(), PackState::Damaged);
-        self.known.lock().unwrap().values().filter(is_damaged).cloned().collect()
+        self.with_state(|state| matches!(state, PackState::Damaged))
+    }
+
+    /// Those that were written, or looked into and found sound.
+    pub fn used(&self) -> Vec<Arc<Pack>> {
+        self.with_state(|state| {
+            matches!(state, PackState::Loaded(_) | PackState::Open(_) | PackState::Closed)
+        })
+    }
+
+    fn with_state(&self, is_wanted: fn(&PackState) -> bool) -> Vec<Arc<Pack>> {
+        let known = self.known.lock().unwrap();
+        known.values().filter(|pack| is_wanted(&pack.state.lock().unwrap())).cloned().collect()
     }
 
     pub fn lost_one(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use blake3::Hash;
 use itertools::Itertools;
@@ -87,6 +88,16 @@ impl Store {
             _ => (record.packs().filter(|pack| !remote.fetch(pack)).count() == 0)
                 .then(|| self.enqueue(record.with_pieces(record.pieces.clone()))),
         })
+    }
+
+    /// The records that this run made or found.
+    fn used(&self) -> Vec<Arc<Record>> {
+        let (listed, made) = (self.listed.read().unwrap(), self.made.read().unwrap());
+        let records = listed.looked_up().chain(made.values().flatten());
+        records
+            .filter(|record| record.used.load(Ordering::Relaxed) && record.is_whole())
+            .cloned()
+            .collect()
     }
 
     /// Uploads the committed records that this run made or used, and that the remote lacks.
