@@ -110,7 +110,8 @@ def read_table(file: Path | None, content_hash: str | None) -> Entry:
     except (OSError, ValueError):
         return Unavailable(f"{file} is damaged")
     stated = (footer.metadata or {}).get(b"sispipe.content", b"").decode()
-    if content_hash not in (None, stated):
+    # pyarrow keeps the metadata of a table that it rewrites, but names itself as the writer.
+    if content_hash is not None and (stated, footer.created_by) != (content_hash, "sispipe"):
         return Unavailable(f"{file} was edited, or is from another run than its lock")
     return Parquet(content, footer.num_rows)
 
