@@ -2,6 +2,9 @@
 
 use super::generator::Generator;
 
+/// Enough to go round a cycle of two species twice.
+const SWEEPS: usize = 8;
+
 impl Generator {
     /// Whether some class of states can never be left.
     pub fn has_trap(&self) -> bool {
@@ -18,6 +21,9 @@ impl Generator {
     /// of each state, numbered so that no jump leads to a lower class.
     pub fn classes(&self) -> (usize, Vec<u32>) {
         const NONE: u32 = u32::MAX;
+        if self.is_plainly_irreducible() {
+            return (1, vec![0; self.len()]);
+        }
         let (mut class, mut low) = (vec![NONE; self.len()], vec![NONE; self.len()]);
         let mut open = Vec::with_capacity(self.len());
         // The search path: a state, its place in `open`, and how many of its jumps are done.
@@ -53,6 +59,33 @@ impl Generator {
         }
         class.iter_mut().for_each(|class| *class = count - 1 - *class);
         (count as usize, class)
+    }
+
+    /// Whether a few sweeps show that one state leads to all, and all to it. They read the memory in
+    /// order, as a search does not.
+    fn is_plainly_irreducible(&self) -> bool {
+        let size = self.len();
+        // `visit` tells whether it is done with a state, and may mark that or others.
+        let covers = |visit: fn(usize, &[u32], &mut [bool]) -> bool| {
+            let (mut marks, mut open) = (vec![false; size], Vec::from_iter(0..size as u32));
+            marks[size / 2] = true;
+            (0..SWEEPS).any(|_| {
+                open.retain(|&s| !visit(s as usize, self.targets(s as usize), &mut marks));
+                open.reverse();
+                open.is_empty()
+            })
+        };
+        size > 0
+            && covers(|state, targets, is_reached| {
+                if is_reached[state] {
+                    targets.iter().for_each(|&target| is_reached[target as usize] = true);
+                }
+                is_reached[state]
+            })
+            && covers(|state, targets, leads_back| {
+                leads_back[state] |= targets.iter().any(|&target| leads_back[target as usize]);
+                leads_back[state]
+            })
     }
 }
 

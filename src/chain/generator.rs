@@ -100,6 +100,11 @@ impl Generator {
         self.starts[state] as usize
     }
 
+    /// The same for every state, and then their end.
+    pub fn starts(&self) -> &[u32] {
+        &self.starts
+    }
+
     pub fn rates_mut(&mut self) -> &mut [f64] {
         &mut self.rates
     }

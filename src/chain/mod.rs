@@ -1,6 +1,7 @@
 //! A process as a continuous-time Markov chain. Every method takes its states from here.
 
 mod acyclic;
+mod aggregation;
 mod ascent;
 mod block;
 mod classes;
@@ -10,6 +11,7 @@ mod error;
 mod generator;
 mod graph;
 mod inverse_iteration;
+mod level;
 mod multifrontal;
 mod multilevel;
 mod parallel;

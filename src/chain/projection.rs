@@ -59,10 +59,44 @@ impl Projection {
     /// The projection on `states`, numbered for a narrow band.
     pub fn sorted(space: &StateSpace, mut states: States) -> Result<Projection, Fault> {
         states.sort();
-        Projection::new(space, states)
+        Projection::new(space, states, &mut |_, _| None)
     }
 
-    pub fn new(space: &StateSpace, states: States) -> Result<Projection, Fault> {
+    /// The same with a value for each state, when the first states are those `kept` of this one.
+    /// The jumps of those that lose no target are copied, which is quicker than to list them.
+    pub(super) fn succeeded(
+        &self,
+        space: &StateSpace,
+        mut states: States,
+        kept: &[u32],
+        values: &[Extended],
+    ) -> Result<(Projection, Vec<Extended>), Fault> {
+        let unsorted = states.sort();
+        let old = |state: usize| kept.get(unsorted[state] as usize).map(|&old| old as usize);
+        let (mut numbers, mut leaks) = (vec![None; self.len()], vec![false; self.len()]);
+        (0..states.len()).for_each(|new| _ = old(new).map(|old| numbers[old] = Some(new as u32)));
+        self.leaks.iter().for_each(|leak| leaks[leak.state] = true);
+        let mut copy = |state: usize, generator: &mut Generator| {
+            let old = old(state).filter(|&old| self.pulses.is_empty() && !leaks[old])?;
+            self.generator
+                .targets(old)
+                .iter()
+                .try_for_each(|&to| numbers[to as usize].map(drop))?;
+            for (target, rate) in self.generator.jumps(old) {
+                generator.push_jump(numbers[target]? as usize, rate);
+            }
+            Some((self, old))
+        };
+        let projection = Projection::new(space, states, &mut copy)?;
+        Ok((projection, unsorted.iter().map(|&place| values[place as usize]).collect()))
+    }
+
+    /// `copy` may give a state its jumps, and then says where the rest of it is found.
+    fn new<'a>(
+        space: &StateSpace,
+        states: States,
+        copy: &mut dyn FnMut(usize, &mut Generator) -> Option<(&'a Projection, usize)>,
+    ) -> Result<Projection, Fault> {
         let (size, events) = (states.len(), space.process.events.len());
         let mut generator = Generator::with_capacity(size, size * events);
         let (mut extinction, mut leaks) = (vec![0.0; size], Vec::new());
@@ -70,6 +104,12 @@ impl Projection {
         let mut rewards = vec![Vec::new(); space.process.tallies.len()];
         let (mut transitions, mut last_targets) = (Transitions::default(), vec![0; events]);
         for (state, counts) in states.iter().enumerate() {
+            if let Some((known, old)) = copy(state, &mut generator) {
+                extinction[state] = known.extinction[old];
+                generator.finish_state(extinction[state]);
+                rewards.iter_mut().zip(&known.rewards).for_each(|(to, from)| to.push(from[old]));
+                continue;
+            }
             let mut exit = 0.0;
             let listed = transitions.list(space.process, counts)?;
             for (place, (event, rate, next)) in listed.iter().enumerate() {

@@ -46,26 +46,29 @@ impl<'a> Solver<'a> {
         let (count, class_of) = generator.classes();
         let classes = Partition::new(count, &class_of);
         let mut solver = Solver { generator, classes, class_of, blocks: Vec::with_capacity(count) };
+        let mut places = vec![0; generator.len()];
         for class in 0..count {
             let block = match *solver.classes.members(class) {
                 [state] => (generator.total_rate(state as usize) > 0.0).then_some(None)?,
                 _ if count == 1 => Some(block(Cow::Borrowed(generator))?),
-                _ => Some(block(Cow::Owned(solver.subchain(class)))?),
+                _ => Some(block(Cow::Owned(solver.subchain(class, &mut places)))?),
             };
             solver.blocks.push(block.map(Box::new));
         }
         Some(solver)
     }
 
-    fn subchain(&self, class: usize) -> Generator {
+    /// `places` is room for the place of each state within its class.
+    fn subchain(&self, class: usize, places: &mut [u32]) -> Generator {
         let members = self.classes.members(class);
+        members.iter().zip(0..).for_each(|(&state, place)| places[state as usize] = place);
         let mut subchain = Generator::with_capacity(members.len(), 2 * members.len());
         for &state in members {
             let mut exit = self.generator.exit[state as usize];
             for (target, rate) in self.generator.jumps(state as usize) {
-                match members.binary_search(&(target as u32)) {
-                    Ok(local) => subchain.add_jump(local, rate),
-                    Err(_) => exit += rate,
+                match self.class_of[target] as usize == class {
+                    true => subchain.add_jump(places[target] as usize, rate),
+                    false => exit += rate,
                 }
             }
             subchain.finish_state(exit);

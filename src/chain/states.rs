@@ -2,31 +2,53 @@
 
 use hashbrown::HashTable;
 
-/// States in one flat array, numbered as they were inserted, and found through a table of numbers.
+/// A tile has at most 2 to this power places, which is four cache lines.
+const TILE_BITS: usize = 6;
+const NONE: u32 = u32::MAX;
+
+/// States of whole counts in one flat array, numbered as they were inserted. They are found through
+/// *tiles*, small cubes of the lattice, so that neighbours lie near each other in memory too.
 #[derive(Clone, Debug)]
 pub struct States {
     width: usize,
+    /// The low bits of each count, which give the place within a tile.
+    bits: usize,
+    len: usize,
     counts: Vec<f64>,
-    numbers: HashTable<u32>,
+    tiles: HashTable<Tile>,
+    /// The number of the state at each place of each tile.
+    numbers: Vec<u32>,
 }
 
-/// Fibonacci hashing. It mixes best into the high bits, and the table reads the low ones too.
-fn hash(state: &[f64]) -> u64 {
-    let mix = |hash: u64, count: &f64| {
-        (hash.rotate_left(29) ^ *count as i64 as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-    };
-    state.iter().fold(0, mix).rotate_left(26)
+#[derive(Clone, Copy, Debug)]
+struct Tile {
+    /// The number of any state in it.
+    member: u32,
+    index: u32,
+}
+
+/// The hash of a state's tile, and its place there. Fibonacci hashing mixes best into the high bits,
+/// and the table reads the low ones too.
+fn locate(state: &[f64], bits: usize) -> (u64, usize) {
+    let (hash, place) = state.iter().fold((0_u64, 0), |(hash, place), &count| {
+        let count = count as i64;
+        let mixed = hash.rotate_left(29) ^ (count >> bits) as u64;
+        let within = count as usize & ((1 << bits) - 1);
+        (mixed.wrapping_mul(0x9e37_79b9_7f4a_7c15), place << bits | within)
+    });
+    (hash.rotate_left(26), place)
 }
 
 impl States {
     /// For states of `width` counts.
     pub fn with_capacity(width: usize, capacity: usize) -> States {
-        let counts = Vec::with_capacity(width * capacity);
-        States { width, counts, numbers: HashTable::with_capacity(capacity) }
+        let (bits, counts) = (TILE_BITS / width.max(1), Vec::with_capacity(width * capacity));
+        let tiles = HashTable::with_capacity(capacity >> (bits * width));
+        States { width, bits, len: 0, counts, tiles, numbers: Vec::with_capacity(capacity) }
     }
 
     pub fn len(&self) -> usize {
-        self.numbers.len()
+        self.len
     }
 
     pub fn width(&self) -> usize {
@@ -46,9 +68,21 @@ impl States {
         self.get(a).partial_cmp(self.get(b)).expect("counts are numbers")
     }
 
+    /// Where the number of a state is kept, if its tile is there.
+    #[inline]
+    fn slot(&self, state: &[f64]) -> Option<usize> {
+        let (hash, place) = locate(state, self.bits);
+        let is_it = |tile: &Tile| {
+            let pairs = self.get(tile.member as usize).iter().zip(state);
+            pairs.fold(0, |all, (&a, &b)| all | (a as i64 ^ b as i64)) >> self.bits == 0
+        };
+        let tile = self.tiles.find(hash, is_it)?;
+        Some((tile.index as usize) << (self.bits * self.width) | place)
+    }
+
     pub fn find(&self, state: &[f64]) -> Option<usize> {
-        let is_it = |&number: &u32| self.get(number as usize) == state;
-        self.numbers.find(hash(state), is_it).map(|&number| number as usize)
+        let number = self.numbers[self.slot(state)?];
+        (number != NONE).then_some(number as usize)
     }
 
     /// The same, quicker if the state is the one after `previous`, which it then becomes.
@@ -60,13 +94,23 @@ impl States {
 
     /// The number of a state, which is the next one if it is new.
     pub fn insert(&mut self, state: &[f64]) -> usize {
-        self.find(state).unwrap_or_else(|| {
-            let (number, States { width, counts, numbers }) = (self.len(), self);
-            counts.extend_from_slice(state);
-            let rehash = |&known: &u32| hash(&counts[known as usize * *width..][..*width]);
-            numbers.insert_unique(hash(state), number as u32, rehash);
-            number
-        })
+        let slot = self.slot(state).unwrap_or_else(|| self.add_tile(state));
+        if self.numbers[slot] == NONE {
+            self.numbers[slot] = self.len as u32;
+            self.counts.extend_from_slice(state);
+            self.len += 1;
+        }
+        self.numbers[slot] as usize
+    }
+
+    /// For the next state. Gives its slot.
+    fn add_tile(&mut self, state: &[f64]) -> usize {
+        let States { width, bits, len, ref counts, ref mut tiles, ref mut numbers } = *self;
+        let ((hash, place), first) = (locate(state, bits), numbers.len());
+        let rehash = |tile: &Tile| locate(&counts[tile.member as usize * width..][..width], bits).0;
+        tiles.insert_unique(hash, Tile { member: len as u32, index: tiles.len() as u32 }, rehash);
+        numbers.resize(first + (1 << (bits * width)), NONE);
+        first + place
     }
 
     /// Renumbers the states in dictionary order, with the species of the widest range first, which
@@ -94,7 +138,10 @@ impl States {
             renumbered[old as usize] = new as u32;
         }
         self.counts = counts;
-        self.numbers.iter_mut().for_each(|number| *number = renumbered[*number as usize]);
+        let members = self.tiles.iter_mut().map(|tile| &mut tile.member);
+        for number in self.numbers.iter_mut().filter(|number| **number != NONE).chain(members) {
+            *number = renumbered[*number as usize];
+        }
         keyed.into_iter().map(|(_, old)| old).collect()
     }
 }

@@ -68,6 +68,7 @@ impl Transitions {
     }
 
     /// `values` are the counts and then the draws.
+    #[inline(always)]
     fn add(
         &mut self,
         process: &Process,
@@ -80,7 +81,9 @@ impl Transitions {
         self.targets.resize(first + width, 0.0);
         let (target, gains) =
             (&mut self.targets[first..], &mut self.gains[event * tallies..][..tallies]);
-        process.count(event, values, chance, gains)?;
+        if tallies > 0 {
+            process.count(event, values, chance, gains)?;
+        }
         if let Err(fault) = process.jump(event, values, target) {
             target.fill(self.faulty_count.ok_or(fault)?);
         } else if !held.is_empty() {
@@ -92,7 +95,7 @@ impl Transitions {
             self.stays[event] += chance;
             self.targets.truncate(first);
         } else {
-            self.drawn.extend(&values[width..]);
+            values[width..].iter().for_each(|&drawn| self.drawn.push(drawn));
             self.moves.push(Move { event, chance, drawn: self.drawn.len() });
         }
         Ok(())

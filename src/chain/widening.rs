@@ -63,7 +63,8 @@ impl Projection {
         demand: &Demand,
         max_states: usize,
     ) -> Result<Option<(Projection, Vec<Extended>)>, Fault> {
-        let (mut states, mut guess) = self.visited(space, occupancy, demand.negligible);
+        let visited = self.visited(space, occupancy, demand.negligible);
+        let (mut states, mut guess) = self.select(&visited, occupancy);
         if states.len() + states.len() / LEAST_GROWTH >= max_states {
             return Ok(None);
         }
@@ -125,7 +126,7 @@ impl Projection {
         guess.extend(best.iter().map(|Candidate { key, leak, .. }| {
             Extended::exp(*key as f64 / KEY_SCALE) * self.leaks[*leak as usize].rate.recip()
         }));
-        Projection::with_values(space, states, &guess).map(Some)
+        self.succeeded(space, states, &visited, &guess).map(Some)
     }
 
     /// The projection without the states that are visited less than `negligible` times, if that
@@ -136,42 +137,31 @@ impl Projection {
         occupancy: Vec<Extended>,
         negligible: Extended,
     ) -> Result<(Projection, Vec<Extended>), Fault> {
-        match self.visited(space, &occupancy, negligible) {
-            (states, kept) if (states.len() as f64) < WORTH_TRIMMING * self.len() as f64 => {
-                drop(self);
-                Projection::with_values(space, states, &kept)
-            }
-            _ => Ok((self, occupancy)),
+        let visited = self.visited(space, &occupancy, negligible);
+        if visited.len() as f64 >= WORTH_TRIMMING * self.len() as f64 {
+            return Ok((self, occupancy));
         }
+        let (states, kept) = self.select(&visited, &occupancy);
+        self.succeeded(space, states, &visited, &kept)
     }
 
-    fn with_values(
-        space: &StateSpace,
-        mut states: States,
-        values: &[Extended],
-    ) -> Result<(Projection, Vec<Extended>), Fault> {
-        let values = states.sort().into_iter().map(|old| values[old as usize]).collect();
-        Ok((Projection::new(space, states)?, values))
-    }
-
-    /// The start and the states that are visited often enough, with their occupancy.
-    fn visited(
-        &self,
-        space: &StateSpace,
-        occupancy: &[Extended],
-        least: Extended,
-    ) -> (States, Vec<Extended>) {
-        let mut states = States::with_capacity(space.process.species.len(), self.len());
-        let mut kept = Vec::with_capacity(self.len());
-        let start = self.start(space);
-        for (number, state) in self.states.iter().enumerate() {
+    /// The start and the states that are visited often enough.
+    fn visited(&self, space: &StateSpace, occupancy: &[Extended], least: Extended) -> Vec<u32> {
+        let is_visited = |number: usize| {
             let rate = self.generator.total_rate(number);
-            if start[number] != Extended::ZERO || rate == 0.0 || occupancy[number] * rate >= least {
-                states.insert(state);
-                kept.push(occupancy[number]);
-            }
-        }
-        (states, kept)
+            rate == 0.0 || occupancy[number] * rate >= least
+        };
+        let mut is_kept = Vec::from_iter((0..self.len()).map(is_visited));
+        let starts = space.start.iter().filter_map(|(state, _)| self.states.find(state));
+        starts.for_each(|number| is_kept[number] = true);
+        (0..self.len() as u32).filter(|&number| is_kept[number as usize]).collect()
+    }
+
+    /// Some of the states, with their occupancy.
+    fn select(&self, numbers: &[u32], occupancy: &[Extended]) -> (States, Vec<Extended>) {
+        let mut states = States::with_capacity(self.states.width(), numbers.len());
+        numbers.iter().for_each(|&number| _ = states.insert(self.states.get(number as usize)));
+        (states, numbers.iter().map(|&number| occupancy[number as usize]).collect())
     }
 
     /// For each leak, the expected fall of log-probability with each jump beyond it: the slope of a

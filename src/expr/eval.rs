@@ -15,10 +15,20 @@ impl Formula {
     }
 
     /// The value, or NaN where a guard has to decide it.
+    #[inline(always)]
     fn plain(&self, variables: &[f64]) -> f64 {
         match self {
             Term::Number(x) => *x,
             Term::Variable(i) => variables[*i],
+            _ => self.plain_operation(variables),
+        }
+    }
+
+    /// Apart from the leaves, which then cost no call.
+    fn plain_operation(&self, variables: &[f64]) -> f64 {
+        match self {
+            Term::Binary(Binary::Mul, a, b) => a.plain(variables) * b.plain(variables),
+            Term::Number(_) | Term::Variable(_) => self.plain(variables),
             Term::Unary(Unary::Floor | Unary::Ceil | Unary::Not, _) => {
                 self.bounded(variables).value
             }

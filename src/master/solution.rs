@@ -98,7 +98,10 @@ impl Distribution {
         let is_kept = |&state: &usize| probabilities[state] > least.max(LEAST_LISTED);
         let mut rows: Vec<usize> = (0..states.len()).filter(is_kept).collect();
         if rows.len() > LARGE_TABLE {
-            rows.sort_by(|&a, &b| probabilities[b].total_cmp(&probabilities[a]));
+            // Probabilities are positive, so their bits are in order.
+            let mut ranked = Vec::from_iter(rows.iter().map(|&r| (!probabilities[r].to_bits(), r)));
+            ranked.sort_unstable();
+            rows = ranked.into_iter().map(|(_, row)| row).collect();
             let mut omitted = 0.0;
             while let Some(&last) = rows[LARGE_TABLE..].last()
                 && omitted + probabilities[last] <= OMITTED
@@ -106,6 +109,7 @@ impl Distribution {
                 omitted += probabilities[last];
                 rows.pop();
             }
+            rows.sort_unstable();
         }
         let order = |&a: &usize, &b: &usize| states.get(a).partial_cmp(states.get(b));
         rows.sort_unstable_by(|a, b| order(a, b).expect("counts are numbers"));

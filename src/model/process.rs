@@ -125,6 +125,7 @@ impl Process {
     }
 
     /// The rate of an event, which must be finite and not negative.
+    #[inline]
     pub fn rate(&self, event: usize, state: &[f64]) -> Result<f64, Fault> {
         let rate = &self.events[event].rate;
         match rate.eval(state) {
@@ -151,23 +152,33 @@ impl Process {
 
     /// Writes into `next` the state after an event, whose counts must be whole and not negative.
     /// For a random jump, the values that it drew follow the counts in `state`.
+    #[inline]
     pub fn jump(&self, event: usize, state: &[f64], next: &mut [f64]) -> Result<(), Fault> {
-        let (name, change) = (&self.events[event].name, self.steps(event));
-        next.copy_from_slice(&state[..self.species.len()]);
-        for (index, step) in change {
-            let names = || (name.clone(), self.species[*index].clone(), self.describe(state));
-            let step = step.eval_whole(state).map_err(|value| {
-                let why = step.why_not_finite(state, &self.species);
-                let (event, species, state) = names();
-                Fault::FractionalStep { event, species, step: value, state, why }
-            })?;
-            next[*index] += step as f64;
-            if next[*index] < 0.0 {
-                let (event, species, state) = names();
-                return Err(Fault::NegativeCount { event, species, count: next[*index], state });
+        next.iter_mut().zip(state).for_each(|(next, count)| *next = *count);
+        for (index, step) in self.steps(event) {
+            match step.eval_whole(state).map(|step| next[*index] + step as f64) {
+                Ok(count) if count >= 0.0 => next[*index] = count,
+                count => return Err(self.step_fault(event, (*index, step), count, state)),
             }
         }
         Ok(())
+    }
+
+    /// `count` is the negative count, or else the step that is not whole.
+    #[cold]
+    fn step_fault(
+        &self,
+        event: usize,
+        (index, step): (usize, &Formula),
+        count: Result<f64, f64>,
+        values: &[f64],
+    ) -> Fault {
+        let (event, species) = (self.events[event].name.clone(), self.species[index].clone());
+        let (state, why) = (self.describe(values), step.why_not_finite(values, &self.species));
+        match count {
+            Ok(count) => Fault::NegativeCount { event, species, count, state },
+            Err(step) => Fault::FractionalStep { event, species, step, state, why },
+        }
     }
 
     /// The true rate of an event, if it depends on time.
@@ -181,6 +192,7 @@ impl Process {
     }
 
     /// The true steps of an event.
+    #[inline]
     pub fn steps(&self, event: usize) -> &[(usize, Formula)] {
         self.random_jumps.get(&event).map_or(&self.events[event].change, |jump| &jump.change)
     }
