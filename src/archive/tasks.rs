@@ -7,11 +7,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, BufReader};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use serde::{Deserialize, Serialize};
 
 use super::contents::Archive;
@@ -19,7 +17,7 @@ use super::{RESULTS, TASKS};
 use crate::runner::{FILE, Graph, Inputs, LockedStage, Product, file_table, published, stem};
 use crate::store::{Piece, Store};
 use crate::table::{
-    Agreement, Cell, Table, Tolerance, arrow_to_table, compare_tables, read_csv_like,
+    Agreement, Cell, ParquetReader, Table, Tolerance, compare_tables, read_csv_like,
 };
 use crate::text::printable;
 
@@ -157,11 +155,12 @@ impl<'b> Importer<'b> {
             pieces[0].push(self.store.add(name, file_table(fs::read(path)?))?);
             return Ok(());
         }
-        let (mut rows, parameters) = (Rows::open(path)?, product.parameters(name));
+        let (mut rows, parameters) =
+            (ParquetReader::open(File::open(path)?)?, product.parameters(name));
         let is_parameter = |column: &str| parameters.column(column).is_some();
         for (point, entry) in entries.iter().enumerate() {
             for &count in entry.rows.get(name).into_iter().flatten() {
-                let part = rows.take(count)?;
+                let part = take(&mut rows, count)?;
                 self.budget =
                     self.budget.checked_sub(part.weight() as u64).ok_or_else(too_large)?;
                 if part.select(is_parameter) != parameters.take(std::iter::repeat_n(point, count)) {
@@ -177,9 +176,9 @@ impl<'b> Importer<'b> {
                 pieces[point].push(self.store.add(name, own)?);
             }
         }
-        match rows.is_done()? {
-            true => Ok(()),
-            false => Err(io::Error::other("it has more rows than its tasks made")),
+        match rows.read(1)?.rows() {
+            0 => Ok(()),
+            _ => Err(io::Error::other("it has more rows than its tasks made")),
         }
     }
 
@@ -211,54 +210,19 @@ fn too_large() -> io::Error {
     io::Error::other("it expands to more than the limit; if you expect that, raise --max-size")
 }
 
-/// The rows of a Parquet file, a few at a time.
-struct Rows {
-    reader: ParquetRecordBatchReader,
-    batch: Table,
-    /// How many rows of `batch` were handed out.
-    taken: usize,
-}
-
-/// The Parquet reader may panic on a file that was made to confuse it.
-fn guarded<T>(read: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(io::Error::other("it is garbled")))
-}
-
-impl Rows {
-    fn open(path: &Path) -> io::Result<Rows> {
-        guarded(|| {
-            let builder = ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?;
-            let batch =
-                arrow_to_table(&arrow_array::RecordBatch::new_empty(builder.schema().clone()))?;
-            Ok(Rows { reader: builder.with_batch_size(4096).build()?, batch, taken: 0 })
-        })
-    }
-
-    fn is_done(&mut self) -> io::Result<bool> {
-        if self.taken == self.batch.rows() {
-            let read = |batch: Result<_, _>| arrow_to_table(&batch.map_err(io::Error::other)?);
-            if let Some(batch) = guarded(|| self.reader.next().map(read).transpose())? {
-                (self.batch, self.taken) = (batch, 0);
-            }
+/// The next `count` rows, which are weighed a few at a time.
+fn take(rows: &mut ParquetReader, count: usize) -> io::Result<Table> {
+    let (mut table, mut weight) = (rows.read(0)?, 0);
+    while table.rows() < count {
+        let more = rows.read((count - table.rows()).min(4096))?;
+        if more.rows() == 0 {
+            return Err(io::Error::other("it has fewer rows than its tasks made"));
         }
-        Ok(self.taken == self.batch.rows())
-    }
-
-    fn take(&mut self, count: usize) -> io::Result<Table> {
-        let (mut table, mut weight) = (self.batch.take(0..0), 0);
-        while table.rows() < count {
-            if self.is_done()? {
-                return Err(io::Error::other("it has fewer rows than its tasks made"));
-            }
-            let end = self.batch.rows().min(self.taken.saturating_add(count - table.rows()));
-            let more = self.batch.take(self.taken..end);
-            weight += more.weight();
-            if weight > MAX_PIECE {
-                return Err(io::Error::other("one task's rows take more than 2 GiB"));
-            }
-            table.append(&more, 0..more.rows());
-            self.taken = end;
+        weight += more.weight();
+        if weight > MAX_PIECE {
+            return Err(io::Error::other("one task's rows take more than 2 GiB"));
         }
-        Ok(table)
+        table.append(&more, 0..more.rows());
     }
+    Ok(table)
 }

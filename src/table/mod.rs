@@ -11,7 +11,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 pub use self::csv::{read_csv_like, write_csv, write_csv_rows};
-pub use self::parquet::{ParquetWriter, arrow_to_table, read_parquet};
+pub use self::parquet::{
+    ParquetFile, ParquetReader, ParquetWriter, TextBudget, for_each_cell, read_parquet,
+};
 pub use compact::{CompactColumn, CompactTable};
 pub use difference::{Agreement, Tolerance, compare_tables, compare_within};
 pub use values::{Cell, Type, Values};

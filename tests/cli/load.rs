@@ -1,5 +1,9 @@
 //! `load`: users' own tables.
 
+use parquet::data_type::FixedLenByteArrayType;
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::parser::parse_message_type;
+
 use crate::project::{DEATH, Project, repository};
 
 const PIPELINE: &str = "
@@ -106,12 +110,15 @@ fn long_identifiers_keep_every_digit() {
     let close = "id\n310150123456789\n310150123456788\n";
     assert_loads("", close, close, &["count as one number", "`text: [id]`"]);
 
-    let decimals = arrow_array::Decimal128Array::from(vec![10i128.pow(22) + 1, 5]);
-    let column = std::sync::Arc::new(decimals.with_precision_and_scale(38, 0).unwrap());
-    let batch = arrow_array::RecordBatch::try_from_iter([("id", column as _)]).unwrap();
-    let mut writer =
-        parquet::arrow::ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
-    writer.write(&batch).unwrap();
+    let schema = "message m { required fixed_len_byte_array(16) id (decimal(38, 0)); }";
+    let schema = parse_message_type(schema).unwrap().into();
+    let mut writer = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    let mut group = writer.next_row_group().unwrap();
+    let mut column = group.next_column().unwrap().unwrap();
+    let decimals = [10i128.pow(22) + 1, 5].map(|n| n.to_be_bytes().to_vec().into());
+    column.typed::<FixedLenByteArrayType>().write_batch(&decimals, None, None).unwrap();
+    column.close().unwrap();
+    group.close().unwrap();
     let parquet = writer.into_inner().unwrap();
     assert_loads("", &parquet, "id\n10000000000000000000001\n5\n", &[]);
     assert_loads("numbers: id", &parquet, "id\n1e22\n5\n", &[]);

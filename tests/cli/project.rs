@@ -5,10 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use arrow_array::Array;
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type};
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::file::reader::SerializedFileReader;
+use parquet::record::Field;
 use serde_json::Value;
 
 pub struct Project(tempfile::TempDir);
@@ -123,27 +121,23 @@ impl Project {
         let file =
             fs::File::open(self.path(path)).unwrap_or_else(|error| panic!("{path}: {error}"));
         let mut table = Table::default();
-        for batch in ParquetRecordBatchReaderBuilder::try_new(file).unwrap().build().unwrap() {
-            let batch = batch.unwrap();
-            for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
-                table
-                    .0
-                    .entry(field.name().clone())
-                    .or_default()
-                    .extend((0..array.len()).map(|row| cell(array, row)));
+        for row in SerializedFileReader::new(file).unwrap() {
+            for (name, field) in row.unwrap().into_columns() {
+                table.0.entry(name).or_default().push(cell(field));
             }
         }
         table
     }
 }
 
-fn cell(array: &dyn Array, row: usize) -> Value {
-    match array.data_type() {
-        _ if array.is_null(row) => Value::Null,
-        arrow_schema::DataType::Float64 => array.as_primitive::<Float64Type>().value(row).into(),
-        arrow_schema::DataType::Int64 => array.as_primitive::<Int64Type>().value(row).into(),
-        arrow_schema::DataType::Boolean => array.as_boolean().value(row).into(),
-        _ => array.as_string::<i32>().value(row).into(),
+fn cell(field: Field) -> Value {
+    match field {
+        Field::Null => Value::Null,
+        Field::Double(x) => x.into(),
+        Field::Long(n) => n.into(),
+        Field::Bool(b) => b.into(),
+        Field::Str(text) => text.into(),
+        other => panic!("{other:?} is not a number, a truth value or text"),
     }
 }
 

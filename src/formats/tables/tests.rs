@@ -1,7 +1,7 @@
-use std::sync::Arc;
-
-use arrow_array::types::Int8Type;
-use arrow_array::*;
+use ::parquet::data_type::*;
+use ::parquet::file::metadata::KeyValue;
+use ::parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
+use ::parquet::schema::parser::parse_message_type;
 
 use super::*;
 use crate::table::{Table, Values};
@@ -113,36 +113,92 @@ fn one_clear_number_or_an_option_settles_the_decimal_mark() {
     assert_eq!(time("g\tt\n1\t1.234\n", None), (1.234, 1));
 }
 
+type RowGroup<'a> = SerializedRowGroupWriter<'a, Vec<u8>>;
+
+/// A Parquet file of two rows.
+fn parquet_file(fields: &str, arrow_schema: Option<&str>, fill: fn(&mut RowGroup)) -> Vec<u8> {
+    let schema = parse_message_type(&format!("message m {{ {fields} }}")).unwrap().into();
+    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    fill(&mut group);
+    group.close().unwrap();
+    file.append_key_value_metadata(KeyValue::new(
+        "ARROW:schema".into(),
+        arrow_schema.map(Into::into),
+    ));
+    file.into_inner().unwrap()
+}
+
+/// Writes the next column. A single value is followed by a null.
+fn put<T: DataType>(group: &mut RowGroup, values: &[T::T]) {
+    let mut column = group.next_column().unwrap().unwrap();
+    let levels = [1, values.len() as i16 - 1];
+    column.typed::<T>().write_batch(values, Some(&levels), Some(&[0, 0])).unwrap();
+    column.close().unwrap();
+}
+
 #[test]
 fn parquet_columns_of_other_types_keep_their_values() {
-    let decimals = Decimal128Array::from(vec![Some(-15), None]).with_precision_and_scale(5, 2);
-    let columns: [(&str, ArrayRef); 9] = [
-        ("small", Arc::new(UInt8Array::from(vec![Some(200), None]))),
-        ("id", Arc::new(UInt64Array::from(vec![1, u64::MAX]))),
-        ("single", Arc::new(Float32Array::from(vec![0.1, f32::NAN]))),
-        ("decimal", Arc::new(decimals.unwrap())),
-        ("factor", Arc::new(DictionaryArray::<Int8Type>::from_iter(["a", "b"]))),
-        ("large", Arc::new(LargeStringArray::from(vec!["a", "b"]))),
-        ("day", Arc::new(Date32Array::from(vec![Some(365), None]))),
-        ("lasted", Arc::new(DurationSecondArray::from(vec![1, 2]))),
-        ("__index_level_0__", Arc::new(Int64Array::from(vec![4, 7]))),
-    ];
-    let batch = RecordBatch::try_from_iter(columns).unwrap();
-    let mut writer =
-        ::parquet::arrow::ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
-    writer.write(&batch).unwrap();
-    let found = read(&writer.into_inner().unwrap(), &Dialect::default()).unwrap();
-    let letters = Values::from(vec!["a".to_owned(), "b".into()]);
+    let fields = "
+        optional int32 small (integer(8, false));
+        required int64 id (integer(64, false));
+        optional float single;
+        optional fixed_len_byte_array(2) half (float16);
+        optional int32 decimal (decimal(5, 2));
+        optional binary wide (decimal(76, 0));
+        repeated int32 list;
+        optional binary factor (string);
+        optional int32 day (date);
+        optional int64 moment (timestamp(nanos, true));
+        optional int64 __index_level_0__;";
+    let file = parquet_file(fields, None, |group| {
+        put::<Int32Type>(group, &[200]);
+        put::<Int64Type>(group, &[1, u64::MAX as i64]);
+        put::<FloatType>(group, &[0.1, f32::NAN]);
+        put::<FixedLenByteArrayType>(group, &[vec![0, 0xbe].into(), vec![0, 0x7c].into()]);
+        put::<Int32Type>(group, &[-15]);
+        put::<ByteArrayType>(group, &[vec![0xfe; 17].into()]);
+        put::<Int32Type>(group, &[1, 2]);
+        put::<ByteArrayType>(group, &["a".into(), "b".into()]);
+        put::<Int32Type>(group, &[365]);
+        put::<Int64Type>(group, &[-1]);
+        put::<Int64Type>(group, &[4, 7]);
+    });
+    let found = read(&file, &Dialect::default()).unwrap();
+    let one = |text: &str| Values::from(vec![Some(text.to_owned()), None]);
     let expected = Table::new()
         .with("small", vec![Some(200), None])
         .with("id", vec!["1".to_owned(), u64::MAX.to_string()])
         .with("single", vec![Some(0.1), None])
+        .with("half", vec![Some(-1.5), None])
         .with("decimal", vec![Some(-0.15), None])
-        .with("factor", letters.clone())
-        .with("large", letters)
-        .with("day", vec![Some("1971-01-01".to_owned()), None]);
+        .with("wide", one("-341616807575530379006368233343265341698"))
+        .with("factor", vec!["a".to_owned(), "b".into()])
+        .with("day", one("1971-01-01"))
+        .with("moment", one("1969-12-31 23:59:59.999999999"));
     assert_eq!(found.table(), expected);
+    assert_eq!(found.remarks.warnings, ["the column `list` is left out: its type is List"]);
+}
+
+#[test]
+fn a_parquet_duration_is_left_out() {
+    // pyarrow's for an int64 and a duration in seconds.
+    let schema = "\
+        /////7AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAIAAABMAAAABAAA\
+        AMz///8AAAESEAAAACAAAAAEAAAAAAAAAAYAAABsYXN0ZWQAAAAABgAIAAYABgAAAAAAAAAQABQACAAGAAcA\
+        DAAAABAAEAAAAAAAAQIQAAAAHAAAAAQAAAAAAAAAAQAAAG4AAAAIAAwACAAHAAgAAAAAAAABQAAAAA==";
+    let load = |schema| {
+        let file =
+            parquet_file("optional int64 n; optional int64 lasted;", Some(schema), |group| {
+                put::<Int64Type>(group, &[4, 7]);
+                put::<Int64Type>(group, &[1, 2]);
+            });
+        read(&file, &Dialect::default())
+    };
+    let found = load(schema).unwrap();
+    assert_eq!(found.table(), Table::new().with("n", vec![4, 7]));
     assert!(found.remarks.warnings[0].contains("`lasted` is left out"));
+    assert!(load(&schema[..80]).unwrap_err().contains("its Arrow schema is damaged"));
 }
 
 proptest::proptest! {
