@@ -7,7 +7,7 @@ pub use read::{ParquetFile, ParquetReader, TextBudget, for_each_cell, read_parqu
 pub use write::ParquetWriter;
 
 /// How many cells are encoded or decoded at once: few enough to stay in the processor's cache.
-const BATCH: usize = 1 << 12;
+const BATCH: usize = 1 << 10;
 
 #[cfg(test)]
 mod tests {

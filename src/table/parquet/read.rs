@@ -1,8 +1,8 @@
 //! Reading the columns of any file, and the tables of our own.
 
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::{Arc, Once};
 
 use bytes::Bytes;
 use itertools::Itertools;
@@ -48,11 +48,28 @@ impl ParquetFile {
         Ok(get_column_reader(self.leaves()[leaf].clone(), pages))
     }
 
-    /// The library panics on some damaged files.
+    /// The library panics on some damaged files. That becomes an error, and prints nothing.
     pub fn guarded<T>(read: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-        catch_unwind(AssertUnwindSafe(read))
-            .unwrap_or_else(|_| Err(io::Error::other("its pages are damaged")))
+        mute_panics(true);
+        let result = panic::catch_unwind(AssertUnwindSafe(read));
+        mute_panics(false);
+        result.unwrap_or_else(|_| Err(io::Error::other("its pages are damaged")))
     }
+}
+
+/// For this thread only.
+fn mute_panics(is_muted: bool) {
+    thread_local!(static IS_MUTED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let print = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_MUTED.get() {
+                print(info);
+            }
+        }));
+    });
+    IS_MUTED.set(is_muted);
 }
 
 /// Visits the next `rows` cells of a column that is not nested, or as many as are left.
@@ -65,11 +82,12 @@ pub fn for_each_cell<T: DataType>(
     while let (count @ 1.., ..) =
         chunk.read_records(rows.min(BATCH), Some(&mut levels), None, &mut values)?
     {
-        let mut present = values.iter();
-        for row in 0..count {
-            // A required column has no levels.
-            let has_value = levels.get(row).is_none_or(|&level| level == 1);
-            visit(if has_value { present.next() } else { None })?;
+        if values.len() == count {
+            values.iter().try_for_each(|value| visit(Some(value)))?;
+        } else {
+            let mut present = values.iter();
+            let cell = |&level| if level == 1 { present.next() } else { None };
+            levels.iter().map(cell).try_for_each(&mut visit)?;
         }
         rows -= count;
         levels.clear();
@@ -83,10 +101,15 @@ pub fn for_each_cell<T: DataType>(
 pub struct TextBudget(u64);
 
 impl TextBudget {
-    pub fn spend<'a>(&mut self, value: &'a ByteArray) -> Result<&'a ByteArray> {
+    pub fn text<'a>(&mut self, value: &'a ByteArray) -> Result<&'a str> {
+        let text = str::from_utf8(self.bytes(value)?);
+        text.map_err(|_| ParquetError::General("a text is not UTF-8".into()))
+    }
+
+    fn bytes<'a>(&mut self, value: &'a ByteArray) -> Result<&'a [u8]> {
         self.0 += value.len() as u64;
         match self.0 < 2 << 30 {
-            true => Ok(value),
+            true => Ok(value.data()),
             false => Err(ParquetError::General("a column has more than 2 GiB of text".into())),
         }
     }
@@ -193,10 +216,10 @@ fn decode(chunk: &mut ColumnReader, rows: usize, values: &mut Values) -> Result<
             append(chunk, rows, cells, |&day| Ok(Some(day)))
         }
         (ByteArrayColumnReader(chunk), Values::Text(cells)) => {
-            append(chunk, rows, cells, |text| Ok(Some(budget.spend(text)?.as_utf8()?.into())))
+            append(chunk, rows, cells, |text| Ok(Some(budget.text(text)?.into())))
         }
         (ByteArrayColumnReader(chunk), Values::Bytes(cells)) => {
-            append(chunk, rows, cells, |bytes| Ok(Some(budget.spend(bytes)?.data().into())))
+            append(chunk, rows, cells, |bytes| Ok(Some(budget.bytes(bytes)?.into())))
         }
         _ => unreachable!("the column was made for its leaf"),
     }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::mem;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
 use parquet::basic::{Compression, LogicalType, Type as Physical};
@@ -49,9 +49,10 @@ impl<W: Write> ParquetWriter<W> {
 /// The library writes only to memory. So it is compiled once, and never wraps the error of a full
 /// disk in one of its own.
 struct Encoder {
-    file: SerializedFileWriter<Vec<u8>>,
-    /// The columns of the open row group, and how many rows they have.
-    group: Vec<(ColumnWriter<'static>, Pages)>,
+    file: SerializedFileWriter<Buffer>,
+    /// The columns of the open row group. Their pages wait, since a file has one column after another.
+    group: Vec<(ColumnWriter<'static>, Buffer)>,
+    /// How many rows that group has.
     rows: usize,
 }
 
@@ -73,7 +74,7 @@ impl Encoder {
         // The root has this name in every published file.
         let root = Field::group_type_builder("arrow_schema");
         let schema = root.with_fields(fields.collect::<Result<_>>()?).build()?;
-        let file = SerializedFileWriter::new(Vec::new(), schema.into(), properties.into())?;
+        let file = SerializedFileWriter::new(Buffer::new(), schema.into(), properties.into())?;
         Ok(Encoder { file, group: Vec::new(), rows: 0 })
     }
 
@@ -85,7 +86,7 @@ impl Encoder {
             if self.rows == 0 {
                 self.open_group();
             }
-            let count = BATCH.min(limit - self.rows).min(table.rows() - start);
+            let count = (limit - self.rows).min(table.rows() - start);
             for ((writer, _), column) in self.group.iter_mut().zip(table.columns()) {
                 encode(writer, &column.values, start..start + count)?;
             }
@@ -100,7 +101,7 @@ impl Encoder {
 
     fn open_group(&mut self) {
         let open = |column: &ColumnDescPtr| {
-            let pages = Pages(Arc::new(Mutex::new(TrackedWrite::new(Vec::new()))));
+            let pages = Buffer::new();
             let properties = self.file.properties().clone();
             (get_column_writer(column.clone(), properties, Box::new(pages.clone())), pages)
         };
@@ -108,37 +109,63 @@ impl Encoder {
     }
 
     fn close_group(&mut self, out: &mut dyn Write) -> io::Result<()> {
+        let written = self.file.inner().clone();
         let mut group = self.file.next_row_group()?;
         for (writer, pages) in self.group.drain(..) {
             let summary = writer.close()?;
-            let bytes = mem::take(pages.0.lock().unwrap().inner_mut());
+            let bytes = mem::take(pages.lock().inner_mut());
             group.append_column(&Bytes::from(bytes), summary)?;
+            written.drain(out)?;
         }
         group.close()?;
         self.rows = 0;
-        self.file.flush()?;
-        out.write_all(&mem::take(self.file.inner_mut()))
+        Ok(())
     }
 
     fn finish(mut self, out: &mut dyn Write) -> io::Result<()> {
         if self.rows > 0 {
             self.close_group(out)?;
         }
-        out.write_all(&self.file.into_inner()?)
+        self.file.finish()?;
+        self.file.inner().drain(out)
     }
 }
 
-/// The compressed pages of a column. They wait here, since a file has one column after another.
+/// Bytes that the library writes through one handle, and we take through another.
 #[derive(Clone)]
-struct Pages(Arc<Mutex<TrackedWrite<Vec<u8>>>>);
+struct Buffer(Arc<Mutex<TrackedWrite<Vec<u8>>>>);
 
-impl PageWriter for Pages {
+impl Buffer {
+    fn new() -> Buffer {
+        Buffer(Arc::new(Mutex::new(TrackedWrite::new(Vec::new()))))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, TrackedWrite<Vec<u8>>> {
+        self.0.lock().unwrap()
+    }
+
+    fn drain(&self, out: &mut dyn Write) -> io::Result<()> {
+        out.write_all(self.lock().inner_mut().drain(..).as_slice())
+    }
+}
+
+impl Write for Buffer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.lock().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.lock().flush()
+    }
+}
+
+impl PageWriter for Buffer {
     fn write_page(&mut self, page: CompressedPage) -> Result<PageWriteSpec> {
-        SerializedPageWriter::new(&mut self.0.lock().unwrap()).write_page(page)
+        SerializedPageWriter::new(&mut self.lock()).write_page(page)
     }
 
     fn close(&mut self) -> Result<()> {
-        Ok(self.0.lock().unwrap().flush()?)
+        Ok(self.flush()?)
     }
 }
 
@@ -154,7 +181,7 @@ fn field(column: &Column) -> Result<Field> {
     Field::primitive_type_builder(&column.name, physical).with_logical_type(logical).build()
 }
 
-fn encode(writer: &mut ColumnWriter, values: &Values, rows: Range<usize>) -> Result<usize> {
+fn encode(writer: &mut ColumnWriter, values: &Values, rows: Range<usize>) -> Result<()> {
     use ColumnWriter::*;
     match (writer, values) {
         (DoubleColumnWriter(writer), Values::Float(cells)) => scalars(writer, &cells[rows]),
@@ -172,24 +199,37 @@ fn levels<T>(cells: &[Option<T>]) -> Vec<i16> {
     cells.iter().map(|cell| cell.is_some().into()).collect()
 }
 
-fn scalars<T: DataType>(writer: &mut ColumnWriterImpl<T>, cells: &[Option<T::T>]) -> Result<usize> {
-    let levels = levels(cells);
-    // Without a branch for each cell, this loop is vectorised.
-    let mut values = Vec::from_iter(cells.iter().map(|cell| cell.clone().unwrap_or_default()));
-    if levels.contains(&0) {
+fn scalars<T: DataType>(writer: &mut ColumnWriterImpl<T>, cells: &[Option<T::T>]) -> Result<()> {
+    let mut values = Vec::new();
+    for batch in cells.chunks(BATCH) {
+        let levels = levels(batch);
         values.clear();
-        values.extend(cells.iter().flatten().cloned());
+        if levels.contains(&0) {
+            values.extend(batch.iter().flatten().cloned());
+        } else {
+            // The same, in a loop without branches.
+            values.extend(batch.iter().map(|cell| cell.clone().unwrap_or_default()));
+        }
+        writer.write_batch(&values, Some(&levels), None)?;
     }
-    writer.write_batch(&values, Some(&levels), None)
+    Ok(())
 }
 
 fn strings(
     writer: &mut ColumnWriterImpl<ByteArrayType>,
     cells: &[Option<impl AsRef<[u8]>>],
-) -> Result<usize> {
-    let present = Vec::from_iter(cells.iter().flatten().map(AsRef::as_ref));
-    // The values share one allocation.
-    let mut joined = Bytes::from(present.concat());
-    let values = present.iter().map(|value| ByteArray::from(joined.split_to(value.len())));
-    writer.write_batch(&Vec::from_iter(values), Some(&levels(cells)), None)
+) -> Result<()> {
+    let mut values = vec![ByteArray::from(Bytes::new()); cells.len().min(BATCH)];
+    for batch in cells.chunks(BATCH) {
+        let mut count = 0;
+        for cell in batch.iter().flatten().map(AsRef::as_ref) {
+            // Most text is a status or a parameter, which the last batch has left here already.
+            if values[count].data() != cell {
+                values[count] = cell.into();
+            }
+            count += 1;
+        }
+        writer.write_batch(&values[..count], Some(&levels(batch)), None)?;
+    }
+    Ok(())
 }

@@ -200,7 +200,7 @@ impl Leaf<'_> {
     fn strings(&self) -> Result<CompactColumn> {
         let mut budget = TextBudget::default();
         self.collect::<ByteArrayType>(Type::Text, &mut |column, text| {
-            column.push(budget.spend(text)?.as_utf8()?.into());
+            column.push(budget.text(text)?.into());
             Ok(())
         })
     }
