@@ -25,7 +25,11 @@ pub struct Clocks {
     /// The time before each block of this round, and after the last.
     pub edges: [LaneValues; BLOCKS + 1],
     pub end: LaneValues,
+    /// The time of each lane's next record.
+    pub due: LaneValues,
     mean_wait: LaneValues,
+    /// How many rounds each lane's window has had.
+    rounds: [u32; LANES],
     /// For each tick, the product since its block began.
     products: Box<[LaneValues; ROUND]>,
     /// For each lane, how many ticks of this round lie within its window.
@@ -47,7 +51,9 @@ impl Clocks {
             timed: 0,
             edges: [ones; BLOCKS + 1],
             end: ones,
+            due: ones,
             mean_wait: ones,
+            rounds: [0; LANES],
             products: Box::new([ones; ROUND]),
             within: [0; LANES],
             generators: Default::default(),
@@ -58,7 +64,7 @@ impl Clocks {
     pub fn start(&mut self, lane: usize, (now, end): (f64, f64), tick_rate: f64, rng: &mut Pcg64) {
         self.timed |= 1 << lane;
         (self.edges[BLOCKS].0[lane], self.end.0[lane]) = (now, end);
-        self.mean_wait.0[lane] = 1.0 / tick_rate;
+        (self.mean_wait.0[lane], self.rounds[lane]) = (1.0 / tick_rate, 0);
         self.generators[lane / GROUP].seed(lane % GROUP, rng);
     }
 
@@ -87,12 +93,27 @@ impl Clocks {
                 edge.store(group, now);
             }
         }
-        for lane in members(self.timed) {
+        self.within = [ROUND; LANES];
+        for lane in members(self.passing(&self.end)) {
             self.within[lane] = self.ticks_before(self.end.0[lane], lane);
             if let Some(row) = points.get_mut(self.within[lane]) {
                 row.0[lane] = HALT;
             }
         }
+        self.rounds.iter_mut().for_each(|rounds| *rounds = rounds.wrapping_add(1));
+    }
+
+    /// A bit for each timed lane whose round reaches its one of these times.
+    #[inline(always)]
+    pub fn passing(&self, times: &LaneValues) -> u64 {
+        let pairs = self.edges[BLOCKS].0.iter().zip(&times.0).enumerate();
+        self.timed
+            & pairs.fold(0, |all, (lane, (edge, time))| all | u64::from(edge >= time) << lane)
+    }
+
+    /// The ticks that a lane's window had before this round.
+    pub fn earlier(&self, lane: usize) -> u64 {
+        u64::from(self.rounds[lane] - 1) * ROUND as u64
     }
 
     /// How many ticks of this round come before a time.
@@ -103,12 +124,19 @@ impl Clocks {
             return ROUND;
         }
         let logarithm = (self.edges[block].0[lane] - time) / self.mean_wait.0[lane];
-        // The last of the block is known not to.
-        let rows = &self.products[block * BLOCK..][..BLOCK - 1];
-        let above = |least: f64| rows.iter().filter(|row| row.0[lane] > least).count();
+        let rows = &self.products[block * BLOCK..][..BLOCK];
         let [low, high] = exp_bounds(logarithm);
-        let sure = Some(above(high)).filter(|&sure| sure == above(low));
-        block * BLOCK + sure.unwrap_or_else(|| above(libm::exp(logarithm)))
+        // Products fall, so they are bisected. The last of the block is known not to come before.
+        let mut before = 0;
+        for half in (0..BLOCK.ilog2()).rev().map(|power| 1 << power) {
+            before += half * usize::from(rows[before + half - 1].0[lane] > high);
+        }
+        let is_above = |tick: usize, least: f64| tick + 1 < BLOCK && rows[tick].0[lane] > least;
+        if is_above(before, low) {
+            let least = libm::exp(logarithm);
+            before += (before..).take_while(|&tick| is_above(tick, least)).count();
+        }
+        block * BLOCK + before
     }
 
     #[inline]

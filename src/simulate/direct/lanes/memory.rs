@@ -119,10 +119,6 @@ impl<'a> Lanes<'a> {
         }
     }
 
-    pub fn is_running(&self, lane: usize) -> bool {
-        self.tally.0[lane] & SIGN != 0
-    }
-
     pub fn ticks_left(&self, lane: usize) -> u64 {
         (u64::from(self.tally.0[lane]) / TICK as u64).wrapping_neg() % TICK_LIMIT
     }

@@ -177,10 +177,10 @@ impl<'a> Batch<'a> {
     }
 
     fn collect_halted(&mut self, running: u64) {
-        for lane in members(self.lanes.clocks.timed) {
-            self.runs[lane].iter_mut().for_each(|run| run.follow(&self.lanes, lane));
+        let (halted, clocks) = (self.occupied & !running, &self.lanes.clocks);
+        for lane in members(clocks.passing(&clocks.due) | clocks.timed & halted) {
+            self.runs[lane].iter_mut().for_each(|run| run.follow(&mut self.lanes, lane));
         }
-        let halted = self.occupied & !running;
         self.occupied ^= halted;
         for lane in members(halted) {
             self.lanes.clocks.stop(lane);

@@ -5,6 +5,8 @@
 //! counts as itself. Its value in the middle of a block of ticks, and a bound on its slope, settle
 //! nearly all of them. At the others it is evaluated.
 
+use std::ops::Range;
+
 use super::clock::{BLOCK, BLOCKS, Clocks, HALT, Tick};
 use super::separated::{ROUNDING, SeasonBounds, Separated};
 use super::sizes::{CELLS, LANES, ROUND};
@@ -21,6 +23,7 @@ const LEAST_FACTOR: f32 = 1e-30;
 const TIME_ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// Beyond what f32 loses of a number of cells.
 const CELL_ROUNDING: f64 = 1.0 / 64.0;
+const LISTED_AT_ONCE: usize = 4;
 
 pub struct Seasons<'a> {
     separated: &'a Separated,
@@ -32,6 +35,8 @@ pub struct Seasons<'a> {
     pub bounds: Vec<BoundRows>,
     /// For each block, a bit for each of its ticks that the squeeze left open, from the top.
     open: [Words; BLOCKS],
+    /// Those ticks, each with its lane.
+    listed: Vec<(u8, u8)>,
     /// For each lane and then each series, the last segment that was read and its first time.
     segments: Vec<(f64, Segment)>,
     values: Vec<LaneValues>,
@@ -64,6 +69,7 @@ impl<'a> Seasons<'a> {
             factors: vec![zero; ROUND * separated.outputs.len()],
             bounds: vec![rows; separated.outputs.len()],
             open: [zero; BLOCKS],
+            listed: vec![(0, 0); ROUND * LANES + LISTED_AT_ONCE],
             segments: vec![Default::default(); LANES * series.len()],
             values: separated.tape.values(),
         }
@@ -89,19 +95,28 @@ impl<'a> Seasons<'a> {
         for block in 0..BLOCKS {
             self.squeeze::<V>(block, lanes, clocks);
         }
-        let (mut ticks, mut count) = ([(0, 0); LANES], 0);
+        let mut count = 0;
         for lane in members(clocks.timed) {
             let bits = |block: usize| u64::from(self.open[block].0[lane] >> (32 - BLOCK));
             let open = (0..BLOCKS).fold(0, |all, block| all | bits(block) << (block * BLOCK));
-            for tick in members(open).take_while(|&tick| tick < clocks.within[lane]) {
-                ticks[count] = (tick, lane);
-                count = (count + 1) % LANES;
-                if count == 0 {
-                    self.settle::<V>(&ticks, clocks, points);
+            let within = u64::MAX.unbounded_shr((ROUND - clocks.within[lane]) as u32);
+            let (mut open, mut place) = (open & within, count);
+            count += open.count_ones() as usize;
+            // A few are listed whether they are there or not, so that the loop seldom repeats.
+            loop {
+                for entry in &mut self.listed[place..][..LISTED_AT_ONCE] {
+                    *entry = (open.trailing_zeros() as u8, lane as u8);
+                    open &= open.wrapping_sub(1);
+                }
+                place += LISTED_AT_ONCE;
+                if place >= count {
+                    break;
                 }
             }
         }
-        self.settle::<V>(&ticks[..count], clocks, points);
+        for first in (0..count).step_by(LANES) {
+            self.settle::<V>(first..count.min(first + LANES), clocks, points);
+        }
     }
 
     #[inline(always)]
@@ -138,15 +153,16 @@ impl<'a> Seasons<'a> {
                 limits[1].0.as_chunks_mut().0[group] =
                     is_valid.select(upper, splat(CELLS)).narrow();
             }
-            for v in 0..lanes / V::WIDTH {
+            let factors = &mut self.factors[block * BLOCK * count + season..];
+            let heights = &self.heights.as_chunks::<BLOCK>().0[block];
+            for v in 0..lanes.min(LANES) / V::WIDTH {
                 let (lower, upper) = (V::load(&limits[0], v), V::load(&limits[1], v));
                 let (full, none) = (V::load(&rows.full, v), V::splat(LEAST_FACTOR.to_bits()));
                 let mut open = V::splat(0);
-                for tick in block * BLOCK..(block + 1) * BLOCK {
-                    let height = V::load(&self.heights[tick], v);
+                for (tick, heights) in heights.iter().enumerate() {
+                    let height = V::load(heights, v);
                     let (below, maybe) = (height.float_sub(lower), height.float_sub(upper));
-                    let row = &mut self.factors[tick * count + season];
-                    below.select_by_sign(full, none).store(row, v);
+                    below.select_by_sign(full, none).store(&mut factors[tick * count], v);
                     open = open.shift_right(1).or(below.xor(maybe).and(V::splat(SIGN)));
                 }
                 open.or(V::load(&self.open[block], v)).store(&mut self.open[block], v);
@@ -154,14 +170,19 @@ impl<'a> Seasons<'a> {
         }
     }
 
-    /// Evaluates the seasons at these ticks of these lanes.
+    /// Evaluates the seasons at some of the listed ticks.
     #[inline(always)]
     fn settle<V: Vector>(
         &mut self,
-        ticks: &[(usize, usize)],
+        places: Range<usize>,
         clocks: &Clocks,
         points: &mut [Words; ROUND],
     ) {
+        let mut ticks = [(0, 0); LANES];
+        let ticks = &mut ticks[..places.len()];
+        for (own, &(tick, lane)) in ticks.iter_mut().zip(&self.listed[places]) {
+            *own = (usize::from(tick) % ROUND, usize::from(lane) % LANES);
+        }
         let [mut times, mut waits, mut products] = [LaneValues([1.0; LANES]); 3];
         for (place, &(tick, lane)) in ticks.iter().enumerate() {
             let Tick { start, mean_wait, product } = clocks.tick(tick, lane);

@@ -71,13 +71,14 @@ impl Separated {
         let series = forcing.series.iter().map(|series| series.moving(from, to));
         let time = Moving::new(Interval::new(from, to), 1.0);
         let variables = Vec::from_iter([time].into_iter().chain(series));
-        let ranges = Vec::from_iter(variables.iter().map(|variable| variable.range));
         let bounds = |season: &Formula| {
-            let Interval { low, high, .. } = season.bounds(&[], &ranges);
+            let sure = season.moving(&variables);
+            let ranges = || Vec::from_iter(variables.iter().map(|variable| variable.range));
+            let Interval { low, high, .. } =
+                sure.map_or_else(|| season.bounds(&[], &ranges()), |sure| sure.range);
             let high = if high < HIGHS.1 { high.max(HIGHS.0) } else { f64::INFINITY };
             let unknown = (f64::NEG_INFINITY, f64::INFINITY);
-            let (least, slope) =
-                season.moving(&variables).map_or(unknown, |sure| (sure.range.low, sure.slope));
+            let (least, slope) = sure.map_or(unknown, |sure| (sure.range.low, sure.slope));
             SeasonBounds { low: low.max(0.0), high: high * (1.0 + ROUNDING), least, slope }
         };
         self.seasons.iter().map(bounds).collect()

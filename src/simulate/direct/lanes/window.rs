@@ -29,7 +29,7 @@ const CLOSE_RECORDS: f64 = 128.0;
 
 /// Under forcing, a window is halved until the change of the seasons leaves fewer ticks idle than
 /// the second, and the next is twice as long below the first. Opening one costs about as much.
-const IDLE_TICKS: (f64, f64) = (150.0, 600.0);
+const IDLE_TICKS: (f64, f64) = (600.0, 2400.0);
 const MAX_HALVINGS: u32 = 8;
 
 /// The most plain steps that are taken in a row.
@@ -51,8 +51,6 @@ struct Window {
     ticks: u64,
     end: f64,
     is_timed: bool,
-    /// In a timed window, the ticks of the rounds before this one.
-    earlier: u64,
 }
 
 /// A realization, and the state of its choices. They depend on its own past alone.
@@ -127,10 +125,11 @@ impl<'a> Uniformized<'a> {
         lanes.start(lane, cell_width, ticks, seed(rng));
         if is_timed {
             lanes.clocks.start(lane, (time, end), tick_rate, rng);
+            lanes.clocks.due.0[lane] = self.path.deadline;
             lanes.seasons.start(lane, &self.seasons);
         }
         self.headroom = Some(headroom);
-        self.window = Window { cell_width: cell_width.into(), ticks, end, is_timed, earlier: 0 };
+        self.window = Window { cell_width: cell_width.into(), ticks, end, is_timed };
         Ok(true)
     }
 
@@ -184,22 +183,26 @@ impl<'a> Uniformized<'a> {
         }
     }
 
-    /// After each round of a timed window: goes to its last tick, and makes the records before it.
-    pub fn follow(&mut self, lanes: &Lanes, lane: usize) {
-        let made = self.done(lanes, lane) - self.window.earlier;
-        if let Some(last) = made.checked_sub(1) {
-            self.path.time = lanes.clocks.time(last as usize, lane);
-        }
-        self.window.earlier += if lanes.is_running(lane) { made } else { 0 };
+    /// After a round of a timed window that halted or reached a record: goes to its last tick, and
+    /// makes the records before it.
+    pub fn follow(&mut self, lanes: &mut Lanes, lane: usize) {
+        let made = (self.done(lanes, lane) - lanes.clocks.earlier(lane)) as usize;
+        self.path.time = match made.checked_sub(1) {
+            Some(last) => lanes.clocks.time(last, lane),
+            None => lanes.clocks.edges[0].0[lane],
+        };
         while let Some(time) = self.path.record_before(self.path.time) {
             let counters = lanes.before_tick(lanes.clocks.ticks_before(time, lane), lane);
             let species = self.path.state.len();
             let result = &mut self.path.result;
             result.states.extend(counters.clone().take(species).map(i64::from));
-            let first = result.tallies.len();
-            result.tallies.extend(&self.path.tallies);
-            self.program.add_gains(counters, &mut result.tallies[first..]);
+            if !self.path.tallies.is_empty() {
+                let first = result.tallies.len();
+                result.tallies.extend(&self.path.tallies);
+                self.program.add_gains(counters, &mut result.tallies[first..]);
+            }
         }
+        lanes.clocks.due.0[lane] = self.path.deadline;
     }
 
     fn done(&self, lanes: &Lanes, lane: usize) -> u64 {
@@ -208,9 +211,8 @@ impl<'a> Uniformized<'a> {
 
     /// Takes over from a halted lane, and ends its window.
     pub fn close(&mut self, lanes: &Lanes, lane: usize) -> Result<(), Fault> {
-        let Window { cell_width, ticks, end, is_timed, earlier } = self.window;
+        let Window { cell_width, ticks, end, is_timed } = self.window;
         let done = self.done(lanes, lane);
-        let next = (done - earlier) as usize;
         let outcome = lanes.unload(lane, &mut self.path.state, &mut self.path.tallies);
         self.path.result.events += outcome.events;
 
@@ -226,7 +228,10 @@ impl<'a> Uniformized<'a> {
         } else if done < ticks && !is_timed {
             self.go_to_tick(done + 1);
             self.tick(lanes, lane, done)?;
-        } else if is_timed && next < lanes.clocks.within[lane] {
+        } else if is_timed
+            && let next = (done - lanes.clocks.earlier(lane)) as usize
+            && next < lanes.clocks.within[lane]
+        {
             self.path.time = lanes.clocks.time(next, lane);
             self.path.record_until(self.path.time);
             self.tick(lanes, lane, done)?;

@@ -4,6 +4,8 @@
 //! that may not be valid within the ranges has them narrowed, down to the counts themselves. So a
 //! fault shows at the state that has it.
 
+use std::hint::select_unpredictable;
+
 use super::composition::Composition;
 use super::graph::Graph;
 use super::rates::ROUNDING;
@@ -25,11 +27,22 @@ pub struct Bounds<'a> {
     pub ranges: Vec<Interval>,
     /// The least and greatest rate of each event.
     rates: Vec<[f64; 2]>,
+    squeezes: Vec<Squeeze>,
     pub composition: Composition,
     /// The end and the length of the window, and the forced rates that were evaluated in it.
     pub end: f64,
     length: f64,
     evaluations: usize,
+}
+
+/// Closer bounds for a rate that has a count as a factor: the count itself, times bounds on the rest.
+/// They settle most proposals, and those of a linear rate all.
+#[derive(Clone, Copy, Default)]
+struct Squeeze {
+    rest: [f64; 2],
+    /// Without a factor this is any species, and its count is taken as 1.
+    species: u32,
+    has_factor: bool,
 }
 
 impl<'a> Bounds<'a> {
@@ -39,6 +52,7 @@ impl<'a> Bounds<'a> {
             graph,
             ranges: vec![Interval::point(0.0); path.state.len()],
             rates: vec![[0.0; 2]; events],
+            squeezes: vec![Squeeze::default(); events],
             composition: Composition::new(events),
             end: f64::INFINITY,
             length: path.process.period().unwrap_or(1.0),
@@ -66,24 +80,27 @@ impl<'a> Bounds<'a> {
 
     #[inline]
     fn bound(&mut self, event: usize, path: &mut SamplePath) -> Result<(), Fault> {
-        let bounds = match self.graph.rates.bounds(event, &self.ranges) {
-            Some(bounds) => bounds,
-            None => self.narrowed(event, path)?,
+        let Some(bounds) = self.graph.rates.bounds(event, &self.ranges) else {
+            return self.narrow(event, path);
         };
-        self.set(event, bounds);
+        let factor = self.graph.rates.factor(event).filter(|_| !self.graph.is_forced[event]);
+        self.set(event, bounds, factor.filter(|&species| self.ranges[species].low > 0.0));
         Ok(())
     }
 
     #[inline]
-    fn set(&mut self, event: usize, bounds: [f64; 2]) {
-        self.rates[event] = bounds;
-        self.composition.set(event, bounds[1]);
+    fn set(&mut self, event: usize, [low, high]: [f64; 2], factor: Option<usize>) {
+        let range = factor.map_or(Interval::point(1.0), |species| self.ranges[species]);
+        let (rest, species) = ([low / range.low, high / range.high], factor.unwrap_or(0) as u32);
+        self.squeezes[event] = Squeeze { rest, species, has_factor: factor.is_some() };
+        self.rates[event] = [low, high];
+        self.composition.set(event, high);
     }
 
     /// Halves the ranges that a rate reads until it has bounds. Those of other rates still hold.
     #[cold]
-    fn narrowed(&mut self, event: usize, path: &mut SamplePath) -> Result<[f64; 2], Fault> {
-        loop {
+    fn narrow(&mut self, event: usize, path: &mut SamplePath) -> Result<(), Fault> {
+        let bounds = loop {
             let mut is_point = true;
             for &species in &self.graph.reads[event] {
                 let (count, Interval { low, high, .. }) =
@@ -95,11 +112,13 @@ impl<'a> Bounds<'a> {
                 is_point &= *low == *high || !(*low..=*high).contains(&count);
             }
             if is_point {
-                return self.at_counts(event, path);
+                break self.at_counts(event, path)?;
             } else if let Some(bounds) = self.graph.rates.bounds(event, &self.ranges) {
-                return Ok(bounds);
+                break bounds;
             }
-        }
+        };
+        self.set(event, bounds, None);
+        Ok(())
     }
 
     /// Bounds at the present counts alone.
@@ -149,10 +168,16 @@ impl<'a> Bounds<'a> {
         height: f64,
         path: &mut SamplePath,
     ) -> Result<bool, Fault> {
+        let Squeeze { rest, species, has_factor } = self.squeezes[event];
+        let count = path.state[species as usize].to_bits();
+        let count = f64::from_bits(select_unpredictable(has_factor, count, 1_f64.to_bits()));
+        let [is_sure, is_possible] = rest.map(|rest| height < count * rest);
+        // One branch, which is seldom taken.
+        if is_sure == is_possible {
+            return Ok(is_sure);
+        }
         let [low, high] = self.rates[event];
-        if height < low || height >= high {
-            return Ok(height < low);
-        } else if !self.graph.is_forced[event]
+        if !self.graph.is_forced[event]
             && let rate = self.graph.rates.at(event, &path.state)
             && (rate >= low) & (rate >= LOOSE * high) & (rate <= high)
         {
@@ -177,8 +202,7 @@ impl<'a> Bounds<'a> {
         if !(low..=high).contains(&rate) {
             return Err(path.process.bound_failed(event, &path.state));
         } else if rate < LOOSE * high {
-            let bounds = self.narrowed(event, path)?;
-            self.set(event, bounds);
+            self.narrow(event, path)?;
         }
         Ok(rate)
     }

@@ -14,14 +14,14 @@ use crate::simulate::reference::Reference;
 /// root of the count to each side. It grows slowly with their number, since a wide one has more rates
 /// evaluated.
 const USUAL_TERMS: f64 = 16.0;
-/// Such a step is exact in f32, and fits in 32 bits with the weight of a threshold.
+/// Such a step fits in 32 bits with the weight of a threshold.
 const SIMPLE_STEP: f64 = 1024.0;
 
 /// An event that makes fixed steps in one or two species, moves at most one threshold, and touches
 /// nothing else. A step may be 0.
 #[derive(Clone, Copy)]
 pub struct SimpleJump {
-    pub steps: [(u32, f32); 2],
+    pub steps: [(u32, i32); 2],
     pub threshold: (u32, i32),
 }
 
@@ -122,7 +122,7 @@ fn simple(EventNode { steps, gains }: &EventNode, species: &[SpeciesNode]) -> Op
     let moved = moved.into_iter().filter(|&(_, change)| change != 0).at_most_one().ok()?;
     let steps = [steps[0], steps.get(1).copied().unwrap_or((steps[0].0, 0.0))];
     Some(SimpleJump {
-        steps: steps.map(|(index, step)| (index as u32, step as f32)),
+        steps: steps.map(|(index, step)| (index as u32, step as i32)),
         threshold: moved.map_or((0, 0), |(place, change)| (place as u32, change as i32)),
     })
 }

@@ -99,11 +99,11 @@ impl<'a> BoundedPath<'a> {
                 self.hand_over(SamplePath::step)?;
             } else if arrival < *deadline && arrival < end {
                 *time = arrival;
-                if self.bounds.accepts(event, height, &mut self.path)? {
-                    match self.graph.simple[event] {
-                        Some(jump) => self.fire_simple(event, jump)?,
-                        None => self.fire(event)?,
-                    }
+                let is_accepted = self.bounds.accepts(event, height, &mut self.path)?;
+                match self.graph.simple[event] {
+                    Some(jump) => self.fire_simple(event, jump, is_accepted)?,
+                    None if is_accepted => self.fire(event)?,
+                    None => {}
                 }
             } else if end < *deadline {
                 *time = end;
@@ -144,16 +144,23 @@ impl<'a> BoundedPath<'a> {
         if self.has_left(species) { self.bounds.follow(species, &mut self.path) } else { Ok(()) }
     }
 
+    /// A rejected jump is made with steps of 0, which costs less than a branch.
     #[inline]
     fn fire_simple(
         &mut self,
         event: usize,
         SimpleJump { steps, threshold }: SimpleJump,
+        is_accepted: bool,
     ) -> Result<(), Fault> {
-        let steps = steps.map(|(species, step)| (species as usize, f64::from(step)));
+        let times = i32::from(is_accepted);
+        let steps = steps.map(|(species, step)| (species as usize, f64::from(step * times)));
+        self.path.result.events += times as u64;
         let has_left = self.apply(&steps);
-        let is_met = self.watchers.shift(threshold.0 as usize, threshold.1.into());
-        if has_left | is_met { self.follow_jump(event, &steps, &[], is_met) } else { Ok(()) }
+        let is_met = self.watchers.shift(threshold.0 as usize, (threshold.1 * times).into());
+        if (has_left | is_met) && is_accepted {
+            self.follow_jump(event, &steps, &[], is_met)?;
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -192,6 +199,7 @@ impl<'a> BoundedPath<'a> {
     }
 
     fn jump(&mut self, event: usize, steps: &[(usize, f64)], drawn: &[f64]) -> Result<(), Fault> {
+        self.path.result.events += 1;
         let has_left = self.apply(steps);
         let is_met = self.is_valid(steps) && self.watchers.follow(steps, &mut self.path)?;
         if has_left | is_met { self.follow_jump(event, steps, drawn, is_met) } else { Ok(()) }
@@ -200,7 +208,6 @@ impl<'a> BoundedPath<'a> {
     /// Gives whether a count has left its range.
     #[inline]
     fn apply(&mut self, steps: &[(usize, f64)]) -> bool {
-        self.path.result.events += 1;
         steps.iter().fold(false, |has_left, &(species, step)| {
             self.path.state[species] += step;
             has_left | self.has_left(species)

@@ -24,6 +24,8 @@ struct Product {
     /// NaN for one of the others, which has the first place.
     coefficient: f64,
     places: [u32; 3],
+    /// A variable that is a factor by itself.
+    factor: Option<u32>,
 }
 
 /// `weight × variable + offset`.
@@ -45,12 +47,17 @@ impl Rates {
         };
         let product = match Factored::of(formula, split).filter(is_usable) {
             Some(Factored { coefficient, factors, divisors }) => {
+                let factor = factors.iter().find_map(|form| match form.weights[..] {
+                    [(variable, 1.0)] if form.offset == 0.0 => Some(variable as u32),
+                    _ => None,
+                });
                 let places = [vec![], factors, divisors].map(|forms| self.push_sums(forms));
-                Product { coefficient, places }
+                Product { coefficient, places, factor }
             }
             None => {
                 self.others.push(formula.clone());
-                Product { coefficient: f64::NAN, places: [self.others.len() as u32 - 1; 3] }
+                let places = [self.others.len() as u32 - 1; 3];
+                Product { coefficient: f64::NAN, places, factor: None }
             }
         };
         self.products.push(product);
@@ -72,7 +79,7 @@ impl Rates {
     /// `None` unless the rate is sure to be finite and not negative within the ranges.
     #[inline]
     pub fn bounds(&self, event: usize, ranges: &[Interval]) -> Option<[f64; 2]> {
-        let Product { coefficient, places } = self.products[event];
+        let Product { coefficient, places, .. } = self.products[event];
         let [first, middle, end] = places.map(|place| place as usize);
         let [mut low, mut high] = if coefficient.is_nan() {
             self.others[first].sure_bounds(ranges).map(|all| [all.low, all.high])?
@@ -87,10 +94,15 @@ impl Rates {
         is_valid.then_some([low * (1.0 - ROUNDING), high * (1.0 + ROUNDING)])
     }
 
+    /// A variable whose range is a factor of those bounds.
+    pub fn factor(&self, event: usize) -> Option<usize> {
+        self.products[event].factor.map(|variable| variable as usize)
+    }
+
     /// Within ranges on which it has bounds.
     #[inline]
     pub fn at(&self, event: usize, values: &[f64]) -> f64 {
-        let Product { coefficient, places } = self.products[event];
+        let Product { coefficient, places, .. } = self.products[event];
         let [first, middle, end] = places.map(|place| place as usize);
         if coefficient.is_nan() {
             return self.others[first].eval(values);
