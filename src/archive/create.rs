@@ -28,8 +28,8 @@ pub fn create(
     for (name, bytes) in &sources.files {
         payload.insert(name.clone(), Member::Bytes(bytes[..].into()));
     }
-    for (name, text) in pipeline::schemas() {
-        payload.insert(format!("{SCHEMAS}/{name}"), text.into());
+    for (name, text) in pipeline::SCHEMAS {
+        payload.insert(format!("{SCHEMAS}/{name}"), text.to_owned().into());
     }
     for result in results {
         let name = &result.pipeline.name;

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::terminal::Success;
 use crate::files::write_atomically;
-use crate::pipeline::{BUILT_IN_MODELS, schemas};
+use crate::pipeline::{BUILT_IN_MODELS, SCHEMAS};
 
 macro_rules! pipelines {
     ($($name:literal),*) => {
@@ -45,7 +45,7 @@ pub fn init(args: &InitArgs) -> Success {
     files.extend(
         BUILT_IN_MODELS.map(|(name, text)| (format!("pipelines/models/{name}.yaml"), text.into())),
     );
-    files.extend(schemas().map(|(name, text)| (format!("schemas/{name}"), text)));
+    files.extend(SCHEMAS.map(|(name, text)| (format!("schemas/{name}"), text.into())));
     files.push((".gitattributes".into(), GIT_ATTRIBUTES.into()));
     for (name, text) in files {
         let path = args.folder.join(&name);

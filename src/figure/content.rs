@@ -1,6 +1,5 @@
 //! What a figure shows: its panels, their layers and their legends.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::geometry::Xyz;
@@ -138,9 +137,9 @@ impl Panel {
     }
 }
 
-#[derive(Clone, Copy, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "PlotView"))]
 #[serde(default, deny_unknown_fields)]
-#[schemars(rename = "PlotView")]
 pub struct View {
     /// The angle of the eye around the z axis, in degrees from the x axis towards the y axis.
     pub azimuth: f64,

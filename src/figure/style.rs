@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::text::suggest;
@@ -24,9 +23,9 @@ pub struct Style {
 }
 
 /// blue, vermilion, green, purple, orange, sky, black, grey, red, white, or '#rrggbb'.
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(try_from = "String", into = "String")]
-#[schemars(inline)]
 pub struct Color(pub [u8; 3]);
 
 /// The colour at each fraction of a range.
@@ -92,9 +91,9 @@ impl fmt::Display for Color {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(rename_all = "snake_case")]
-#[schemars(inline)]
 #[allow(clippy::enum_variant_names, reason = "dash-dotted is the usual name")]
 pub enum Dash {
     Solid,
@@ -120,9 +119,9 @@ impl Dash {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(rename_all = "snake_case")]
-#[schemars(inline)]
 pub enum Marker {
     Circle,
     Square,

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::diagnostic::{Sources, Span};
@@ -14,10 +13,10 @@ use crate::text::shortened;
 const SHOWN: usize = 60;
 
 /// An encoding by its usual name, such as `windows-1251`, `shift_jis` or `gbk`.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(try_from = "String")]
-#[schemars(inline)]
-pub struct NamedEncoding(#[schemars(with = "String")] &'static Encoding);
+pub struct NamedEncoding(#[cfg_attr(test, schemars(with = "String"))] &'static Encoding);
 
 impl TryFrom<String> for NamedEncoding {
     type Error = String;

@@ -1,10 +1,8 @@
 //! What a file may write for the values of an array, and for the set of an index.
 
-use std::borrow::Cow;
 use std::fmt::{self, Display};
 
 use itertools::Itertools;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Error, MapAccess, SeqAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -23,8 +21,8 @@ pub enum Entries {
 }
 
 /// A file of values.
-#[derive(Clone, Debug, Default, JsonSchema)]
-#[schemars(deny_unknown_fields)]
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct ArrayFile {
     /// A CSV, TSV, .xlsx or Parquet file, relative to the file that names it.
     pub file: String,
@@ -43,10 +41,10 @@ pub struct ArrayFile {
 }
 
 /// Labels, a count, or the name of another index.
-#[derive(Clone, Debug, JsonSchema)]
-#[schemars(untagged, inline)]
+#[derive(Clone, Debug)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(untagged, inline))]
 pub enum IndexSet {
-    Labels(#[schemars(with = "Vec<Expr>")] Vec<Spanned<String>>),
+    Labels(#[cfg_attr(test, schemars(with = "Vec<Expr>"))] Vec<Spanned<String>>),
     Count(Expr),
 }
 
@@ -120,20 +118,6 @@ impl<'de> Visitor<'de> for EntriesVisitor {
             Some(key) => Err(Error::unknown_field(&key, KEYS)),
             None => Ok(Entries::File(file)),
         }
-    }
-}
-
-impl JsonSchema for Entries {
-    fn schema_name() -> Cow<'static, str> {
-        "Entries".into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "anyOf": [
-            generator.subschema_for::<Expr>(),
-            { "type": "array", "items": generator.subschema_for::<Entries>() },
-            generator.subschema_for::<ArrayFile>(),
-        ] })
     }
 }
 

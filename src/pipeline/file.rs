@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::entries::{Entries, IndexSet};
@@ -28,7 +27,8 @@ pub type Outcomes = InOrder<Spanned<Template>>;
 pub type Grid = Named<Numbers>;
 
 /// What a pipeline says of itself. None of it changes a result.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields, default)]
 pub struct About {
     /// The version of the pipeline language: 1 if left out.
@@ -53,7 +53,8 @@ impl About {
     }
 }
 
-#[derive(Clone, Debug, Deserialize, serde::Serialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize, serde::Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Author {
     pub name: String,
@@ -62,7 +63,8 @@ pub struct Author {
 }
 
 /// The keys that stand at the top as defaults, and in stages that have points.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Setting {
     /// `sis-constrained`, `sis-full`, a path relative to this file, or a model written out.
     pub model: Option<Spanned<ShortOrLong<String, ModelFile>>>,
@@ -90,7 +92,8 @@ impl Setting {
 }
 
 /// The parts of its model that a stage may replace, and where its points come from.
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Amendments {
     /// Where runs begin: a rule, or a map of counts.
     pub start: Option<StartKey>,
@@ -119,7 +122,8 @@ impl Amendments {
 
 pub type StartKey = Spanned<ShortOrLong<StartName, Arrays>>;
 
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum StartName {
     /// The stable mean-field state reached from the initial counts, rounded to nearest.
@@ -141,7 +145,8 @@ impl From<StartName> for StartRule {
 }
 
 /// A Markov jump process on counts.
-#[derive(Clone, Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ModelFile {
     /// The version of the model language: 1 if left out.
@@ -205,7 +210,8 @@ impl ModelFile {
     }
 }
 
-#[derive(Clone, Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct EventFile {
     /// A condition on indices and parameters, such as `a != b`, for the event to exist.

@@ -1,6 +1,5 @@
 //! What a file may write under `draw`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::expr::Template;
@@ -9,9 +8,9 @@ use crate::model::Law;
 const LAWS: &str = "`binomial(n, p)`, `poisson(mean)` or `negative_binomial(mean, dispersion)`";
 
 /// `binomial(n, p)`, `poisson(mean)` or `negative_binomial(mean, dispersion)`.
-#[derive(Clone, Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(with = "String", inline))]
 #[serde(try_from = "String")]
-#[schemars(with = "String", inline)]
 pub struct WrittenLaw(pub Law<Template>);
 
 impl TryFrom<String> for WrittenLaw {

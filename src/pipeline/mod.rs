@@ -19,6 +19,7 @@ mod points;
 mod replan;
 mod restored;
 mod rows;
+#[cfg(test)]
 mod schema;
 mod scope;
 mod series;
@@ -42,7 +43,6 @@ pub use overrides::Overrides;
 pub use planned::{Pipeline, PlannedStage};
 pub use restored::{MARKER, Restored};
 pub use rows::Rows;
-pub use schema::schemas;
 pub use sweep::Sweep;
 pub use variant::ModelHashes;
 
@@ -53,6 +53,13 @@ use crate::error::{Error, Result, cannot};
 use crate::formats::{encoding, yaml};
 use crate::memo::Memos;
 use crate::text::suggest;
+
+/// The name and text of each file of `schemas/`.
+pub const SCHEMAS: [(&str, &str); 3] = [
+    ("pipeline.schema.json", include_str!("../../schemas/pipeline.schema.json")),
+    ("model.schema.json", include_str!("../../schemas/model.schema.json")),
+    ("tables.json", include_str!("../../schemas/tables.json")),
+];
 
 /// Plans the given files, and the pipelines directly in the given folders.
 pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>> {

@@ -1,14 +1,37 @@
-//! The files of `schemas/`, generated from the types that read pipelines.
+//! Generates the files of `schemas/` from the types that read pipelines. The binary embeds the
+//! files instead, since this code is slow to compile.
+
+use std::borrow::Cow;
+use std::path::Path;
 
 use schemars::generate::SchemaSettings;
-use schemars::{JsonSchema, SchemaGenerator};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Map, Value, json};
 
+use super::SCHEMAS;
+use super::entries::{ArrayFile, Entries};
 use super::file::{About, Amendments, ModelFile, Setting};
+use crate::expr::Expr;
 use crate::stages::{KINDS, Kind};
 
-/// The name and text of each file.
-pub fn schemas() -> [(&'static str, String); 3] {
+#[test]
+fn the_schemas_are_those_that_the_code_generates() {
+    let generated = generated();
+    if std::env::var_os("RENEW_SCHEMAS").is_some() {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("schemas");
+        return generated
+            .iter()
+            .for_each(|(name, text)| std::fs::write(folder.join(name), text).unwrap());
+    }
+    for ((name, text), embedded) in generated.iter().zip(SCHEMAS) {
+        assert!(
+            (*name, text.as_str()) == embedded,
+            "schemas/{name} is stale: run `RENEW_SCHEMAS=1 cargo test --lib schemas`"
+        );
+    }
+}
+
+fn generated() -> [(&'static str, String); 3] {
     let text = |value: Value| format!("{value:#}\n");
     [
         ("pipeline.schema.json", text(document("sispipe pipeline", pipeline))),
@@ -123,4 +146,18 @@ fn tables(kind: &Kind) -> Value {
             .insert(if table.name.is_empty() { "main" } else { table.name }.into(), columns.into());
     }
     json!({ "algorithm_version": kind.version, "tables": tables })
+}
+
+impl JsonSchema for Entries {
+    fn schema_name() -> Cow<'static, str> {
+        "Entries".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "anyOf": [
+            generator.subschema_for::<Expr>(),
+            { "type": "array", "items": generator.subschema_for::<Entries>() },
+            generator.subschema_for::<ArrayFile>(),
+        ] })
+    }
 }

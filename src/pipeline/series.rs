@@ -3,7 +3,6 @@
 use std::fmt::{self, Display};
 
 use itertools::Itertools;
-use schemars::JsonSchema;
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -14,7 +13,8 @@ use crate::formats::tables::{DecimalMark, Delimiter};
 use crate::formats::yaml::Spanned;
 
 /// A quantity that is given at a list of times.
-#[derive(Clone, Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct SeriesFile {
     /// A CSV, TSV, .xlsx or Parquet file, relative to the file that names it.
@@ -38,7 +38,8 @@ pub struct SeriesFile {
     pub comments: Option<bool>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum Interpolation {
     /// Each value holds until the next time.
@@ -48,8 +49,8 @@ pub enum Interpolation {
     Linear,
 }
 
-#[derive(Clone, JsonSchema)]
-#[schemars(untagged, inline)]
+#[derive(Clone)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(untagged, inline))]
 pub enum Points {
     List(Vec<Spanned<Template>>),
     Column(String),

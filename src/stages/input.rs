@@ -2,17 +2,15 @@
 
 use std::fmt::{self, Display};
 
-use schemars::JsonSchema;
-
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::diagnostic::Span;
 use crate::formats::yaml::Spanned;
 
 /// The name of a stage, for its main table, or `stage.detail`.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(transparent)]
-#[schemars(inline)]
 pub struct Input(Spanned<String>);
 
 impl Input {

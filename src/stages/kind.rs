@@ -4,7 +4,8 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator};
+#[cfg(test)]
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -153,6 +154,7 @@ pub struct Kind {
     /// The tables that it can make, for `schemas/`.
     pub tables: &'static [TableSpec],
     /// The columns that a model may add at the end of the main table, for `schemas/`.
+    #[cfg_attr(not(test), expect(dead_code))]
     pub model_columns: &'static [ColumnSpec],
     /// Whether it starts the user's own programs, which a pipeline from an archive may not unasked.
     pub starts_programs: bool,
@@ -172,8 +174,15 @@ pub struct Kind {
     pub renderings: &'static [Rendering],
     /// Reads the options, given the other keys that the stage may have.
     pub read: Read,
-    pub schema: fn(&mut SchemaGenerator) -> Schema,
+    #[cfg(test)]
+    pub schema: fn(&mut schemars::SchemaGenerator) -> schemars::Schema,
 }
+
+/// Only the test that generates `schemas/` asks for the real trait.
+#[cfg(not(test))]
+pub(super) trait JsonSchema {}
+#[cfg(not(test))]
+impl<T> JsonSchema for T {}
 
 impl Kind {
     /// The kind whose options are a `T`, and which declares nothing further.
@@ -200,6 +209,7 @@ impl Kind {
             read: |node, keys, sources| {
                 Some(Box::new(yaml::read_beside::<T>(node, keys, sources)?))
             },
+            #[cfg(test)]
             schema: T::json_schema,
         }
     }

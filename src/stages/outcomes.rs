@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Check, ColumnSpec, Shape};
@@ -36,9 +35,9 @@ pub const SURVIVAL: &[ColumnSpec] = &[
     ColumnSpec::new("high", Float, "Its upper end."),
 ];
 
-#[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(transparent)]
-#[schemars(inline)]
 pub struct Quantiles(Option<Spanned<Numbers>>);
 
 impl Quantiles {

@@ -23,6 +23,7 @@ impl ColumnSpec {
 #[derive(Clone, Copy, Debug)]
 pub struct TableSpec {
     /// Empty for the main table.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only `schemas/` shows it"))]
     pub name: &'static str,
     pub columns: &'static [ColumnSpec],
 }

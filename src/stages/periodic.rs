@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Check, Task};
@@ -16,9 +15,9 @@ pub type FirstPulse = (Spanned<String>, Spanned<Template>);
 
 type Written = ShortOrLong<OneOrMany<Spanned<String>>, InOrder<Option<Timing>>>;
 
-#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(with = "Written", inline))]
 #[serde(from = "Written")]
-#[schemars(with = "Written", inline)]
 pub struct Periodic {
     /// In the order in which they fire when they coincide.
     pub names: Vec<Spanned<String>>,
@@ -26,7 +25,8 @@ pub struct Periodic {
     pub first_pulses: Vec<FirstPulse>,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct Timing {
     /// The time of the first pulse, a formula in parameters: 1/rate if left out.

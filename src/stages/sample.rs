@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::f64::consts::SQRT_2;
 
 use rand::Rng;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
@@ -20,7 +19,8 @@ const MAX_COUNT: usize = 1_000_000;
 const FARTHEST: f64 = 12.0;
 
 /// Draws parameters, independently of each other.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Sample {
     /// The number of rows.
@@ -36,7 +36,8 @@ pub struct Sample {
 }
 
 /// How the draws are spread.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 enum Design {
     /// A scrambled Sobol sequence, which is the most even at powers of two.
@@ -49,7 +50,8 @@ enum Design {
 }
 
 /// One of these, with its numbers.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct Marginal {
     /// The least and the greatest value.

@@ -1,6 +1,5 @@
 //! `kind: solve_mean_field`: the model's differential equations, its endemic state and R0.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::dynamics::{NO_ENDEMIC_STATE, check_times};
@@ -18,7 +17,8 @@ use crate::table::Table;
 use crate::table::Type::Float;
 
 /// The deterministic limit of the model.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct SolveMeanField {
     /// When to record the solution, in the table `trajectory`.

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::advice::Advice;
@@ -26,7 +25,8 @@ const SMALL_EXPONENT: f64 = 5.0;
 const SIX_DIGITS: f64 = 1e-6;
 
 /// The most likely path from the endemic state to extinction, and its action (WKB theory).
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct SolvePath {
     /// How the path is found.
@@ -37,7 +37,8 @@ pub struct SolvePath {
     details: BTreeSet<Detail>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 enum Method {
     /// Solve Hamilton's equations. Any model.
@@ -47,7 +48,8 @@ enum Method {
     Asymptotic,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 enum Detail {
     /// Positions and momenta along the path.

@@ -21,15 +21,12 @@ fn init_writes_pipelines_that_are_valid_and_overwrites_nothing() {
 }
 
 #[test]
-fn the_schemas_are_those_that_the_code_generates() {
+fn init_writes_the_shipped_schemas() {
     let project = Project::empty();
     project.sispipe(&["init"]).exits(0);
     for (name, bytes) in project.files("schemas") {
         let shipped = std::fs::read(repository("schemas").join(&name)).unwrap_or_default();
-        assert!(
-            shipped == bytes,
-            "schemas/{name} is stale: copy it from the output of `sispipe init`"
-        );
+        assert!(shipped == bytes, "schemas/{name}");
     }
 }
 

@@ -1,12 +1,12 @@
 //! The conventions of a delimited text file, and numbers as spreadsheets show them: `1.5`,
 //! `1,5`, `1 234,5`, `1,234.5`, `−2e3`, `15%`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::formats::encoding::NamedEncoding;
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[repr(u8)]
 pub enum Delimiter {
@@ -23,8 +23,8 @@ pub enum Delimiter {
 }
 
 /// The mark before a number's fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
-#[schemars(rename = "Decimal")]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Decimal"))]
 pub enum DecimalMark {
     /// As in 1,234.5.
     #[serde(rename = "point", alias = ".")]
@@ -109,9 +109,9 @@ pub fn is_infinite(cell: &str) -> bool {
 }
 
 /// What becomes of a row without any value.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(rename_all = "snake_case")]
-#[schemars(inline)]
 pub enum EmptyRows {
     Keep,
     Skip,

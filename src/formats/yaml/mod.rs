@@ -6,6 +6,8 @@
 mod de;
 mod parse;
 mod range;
+#[cfg(test)]
+mod schema;
 mod values;
 
 pub use de::{read, read_beside};

@@ -1,6 +1,5 @@
 //! Lists of numbers, written out or as ranges.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{OneOrMany, ShortOrLong};
@@ -13,7 +12,8 @@ const MAX_VALUES: f64 = 1e6;
 type Written = ShortOrLong<OneOrMany<f64>, Range>;
 
 /// A number, a list of numbers, or a range.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(try_from = "Written")]
 pub struct Numbers(
     /// Increasing and distinct, since neither order nor repeats mean anything.
@@ -21,7 +21,8 @@ pub struct Numbers(
 );
 
 /// Numbers from `from` to `to`, both included.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct Range {
     from: f64,
@@ -35,9 +36,9 @@ struct Range {
     scale: Spacing,
 }
 
-#[derive(Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Scale"))]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "Scale")]
 enum Spacing {
     #[default]
     Linear,

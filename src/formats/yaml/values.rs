@@ -3,13 +3,11 @@
 //! Serde's `untagged` and `flatten` lose the places of values, and with them good messages.
 //! These types keep them.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::str::FromStr;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -68,20 +66,6 @@ pub struct Spanned<T> {
     pub span: Span,
 }
 
-impl<T: JsonSchema> JsonSchema for Spanned<T> {
-    fn inline_schema() -> bool {
-        true
-    }
-
-    fn schema_name() -> Cow<'static, str> {
-        T::schema_name()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        generator.subschema_for::<T>()
-    }
-}
-
 impl<T> Spanned<T> {
     /// Another value at the same place.
     pub fn with<U>(&self, value: U) -> Spanned<U> {
@@ -124,9 +108,9 @@ impl<'de, T: Deserialize<'de>> Preview<'de> for Spanned<T> {
 
 // A value in a short form (a scalar or a list) or a long one (a map). As a doc comment, this
 // would become the help that editors show.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(untagged)]
-#[schemars(inline)]
 pub enum ShortOrLong<S, L> {
     Short(S),
     Long(L),
@@ -171,21 +155,6 @@ impl<'de, T: Deserialize<'de>> Preview<'de> for OneOrMany<T> {
     }
 }
 
-impl<T: JsonSchema> JsonSchema for OneOrMany<T> {
-    fn inline_schema() -> bool {
-        true
-    }
-
-    fn schema_name() -> Cow<'static, str> {
-        format!("OneOrMany_{}", T::schema_name()).into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let one = generator.subschema_for::<T>();
-        json_schema!({ "anyOf": [one, { "type": "array", "items": one }] })
-    }
-}
-
 // A map in its written order.
 #[derive(Clone, Debug, Serialize)]
 pub struct InOrder<T>(pub Vec<(Spanned<String>, T)>);
@@ -208,20 +177,6 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for InOrder<T> {
             self.0.push(entry);
         }
         Ok(self)
-    }
-}
-
-impl<T: JsonSchema> JsonSchema for InOrder<T> {
-    fn inline_schema() -> bool {
-        true
-    }
-
-    fn schema_name() -> Cow<'static, str> {
-        format!("InOrder_{}", T::schema_name()).into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        generator.subschema_for::<std::collections::BTreeMap<String, T>>()
     }
 }
 
@@ -249,19 +204,5 @@ where
 impl<V: fmt::Display> Serialize for Term<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
-    }
-}
-
-impl<V> JsonSchema for Term<V> {
-    fn inline_schema() -> bool {
-        true
-    }
-
-    fn schema_name() -> Cow<'static, str> {
-        "Expression".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "type": ["number", "string"] })
     }
 }

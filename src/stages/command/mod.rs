@@ -9,7 +9,6 @@ use std::io::{self, BufWriter};
 use std::path::Path;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Input, Kind, Layout, Output, Stage, Task};
@@ -23,7 +22,8 @@ use crate::text::quoted;
 const MAX_OUTPUT: u64 = 1 << 30;
 
 /// Runs a program in a folder that holds only `inputs` and `files`, and keeps its `outputs`.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Command {
     /// The program and its arguments, as a list. No shell reads them.

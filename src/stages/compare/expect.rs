@@ -1,7 +1,6 @@
 //! The expectations of a comparison, as they are written.
 
 use itertools::Itertools;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::diagnostic::Span;
@@ -23,7 +22,8 @@ pub const COLUMNS: &[ColumnSpec] = &[
 type Columns = OneOrMany<Spanned<String>>;
 
 /// What must hold at every compared row.
-#[derive(Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Expect {
     /// Candidate and reference differ by at most this many standard errors.
@@ -40,7 +40,7 @@ pub struct Expect {
     pub decreasing: Columns,
     /// What stays fixed in `increasing` and `decreasing`, if not the other swept parameters.
     #[serde(serialize_with = "as_one_text")]
-    #[schemars(with = "Option<Columns>")]
+    #[cfg_attr(test, schemars(with = "Option<Columns>"))]
     pub by: Option<Columns>,
     /// Lets noise break `less_than`, `greater_than`, `increasing` and `decreasing` by up to this
     /// many standard errors.

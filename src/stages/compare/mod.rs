@@ -7,7 +7,6 @@ mod outline;
 use std::io;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::expect::{COLUMNS, Expect};
@@ -24,7 +23,8 @@ use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::Table;
 
 /// Sets a column beside its reference, row by row, and tests what is expected of it.
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Compare {
     /// The table under test: a stage, or `stage.detail`.

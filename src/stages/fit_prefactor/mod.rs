@@ -5,7 +5,6 @@ mod estimate;
 mod least_squares;
 
 use itertools::Itertools;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::closed_form::KeyedModel;
@@ -24,7 +23,8 @@ use crate::table::{Table, Type};
 use crate::text::counted;
 
 /// Turns an action into a mean time, with a prefactor from a formula or fitted to data.
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct FitPrefactor {
     /// The `solve_path` stage whose `exponent` is used. The result has a row for each of its rows.
@@ -50,13 +50,13 @@ pub struct FitPrefactor {
     /// What `power` raises to a power, if not the model's `size`.
     variable: Option<Spanned<Expr>>,
     #[serde(skip_deserializing)]
-    #[schemars(skip)]
+    #[cfg_attr(test, schemars(skip))]
     model: Option<KeyedModel>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Method"))]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "Method")]
 enum FitMethod {
     /// The formula for the constrained SIS model. It needs no data.
     ClosedForm,

@@ -5,7 +5,6 @@ mod headers;
 
 use std::collections::BTreeMap;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
 use self::file::{Outline, TableFile};
@@ -22,7 +21,8 @@ use crate::table::Table;
 const PIECE: usize = 1 << 18;
 
 /// Reads a table from a CSV, TSV, .xlsx or Parquet file.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Load {
     /// The file, relative to the pipeline.

@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::point::{EVALUATION, EVALUATIONS, FEASIBLE, OBJECTIVE, Question};
@@ -24,7 +23,8 @@ use crate::text::suggest;
 const MAX_PARAMETERS: usize = 20;
 
 /// Searches for the best values of some parameters, at each point of another stage.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Optimize {
     /// The stage to evaluate.

@@ -9,7 +9,6 @@ mod traces;
 
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::options::{LabelText, Mark, PlotKeys, ScaleKey, Series};
@@ -68,7 +67,8 @@ impl From<PlotKeys> for Plot {
     }
 }
 
-impl JsonSchema for Plot {
+#[cfg(test)]
+impl schemars::JsonSchema for Plot {
     fn schema_name() -> std::borrow::Cow<'static, str> {
         PlotKeys::schema_name()
     }

@@ -3,7 +3,6 @@
 use std::fmt;
 
 use chrono::NaiveDate;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
@@ -14,7 +13,8 @@ use crate::stages::Input;
 pub type ColumnExpr = Spanned<Expr>;
 
 /// Draws tables as a figure, in SVG, PDF and PNG.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct PlotKeys {
     /// A heading over the whole figure.
@@ -48,9 +48,9 @@ pub struct PlotKeys {
 }
 
 /// One set of axes.
-#[derive(Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "PlotPanel"))]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "PlotPanel")]
 pub struct PanelKeys {
     /// A heading, after the panel's letter.
     pub title: Option<LabelText>,
@@ -73,9 +73,9 @@ pub struct PanelKeys {
     pub legend: Option<bool>,
 }
 
-#[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "PlotAxis"))]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "PlotAxis")]
 pub struct AxisKeys {
     /// A column, or an expression in columns. A series may give its own.
     pub value: Option<ColumnExpr>,
@@ -103,18 +103,18 @@ impl AxisKeys {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(rename_all = "snake_case")]
-#[schemars(inline)]
 pub enum ScaleKey {
     Linear,
     Log,
     Date,
 }
 
-#[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "PlotGroup"))]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "PlotGroup")]
 pub struct GroupKeys {
     /// A column, of numbers or text, or an expression in columns.
     pub value: ColumnExpr,
@@ -127,9 +127,9 @@ pub struct GroupKeys {
 }
 
 /// One table, drawn one way.
-#[derive(Clone, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "PlotSeries"))]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "PlotSeries")]
 pub struct Series {
     /// A stage, or `stage.detail`. A reference line at a fixed value needs none.
     pub from: Option<Input>,
@@ -178,9 +178,9 @@ pub struct Series {
 }
 
 /// How rows are drawn.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "PlotMark"))]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "PlotMark")]
 pub enum Mark {
     /// A marker for each row.
     #[default]
@@ -212,9 +212,9 @@ pub enum Mark {
 }
 
 /// Text, with formulas between dollar signs: 'Mean time $\tau_\mathrm{ext}$'.
-#[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(inline))]
 #[serde(try_from = "String", into = "String")]
-#[schemars(inline)]
 pub struct LabelText {
     written: String,
     pub label: Label,

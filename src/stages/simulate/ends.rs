@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::statistics::Z_95;
@@ -16,7 +15,8 @@ use crate::table::Table;
 /// The most steps of a survival curve. With more runs, it is given at every so many of their times.
 const MAX_STEPS: usize = 10_000;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum SampleDetail {
     /// The states in which the runs ended.

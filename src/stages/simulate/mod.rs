@@ -17,7 +17,6 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::ends::{Endings, SampleDetail};
@@ -48,7 +47,8 @@ const DEFAULT_CPU_DAYS: f64 = 30.0;
 const MAX_REALIZATIONS: u64 = 1_000_000_000;
 
 /// Simulates the model, exactly in distribution.
-#[derive(Clone, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Simulate {
     /// How many independent runs to make at each point: 1000 if left out, or 300 with `splitting`.
@@ -79,7 +79,7 @@ pub struct Simulate {
     max_cpu_days: Option<Spanned<f64>>,
     /// The observables that `trajectories` leaves out, as another column has their name.
     #[serde(skip_deserializing)]
-    #[schemars(skip)]
+    #[cfg_attr(test, schemars(skip))]
     shadowed: Vec<String>,
     /// Set only in a spot check, which makes these realizations and no statistics.
     #[serde(skip)]

@@ -1,12 +1,11 @@
 //! The values of the key `method`.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// How to sample.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Method"))]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "Method")]
 pub enum Sampling {
     /// `tabulated` where it is possible and pays, and otherwise `direct`.
     #[default]

@@ -7,7 +7,6 @@ mod versions;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::ends::Questions;
@@ -30,7 +29,8 @@ use crate::table::Type::{Float, Int};
 use crate::table::{Agreement, Cell, Table};
 
 /// The master equation, solved numerically: exact values without sampling error.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct SolveMaster {
     /// Events that fire at 1/rate, 2/rate, … and not at random: a list, or a map such as
@@ -53,9 +53,9 @@ pub struct SolveMaster {
     max_memory: Option<Spanned<f64>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Detail"))]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "Detail")]
 enum MasterDetail {
     /// The distribution that the survivors approach.
     QuasiStationary,

@@ -1,6 +1,5 @@
 //! A formula in statistics, such as `quantile(mean_time, 0.95) / median(mean_time)`.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::expr::{Expr, Term};
@@ -16,9 +15,9 @@ pub enum Statistic {
     Count,
 }
 
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(with = "String", inline))]
 #[serde(try_from = "String")]
-#[schemars(with = "String", inline)]
 pub struct Summary {
     /// It reads each statistic by its [`result_name`].
     pub outer: Expr,

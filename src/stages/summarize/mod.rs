@@ -2,7 +2,6 @@
 
 mod formula;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::formula::{Summary, result_name};
@@ -17,7 +16,8 @@ use crate::formats::yaml::{InOrder, OneOrMany, Spanned};
 use crate::table::{Table, Type, Values};
 
 /// Statistics of a table, with a row for each group.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Summarize {
     /// A stage, or `stage.detail`.
