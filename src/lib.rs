@@ -37,6 +37,7 @@ mod archive;
 mod cancel;
 mod chain;
 mod cli;
+mod collections;
 mod diagnostic;
 mod error;
 mod expr;

@@ -1,7 +1,6 @@
 //! BagIt 1.0 (RFC 8493) in a ZIP file: writing a bag, and the syntax of its manifests.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
@@ -11,6 +10,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, System, ZipWriter};
 
 use super::date::Date;
+use crate::collections::SortedMap;
 use crate::error::cannot;
 
 pub const DECLARATION: &str = "bagit.txt";
@@ -45,10 +45,10 @@ impl Member<'_> {
 }
 
 /// The files under `data/`, by name.
-pub type Payload<'a> = BTreeMap<String, Member<'a>>;
+pub type Payload<'a> = SortedMap<String, Member<'a>>;
 
 /// Hashes by the name of the file within the bag.
-pub type Manifest = BTreeMap<String, String>;
+pub type Manifest = SortedMap<String, String>;
 
 /// A manifest lists the first hash of a file, and a lock the second.
 pub struct Hashes {

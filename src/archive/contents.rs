@@ -1,6 +1,6 @@
 //! An archive that was opened and held against its hashes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +10,7 @@ use super::bag::{self, Hashes, MANIFEST, Manifest, PAYLOAD, TAG_MANIFEST};
 use super::unpack::{CopyError, Packed};
 use super::{DESCRIPTION, FORMAT, RESULTS, names};
 use crate::cancel::Cancel;
+use crate::collections::SortedMap;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Overrides, Pipeline, Restored};
 use crate::runner::{LOCK, Lock, LockedStage};
@@ -43,7 +44,7 @@ impl ArchiveDescription {
 pub struct Archive {
     pub(super) description: ArchiveDescription,
     /// By the name of the pipeline.
-    pub(super) locks: BTreeMap<String, Lock>,
+    pub(super) locks: SortedMap<String, Lock>,
     /// The limit on what it unpacks to, in bytes.
     pub(super) limit: u64,
     pub files: usize,
@@ -53,7 +54,7 @@ pub struct Archive {
 }
 
 /// The hashes of each file, or why it has none.
-type Found = BTreeMap<String, io::Result<Hashes>>;
+type Found = SortedMap<String, io::Result<Hashes>>;
 
 impl Archive {
     /// Checks every file, and unpacks the payload `into` an empty folder if there is one.
@@ -82,7 +83,7 @@ impl Archive {
         }
         let mut archive = Archive {
             description: ArchiveDescription::default(),
-            locks: BTreeMap::new(),
+            locks: SortedMap::new(),
             limit: packed.limit,
             files: found.len(),
             faults: check_manifests(&mut packed, &found),

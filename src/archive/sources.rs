@@ -4,11 +4,11 @@
 //! One that is named by an absolute path is put beside the pipeline, and the path is replaced.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
 use super::contents::ArchiveDescription;
 use super::{DESCRIPTION, FORMAT, METADATA, REPORT, RESULTS, SCHEMAS, TASKS, names};
+use crate::collections::SortedMap;
 use crate::diagnostic::SourceFile;
 use crate::error::{Error, Result, cannot};
 use crate::formats::encoding;
@@ -17,7 +17,7 @@ use crate::runner::Graph;
 
 pub struct Project<'a> {
     /// By their places in the payload.
-    pub files: BTreeMap<String, Cow<'a, [u8]>>,
+    pub files: SortedMap<String, Cow<'a, [u8]>>,
     /// For each pipeline, the places of the files that it reads, itself first.
     pub read_by: Vec<Vec<String>>,
     pub description: ArchiveDescription,
@@ -40,11 +40,11 @@ pub fn variants(pipelines: &[Pipeline]) -> Vec<Pipeline> {
 #[derive(Default)]
 struct Placement<'a> {
     /// By absolute path, without `..`.
-    files: BTreeMap<PathBuf, Cow<'a, [u8]>>,
+    files: SortedMap<PathBuf, Cow<'a, [u8]>>,
     /// The folders that paths climb through, whose names they may depend on.
     visited: Vec<PathBuf>,
     /// Each absolute path as it was written, with the relative one that replaces it.
-    replaced: BTreeMap<String, String>,
+    replaced: SortedMap<String, String>,
 }
 
 impl<'a> Project<'a> {
@@ -169,13 +169,13 @@ impl<'a> Placement<'a> {
     }
 
     /// The place of each file in the payload.
-    fn places(&self) -> Result<BTreeMap<PathBuf, String>> {
+    fn places(&self) -> Result<SortedMap<PathBuf, String>> {
         let holds_all = |root: &&Path| self.visited.iter().all(|path| path.starts_with(root));
         let root = self.visited.first().and_then(|first| first.ancestors().find(holds_all));
         let root = root.ok_or_else(|| Error::usage("the pipelines must lie on one drive"))?;
         // The name of any other folder is an accident of where the project was put.
         let root = root.parent().filter(|_| root.ends_with("pipelines")).unwrap_or(root);
-        let mut places = BTreeMap::new();
+        let mut places = SortedMap::new();
         for path in self.files.keys() {
             let parts = path.iter().skip(root.iter().count()).map(|part| part.to_str());
             let parts = parts.collect::<Option<Vec<_>>>().ok_or_else(|| {

@@ -3,7 +3,6 @@
 //! Names, kinds and sizes are all checked before the first byte is unpacked, and no file yields
 //! more than the size that it stated.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
@@ -14,6 +13,7 @@ use zip::ZipArchive;
 
 use super::bag::{self, DECLARATION, Hashes, MANIFEST};
 use super::names;
+use crate::collections::SortedMap;
 use crate::error::{Error, Result, cannot};
 use crate::files;
 
@@ -41,9 +41,9 @@ pub struct Packed {
     /// The folder around the bag within the container, with its `/`; usually empty.
     prefix: String,
     /// The stated size of each file, by its name in the bag.
-    pub sizes: BTreeMap<String, u64>,
+    pub sizes: SortedMap<String, u64>,
     /// The names within the container of the files that macOS has respelt.
-    respelt: BTreeMap<String, String>,
+    respelt: SortedMap<String, String>,
     pub limit: u64,
 }
 
@@ -89,7 +89,7 @@ impl Packed {
         let prefix = prefix.filter(surrounds).unwrap_or_default().to_owned();
         let within = |(name, size): (String, u64)| Some((name.strip_prefix(&prefix)?.into(), size));
         let sizes = listing.into_iter().filter_map(within).collect();
-        let mut packed = Packed { container, prefix, sizes, respelt: BTreeMap::new(), limit };
+        let mut packed = Packed { container, prefix, sizes, respelt: SortedMap::new(), limit };
         packed.undo_finder();
         names::check(packed.sizes.keys().map(String::as_str)).map_err(refuse)?;
         Ok(packed)
@@ -103,7 +103,7 @@ impl Packed {
         };
         self.sizes.retain(|name, _| listed.contains_key(name) || !is_finders(name));
         let unlisted = self.sizes.keys().filter(|name| !listed.contains_key(*name));
-        let mut unlisted: BTreeMap<String, String> =
+        let mut unlisted: SortedMap<String, String> =
             unlisted.map(|name| (name.nfc().collect(), name.clone())).collect();
         for name in listed.into_keys() {
             if !self.sizes.contains_key(&name)

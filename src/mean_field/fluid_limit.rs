@@ -3,10 +3,10 @@
 //! Gauss–Jordan elimination on the events' steps finds the conserved totals. A step that depends on
 //! the state is only sampled, so one that differs in a small region alone could go unnoticed.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 
 use super::linear_jump::{LinearJump, Steps};
+use crate::collections::SortedMap;
 use crate::expr::{Formula, Interval, Term};
 use crate::model::{Event, Law, Process};
 use crate::numeric::dense::{Matrix, max_abs};
@@ -40,7 +40,7 @@ pub struct FluidLimit {
     /// The events that can move a coordinate, with rates and steps in coordinates.
     pub events: Vec<Event>,
     /// The true jumps of those that draw them, by name. Their steps in `events` are the means.
-    pub random_jumps: BTreeMap<String, LinearJump>,
+    pub random_jumps: SortedMap<String, LinearJump>,
     /// The count of every species, a linear function of the coordinates.
     counts: Vec<Formula>,
 }
@@ -121,7 +121,7 @@ impl FluidLimit {
         };
         let counts: Vec<_> = (0..state.len()).map(count).collect();
         let coordinate = |species: usize| free.iter().position(|&s| s == species);
-        let mut random_jumps = BTreeMap::new();
+        let mut random_jumps = SortedMap::new();
         let events = events.into_iter().filter_map(|Event { name, rate, change }| {
             let step = |(species, step): &(usize, Formula)| {
                 Some((coordinate(*species)?, compose(step, &counts)))
@@ -274,7 +274,7 @@ pub fn live_events(process: &Process, state: &[f64]) -> Vec<Event> {
 }
 
 /// The linear random jumps of the live `events`, without the draws that are always 0.
-fn live_jumps(process: &Process, events: &[Event], state: &[f64]) -> BTreeMap<String, LinearJump> {
+fn live_jumps(process: &Process, events: &[Event], state: &[f64]) -> SortedMap<String, LinearJump> {
     let mut values = vec![Term::Number(0.0); state.len()];
     let moved = events.iter().flat_map(|event| &event.change).map(|(species, _)| *species);
     for species in (0..state.len()).filter(|&s| state[s] > 0.0).chain(moved) {

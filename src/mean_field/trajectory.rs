@@ -3,13 +3,12 @@
 //! A trigger fires where its condition turns true along the solution, which is found by bisection
 //! within a step. What it sets is not rounded.
 
-use std::collections::BTreeMap;
-
 use super::error::describe_roughly;
 use super::flow::Fate;
 use super::forced_flow::{ForcedFlow, Node};
 use crate::cancel::Cancel;
 use crate::chain::is_due;
+use crate::collections::SortedMap;
 use crate::expr::Formula;
 use crate::model::{Fault, Forcing, Process, just_after};
 
@@ -48,7 +47,7 @@ pub fn trajectory(
     cancel: &Cancel,
 ) -> Result<Vec<Vec<f64>>, Unfollowed> {
     let process = &process.reading_all();
-    let steady = Forcing::new(BTreeMap::new(), start.len(), Vec::new(), None);
+    let steady = Forcing::new(SortedMap::new(), start.len(), Vec::new(), None);
     let (forcing, last) =
         (process.forcing.as_ref().unwrap_or(&steady), times.last().copied().unwrap_or(0.0));
     let alarms = Vec::from_iter(process.alarms()?.into_iter().filter_map(Formula::as_number));

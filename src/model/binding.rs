@@ -1,13 +1,12 @@
 //! From a model and the values of its parameters to a process.
 
-use std::collections::BTreeMap;
-
 use super::draw::RandomJump;
 use super::fault::Fault;
 use super::forcing::Forcing;
 use super::process::{Event, Process, Tally, Trigger};
 use super::rules::{EventRule, Model, SeriesRule, TIME};
 use super::series::TimeSeries;
+use crate::collections::SortedMap;
 use crate::expr::{Expr, Formula, Term};
 
 /// Counts from here on are not all whole numbers in f64.
@@ -104,7 +103,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
 
     fn by_species(
         &self,
-        map: &BTreeMap<String, Expr>,
+        map: &SortedMap<String, Expr>,
         further: &[&str],
     ) -> Result<Vec<(usize, Formula)>, Fault> {
         let entry = |(name, expr): (&String, &Expr)| {
@@ -118,7 +117,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
         let (model, species) = (self.model, self.species.len());
         let clocks =
             Vec::from_iter([TIME].into_iter().chain(model.series.keys().map(String::as_str)));
-        let mut forced = BTreeMap::new();
+        let mut forced = SortedMap::new();
         for (event, (name, rule)) in model.events.iter().enumerate() {
             let mut change = self.by_species(&rule.change, &drawn(rule))?;
             change.retain(|(_, step)| step.as_number() != Some(0.0));

@@ -3,9 +3,8 @@
 //! Each part of a rate that reads the time and no count is a *signal*. Signals are worked out once
 //! for a time, or bounded once for a span of time, whatever the number of states.
 
-use std::collections::BTreeMap;
-
 use super::series::TimeSeries;
+use crate::collections::SortedMap;
 use crate::expr::{Binary, Formula, Interval, Term};
 
 /// Signals that still change at this time are taken never to settle.
@@ -17,7 +16,7 @@ const SAMPLES: usize = 256;
 pub struct Forcing {
     pub period: Option<f64>,
     /// By event. The variables after the species are the signals.
-    pub rates: BTreeMap<usize, Formula>,
+    pub rates: SortedMap<usize, Formula>,
     /// In the time, and then the series.
     pub signals: Vec<Formula>,
     pub series: Vec<TimeSeries>,
@@ -27,14 +26,14 @@ pub struct Forcing {
 impl Forcing {
     /// From `rates` whose variables are so many species, then the time, and then the series.
     pub fn new(
-        rates: BTreeMap<usize, Formula>,
+        rates: SortedMap<usize, Formula>,
         species: usize,
         series: Vec<TimeSeries>,
         period: Option<f64>,
     ) -> Forcing {
         let mut forcing = Forcing {
             period,
-            rates: BTreeMap::new(),
+            rates: SortedMap::new(),
             signals: Vec::new(),
             series,
             ever: Vec::new(),

@@ -3,11 +3,10 @@
 //! A state is a slice of counts in the order of [`Process::species`]. The methods take counts as
 //! f64, which holds them exactly and is what formulas read.
 
-use std::collections::BTreeMap;
-
 use super::draw::RandomJump;
 use super::fault::Fault;
 use super::forcing::Forcing;
+use crate::collections::SortedMap;
 use crate::expr::{Binary, Formula, Term, format_number};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,10 +26,10 @@ pub struct Process {
     /// The true rates of the events that depend on time, if there are any.
     pub forcing: Option<Forcing>,
     /// The true steps of the events that draw them, by event.
-    pub random_jumps: BTreeMap<usize, RandomJump>,
+    pub random_jumps: SortedMap<usize, RandomJump>,
     pub tallies: Vec<Tally>,
     /// The time of the first pulse, for the periodic events that state it.
-    pub first_pulses: BTreeMap<usize, f64>,
+    pub first_pulses: SortedMap<usize, f64>,
 }
 
 /// A running total that no rate or condition reads.
@@ -40,8 +39,8 @@ pub struct Tally {
     /// The rate at which it grows by itself.
     pub rate: Formula,
     /// What each event adds, from the state before it and then its draws; and each trigger.
-    pub by_event: BTreeMap<usize, Formula>,
-    pub by_trigger: BTreeMap<usize, Formula>,
+    pub by_event: SortedMap<usize, Formula>,
+    pub by_trigger: SortedMap<usize, Formula>,
 }
 
 /// An event as the mean field sees it: a rate that depends on time has its average, and a step that

@@ -1,10 +1,11 @@
 //! What a model says, with its parameters still named.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
 use super::draw::Law;
+use crate::collections::SortedMap;
 use crate::expr::Expr;
 
 /// The name of the clock in a rate or a trigger's condition.
@@ -14,14 +15,14 @@ pub const TIME: &str = "time";
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Model {
     /// Initial counts, in terms of the parameters.
-    pub species: BTreeMap<String, Expr>,
+    pub species: SortedMap<String, Expr>,
     pub start: StartRule,
-    pub events: BTreeMap<String, EventRule>,
-    pub triggers: BTreeMap<String, TriggerRule>,
+    pub events: SortedMap<String, EventRule>,
+    pub triggers: SortedMap<String, TriggerRule>,
     /// The names that stand for several events, as `treatment_a` does, or for none.
-    pub event_groups: BTreeMap<String, Vec<String>>,
+    pub event_groups: SortedMap<String, Vec<String>>,
     /// Functions of the state that are reported beside the species.
-    pub observables: BTreeMap<String, Expr>,
+    pub observables: SortedMap<String, Expr>,
     pub extinct: Option<Expr>,
     /// The conditions that end a run in place of `extinct`. Of several that hold, the first counts.
     pub outcomes: Vec<(String, Expr)>,
@@ -29,12 +30,12 @@ pub struct Model {
     pub size: Option<Expr>,
     /// The time after which the rates repeat.
     pub period: Option<Expr>,
-    pub series: BTreeMap<String, SeriesRule>,
+    pub series: SortedMap<String, SeriesRule>,
     /// The rate at which each tally grows by itself. Events name it among the species that they
     /// change.
-    pub tallies: BTreeMap<String, Expr>,
+    pub tallies: SortedMap<String, Expr>,
     /// When periodic events first fire, as a stage gives it.
-    pub first_pulses: BTreeMap<String, Expr>,
+    pub first_pulses: SortedMap<String, Expr>,
 }
 
 /// A quantity that rates read by name, given at a list of times.
@@ -61,16 +62,16 @@ pub enum StartRule {
 #[derive(Clone, Debug, PartialEq)]
 pub struct EventRule {
     pub rate: Expr,
-    pub change: BTreeMap<String, Expr>,
+    pub change: SortedMap<String, Expr>,
     /// The random numbers that `change` reads by name.
-    pub draws: BTreeMap<String, Law<Expr>>,
+    pub draws: SortedMap<String, Law<Expr>>,
 }
 
 /// An event that happens whenever a condition on the state and [`TIME`] becomes true.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TriggerRule {
     pub when: Expr,
-    pub set: BTreeMap<String, Expr>,
+    pub set: SortedMap<String, Expr>,
     /// Whether it fires at time 0 if its condition holds already.
     pub fires_at_start: bool,
 }

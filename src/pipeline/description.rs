@@ -1,11 +1,11 @@
 //! A stage's model as it was written, for reports and locks.
 
-use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::Arc;
 
 use super::entries::{Entries, IndexSet};
 use super::file::{Amendments, Arrays, ModelFile, Templates};
+use crate::collections::SortedMap;
 use crate::expr::{Expr, Template, Term};
 use crate::formats::yaml::{ShortOrLong, Spanned};
 use crate::model::{EventRule, Model, StartRule, TriggerRule};
@@ -13,7 +13,7 @@ use crate::model::{EventRule, Model, StartRule, TriggerRule};
 /// A longer list is among the facts by its hash, which keeps the lock small.
 const MAX_LIST: usize = 60;
 
-type Texts = BTreeMap<String, String>;
+type Texts = SortedMap<String, String>;
 
 #[derive(Clone, Default)]
 pub struct Description {
@@ -26,7 +26,7 @@ pub struct Description {
     /// The `where` of each event that has one.
     pub filters: Texts,
     /// The hashes of files' values, by their labels among the facts.
-    tables: BTreeMap<String, blake3::Hash>,
+    tables: SortedMap<String, blake3::Hash>,
 }
 
 fn texts<'a, T: Display + 'a>(
@@ -35,7 +35,7 @@ fn texts<'a, T: Display + 'a>(
     map.into_iter().map(|(key, value)| (key.value.clone(), value.to_string())).collect()
 }
 
-fn formulas(map: &Templates) -> BTreeMap<String, Expr> {
+fn formulas(map: &Templates) -> SortedMap<String, Expr> {
     map.iter().map(|(key, template)| (key.value.clone(), template.as_written())).collect()
 }
 
@@ -53,7 +53,7 @@ impl Description {
         file: &ModelFile,
         stage: &Amendments,
         arrays: impl Iterator<Item = (&'a Spanned<String>, &'a Spanned<Entries>)>,
-        files: BTreeMap<String, blake3::Hash>,
+        files: SortedMap<String, blake3::Hash>,
     ) -> Description {
         let mut model = Model {
             observables: formulas(&file.observables),

@@ -1,12 +1,11 @@
 //! The keys of pipeline and model files. The doc comments here are the help that editors show.
 
-use std::collections::BTreeMap;
-
 use serde::Deserialize;
 
 use super::entries::{Entries, IndexSet};
 use super::law::WrittenLaw;
 use super::series::SeriesFile;
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Sources, refuse};
 use crate::expr::{Expr, Template};
 use crate::formats::yaml::{self, InOrder, Node, Numbers, OneOrMany, ShortOrLong, Spanned};
@@ -18,7 +17,7 @@ pub const FORMAT: u64 = 1;
 
 pub const MAX_FILE: u64 = 8 << 20;
 
-pub type Named<T> = BTreeMap<Spanned<String>, T>;
+pub type Named<T> = SortedMap<Spanned<String>, T>;
 pub type Expressions = Named<Spanned<Expr>>;
 pub type Templates = Named<Spanned<Template>>;
 pub type Arrays = Named<Spanned<Entries>>;

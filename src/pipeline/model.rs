@@ -1,6 +1,6 @@
 //! Finding, checking and amending the model of a stage.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 
@@ -11,6 +11,7 @@ use super::plain::{
 };
 use super::timing::Places;
 use super::variables::{Site, Variables, is_step_from};
+use crate::collections::SortedMap;
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::{Expr, Term, Unary, format_number, is_name};
 use crate::formats::encoding;
@@ -28,7 +29,7 @@ pub const BUILT_IN_MODELS: [(&str, &str); 2] = [
 /// How many variables `extinct` may read once its observables are written out.
 const MAX_VARIABLES: usize = 100_000;
 
-type Formulas = BTreeMap<String, Expr>;
+type Formulas = SortedMap<String, Expr>;
 
 /// A model with its default parameters, and where its parts were written.
 #[derive(Clone, Default)]
@@ -36,7 +37,7 @@ pub struct WrittenModel {
     pub model: Model,
     pub defaults: Expressions,
     /// Where each parameter is first read.
-    pub mentions: BTreeMap<String, Span>,
+    pub mentions: SortedMap<String, Span>,
     /// The parameters that an SBML file declares without a value.
     pub open: BTreeSet<String>,
     pub variables: Variables,
@@ -46,7 +47,7 @@ pub struct WrittenModel {
     /// What SBML gives as a real number, and must be a count.
     pub counts: Vec<Count>,
     /// Where each initial count was written, unless in SBML.
-    pub starts: BTreeMap<String, Span>,
+    pub starts: SortedMap<String, Span>,
 }
 
 pub enum ResolvedModel {
@@ -403,7 +404,7 @@ impl WrittenModel {
         for (tally, step) in added {
             change.insert(tally.value, self.expression(step, Site::Step(&drawn), sources));
         }
-        let mut laws = BTreeMap::new();
+        let mut laws = SortedMap::new();
         for (name, law) in draws {
             if !change.values().any(|step| step.variables().contains(&&name.value)) {
                 sources.report(unused_draw(&name));
@@ -444,7 +445,7 @@ impl WrittenModel {
                     format!("`{name}` follows from the counts, so it has no value yet here")
                 }
                 _ => {
-                    self.mentions.entry(name.clone()).or_insert(expr.span);
+                    self.mentions.get_or_insert(name.clone(), expr.span);
                     continue;
                 }
             };
@@ -463,7 +464,7 @@ impl WrittenModel {
     }
 
     fn by_species(&mut self, map: Assignments, site: Site, sources: &mut Sources) -> Formulas {
-        let mut checked = BTreeMap::new();
+        let mut checked = SortedMap::new();
         for (name, expr) in map {
             let expr = self.expression(expr, site, sources);
             if self.model.species.contains_key(&name.value) {

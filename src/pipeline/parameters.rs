@@ -1,6 +1,6 @@
 //! The value of every parameter at every point of a sweep.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
@@ -8,6 +8,7 @@ use super::file::Grid;
 use super::model::WrittenModel;
 use super::order::after_needs;
 use super::plain::parameter_in_time;
+use crate::collections::SortedMap;
 use crate::diagnostic::{Diagnostic, MAX_REPORTED, Sources, Span};
 use crate::expr::{Expr, constant, format_number};
 use crate::formats::yaml::Spanned;
@@ -22,7 +23,7 @@ pub struct Parameters<'a> {
     /// The names that count as used, whatever reads them.
     pub declared: BTreeSet<String>,
     /// The model's defaults, under the pipeline's `params`, under the stage's.
-    pub definitions: BTreeMap<&'a str, &'a Spanned<Expr>>,
+    pub definitions: SortedMap<&'a str, &'a Spanned<Expr>>,
     pub grids: &'a [Grid],
     /// The axes of the stage's whole sweep, of which the grids may be a part, in the order by
     /// which the points are sorted.

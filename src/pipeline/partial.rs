@@ -128,7 +128,7 @@ impl<'a> PartialStage<'a> {
         }
         let mut layout = union::of(&layouts);
         self.absent = layouts.iter().map(|own| union::absent(&layout, own)).collect();
-        for (table, shape) in &mut layout.0 {
+        for (table, shape) in layout.0.iter_mut() {
             add_parameters(table, shape, sweep, &mut check);
             shape.is_sampled = kind.seeded;
             // Nor is it known yet which parameters such a table will set.

@@ -1,9 +1,8 @@
 //! A model with only ordinary names: as it was written, or as its groups were expanded.
 
-use std::collections::BTreeMap;
-
 use super::entries::Entries;
 use super::file::{Amendments, Arrays, Expressions, ModelFile};
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Diagnostic, Sources, Span, refuse};
 use crate::expr::{Expr, Symbol, Template};
 use crate::formats::yaml::{ShortOrLong, Spanned};
@@ -20,7 +19,7 @@ pub struct PlainModel {
     pub species: Spanned<Assignments>,
     pub events: Vec<PlainEvent>,
     /// The names that stand for several events, or none.
-    pub event_groups: BTreeMap<String, Vec<String>>,
+    pub event_groups: SortedMap<String, Vec<String>>,
     pub observables: Assignments,
     pub tallies: Assignments,
     pub series: Vec<PlainSeries>,
@@ -146,7 +145,7 @@ impl PlainModel {
             params: params?.into_iter().collect(),
             species: file.species.with(species?),
             events,
-            event_groups: BTreeMap::new(),
+            event_groups: SortedMap::new(),
         })
     }
 }

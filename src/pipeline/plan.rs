@@ -1,6 +1,6 @@
 //! Reading the stages of one pipeline, ordering them, and checking each against its inputs.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::file::{About, Setting};
@@ -10,6 +10,7 @@ use super::planned::{Context, name_of};
 use super::rows::Given;
 use super::scope::Scope;
 use super::{Overrides, Pipeline};
+use crate::collections::SortedMap;
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::formats::yaml::{self, Node, Value};
 use crate::stages::{Input, Layout, Shapes};
@@ -147,7 +148,7 @@ fn order_stages(stages: &[PartialStage], sources: &mut Sources) -> Vec<usize> {
 }
 
 fn input_shapes(reader: &PartialStage, stages: &[PartialStage], sources: &mut Sources) -> Shapes {
-    let mut shapes = BTreeMap::new();
+    let mut shapes = SortedMap::new();
     for input in reader.inputs() {
         let Some(source) = stages.iter().find(|stage| stage.name == input.stage()) else {
             let others = stages.iter().map(|stage| stage.name).filter(|name| *name != reader.name);

@@ -1,9 +1,8 @@
 //! The mistakes in a period, a series or a first pulse that show only at the parameters' values.
 
-use std::collections::BTreeMap;
-
 use itertools::Itertools;
 
+use crate::collections::SortedMap;
 use crate::diagnostic::{Sources, Span};
 use crate::model::{Fault, Model};
 use crate::stages::some_processes;
@@ -13,8 +12,8 @@ use crate::table::Table;
 #[derive(Clone, Default)]
 pub struct Places {
     pub period: Span,
-    pub series: BTreeMap<String, Span>,
-    pub first_pulses: BTreeMap<String, Span>,
+    pub series: SortedMap<String, Span>,
+    pub first_pulses: SortedMap<String, Span>,
 }
 
 impl Places {

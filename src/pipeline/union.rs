@@ -3,12 +3,13 @@
 //! A task stores only its own columns, so that its result does not depend on the other points.
 //! The stage's tables have the columns of all, with nulls where a point has none.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
+use crate::collections::SortedMap;
 use crate::stages::{Layout, Shape};
 
 /// For each table, the columns that some points lack.
-pub type AbsentColumns = BTreeMap<String, HashSet<String>>;
+pub type AbsentColumns = SortedMap<String, HashSet<String>>;
 
 fn columns(shape: &Shape) -> &[String] {
     shape.columns.as_deref().unwrap_or_default()

@@ -1,7 +1,6 @@
 //! The time, series, tallies and drawn numbers: the names that they take, and who may read them.
 
-use std::collections::BTreeMap;
-
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Diagnostic, Sources, Span, refuse};
 use crate::expr::{Binary, Expr, Term};
 use crate::formats::yaml::Spanned;
@@ -60,7 +59,7 @@ impl Role {
 }
 
 #[derive(Clone, Default)]
-pub struct Variables(BTreeMap<String, (Role, Span)>);
+pub struct Variables(SortedMap<String, (Role, Span)>);
 
 impl Variables {
     pub fn new<'a>(

@@ -1,10 +1,11 @@
 //! The model at some of a stage's points. A swept count of groups gives a stage several.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use blake3::{Hash, Hasher};
 
+use crate::collections::SortedMap;
 use crate::diagnostic::Span;
 use crate::expr::{Expr, Formula, Term, format_number};
 use crate::model::{EventRule, Law, Model};
@@ -19,7 +20,7 @@ pub struct Variant {
     /// The formulas of the parameters, which say what they are at other points.
     pub definitions: String,
     /// Where each initial count was written, unless in SBML.
-    pub(super) starts: BTreeMap<String, Span>,
+    pub(super) starts: SortedMap<String, Span>,
     /// The parameters that the model reads.
     pub(super) read: BTreeSet<String>,
     /// For a model that was expanded. Only keys need them, so a mere check is spared the work.

@@ -1,9 +1,8 @@
 //! The models that a pipeline's stages ran, as tables of events.
 
-use std::collections::BTreeMap;
-
 use super::html::{Html, html, term};
 use super::section::Section;
+use crate::collections::SortedMap;
 use crate::expr::Expr;
 use crate::model::{EventRule, StartRule};
 use crate::pipeline::Description;
@@ -84,9 +83,9 @@ impl Section<'_> {
 
     /// A fact of a model. If stages differ in it, each value says which have it.
     fn fact(&self, name: &str, uses: &[Use], of: impl Fn(&Description) -> Option<String>) -> Html {
-        let mut values: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+        let mut values: SortedMap<String, Vec<usize>> = SortedMap::new();
         for (stage, value) in uses.iter().filter_map(|(stage, model)| Some((*stage, of(model)?))) {
-            values.entry(value).or_default().push(stage);
+            values.get_or_default(value).push(stage);
         }
         let entry = |(value, stages): (&String, &Vec<usize>)| match values.len() {
             1 => term(name, value),
@@ -96,7 +95,7 @@ impl Section<'_> {
     }
 }
 
-fn list(map: &BTreeMap<String, impl ToString>, between: &str) -> String {
+fn list(map: &SortedMap<String, impl ToString>, between: &str) -> String {
     let entry = |(name, value): (&String, String)| match value.starts_with('[') {
         true => format!("{name}{between}{}", shortened(&value, MAX_LIST)),
         false => format!("{name}{between}{value}"),
@@ -104,12 +103,12 @@ fn list(map: &BTreeMap<String, impl ToString>, between: &str) -> String {
     Vec::from_iter(map.iter().map(|(name, value)| (name, value.to_string())).map(entry)).join(", ")
 }
 
-fn listed(map: &BTreeMap<String, impl ToString>, between: &str) -> Option<String> {
+fn listed(map: &SortedMap<String, impl ToString>, between: &str) -> Option<String> {
     (!map.is_empty()).then(|| list(map, between))
 }
 
 /// `burden grows at the rate I, doses changes only with events`.
-fn tallies(rates: &BTreeMap<String, Expr>) -> Option<String> {
+fn tallies(rates: &SortedMap<String, Expr>) -> Option<String> {
     let growth = |(name, rate): (&String, &Expr)| match rate.as_number() == Some(0.0) {
         true => format!("{name} changes only with events"),
         false => format!("{name} grows at the rate {rate}"),
@@ -124,7 +123,7 @@ fn effect(event: &EventRule) -> String {
 }
 
 /// `I: +1, S: -1`.
-fn changes(map: &BTreeMap<String, Expr>) -> String {
+fn changes(map: &SortedMap<String, Expr>) -> String {
     let sign = |step: &Expr| if step.as_number().is_some_and(|x| x > 0.0) { "+" } else { "" };
     Vec::from_iter(map.iter().map(|(name, step)| format!("{name}: {}{step}", sign(step))))
         .join(", ")

@@ -1,12 +1,13 @@
 //! `sispipe.lock`: what each published stage was made from, and the hashes of what it made.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::path::Path;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::product::Product;
+use crate::collections::SortedMap;
 use crate::error::{Error, Result};
 use crate::expr::format_number;
 use crate::formats::encoding;
@@ -25,14 +26,14 @@ pub struct Lock {
     pub format: u64,
     /// The version of sispipe that wrote it.
     pub sispipe: String,
-    pub stages: BTreeMap<String, LockedStage>,
+    pub stages: SortedMap<String, LockedStage>,
     /// For each stage that failed at some points, the files with the rows of the others.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub partial: BTreeMap<String, Files>,
+    #[serde(default, skip_serializing_if = "SortedMap::is_empty")]
+    pub partial: SortedMap<String, Files>,
 }
 
 /// The BLAKE3 hash of each file's bytes.
-pub type Files = BTreeMap<String, String>;
+pub type Files = SortedMap<String, String>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LockedStage {
@@ -45,12 +46,12 @@ pub struct LockedStage {
     pub overrides: Overrides,
     pub tasks: usize,
     /// The facts behind its keys.
-    pub recipe: BTreeMap<String, String>,
+    pub recipe: SortedMap<String, String>,
     /// The values that each parameter takes.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub params: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "SortedMap::is_empty")]
+    pub params: SortedMap<String, String>,
     /// By `STAGE` or `STAGE.DETAIL`.
-    pub tables: BTreeMap<String, LockedTable>,
+    pub tables: SortedMap<String, LockedTable>,
     pub files: Files,
 }
 
@@ -93,7 +94,7 @@ impl Lock {
     }
 
     /// The hash of every file that it lists.
-    pub fn files(&self) -> BTreeMap<&str, &str> {
+    pub fn files(&self) -> SortedMap<&str, &str> {
         let all = self.stages.values().map(|stage| &stage.files).chain(self.partial.values());
         all.flatten().map(|(name, hash)| (&**name, &**hash)).collect()
     }
@@ -139,7 +140,7 @@ impl LockedStage {
             recipe: product.recipe.facts.clone(),
             params: parameter_values(product.planned),
             tables: product.tables().into_iter().map(table).collect(),
-            files: BTreeMap::new(),
+            files: SortedMap::new(),
         }
     }
 }
@@ -157,8 +158,8 @@ pub fn stem(planned: &PlannedStage, name: &str) -> String {
     if name.is_empty() { planned.name.clone() } else { format!("{}.{name}", planned.name) }
 }
 
-pub fn parameter_values(planned: &PlannedStage) -> BTreeMap<String, String> {
-    let Some(Sweep { points, .. }) = &planned.sweep else { return BTreeMap::new() };
+pub fn parameter_values(planned: &PlannedStage) -> SortedMap<String, String> {
+    let Some(Sweep { points, .. }) = &planned.sweep else { return SortedMap::new() };
     let describe = |name: &str| {
         let values = points.numbers(name).dedup().sorted_by(f64::total_cmp).dedup().collect_vec();
         match values[..] {

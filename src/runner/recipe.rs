@@ -1,11 +1,12 @@
 //! All that can change a stage's results. The same facts give its keys and explain its reruns.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use blake3::{Hash, Hasher};
 use itertools::Itertools;
 use serde_json::Value;
 
+use crate::collections::SortedMap;
 use crate::expr::format_number;
 use crate::pipeline::{ModelHashes, PlannedStage, Sweep};
 use crate::stages::Input;
@@ -18,7 +19,7 @@ pub const TABLE: &str = "table ";
 pub const VERSION: &str = "algorithm_version";
 
 /// Texts by their labels.
-pub type Facts = BTreeMap<String, String>;
+pub type Facts = SortedMap<String, String>;
 
 pub struct Recipe<'a> {
     /// What all of the stage's tasks share, by label. A point adds the values of its parameters.
@@ -38,7 +39,7 @@ pub struct Recipe<'a> {
 impl<'a> Recipe<'a> {
     /// `content` gives the hash of an input, from its text.
     pub fn new(planned: &'a PlannedStage, content: &dyn Fn(&str) -> Hash) -> Recipe<'a> {
-        let mut facts = BTreeMap::new();
+        let mut facts = SortedMap::new();
         flatten("", &planned.stage.options(), content, &mut facts);
         facts.insert("kind".into(), planned.kind.name.into());
         facts.insert(VERSION.into(), planned.version().to_string());

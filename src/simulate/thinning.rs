@@ -32,7 +32,7 @@ pub struct Thinning<'a> {
 
 impl<'a> Thinning<'a> {
     pub fn new(forcing: &'a Forcing) -> Self {
-        let events = forcing.rates.last_key_value().map_or(0, |(event, _)| event + 1);
+        let events = forcing.rates.keys().next_back().map_or(0, |event| event + 1);
         let (length, bounds) = (forcing.period.unwrap_or(1.0), vec![Interval::point(0.0); events]);
         Thinning { forcing, end: 0.0, length, rejections: 0, signals: Vec::new(), bounds }
     }

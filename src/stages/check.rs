@@ -1,10 +1,11 @@
 //! What a stage may consult, and must declare, before any work starts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::{ColumnSpec, Input};
+use crate::collections::SortedMap;
 use crate::diagnostic::{Diagnostic, SourceFile, Sources, Span};
 use crate::expr::{Expr, constant};
 use crate::formats::yaml::{Node, Spanned};
@@ -34,7 +35,7 @@ pub struct Shape {
     /// `None` if only running the stage can tell.
     pub columns: Option<Vec<String>>,
     /// Those of the columns' types that are known.
-    pub types: BTreeMap<String, Type>,
+    pub types: SortedMap<String, Type>,
     /// The parameters that tell its points apart. Empty for a table that comes from no sweep.
     pub swept: Vec<String>,
     /// Every parameter at each point. A main table begins with these columns, row for row. It
@@ -58,7 +59,7 @@ impl Shape {
     }
 
     /// The types of some columns, for a table that passes them on.
-    pub fn types_of(&self, columns: &[&str]) -> BTreeMap<String, Type> {
+    pub fn types_of(&self, columns: &[&str]) -> SortedMap<String, Type> {
         let known = self.types.iter().filter(|(name, _)| columns.contains(&name.as_str()));
         known.map(|(name, kind)| (name.clone(), *kind)).collect()
     }
@@ -87,7 +88,7 @@ impl Shape {
 }
 
 /// Tables by their names.
-pub type Shapes = BTreeMap<String, Shape>;
+pub type Shapes = SortedMap<String, Shape>;
 
 /// The tables that a stage will make, by name; the main table's name is empty.
 ///

@@ -1,12 +1,12 @@
 //! `kind: sample`: seeded draws of parameters, for the `points` of other stages.
 
-use std::collections::BTreeMap;
 use std::f64::consts::SQRT_2;
 
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
+use crate::collections::SortedMap;
 use crate::expr::is_name;
 use crate::formats::yaml::Spanned;
 use crate::numeric::random::{SOBOL_LIMITS, Streams, sobol, uniform};
@@ -28,7 +28,7 @@ pub struct Sample {
     #[serde(default)]
     design: Design,
     /// The distribution of each parameter, as in `R0: { uniform: [1.2, 1.8] }`.
-    params: BTreeMap<Spanned<String>, Spanned<Marginal>>,
+    params: SortedMap<Spanned<String>, Spanned<Marginal>>,
     /// That at the top if left out.
     seed: Option<u64>,
     #[serde(skip)]

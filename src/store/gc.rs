@@ -4,7 +4,7 @@
 //! the packs that nothing lists then go. Only after that are packs rewritten without their dead
 //! rows.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::time::{Duration, SystemTime};
 
@@ -17,6 +17,7 @@ use super::backend::{Backend, Object, Section, nanoseconds};
 use super::pack::{self, Packs};
 use super::record::{Key, Location, Record};
 use super::rewrite::{self, Dated, Listing};
+use crate::collections::SortedMap;
 use crate::files::ABANDONED;
 use crate::table::{Table, read_parquet};
 
@@ -178,11 +179,11 @@ impl<'a> Inventory<'a> {
             _ => unused_for.and_then(|age| SystemTime::now().checked_sub(age)).map(nanoseconds),
         };
         if let Some(most) = max_bytes {
-            let mut by_use = BTreeMap::<u64, f64>::new();
+            let mut by_use = SortedMap::<u64, f64>::new();
             for (dated, share) in
                 self.records().zip(self.shares()).filter(|(dated, _)| !is_needed(dated))
             {
-                *by_use.entry(self.last_use(dated)).or_default() += share;
+                *by_use.get_or_default(self.last_use(dated)) += share;
             }
             let mut excess = self.size().bytes as f64 - *most as f64;
             for (time, bytes) in by_use {

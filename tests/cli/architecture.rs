@@ -5,6 +5,7 @@ use std::path::Path;
 
 /// From the bottom up. A module may import only those of the lines before its own.
 const LAYERS: &[&str] = &[
+    "collections",
     "cancel error numeric",
     "expr files memory",
     "memo model text",

@@ -4,13 +4,12 @@
 //! often either happens. But `reversible` is the default of Level 2, so many reactions carry it
 //! whose law has no backward part.
 
-use std::collections::BTreeMap;
-
+use crate::collections::SortedMap;
 use crate::expr::{Binary, Expr, Term, Unary};
 
 pub struct Direction<'a> {
-    pub species: &'a BTreeMap<String, Expr>,
-    pub change: &'a BTreeMap<String, Expr>,
+    pub species: &'a SortedMap<String, Expr>,
+    pub change: &'a SortedMap<String, Expr>,
 }
 
 impl Direction<'_> {

@@ -3,22 +3,21 @@
 //! From here on, ids are our names and a species is its amount: where the file means a
 //! concentration, the formula divides or multiplies by the size of the compartment.
 
-use std::collections::BTreeMap;
-
 use super::formulas::{Budget, variable};
 use super::mathml::{MathMl, Symbols};
 use super::names::{SbmlNames, is_id};
 use super::xml::XmlElement;
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
 
 /// Formulas by the name that each is for.
-type Assignments = BTreeMap<String, Spanned<Expr>>;
+type Assignments = SortedMap<String, Spanned<Expr>>;
 
 pub struct Document {
     pub span: Span,
-    pub quantities: BTreeMap<String, Quantity>,
+    pub quantities: SortedMap<String, Quantity>,
     pub reactions: Vec<Reaction>,
     pub events: Vec<SbmlEvent>,
     pub names: SbmlNames,
@@ -76,9 +75,9 @@ struct Declared<'a> {
 struct ModelReader<'a> {
     level: u8,
     model: &'a XmlElement,
-    declared: BTreeMap<&'a str, Declared<'a>>,
+    declared: SortedMap<&'a str, Declared<'a>>,
     symbols: Symbols,
-    quantities: BTreeMap<String, Quantity>,
+    quantities: SortedMap<String, Quantity>,
     names: SbmlNames,
     math: MathMl<'a>,
 }
@@ -97,9 +96,9 @@ pub fn read(model: &XmlElement, level: u8, reserved: &[&str]) -> Checked<Documen
     let mut reader = ModelReader {
         level,
         model,
-        declared: BTreeMap::new(),
+        declared: SortedMap::new(),
         symbols: Symbols::new(),
-        quantities: BTreeMap::new(),
+        quantities: SortedMap::new(),
         names: SbmlNames::new(ids.into_keys(), reserved),
         math: MathMl::new(functions)?,
     };
@@ -121,8 +120,8 @@ fn participants(reaction: &XmlElement) -> impl Iterator<Item = (&XmlElement, f64
 
 fn unique_ids<'a>(
     elements: impl Iterator<Item = &'a XmlElement>,
-) -> Checked<BTreeMap<&'a str, Span>> {
-    let mut ids = BTreeMap::new();
+) -> Checked<SortedMap<&'a str, Span>> {
+    let mut ids = SortedMap::new();
     for element in elements {
         let Some(id) = element.attribute("id") else { continue };
         if !is_id(id) {
@@ -245,7 +244,7 @@ impl<'a> ModelReader<'a> {
         assignments: &'a [XmlElement],
         attribute: &str,
     ) -> Checked<Assignments> {
-        let mut values = BTreeMap::new();
+        let mut values = SortedMap::new();
         for assignment in assignments {
             let (name, formula) = self.assignment(assignment, attribute)?;
             if values.insert(name, formula).is_some() {
@@ -270,7 +269,7 @@ impl<'a> ModelReader<'a> {
         let rate = self.math.read(law, &[&locals, &self.symbols])?;
         let name = self.declared[id].name.clone();
         self.quantity(&name).rule = Some(rate.clone());
-        let mut change: Assignments = BTreeMap::new();
+        let mut change: Assignments = SortedMap::new();
         for (reference, sign) in participants(reaction) {
             let Some((species, step)) = self.step(reference)? else { continue };
             let before = change.remove(&species).map_or(Term::Number(0.0), |step| step.value);

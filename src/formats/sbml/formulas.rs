@@ -3,8 +3,7 @@
 //! Functions and rules are written out wherever they are used, so a short file can stand for a
 //! formula of astronomical size. Every step that builds one is paid for from a [`Budget`].
 
-use std::collections::BTreeMap;
-
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 
@@ -41,7 +40,7 @@ impl Budget {
     pub fn inline(
         &mut self,
         formula: &Expr,
-        meanings: &BTreeMap<String, Expr>,
+        meanings: &SortedMap<String, Expr>,
         span: Span,
     ) -> Checked<Expr> {
         let before = self.0;

@@ -1,10 +1,10 @@
 //! MathML to expressions, with function definitions written out.
 
-use std::collections::BTreeMap;
 use std::f64::consts::{E, PI};
 
 use super::formulas::{Budget, MAX_DEPTH, only_if, too_large, variable};
 use super::xml::XmlElement;
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Diagnostic, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
@@ -15,11 +15,11 @@ const AVOGADRO: f64 = 6.02214179e23;
 const SYMBOLS: &str = "http://www.sbml.org/sbml/symbols/";
 
 /// What each id stands for.
-pub type Symbols = BTreeMap<String, Expr>;
+pub type Symbols = SortedMap<String, Expr>;
 
 pub struct MathMl<'a> {
     /// The `functionDefinition` of each id.
-    functions: BTreeMap<&'a str, &'a XmlElement>,
+    functions: SortedMap<&'a str, &'a XmlElement>,
     /// The functions that are being written out.
     calls: Vec<&'a str>,
     depth: usize,

@@ -4,11 +4,12 @@
 //! counts: of which event last gave it a constant, and of how often each other event has since
 //! added to it or scaled it. Those counts join the species.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::document::SbmlEvent;
 use super::formulas::{Budget, only_if, variable};
 use super::names::SbmlNames;
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
@@ -20,7 +21,7 @@ const MAX_STEPS: usize = 100;
 pub struct Switched {
     pub value: Expr,
     /// The initial value of each count.
-    pub counts: BTreeMap<String, Expr>,
+    pub counts: SortedMap<String, Expr>,
 }
 
 /// What an assignment does to a parameter, by a constant.
@@ -48,7 +49,7 @@ impl Switching<'_> {
         let Some(changes) = changes.filter(|changes| commute(changes)) else {
             return self.as_count(name, setters);
         };
-        let (mut value, mut counts) = (variable(name), BTreeMap::new());
+        let (mut value, mut counts) = (variable(name), SortedMap::new());
         let mut count = |wanted: String| {
             let count = self.names.fresh(wanted);
             counts.insert(count.clone(), Term::Number(0.0));
@@ -112,7 +113,10 @@ impl Switching<'_> {
             }
             event.set.insert(count.clone(), value);
         }
-        Ok(Switched { value: variable(&count), counts: [(count, variable(name))].into() })
+        Ok(Switched {
+            value: variable(&count),
+            counts: SortedMap::from_iter([(count, variable(name))]),
+        })
     }
 
     fn change(&self, name: &str, value: &Expr) -> Option<Change> {

@@ -4,7 +4,7 @@
 //! defined by its formula, so that a pipeline's value for one flows into the others. What follows
 //! a rule is written out wherever it is read.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use petgraph::algo::toposort;
 use petgraph::graph::DiGraph;
@@ -15,13 +15,14 @@ use super::formulas::{Budget, tidy, variable};
 use super::names::SbmlNames;
 use super::simultaneous;
 use super::switched::Switching;
+use crate::collections::SortedMap;
 use crate::diagnostic::{Checked, Diagnostic, Span, refuse};
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::Spanned;
 use crate::model::{EventRule, Model, TIME, TriggerRule};
 
 /// Formulas to put in place of names.
-type Meanings = BTreeMap<String, Expr>;
+type Meanings = SortedMap<String, Expr>;
 
 struct Translator {
     imported: ImportedModel,
@@ -32,7 +33,7 @@ struct Translator {
     always: Meanings,
     /// The time, the species, and the parameters that events set.
     varying: BTreeSet<String>,
-    reported: BTreeMap<String, Spanned<Expr>>,
+    reported: SortedMap<String, Spanned<Expr>>,
 }
 
 pub fn translate(document: Document) -> Checked<ImportedModel> {
@@ -40,10 +41,10 @@ pub fn translate(document: Document) -> Checked<ImportedModel> {
     let mut translator = Translator {
         imported: ImportedModel::default(),
         budget,
-        at_start: [(TIME.to_owned(), Term::Number(0.0))].into(),
+        at_start: Meanings::from_iter([(TIME.to_owned(), Term::Number(0.0))]),
         always: Meanings::new(),
         varying: [TIME.to_owned()].into(),
-        reported: BTreeMap::new(),
+        reported: SortedMap::new(),
     };
     for name in in_order(&quantities)? {
         translator.quantity(name, &quantities[name])?;
@@ -61,9 +62,9 @@ pub fn translate(document: Document) -> Checked<ImportedModel> {
 }
 
 /// Each name after those that its value is worked out from.
-fn in_order(quantities: &BTreeMap<String, Quantity>) -> Checked<Vec<&String>> {
+fn in_order(quantities: &SortedMap<String, Quantity>) -> Checked<Vec<&String>> {
     let mut graph = DiGraph::<&String, ()>::new();
-    let nodes: BTreeMap<_, _> =
+    let nodes: SortedMap<_, _> =
         quantities.keys().map(|name| (name, graph.add_node(name))).collect();
     for (name, quantity) in quantities {
         let read = quantity.definition().into_iter().flat_map(|formula| formula.variables());
@@ -173,7 +174,7 @@ impl Translator {
         let id = &reaction.id;
         let rate = self.written_out(&reaction.rate)?;
 
-        let mut change = BTreeMap::new();
+        let mut change = SortedMap::new();
         for (species, step) in &reaction.change {
             let step = self.written_out(step)?;
             let what = format!("the stoichiometry of `{species}` in reaction `{id}`");
@@ -198,7 +199,7 @@ impl Translator {
 
     fn event(&mut self, event: &mut SbmlEvent) -> Checked<()> {
         event.when = self.written_out(&event.when)?;
-        for (target, value) in &mut event.set {
+        for (target, value) in event.set.iter_mut() {
             *value = self.written_out(value)?;
             let what = format!("the value that event `{}` gives `{target}`", event.name);
             if reads_time(value) {
@@ -220,7 +221,7 @@ impl Translator {
     /// Turns the parameters that events set into functions of counts, and gives those functions.
     fn switch(
         &mut self,
-        quantities: &BTreeMap<String, Quantity>,
+        quantities: &SortedMap<String, Quantity>,
         events: &mut [SbmlEvent],
         names: &mut SbmlNames,
     ) -> Checked<Meanings> {
@@ -274,10 +275,10 @@ impl Translator {
 pub struct ImportedModel {
     pub model: Model,
     /// The parameters, with a value unless the file leaves it open.
-    pub parameters: BTreeMap<Spanned<String>, Option<Spanned<Expr>>>,
+    pub parameters: SortedMap<Spanned<String>, Option<Spanned<Expr>>>,
     pub counts: Vec<Count>,
     /// Where the condition of each trigger stands.
-    pub conditions: BTreeMap<String, Span>,
+    pub conditions: SortedMap<String, Span>,
     /// A species that the file measures in moles.
     pub in_moles: Option<String>,
 }

@@ -1,10 +1,12 @@
 //! What the building blocks of options look like in `schemas/`.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use super::values::{InOrder, OneOrMany, Spanned};
+use crate::collections::SortedMap;
 use crate::expr::Term;
 
 impl<T: JsonSchema> JsonSchema for Spanned<T> {
@@ -46,7 +48,7 @@ impl<T: JsonSchema> JsonSchema for InOrder<T> {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        generator.subschema_for::<std::collections::BTreeMap<String, T>>()
+        generator.subschema_for::<BTreeMap<String, T>>()
     }
 }
 
@@ -61,5 +63,19 @@ impl<V> JsonSchema for Term<V> {
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         json_schema!({ "type": ["number", "string"] })
+    }
+}
+
+impl<K: JsonSchema, V: JsonSchema> JsonSchema for SortedMap<K, V> {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        BTreeMap::<K, V>::schema_name()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        BTreeMap::<K, V>::json_schema(generator)
     }
 }

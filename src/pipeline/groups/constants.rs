@@ -6,6 +6,7 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 use super::stop::{Attempt, Stop, mistake};
+use crate::collections::SortedMap;
 use crate::diagnostic::Span;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{Numbers, Spanned};
@@ -35,7 +36,8 @@ pub fn split(grids: &[Grid], name: &str) -> impl Iterator<Item = Vec<Grid>> {
         let grids =
             grids.iter().filter(|grid| axis(grid, name).is_some_and(|a| a.contains(&value)));
         let mut grids = Vec::from_iter(grids.cloned());
-        let axes = grids.iter_mut().flatten().filter(|(axis, _)| axis.value == name);
+        let axes =
+            grids.iter_mut().flat_map(SortedMap::iter_mut).filter(|(axis, _)| axis.value == name);
         axes.for_each(|(_, values)| *values = Numbers(vec![value]));
         grids
     };

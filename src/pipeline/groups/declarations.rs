@@ -1,7 +1,7 @@
 //! All that a stage's model and parameters declare, with the formula or the values of each.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use itertools::Itertools;
@@ -12,6 +12,7 @@ use super::formula::{Array, Element, Mention, Resolved};
 use super::indices::{Index, Indices, Position};
 use super::names::{Context, Family, NameRole, Names};
 use super::stop::{Attempt, mistake};
+use crate::collections::SortedMap;
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::Term;
 use crate::formats::yaml::Spanned;
@@ -52,12 +53,12 @@ pub struct Scalar {
 pub struct Declarations<'a> {
     pub names: Names,
     /// By family: the arrays and the definitions, which are written out where they are read.
-    pub arrays: BTreeMap<usize, Array>,
-    pub scalars: BTreeMap<String, Scalar>,
+    pub arrays: SortedMap<usize, Array>,
+    pub scalars: SortedMap<String, Scalar>,
     /// The arrays in force, as they were written.
     pub written: Vec<Given<'a>>,
     /// The hash of the values of each array from a file, by its label among the facts.
-    pub files: BTreeMap<String, blake3::Hash>,
+    pub files: SortedMap<String, blake3::Hash>,
     /// The keys of `params` and the axes that stand for an array's elements, with its family.
     aliases: Vec<(&'a str, usize)>,
 }
@@ -170,8 +171,8 @@ impl<'a> Declarations<'a> {
         Ok(())
     }
 
-    fn declare_arrays(&mut self, stage: &GroupedStage<'a>) -> Attempt<BTreeMap<usize, Given<'a>>> {
-        let mut arrays: BTreeMap<usize, Given> = BTreeMap::new();
+    fn declare_arrays(&mut self, stage: &GroupedStage<'a>) -> Attempt<SortedMap<usize, Given<'a>>> {
+        let mut arrays: SortedMap<usize, Given> = SortedMap::new();
         for given in stage.given() {
             let family = self.names.family(given.key, NameRole::Parameter)?;
             if family.indices.is_empty() {
@@ -181,7 +182,7 @@ impl<'a> Declarations<'a> {
             let mut same = self.names.matches(given.key).into_iter().map(|element| element.family);
             let later = same.find(|other| arrays.get(other).is_some_and(|o| o.layer > given.layer));
             let number = later.map_or_else(|| self.names.declare(family), Ok)?;
-            arrays.entry(number).or_insert(given);
+            arrays.get_or_insert(number, given);
             self.aliases.push((given.key, number));
         }
         Ok(arrays)
@@ -191,7 +192,7 @@ impl<'a> Declarations<'a> {
     fn declare_scalars(
         &mut self,
         stage: &GroupedStage<'a>,
-        arrays: &BTreeMap<usize, Given>,
+        arrays: &SortedMap<usize, Given>,
     ) -> Attempt<Vec<Given<'a>>> {
         if let Some(key) = stage.swept.iter().find(|key| self.names.rank(key) > 0) {
             let message = format!("the array `{}` cannot be swept as a whole", key.value);

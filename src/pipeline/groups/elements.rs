@@ -1,7 +1,7 @@
 //! A model's species, events and observables, element by element.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::path::Path;
 
 use itertools::Itertools;
@@ -15,6 +15,7 @@ use super::indices::{Index, Position};
 use super::names::{Context, Family, NameRole, Names};
 use super::stop::{Attempt, clash, mistake};
 use super::writer::{Place, Writer};
+use crate::collections::SortedMap;
 use crate::diagnostic::{Sources, Span};
 use crate::expr::{Binary, Expr, Template, Term};
 use crate::formats::yaml::{ShortOrLong, Spanned};
@@ -31,7 +32,7 @@ pub struct Elements<'a> {
     names: &'a Names,
     sources: &'a mut Sources,
     /// The hash of the counts from each file, by their label among the facts.
-    pub files: BTreeMap<String, blake3::Hash>,
+    pub files: SortedMap<String, blake3::Hash>,
 }
 
 /// One key of `change` or `set`.
@@ -56,14 +57,14 @@ fn as_condition(template: &Template, expr: Expr) -> Expr {
 
 impl<'a> Elements<'a> {
     pub fn new(writer: &'a Writer, sources: &'a mut Sources) -> Elements<'a> {
-        Elements { writer, names: &writer.declarations.names, sources, files: BTreeMap::new() }
+        Elements { writer, names: &writer.declarations.names, sources, files: SortedMap::new() }
     }
 
     /// The model without its parameters.
     pub fn model(&mut self, stage: &GroupedStage) -> Attempt<PlainModel> {
         let (file, folder) = (stage.model, stage.layers[0].folder);
         let species = file.species.with(self.counts(&file.species, folder)?);
-        let (mut events, mut event_groups) = (Vec::new(), BTreeMap::new());
+        let (mut events, mut event_groups) = (Vec::new(), SortedMap::new());
         let (mut families, mut spans) = (Vec::new(), HashMap::new());
         for (key, event) in &file.events {
             let family = self.names.family(key, NameRole::Event)?;
@@ -83,7 +84,7 @@ impl<'a> Elements<'a> {
         // An event that was left out may still be named.
         let is_event = |name: &&String| families.iter().any(|f| self.names.is_element(name, f));
         for name in stage.mentioned.iter().filter(is_event) {
-            event_groups.entry(name.clone()).or_default();
+            event_groups.get_or_default(name.clone());
         }
         event_groups.retain(|name, _| !spans.contains_key(name));
         let observables = self.each_element(&file.observables, NameRole::Observable)?;
@@ -91,7 +92,7 @@ impl<'a> Elements<'a> {
         let series =
             forcing::expand(&file.forcing, self.writer, folder, &mut self.files, self.sources)?;
         let amendments = self.amendments(&file.amendments(), folder)?;
-        let params = BTreeMap::new();
+        let params = SortedMap::new();
         Ok(PlainModel {
             params,
             species,
@@ -146,7 +147,7 @@ impl<'a> Elements<'a> {
             written.iter().map(|(key, entries)| Ok((self.names.species(key)?, key, entries)));
         let mut keys = keys.collect::<Attempt<Vec<_>>>()?;
         keys.sort_by_key(|(species, ..)| Reverse(species.free_indices().len()));
-        let mut counts: BTreeMap<Spanned<String>, (Span, usize, Spanned<Expr>)> = BTreeMap::new();
+        let mut counts: SortedMap<Spanned<String>, (Span, usize, Spanned<Expr>)> = SortedMap::new();
         for (species, key, entries) in keys {
             let (names, indices) = (self.names, &species.free_indices());
             let stem = &names.families[species.family].stem;
@@ -183,7 +184,7 @@ impl<'a> Elements<'a> {
         written: impl IntoIterator<Item = (&'b Spanned<String>, &'b Spanned<Template>)>,
         role: NameRole,
     ) -> Attempt<Assignments> {
-        let mut all = BTreeMap::new();
+        let mut all = SortedMap::new();
         for (key, template) in written {
             let family = self.names.family(key, role)?;
             let context =

@@ -1,12 +1,12 @@
 //! A model's series, element by element, from lists or from a file.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::arrays::read_file;
 use super::names::{Context, Family, NameRole};
 use super::stop::{Attempt, mistake};
 use super::writer::{Place, Writer};
+use crate::collections::SortedMap;
 use crate::diagnostic::Sources;
 use crate::expr::{Template, Term};
 use crate::formats::tables::read_series;
@@ -25,7 +25,7 @@ pub fn expand(
     written: &Named<SeriesFile>,
     writer: &Writer,
     folder: &Path,
-    files: &mut BTreeMap<String, blake3::Hash>,
+    files: &mut SortedMap<String, blake3::Hash>,
     sources: &mut Sources,
 ) -> Attempt<Vec<PlainSeries>> {
     let mut all = Vec::new();

@@ -1,10 +1,11 @@
 //! A model's indices, and the sets of labels that they run over.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use itertools::Itertools;
 
 use super::stop::{Attempt, mistake};
+use crate::collections::SortedMap;
 use crate::diagnostic::Span;
 use crate::expr::{Expr, Term, format_number, is_name};
 use crate::formats::yaml::Spanned;
@@ -31,7 +32,7 @@ pub struct Indices {
     pub names: Vec<Spanned<String>>,
     /// For each index, the one that declares its set.
     owners: Vec<Index>,
-    sets: BTreeMap<Index, Set>,
+    sets: SortedMap<Index, Set>,
 }
 
 impl Set {
@@ -89,7 +90,7 @@ impl Indices {
         count: impl Fn(&Expr, Span) -> Attempt<f64>,
     ) -> Attempt<Indices> {
         let names = Vec::from_iter(written.keys().map(|name| name.as_str()));
-        let (mut aliases, mut sets) = (HashMap::new(), BTreeMap::new());
+        let (mut aliases, mut sets) = (HashMap::new(), SortedMap::new());
         for (index, (name, set)) in written.iter().enumerate() {
             if !is_name(name) || name.contains('_') || name.value == TIME {
                 let message = format!("`{}` cannot be an index", name.value);

@@ -3,7 +3,6 @@
 mod declare;
 mod process;
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
 use std::path::Path;
@@ -12,6 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Check, Failure, Input, Kind, Layout, Output, Stage, Task};
+use crate::collections::SortedMap;
 use crate::diagnostic::SourceFile;
 use crate::formats::tables::{self, DecimalMark, Dialect, Remarks};
 use crate::formats::yaml::{OneOrMany, ShortOrLong, Spanned};
@@ -30,7 +30,7 @@ pub struct Command {
     run: Spanned<OneOrMany<String>>,
     /// The tables that it reads: a list of stages, each written as `STAGE.csv` and
     /// `STAGE.parquet`, or a map from file names to stages.
-    inputs: Option<ShortOrLong<OneOrMany<Input>, BTreeMap<String, Input>>>,
+    inputs: Option<ShortOrLong<OneOrMany<Input>, SortedMap<String, Input>>>,
     /// The scripts and other files that it reads, relative to the pipeline.
     #[serde(default)]
     files: OneOrMany<Spanned<String>>,
@@ -43,8 +43,8 @@ pub struct Command {
 /// What the scratch folder starts with, by path within it.
 #[derive(Debug, Default)]
 struct Scratch {
-    tables: BTreeMap<String, Input>,
-    files: BTreeMap<String, Arc<SourceFile>>,
+    tables: SortedMap<String, Input>,
+    files: SortedMap<String, Arc<SourceFile>>,
     /// Arguments that name a file beside the pipeline which is not copied here.
     undeclared: Vec<String>,
 }
@@ -53,7 +53,7 @@ struct Scratch {
 impl Serialize for Command {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let hash = |file: &SourceFile| blake3::hash(&file.bytes).to_hex().to_string();
-        let files: BTreeMap<_, _> = self.folder.files.iter().map(|(n, f)| (n, hash(f))).collect();
+        let files: SortedMap<_, _> = self.folder.files.iter().map(|(n, f)| (n, hash(f))).collect();
         let options = serde_json::json!({
             "run": self.run,
             "inputs": self.folder.tables,

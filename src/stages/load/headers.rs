@@ -1,9 +1,8 @@
 //! From a file's headers to the names that the pipeline knows its columns by.
 
-use std::collections::BTreeMap;
-
 use itertools::Itertools;
 
+use crate::collections::SortedMap;
 use crate::diagnostic::Diagnostic;
 use crate::formats::tables::fold;
 use crate::formats::yaml::Spanned;
@@ -11,7 +10,7 @@ use crate::stages::Check;
 use crate::stages::measure::{MEAN_TIME, STD_ERROR};
 
 /// Each new name with the header that it replaces.
-pub type Renames = BTreeMap<String, Spanned<String>>;
+pub type Renames = SortedMap<String, Spanned<String>>;
 
 /// Applies `renames`, then gives each other header the pipeline's spelling of it, if there is one.
 pub fn names(headers: &[&str], renames: &Renames, check: &mut Check) -> Option<Vec<String>> {

@@ -3,12 +3,11 @@
 mod file;
 mod headers;
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize, Serializer};
 
 use self::file::{Outline, TableFile};
 use super::{Check, Failure, Kind, Layout, Output, Shape, Stage, Task};
+use crate::collections::SortedMap;
 use crate::diagnostic::Diagnostic;
 use crate::formats::encoding::NamedEncoding;
 use crate::formats::tables::{DecimalMark, Delimiter, Dialect, EmptyRows, is_listed};
@@ -31,7 +30,7 @@ pub struct Load {
     sheet: Option<String>,
     /// New names for columns, as `name: header in the file`.
     #[serde(default)]
-    columns: BTreeMap<String, Spanned<String>>,
+    columns: SortedMap<String, Spanned<String>>,
     /// Columns of dates. Formulas read them as days, and figures draw them by the calendar.
     #[serde(default)]
     dates: OneOrMany<String>,

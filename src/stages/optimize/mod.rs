@@ -2,7 +2,6 @@
 
 mod point;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -13,6 +12,7 @@ use super::rowwise::{check_condition, check_names, conjuncts};
 use super::{
     Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
+use crate::collections::SortedMap;
 use crate::expr::{Binary, Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::Table;
@@ -30,7 +30,7 @@ pub struct Optimize {
     /// The stage to evaluate.
     stage: Input,
     /// The least and the greatest value of each parameter.
-    over: BTreeMap<Spanned<String>, Spanned<Vec<f64>>>,
+    over: SortedMap<Spanned<String>, Spanned<Vec<f64>>>,
     /// An expression in that stage's columns.
     minimize: Option<Spanned<Expr>>,
     /// The same, to make as large as can be.

@@ -3,11 +3,11 @@
 //! Any that is finished may be saved at any time, so vector lanes never drain at the end of
 //! a batch, and a later run computes exactly those that are missing.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use crate::collections::SortedMap;
 use crate::expr::format_number;
 use crate::numeric::significant;
 use crate::simulate::WorkQueue;
@@ -54,7 +54,7 @@ impl Work<'_> {
     ) -> Result<Option<E>, Failure> {
         let threads = total(&missing).min(rayon::current_num_threads() as u64);
         let missing = missing.into_iter().flatten();
-        let shared = Mutex::new(Shared { missing, errors: BTreeMap::new() });
+        let shared = Mutex::new(Shared { missing, errors: SortedMap::new() });
         let run = || {
             let (shared, saved) = (&shared, Instant::now());
             let mut thread = WorkThread { work: self, shared, finished: Vec::new(), saved };
@@ -113,7 +113,7 @@ pub fn interrupted() -> Failure {
 struct Shared<E> {
     missing: std::iter::Flatten<std::vec::IntoIter<Range<u64>>>,
     /// The error of each number that failed. A failure to save comes first, under 0.
-    errors: BTreeMap<u64, Result<E, Failure>>,
+    errors: SortedMap<u64, Result<E, Failure>>,
 }
 
 struct WorkThread<'a, T, E> {
@@ -150,7 +150,7 @@ impl<T: Saved, E> WorkQueue<T, E> for WorkThread<'_, T, E> {
     }
 
     fn fail(&mut self, number: u64, error: E) {
-        self.shared.lock().unwrap().errors.entry(number).or_insert(Ok(error));
+        self.shared.lock().unwrap().errors.get_or_insert(number, Ok(error));
     }
 }
 
@@ -158,11 +158,11 @@ impl<T: Saved, E> WorkThread<'_, T, E> {
     fn save(&mut self) {
         let Work { task, count, block } = *self.work;
         task.host.advance(self.finished.len() as f64 / count as f64);
-        let mut blocks: BTreeMap<u64, Vec<T>> = BTreeMap::new();
-        self.finished.drain(..).for_each(|r| blocks.entry(r.number() / block).or_default().push(r));
+        let mut blocks: SortedMap<u64, Vec<T>> = SortedMap::new();
+        self.finished.drain(..).for_each(|r| blocks.get_or_default(r.number() / block).push(r));
         for (block, results) in blocks {
             if let Err(failure) = task.host.save(block, T::to_table(&results)) {
-                self.shared.lock().unwrap().errors.entry(0).or_insert(Err(failure));
+                self.shared.lock().unwrap().errors.get_or_insert(0, Err(failure));
             }
         }
         self.saved = Instant::now();
