@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
+use crate::collections::Sort;
 use crate::memo::Memos;
 use crate::text;
 
@@ -183,7 +184,7 @@ impl Sources {
     /// Each mistake as a message, in the order of the files.
     pub fn render(&self) -> Vec<String> {
         let mut sorted: Vec<_> = self.diagnostics.iter().collect();
-        sorted.sort_by_key(|diagnostic| diagnostic.span);
+        sorted.order_by_key(|diagnostic| diagnostic.span);
         sorted.into_iter().map(|diagnostic| self.render_one(diagnostic)).collect()
     }
 

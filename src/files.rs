@@ -8,6 +8,7 @@ use std::time::Duration;
 use blake3::Hash;
 use tempfile::{Builder, TempPath};
 
+use crate::collections::Sort;
 use crate::error::cannot;
 
 const DRAFT_PREFIX: &str = ".sispipe-draft-";
@@ -100,7 +101,7 @@ pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
         Err(error) => return Err(cannot("read", folder)(error)),
     };
-    paths.sort();
+    paths.order();
     Ok(paths)
 }
 

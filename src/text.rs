@@ -14,10 +14,14 @@ pub fn closest<'a, S: AsRef<str>>(name: &str, known: &'a [S]) -> Option<&'a str>
 /// "did you mean `x`?" if one of `known` is close to `name`, and otherwise a list of them.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
     let known = Vec::from_iter(known);
-    match closest(name, &known) {
+    suggest_among(name, &Vec::from_iter(known.iter().map(S::as_ref)))
+}
+
+fn suggest_among(name: &str, known: &[&str]) -> String {
+    match closest(name, known) {
         Some(best) => format!("did you mean `{best}`?"),
         None if known.is_empty() => "there are none to choose from".into(),
-        None => format!("expected one of {}", quoted(&known)),
+        None => format!("expected one of {}", quoted(known)),
     }
 }
 

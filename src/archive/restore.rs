@@ -7,6 +7,7 @@ use super::contents::Archive;
 use super::tasks::Importer;
 use super::{DESCRIPTION, METADATA, TASKS};
 use crate::cancel::Cancel;
+use crate::collections::Sort;
 use crate::error::{Error, Result, cannot};
 use crate::files;
 use crate::pipeline::MARKER;
@@ -52,7 +53,7 @@ fn fill(file: &Path, folder: &Path, limit: Option<u64>, cancel: &Cancel) -> Resu
     [DESCRIPTION, METADATA].iter().try_for_each(|name| files::remove(&draft.path().join(name)))?;
     // The marker goes first, so that no pipeline is ever there without it.
     let mut entries: Vec<PathBuf> = files::list(draft.path())?;
-    entries.sort_by_key(|path| !path.ends_with(MARKER));
+    entries.order_by_key(|path| !path.ends_with(MARKER));
     for entry in entries {
         let target = folder.join(entry.file_name().unwrap_or_default());
         fs::rename(&entry, &target).map_err(cannot("write", &target))?;

@@ -8,7 +8,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::contents::ArchiveDescription;
 use super::{DESCRIPTION, FORMAT, METADATA, REPORT, RESULTS, SCHEMAS, TASKS, names};
-use crate::collections::SortedMap;
+use crate::collections::{Sort, SortedMap};
 use crate::diagnostic::SourceFile;
 use crate::error::{Error, Result, cannot};
 use crate::formats::encoding;
@@ -164,7 +164,7 @@ impl<'a> Placement<'a> {
     /// Longer paths go first, since one may begin with another.
     fn rewrite(&self, text: &str) -> String {
         let mut replaced = Vec::from_iter(&self.replaced);
-        replaced.sort_by_key(|(written, _)| std::cmp::Reverse(written.len()));
+        replaced.order_by_key(|(written, _)| std::cmp::Reverse(written.len()));
         replaced.into_iter().fold(text.to_owned(), |text, (old, new)| text.replace(old, new))
     }
 

@@ -10,4 +10,4 @@ mod sort;
 
 pub use map::SortedMap;
 pub use parallel::{par_map, par_try_map};
-pub use sort::{Order, Ordered, sorted_indices};
+pub use sort::{Sort, Sorted, sorted_indices};

@@ -25,7 +25,7 @@ fn swaps(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<[usize
 }
 
 /// In place of `sort`, `sort_by` and `sort_by_key`, with the same results.
-pub trait Order<T> {
+pub trait Sort<T> {
     fn order_by(&mut self, compare: impl Fn(&T, &T) -> Ordering);
 
     fn order_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
@@ -40,7 +40,7 @@ pub trait Order<T> {
     }
 }
 
-impl<T> Order<T> for [T] {
+impl<T> Sort<T> for [T] {
     fn order_by(&mut self, compare: impl Fn(&T, &T) -> Ordering) {
         for [a, b] in swaps(self.len(), &|a, b| compare(&self[a], &self[b])) {
             self.swap(a, b);
@@ -49,7 +49,7 @@ impl<T> Order<T> for [T] {
 }
 
 /// In place of itertools' `sorted`, `sorted_by` and `sorted_by_key`.
-pub trait Ordered<T>: Iterator<Item = T> + Sized {
+pub trait Sorted<T>: Iterator<Item = T> + Sized {
     fn ordered_by(self, compare: impl Fn(&T, &T) -> Ordering) -> std::vec::IntoIter<T> {
         let mut items = Vec::from_iter(self);
         items.order_by(compare);
@@ -68,7 +68,7 @@ pub trait Ordered<T>: Iterator<Item = T> + Sized {
     }
 }
 
-impl<I: Iterator> Ordered<I::Item> for I {}
+impl<I: Iterator> Sorted<I::Item> for I {}
 
 #[cfg(test)]
 mod tests {

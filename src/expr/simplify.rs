@@ -50,7 +50,7 @@ impl<V> Term<V> {
     /// [`Term::substitute`], and whether a condition that has become constant decides the result.
     fn folded<W, E>(
         &self,
-        replace: &mut impl FnMut(&V) -> Result<Term<W>, E>,
+        replace: &mut dyn FnMut(&V) -> Result<Term<W>, E>,
     ) -> Result<(Term<W>, Guard), E> {
         let (term, guard) = match self {
             Term::Number(x) => (Term::Number(*x), Guard::None),

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use ttf_parser::{Face, GlyphId, RawFace, Tag, name_id};
 
 use super::error::DrawError;
+use crate::collections::Sort;
 
 pub const FAMILY: &str = "DejaVu Sans";
 
@@ -55,7 +56,7 @@ pub fn subset(characters: &BTreeSet<char>, italic: bool) -> Result<Vec<u8>, Draw
     let kept =
         [b"cvt ", b"fpgm", b"glyf", b"head", b"hhea", b"hmtx", b"loca", b"maxp", b"post", b"prep"];
     tables.extend(kept.into_iter().filter_map(|tag| copy(&outlines, tag)));
-    tables.sort();
+    tables.order();
     Ok(assemble(tables))
 }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Xyz;
 use super::geometry::{Xy, between};
 use super::scale::Scale;
+use crate::collections::Sort;
 
 /// z over all pairs of some x and y values, which need not be evenly spaced. NaN is a blank.
 pub struct Grid {
@@ -112,7 +113,7 @@ impl Grid {
         // Open lines are followed from an end; what is left after them is loops.
         let mut starts: Vec<(usize, CellSide)> =
             links.iter().map(|(&side, to)| (to.len(), side)).collect();
-        starts.sort_unstable();
+        starts.order();
         let mut lines = Vec::new();
         for (_, mut side) in starts {
             let mut line = vec![crossing(side)];

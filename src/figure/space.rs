@@ -6,6 +6,7 @@ use super::legend::Coverage;
 use super::scale::Scale;
 use super::ticks::Ticks;
 use super::{Color, Curve, Dash, Geom, Grid, Panel, Style, View, Xyz};
+use crate::collections::Sort;
 
 /// The height of the box against the sides of its floor.
 const HEIGHT: f64 = 0.9;
@@ -152,7 +153,7 @@ impl<'a> Space<'a> {
         let order = |facet: &[Xyz; 4]| {
             (self.nearness(&facet.map(|corner| with(corner, 2, 0.0))), self.nearness(facet))
         };
-        facets.sort_by(|(a, _), (b, _)| {
+        facets.order_by(|(a, _), (b, _)| {
             let (a, b) = (order(a), order(b));
             a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
         });
@@ -160,7 +161,7 @@ impl<'a> Space<'a> {
             let corners = facet.map(|corner| self.project(corner));
             canvas.polygon(&corners, color.blend(Color::WHITE, 0.5), 0.4, Some(color));
         }
-        curves.sort_by(|a, b| a.0.total_cmp(&b.0));
+        curves.order_by(|a, b| a.0.total_cmp(&b.0));
         for (_, points, curve, style) in &curves {
             self.curve(canvas, points, curve, style);
         }

@@ -1,5 +1,6 @@
 //! Which species are the infected, and the process without them.
 
+use crate::collections::Sort;
 use crate::expr::{Formula, Term};
 use crate::model::Process;
 
@@ -77,7 +78,7 @@ pub fn before_infection(
         .chunk_by(|a, b| a.event == b.event)
         .map(|steps| (steps, process.events[steps[0].event].rate.eval(present)))
         .collect::<Vec<_>>();
-    events.sort_by(|a, b| b.1.total_cmp(&a.1));
+    events.order_by(|a, b| b.1.total_cmp(&a.1));
     // Each class with the event that first leads to it, in the order in which they are reached.
     let mut ways: Vec<(&Flux, &[Flux])> = Vec::new();
     loop {

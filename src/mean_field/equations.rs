@@ -6,6 +6,7 @@
 
 use super::fluid_limit::{FluidLimit, compose, live_events, negligible};
 use super::thresholds::{Position, Threshold, gated};
+use crate::collections::Sort;
 use crate::expr::{Formula, Term};
 use crate::model::{Event, Forcing, Process};
 use crate::numeric::double_double::{DoubleDouble, Factors};
@@ -295,7 +296,7 @@ impl Linearisation {
         let mut noise = vec![0.0; self.counts.len()];
         // Equal fluxes are taken to have equal errors, as those of births and deaths that balance.
         let mut flows: Vec<_> = self.flows.iter().collect();
-        flows.sort_by(|a, b| a.flux.total_cmp(&b.flux));
+        flows.order_by(|a, b| a.flux.total_cmp(&b.flux));
         for equal in flows.chunk_by(|a, b| a.flux == b.flux) {
             let mut error = vec![DoubleDouble::default(); noise.len()];
             equal

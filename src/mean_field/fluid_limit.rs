@@ -6,7 +6,7 @@
 use std::convert::Infallible;
 
 use super::linear_jump::{LinearJump, Steps};
-use crate::collections::SortedMap;
+use crate::collections::{Sort, SortedMap};
 use crate::expr::{Formula, Interval, Term};
 use crate::model::{Event, Law, Process};
 use crate::numeric::dense::{Matrix, max_abs};
@@ -99,7 +99,7 @@ impl FluidLimit {
         let formulas = formulas.chain(drawn.values().flat_map(LinearJump::formulas));
         let read: Vec<usize> = formulas.flat_map(Term::variables).copied().collect();
         let mut candidates: Vec<_> = (0..state.len()).filter(|s| read.contains(s)).collect();
-        candidates.sort_by_key(|&species| !keep(species));
+        candidates.order_by_key(|&species| !keep(species));
 
         let draws = drawn.values().flat_map(|jump| &jump.draws).filter(|(law, _)| !is_sure(law));
         let steps = events.iter().map(|event| &event.change).chain(draws.map(|(_, steps)| steps));
@@ -326,7 +326,7 @@ fn row_reduce(rows: &mut [Vec<f64>], columns: &[usize]) -> Vec<usize> {
     let mut pivots = Vec::new();
     for &column in columns {
         let rank = pivots.len();
-        rows[rank..].sort_by(|a, b| b[column].abs().total_cmp(&a[column].abs()));
+        rows[rank..].order_by(|a, b| b[column].abs().total_cmp(&a[column].abs()));
         let Some(row) = rows.get(rank).filter(|row| row[column] != 0.0) else { continue };
         let unit: Vec<_> = row.iter().map(|x| x / row[column]).collect();
         for row in rows.iter_mut() {

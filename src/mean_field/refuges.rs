@@ -10,6 +10,7 @@
 use super::{Fate, flow_until};
 use crate::cancel::Cancel;
 use crate::chain::{Ascent, StateSpace, States, Transitions, directions, height};
+use crate::collections::Sort;
 use crate::model::lattice;
 use crate::numeric::random::{Streams, exponential, pick, uniform};
 
@@ -173,6 +174,6 @@ fn places(length: usize, first_leap: usize) -> impl Iterator<Item = usize> {
 fn furthest<'a>(states: &[&'a [f64]], direction: &[f64]) -> Vec<&'a [f64]> {
     let mut ranked: Vec<_> =
         states.iter().map(|&state| (height(direction, state), state)).collect();
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ranked.order_by(|a, b| b.0.total_cmp(&a.0));
     ranked.into_iter().take(SEEDS).map(|(_, state)| state).collect()
 }

@@ -23,6 +23,10 @@ impl Model {
 
     /// The process at the given parameter values.
     pub fn bind(&self, parameter: impl Fn(&str) -> Option<f64>) -> Result<Process, Fault> {
+        self.bind_by(&parameter)
+    }
+
+    fn bind_by(&self, parameter: &dyn Fn(&str) -> Option<f64>) -> Result<Process, Fault> {
         let binder =
             Binder { model: self, species: self.species.keys().cloned().collect(), parameter };
         let initial = self.species.iter().map(|(name, count)| binder.count(name, count));
@@ -63,18 +67,18 @@ impl Model {
     }
 }
 
-struct Binder<'a, P> {
+struct Binder<'a> {
     model: &'a Model,
     /// In order.
     species: Vec<String>,
-    parameter: P,
+    parameter: &'a dyn Fn(&str) -> Option<f64>,
 }
 
 fn drawn(rule: &EventRule) -> Vec<&str> {
     rule.draws.keys().map(String::as_str).collect()
 }
 
-impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
+impl Binder<'_> {
     fn index(&self, name: &str) -> Option<usize> {
         self.species.binary_search_by(|species| species.as_str().cmp(name)).ok()
     }

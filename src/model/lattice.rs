@@ -4,6 +4,7 @@
 //! moves in pairs. The process would then be another one.
 
 use super::process::Process;
+use crate::collections::sorted_indices;
 
 /// A state near `target` that differs from the whole state `from` by whole numbers of the events'
 /// steps. It is `target` rounded to nearest wherever that is such a state.
@@ -11,8 +12,7 @@ pub fn nearest(process: &Process, from: &[f64], target: &[f64]) -> Vec<f64> {
     let rounded: Vec<f64> = target.iter().map(|count| count.round().max(0.0) + 0.0).collect();
     let mut steps = steps(process, [from, &rounded]);
     // The scarce species are settled first, and the abundant ones take up the difference.
-    let mut order: Vec<usize> = (0..target.len()).collect();
-    order.sort_by(|&a, &b| target[a].total_cmp(&target[b]));
+    let order = sorted_indices(target.len(), &|a, b| target[a].total_cmp(&target[b]));
     let mut state = from.to_vec();
     for species in order {
         let Some(step) = take_pivot(&mut steps, species) else { continue };

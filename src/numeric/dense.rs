@@ -3,6 +3,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use crate::collections::Sort;
+
 /// The series of exp(At) starts at ‖At‖ ≤ ¼, where the terms after these are below rounding.
 const TAYLOR_TERMS: u8 = 12;
 /// Each squaring halves what is left to add to the growth rate: these use up the digits of f64.
@@ -184,7 +186,7 @@ impl Matrix {
     pub fn row_space(&self, rank: usize) -> Vec<Vec<f64>> {
         let mut rows: Vec<_> = (0..self.order).map(|i| self.row(i).to_vec()).collect();
         for k in 0..rank {
-            rows[k..].sort_by(|a, b| dot(b, b).total_cmp(&dot(a, a)));
+            rows[k..].order_by(|a, b| dot(b, b).total_cmp(&dot(a, a)));
             let length = dot(&rows[k], &rows[k]).sqrt();
             let unit: Vec<_> = rows[k].iter().map(|x| x / length).collect();
             for row in &mut rows[k + 1..] {

@@ -42,6 +42,10 @@ impl std::ops::Add for Integral {
     }
 }
 
+fn by_error(a: &(f64, f64, Integral), b: &(f64, f64, Integral)) -> std::cmp::Ordering {
+    a.2.error.total_cmp(&b.2.error)
+}
+
 /// ∫ f from `a` to `b`, in either order, with an error of `negligible` always good enough.
 pub fn integrate(f: impl Fn(f64) -> f64, a: f64, b: f64, negligible: f64) -> Integral {
     let panel = |a: f64, b: f64| {
@@ -57,7 +61,7 @@ pub fn integrate(f: impl Fn(f64) -> f64, a: f64, b: f64, negligible: f64) -> Int
     let mut panels = vec![panel(a, b)];
     loop {
         let total = panels.iter().fold(Integral::default(), |sum, panel| sum + panel.2);
-        panels.sort_by(|a, b| a.2.error.total_cmp(&b.2.error));
+        panels.sort_by(by_error);
         let (a, b, _) = panels[panels.len() - 1];
         let met = total.error <= RELATIVE_TOLERANCE * total.value.abs() + negligible;
         let exhausted = panels.len() >= MAX_PANELS || (b - a).abs() < NARROWEST_PANEL * a.abs();

@@ -9,9 +9,9 @@ use std::cell::RefCell;
 
 use cobyla::{RhoBeg, StopTols, SuccessStatus};
 use itertools::Itertools;
-use rayon::prelude::*;
 
 use super::random::sobol;
+use crate::collections::{Sort, Sorted, par_map};
 
 /// The points of the scan for each dimension, and the most that are refined.
 const SCAN: usize = 16;
@@ -111,18 +111,18 @@ pub fn minimize(dimension: usize, resolution: f64, function: Function) -> Search
             .map(|k| (0..dimension).map(|d| sobol(k, d, 0)).collect())
             .collect(),
     };
-    let scan: Vec<Trial> =
-        points.into_par_iter().map(|point| Trial { value: function(&point), point }).collect();
+    let scan = par_map(&points, |point| Trial { value: function(point), point: point.clone() });
     let scales = Scales::of(&scan);
     let is_start = |trial: &&Trial| {
         let gap = |other: &Trial| distance(&other.point, &trial.point);
-        let nearest = scan.iter().sorted_by(|a, b| gap(a).total_cmp(&gap(b))).skip(1);
+        let nearest = scan.iter().ordered_by(|a, b| gap(a).total_cmp(&gap(b))).skip(1);
         let is_end = dimension == 1 && trial.point[0].fract() == 0.0;
         let mut nearest = nearest.take(2 * dimension - usize::from(is_end));
         trial.value.is_some() && nearest.all(|other| scales.rank(trial) <= scales.rank(other))
     };
     let mut starts = scan.iter().filter(is_start).collect_vec();
-    starts.sort_by(|a, b| scales.rank(a).partial_cmp(&scales.rank(b)).expect("values are numbers"));
+    starts
+        .order_by(|a, b| scales.rank(a).partial_cmp(&scales.rank(b)).expect("values are numbers"));
     starts.truncate(STARTS);
     let refine = |start: &Trial| {
         let trials = RefCell::new(vec![start.clone()]);
@@ -131,7 +131,7 @@ pub fn minimize(dimension: usize, resolution: f64, function: Function) -> Search
             if dimension == 1 { descent.on_line(start.point[0]) } else { descent.in_space() };
         (descent.trials.into_inner(), has_converged)
     };
-    let descents: Vec<_> = starts.into_par_iter().map(refine).collect();
+    let descents = par_map(&starts, |start| refine(start));
     let all = scan.iter().chain(descents.iter().flat_map(|(trials, _)| trials));
     let trials = all.unique_by(|trial| bits(&trial.point)).cloned().collect_vec();
     let best = &scales.best(trials.iter()).point;
@@ -176,7 +176,7 @@ impl Descent<'_> {
             Some((trial.point[0], value.objective))
         });
         let ((x, fx), (v, fv), (w, fw)) =
-            feasible.sorted_by(|a, b| a.1.total_cmp(&b.1)).next_tuple()?;
+            feasible.ordered_by(|a, b| a.1.total_cmp(&b.1)).next_tuple()?;
         let slope = (fv - fx) / (v - x);
         let curvature = ((fw - fx) / (w - x) - slope) / (w - v);
         (curvature > 0.0).then(|| x.midpoint(v) - 0.5 * slope / curvature)

@@ -26,6 +26,7 @@ pub use sis::Sis;
 pub use wells::{Well, other_well};
 
 use crate::cancel::Cancel;
+use crate::collections::Sort;
 use crate::mean_field::{FluidLimit, describe_roughly, endemic_state};
 use crate::model::Process;
 
@@ -63,7 +64,7 @@ fn least(
     endemic: &[f64],
     mut found: Vec<OptimalPath>,
 ) -> Result<OptimalPath, PathError> {
-    found.sort_by(|a, b| a.exponent.total_cmp(&b.exponent));
+    found.order_by(|a, b| a.exponent.total_cmp(&b.exponent));
     let paths = found.len();
     match found.into_iter().next() {
         Some(least) => Ok(OptimalPath { paths, ..least }),

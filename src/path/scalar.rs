@@ -9,6 +9,7 @@ use std::cell::RefCell;
 use super::error::PathError;
 use super::generating::{cumulant, extremes};
 use super::optimal::{Ending, OptimalPath, PhasePoint, net_and_gross};
+use crate::collections::Sort;
 use crate::mean_field::{FluidLimit, LinearJump, describe_roughly, negligible};
 use crate::model::{Event, Process};
 use crate::numeric::dense::max_abs;
@@ -162,7 +163,7 @@ impl<'a> ScalarHamiltonian<'a> {
             probes.retain(|x| barred.is_none_or(|barred| (barred - x) * direction >= 0.0));
         }
         probes.retain(|x| is_before_end(x) && (x - self.endemic) * direction > 0.0);
-        probes.sort_by(|a, b| (direction * a).total_cmp(&(direction * b)));
+        probes.order_by(|a, b| (direction * a).total_cmp(&(direction * b)));
         probes
     }
 
@@ -199,7 +200,7 @@ impl<'a> ScalarHamiltonian<'a> {
                 zeros.push(bracketed_zero(drift, a, b));
             }
         }
-        zeros.sort_by(|a, b| (a - self.endemic).abs().total_cmp(&(b - self.endemic).abs()));
+        zeros.order_by(|a, b| (a - self.endemic).abs().total_cmp(&(b - self.endemic).abs()));
         let knots = [vec![self.endemic], zeros, vec![exit]].concat();
         let stretch = |pair: &[f64]| {
             let (from, to) = (pair[0], pair[1]);
@@ -212,7 +213,7 @@ impl<'a> ScalarHamiltonian<'a> {
     /// ∫ p dX, in pieces between the corners of the rates, which quadrature could overlook.
     pub fn cost(&self, from: f64, to: f64) -> Integral {
         let mut knots = [vec![from, to], self.corners(from, to)].concat();
-        knots.sort_by(|a, b| (a - from).abs().total_cmp(&(b - from).abs()));
+        knots.order_by(|a, b| (a - from).abs().total_cmp(&(b - from).abs()));
         knots.dedup();
         let piece = |ends: &[f64]| integrate(|x| self.momentum(x), ends[0], ends[1], 0.0);
         knots.windows(2).map(piece).fold(Integral::default(), |sum, piece| sum + piece)

@@ -48,6 +48,7 @@ pub use variant::ModelHashes;
 
 use self::file::MAX_FILE;
 use self::planned::name_of;
+use crate::collections::Sort;
 use crate::diagnostic::{Sources, Span};
 use crate::error::{Error, Result, cannot};
 use crate::formats::{encoding, yaml};
@@ -188,7 +189,7 @@ fn in_folder(folder: &Path) -> Result<Vec<PathBuf>> {
         return Err(Error::usage(format!("{} holds no .yaml or .yml file", folder.display())));
     }
     // fig2 comes before fig10.
-    files.sort_by_cached_key(|path| {
+    files.order_by_key(|path| {
         let name = name_of(path);
         (name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(), name.len(), path.clone())
     });

@@ -8,7 +8,7 @@ use super::file::Grid;
 use super::model::WrittenModel;
 use super::order::after_needs;
 use super::plain::parameter_in_time;
-use crate::collections::SortedMap;
+use crate::collections::{Sorted, SortedMap, sorted_indices};
 use crate::diagnostic::{Diagnostic, MAX_REPORTED, Sources, Span};
 use crate::expr::{Expr, constant, format_number};
 use crate::formats::yaml::Spanned;
@@ -61,7 +61,7 @@ impl<'a> Parameters<'a> {
     /// order of their names. So no order in the file changes a table.
     pub fn points(&self, needed: &BTreeSet<String>, sources: &mut Sources) -> Option<Table> {
         let names =
-            self.definitions.keys().chain(self.swept).sorted().dedup().copied().collect_vec();
+            self.definitions.keys().chain(self.swept).ordered().dedup().copied().collect_vec();
         self.check_apart(&names, sources);
         let unknown = self.unknown_names(&names, needed);
         if !unknown.is_empty() {
@@ -77,8 +77,8 @@ impl<'a> Parameters<'a> {
         let axes: Vec<usize> =
             self.swept.iter().filter_map(|name| names.binary_search(name).ok()).collect();
         let place = |index: usize| axes.iter().map(move |&axis| row(index)[axis]);
-        let mut order: Vec<usize> = (0..count).collect();
-        order.sort_by(|&a, &b| place(a).partial_cmp(place(b)).expect("parameters are finite"));
+        let compare = |a, b| place(a).partial_cmp(place(b)).expect("parameters are finite");
+        let mut order = sorted_indices(count, &compare);
         order.dedup_by(|a, b| place(*a).eq(place(*b)));
         let column = |at: usize| order.iter().map(|&index| row(index)[at]).collect::<Vec<f64>>();
         let points = names.iter().enumerate().map(|(at, name)| (*name, column(at))).collect();
@@ -225,7 +225,7 @@ fn grid_size(grid: &Grid) -> f64 {
 /// States the value of a parameter, with those that its formula reads.
 fn not_finite(name: &str, expr: &Expr, value: impl Fn(&str) -> Option<f64>) -> String {
     let operand = |name: &String| Some(format!("{name} = {}", format_number(value(name)?)));
-    let operands = expr.variables().into_iter().sorted().dedup().filter_map(operand).join(", ");
+    let operands = expr.variables().into_iter().ordered().dedup().filter_map(operand).join(", ");
     let at = if operands.is_empty() { "" } else { " at " };
     format!("the parameter `{name}` is {}{at}{operands}", value(name).unwrap_or(f64::NAN))
 }

@@ -17,6 +17,7 @@ use super::parameters::{Parameters, count_points};
 use super::plain::{self, PlainAmendments};
 use super::rows::{ROW, Rows};
 use super::variant::Variant;
+use crate::collections::Sort;
 use crate::diagnostic::{Sources, Span};
 use crate::formats::yaml::{Node, Spanned};
 use crate::stages::Configured;
@@ -65,7 +66,7 @@ impl<'a> Planner<'a> {
         let axes = grids.iter().filter(|_| is_crossed).flat_map(Grid::keys).cloned();
         let columns = rows.iter().flat_map(|rows| &rows.names).cloned();
         let mut swept = axes.chain(columns.map(|value| Spanned { value, span })).collect_vec();
-        swept.sort_by_key(|name| (source.is_none() || name.value != ROW, name.value.clone()));
+        swept.order_by_key(|name| (source.is_none() || name.value != ROW, name.value.clone()));
         swept.dedup();
         let grids = rows.map_or(grids.into(), |rows| rows.grids(grids, span).into());
         let (indices, names) = (model.indices(), model.names());

@@ -8,6 +8,7 @@ use itertools::Itertools;
 use super::description::Description;
 use super::rows::Rows;
 use super::variant::{ModelHashes, Variant};
+use crate::collections::sorted_indices;
 use crate::model::Model;
 use crate::stages::Point;
 use crate::table::{Table, Type, Values};
@@ -44,8 +45,8 @@ fn merge(variants: &[Variant], swept: &[String]) -> (Table, Vec<usize>) {
     }
     let axes = swept.iter().filter_map(|name| all.column(name)).collect_vec();
     let place = |row: usize| axes.iter().map(move |axis| axis.get(row).number());
-    let mut order = (0..all.rows()).collect_vec();
-    order.sort_by(|&a, &b| place(a).partial_cmp(place(b)).expect("parameters are finite"));
+    let compare = |a, b| place(a).partial_cmp(place(b)).expect("parameters are finite");
+    let mut order = sorted_indices(all.rows(), &compare);
     order.dedup_by(|a, b| place(*a).eq(place(*b)));
     (all.take(order.iter().copied()), order.iter().map(|&row| variant_at[row]).collect())
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use blake3::{Hash, Hasher};
 
-use crate::collections::SortedMap;
+use crate::collections::{Sort, SortedMap};
 use crate::diagnostic::Span;
 use crate::expr::{Expr, Formula, Term, format_number};
 use crate::model::{EventRule, Law, Model};
@@ -117,7 +117,7 @@ impl Variant {
                 if count > 0.0 && after < 0.0 && rate.eval(&values) > 0.0 {
                     let mut blamed = step.variables();
                     blamed.retain(|name| self.points.column(name).is_some());
-                    blamed.sort();
+                    blamed.order();
                     blamed.dedup();
                     let mut message = format!("event `{event}` would take `{name}` below zero");
                     message += &format!(", to {after}, at {name} = {count}");

@@ -6,6 +6,7 @@
 
 use super::html::{Html, html};
 use super::section::Section;
+use crate::collections::Sort;
 use crate::text::shortened;
 
 // In pixels.
@@ -59,7 +60,7 @@ fn arrange(needs: &[Vec<usize>]) -> (Vec<Vec<Slot>>, usize) {
             let sources = if slot.is_passage { &[slot.stage][..] } else { &needs[slot.stage] };
             slot.sources = sources.iter().map(|&source| heights[source]).collect();
         }
-        layer.sort_by_key(|slot| slot.sources.iter().sum::<usize>() / slot.sources.len().max(1));
+        layer.order_by_key(|slot| slot.sources.iter().sum::<usize>() / slot.sources.len().max(1));
         let mut top = (total - height(layer)) / 2;
         for slot in layer {
             slot.y = top + slot.height() / 2;

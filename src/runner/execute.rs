@@ -13,6 +13,7 @@ use super::product::Product;
 use super::slurm::Slurm;
 use super::summary::{Counts, Outcome};
 use super::task::{Evaluations, Resources, TaskContext};
+use crate::collections::Sort;
 
 pub struct Execution<'a, 'b> {
     graph: &'b Graph<'a>,
@@ -101,7 +102,7 @@ impl<'a, 'b> Execution<'a, 'b> {
                 }
             }
         }
-        failures.sort_by_key(|(point, _)| *point);
+        failures.order_by_key(|(point, _)| *point);
         let (executed, cached) = (fresh.len(), total - lookup.missing.len());
         let evaluations: Evaluations = evaluations.into_inner().unwrap();
         let made = evaluations.values().filter(|is_new| **is_new).count();

@@ -2,6 +2,7 @@
 
 use super::graph::{Inputs, StageNode};
 use super::task::{Executed, Resources, TaskContext};
+use crate::collections::Sort;
 use crate::stages::Configured;
 
 /// The results of a stage at `points`, in order. A `stand_in` runs in its place, with the
@@ -28,6 +29,6 @@ pub fn repeat<'a>(
         let stage = stand_in.unwrap_or(context.stage);
         results.extend(TaskContext { stage, ..context }.execute_all(&missing));
     }
-    results.sort_by_key(|(point, _)| *point);
+    results.order_by_key(|(point, _)| *point);
     results
 }

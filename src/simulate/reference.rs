@@ -4,13 +4,13 @@
 //! This is the definition of an experiment: what a pulse, a trigger, a recorded time and
 //! censoring mean. The fast methods hand it whatever they cannot do, and are tested against it.
 
-use itertools::Itertools;
 use rand_pcg::Pcg64;
 
 use super::experiment::{Experiment, Realization, Sampler, WorkQueue};
 use super::thinning::Thinning;
 use crate::cancel::Cancel;
 use crate::chain::{Schedule, is_due};
+use crate::collections::Sorted;
 use crate::expr::{EXACT_LIMIT, Formula};
 use crate::model::{Fault, Process, just_after};
 use crate::numeric::random::{Categorical, Streams, exponential, pick, uniform};
@@ -386,7 +386,7 @@ impl SamplePath<'_> {
         // Those that draw have many outcomes to try, so they come last.
         let events = (0..self.rates.len()).filter(may_fire).chain(pulses);
         self.over =
-            events.sorted_by_key(|event| process.random_jumps.contains_key(event)).all(|event| {
+            events.ordered_by_key(|event| process.random_jumps.contains_key(event)).all(|event| {
                 let mut is_idle = true;
                 let mut visit = |values: &[f64], _| {
                     process.jump(event, values, next).map(|()| is_idle &= next == state)

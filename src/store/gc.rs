@@ -10,14 +10,13 @@ use std::time::{Duration, SystemTime};
 
 use blake3::Hash;
 use itertools::Itertools;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::backend::{Backend, Object, Section, nanoseconds};
 use super::pack::{self, Packs};
 use super::record::{Key, Location, Record};
 use super::rewrite::{self, Dated, Listing};
-use crate::collections::SortedMap;
+use crate::collections::{Sorted, SortedMap, par_try_map};
 use crate::files::ABANDONED;
 use crate::table::{Table, read_parquet};
 
@@ -231,7 +230,7 @@ impl<'a> Inventory<'a> {
     }
 
     fn remove(&self, section: Section, hashes: Vec<Hash>) -> io::Result<()> {
-        hashes.par_iter().try_for_each(|hash| self.backend.remove(&section.name(hash)))
+        par_try_map(&hashes, |hash| self.backend.remove(&section.name(hash))).map(drop)
     }
 
     /// Removes the packs that no index lists. A young one stays, since a commit under way may be
@@ -267,7 +266,7 @@ impl<'a> Inventory<'a> {
             if ranges.clone().any(|range| range.end > old.rows()) {
                 continue;
             }
-            for range in ranges.sorted_by_key(|range| (range.start, range.end)).dedup() {
+            for range in ranges.ordered_by_key(|range| (range.start, range.end)).dedup() {
                 starts.insert((range.start, range.len()), new.rows());
                 new.append(&old, range);
             }

@@ -12,6 +12,7 @@ use super::gc::{self, CacheSize, Eviction, Inventory};
 use super::pack::Pack;
 use super::remote::{Access, Remote};
 use super::{Store, rewrite};
+use crate::collections::Sort;
 use crate::error::{Error, Result};
 use crate::files::{self, ABANDONED};
 
@@ -46,7 +47,7 @@ impl Store {
             let records = Vec::from_iter(index.records(&self.packs));
             let mut pieces = Vec::from_iter(records.iter().flat_map(|record| &record.pieces));
             // So that each pack is decoded once.
-            pieces.sort_by_cached_key(|piece| piece.pack().map(|pack| *pack.hash.as_bytes()));
+            pieces.order_by_key(|piece| piece.pack().map(|pack| *pack.hash.as_bytes()));
             for piece in pieces {
                 let Some(pack) = piece.pack() else { continue };
                 let is_as_listed =

@@ -35,6 +35,7 @@ use self::catalogue::Catalogue;
 use self::index::Index;
 use self::pack::{Packs, is_gone, report_damage};
 use self::record::Location;
+use crate::collections::Sort;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::table::Table;
@@ -155,7 +156,7 @@ impl Store {
     fn candidates(&self, key: &Key) -> Vec<Arc<Record>> {
         let mut records = self.listed.read().unwrap().get(key, &self.packs);
         records.extend(self.made.read().unwrap().get(key).into_iter().flatten().cloned());
-        records.sort_by_key(|record| record.written);
+        records.order_by_key(|record| record.written);
         records
     }
 

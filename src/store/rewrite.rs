@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use blake3::Hash;
 use itertools::Itertools;
-use rayon::prelude::*;
 
 use super::backend::{Backend, Object, Section};
 use super::index::{self, Index, Trailer};
 use super::pack::Packs;
 use super::record::Record;
+use crate::collections::{Sort, Sorted, par_map, par_try_map};
 
 /// Each index costs every run a file to open, or a request. More than so many are merged.
 pub const MOST_INDEXES: usize = 16;
@@ -35,7 +35,7 @@ pub fn read(
     files: &[Object],
     packs: &Packs,
 ) -> io::Result<(Vec<Listing>, Vec<Hash>)> {
-    let read = |&file: &Object| {
+    let read = |&file: &Object| -> io::Result<_> {
         let bytes = backend.get(&Section::Index.name(&file.hash))?;
         Ok(bytes.map(|bytes| {
             let Ok(index) = Index::new(bytes, file.hash) else { return Err(file.hash) };
@@ -46,7 +46,7 @@ pub fn read(
             Ok(Listing { file, records: records.collect() })
         }))
     };
-    let found: Vec<_> = files.par_iter().map(read).collect::<io::Result<_>>()?;
+    let found = par_try_map(files, read)?;
     Ok(found.into_iter().flatten().partition_result())
 }
 
@@ -62,7 +62,7 @@ pub fn replace<'a>(
     };
     // In the order of a catalogue, and the latest first of those that are listed twice.
     let order = |dated: &&Dated| (index::prefix(dated.record.key.as_bytes()), !dated.date);
-    let records = records.sorted_by_key(order).unique_by(place);
+    let records = records.ordered_by_key(order).unique_by(place);
     let (records, dates): (Vec<_>, _) =
         records.map(|dated| (dated.record.clone(), dated.date)).unzip();
     let remove = |hash: &Hash| backend.remove(&Section::Index.name(hash));
@@ -77,8 +77,7 @@ pub fn replace<'a>(
         }
     }
     // One that may not be removed, as in a sticky folder, is no reason to keep the others.
-    let results: Vec<_> = old.par_iter().map(remove).collect();
-    results.into_iter().collect::<io::Result<()>>().map(|()| true)
+    par_map(old, remove).into_iter().collect::<io::Result<()>>().map(|()| true)
 }
 
 /// Merges the small indexes if there are many. One that is larger than all smaller ones together
@@ -88,7 +87,7 @@ pub fn merge(backend: &dyn Backend) -> io::Result<()> {
     if files.len() <= MOST_INDEXES {
         return Ok(());
     }
-    files.sort_by_key(|file| file.size);
+    files.order_by_key(|file| file.size);
     let mut total: u64 = files.iter().map(|file| file.size).sum();
     while let Some(largest) = files.pop_if(|largest| 2 * largest.size > total) {
         total -= largest.size;

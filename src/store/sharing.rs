@@ -6,7 +6,6 @@ use std::sync::atomic::Ordering;
 
 use blake3::Hash;
 use itertools::Itertools;
-use rayon::prelude::*;
 
 use super::backend::Section;
 use super::index::{self, Index};
@@ -15,6 +14,7 @@ use super::record::packs_of;
 use super::remote::{Access, Remote};
 use super::rewrite::{self, MOST_INDEXES};
 use super::{Key, LISTINGS, Record, Store};
+use crate::collections::{Sorted, par_map, par_try_map};
 use crate::error::{Error, Result};
 use crate::files;
 
@@ -34,8 +34,8 @@ impl Store {
             }
             let new =
                 files.iter().map(|file| file.hash).filter(|hash| asked.insert(*hash)).collect_vec();
-            let indexes: Vec<_> =
-                new.par_iter().filter_map(|hash| self.remote_index(&remote, *hash)).collect();
+            let indexes = par_map(&new, |hash| self.remote_index(&remote, *hash));
+            let indexes = indexes.into_iter().flatten().collect_vec();
             let is_whole = indexes.len() == new.len();
             remote.listed.extend(indexes);
             if is_whole {
@@ -78,7 +78,7 @@ impl Store {
     ) -> impl Iterator<Item = Arc<Record>> {
         let offered = self.remote.iter().flat_map(move |remote| {
             let records = remote.listed.get(key, &self.packs).into_iter();
-            records.sorted_by_key(|record| !record.written).map(move |record| (remote, record))
+            records.ordered_by_key(|record| !record.written).map(move |record| (remote, record))
         });
         let new =
             offered.filter(|(_, record)| known.iter().all(|other| other.written != record.written));
@@ -122,8 +122,8 @@ impl Store {
             remote.ask(|backend| backend.put(&Section::Packs.name(&pack.hash), pack.bytes()?))
         };
         // The index goes last, so that nobody finds an entry without its packs.
-        let sent =
-            packs_of(records).par_iter().all(|(hash, pack)| !lacks(hash) || send(pack).is_some());
+        let packs = packs_of(records).into_values().filter(|pack| lacks(&pack.hash)).collect_vec();
+        let sent = par_try_map(&packs, |pack| send(pack).ok_or(())).is_ok();
         let bytes = index::encode(records, None);
         let name = Section::Index.name(&blake3::hash(&bytes));
         if sent && remote.ask(|backend| backend.put(&name, bytes)).is_some() {

@@ -5,6 +5,7 @@
 //! or looks again when its turn comes (`persistent` or `useValuesFromTriggerTime` false).
 
 use super::document::SbmlEvent;
+use crate::collections::Sort;
 use crate::diagnostic::{Checked, Diagnostic};
 use crate::expr::{Binary, Expr, Term};
 use crate::model::TIME;
@@ -28,7 +29,7 @@ pub fn check(events: &[SbmlEvent]) -> Checked<()> {
             (!event.uses_values_from_trigger_time, "`useValuesFromTriggerTime=\"false\"`", read),
         ];
         for (_, feature, mut names) in sensitive.into_iter().filter(|(applies, ..)| *applies) {
-            names.sort();
+            names.order();
             for other in events.iter().filter(|other| other.name != event.name) {
                 let shared = other.set.keys().find(|name| names.binary_search(name).is_ok());
                 if let Some(name) = shared.filter(|_| !are_apart(event, other, events)) {

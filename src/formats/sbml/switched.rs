@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use super::document::SbmlEvent;
 use super::formulas::{Budget, only_if, variable};
 use super::names::SbmlNames;
-use crate::collections::SortedMap;
+use crate::collections::{Sort, SortedMap};
 use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
@@ -43,7 +43,7 @@ impl Switching<'_> {
         let mut setters: Vec<(&mut SbmlEvent, Spanned<Expr>)> = (events.iter_mut())
             .filter_map(|event| event.set.remove(name).map(|value| (event, value)))
             .collect();
-        setters.sort_by(|(a, _), (b, _)| a.name.cmp(&b.name));
+        setters.order_by(|(a, _), (b, _)| a.name.cmp(&b.name));
         let changes: Option<Vec<_>> =
             setters.iter().map(|(_, value)| self.change(name, value)).collect();
         let Some(changes) = changes.filter(|changes| commute(changes)) else {

@@ -11,6 +11,7 @@ use super::dialect::is_number;
 use super::imported::fold;
 use super::row::TextRow;
 use super::sheet::{Read, Sheet, SheetCell};
+use crate::collections::Sorted;
 use crate::text::{counted, quoted, suggest};
 
 /// The position of a cell along each axis, from 0.
@@ -184,7 +185,7 @@ impl SheetReader<'_> {
         };
         let rows = &rows[rows.iter().tuple_windows().take_while(is_title).count()..];
         let columns = rows.iter().flat_map(|row| row.filled()).map(|(column, _)| column);
-        let columns = columns.unique().sorted().collect_vec();
+        let columns = columns.unique().ordered().collect_vec();
         // Files that were joined end to end repeat their header.
         let is_repeat =
             |at: usize| at > 0 && !rows[0].has_number() && rows[at].cells == rows[0].cells;

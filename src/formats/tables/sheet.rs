@@ -7,6 +7,7 @@ use super::dialect::{DecimalMark, Dialect, is_missing};
 use super::imported::Remarks;
 use super::row::{SAMPLE, TextRow};
 use super::{grid, header};
+use crate::collections::Sort;
 use crate::diagnostic::Span;
 use crate::table::{Table, Type};
 
@@ -110,7 +111,7 @@ impl Sheet {
     /// The header is on line 0. Text comes first, since pandas stores the rows' labels last.
     fn of_table(table: &Table) -> Sheet {
         let mut columns = Vec::from_iter(table.columns());
-        columns.sort_by_key(|column| column.values.kind() != Type::Text);
+        columns.order_by_key(|column| column.values.kind() != Type::Text);
         let header = TextRow {
             cells: columns.iter().map(|c| c.name.clone()).collect(),
             ..TextRow::default()

@@ -23,11 +23,24 @@ pub fn read_beside<T: DeserializeOwned>(
     beside: &[&str],
     sources: &mut Sources,
 ) -> Option<T> {
+    let mut value = None;
+    let mut read = |reader: Reader| T::deserialize(reader).map(|read| value = Some(read));
+    report_mistakes(node, beside, sources, &mut read)?;
+    value
+}
+
+/// Gives `None` if there are any.
+fn report_mistakes(
+    node: &Node,
+    beside: &[&str],
+    sources: &mut Sources,
+    read: &mut dyn FnMut(Reader) -> Result<(), DeError>,
+) -> Option<()> {
     // Serde stops at the first mistake. So try again without each culprit, to find the next.
     let mut skipped = Vec::new();
     while skipped.len() < 50 {
-        let error = match T::deserialize(Reader { node, skipped: &skipped }) {
-            Ok(value) => return skipped.is_empty().then_some(value),
+        let error = match read(Reader { node, skipped: &skipped }) {
+            Ok(()) => return skipped.is_empty().then_some(()),
             Err(error) => error.0,
         };
         let mut diagnostic = error.diagnostic;
@@ -214,9 +227,10 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
             visitor.visit_u64(reader.whole()?);
 
         deserialize_seq => match reader.node.value {
-            Value::List(_) => reader.visit(visitor),
-            _ => Err(reader.locate(reader.mismatch("a list"))),
-        };
+            Value::List(ref items) => visitor.visit_seq(ListReader { reader, items: items.iter() }),
+            _ => Err(reader.mismatch("a list")),
+        }
+        .map_err(|error| reader.locate(error));
         deserialize_ignored_any => { let _ = reader; visitor.visit_unit() };
         deserialize_bool => visitor.visit_bool(reader.truth()?);
         deserialize_option => match reader.node.value {
@@ -247,7 +261,7 @@ impl<'a> de::Deserializer<'a> for Reader<'a> {
         visitor: V,
     ) -> Result<V::Value, DeError> {
         match self.node.value {
-            Value::Null | Value::Map(_) => self.deserialize_map(visitor),
+            Value::Null | Value::Map(_) => visitor.visit_map(self.entries()),
             _ => Err(self.mismatch("a map of `key: value`")),
         }
         .map_err(|error| self.locate(error))

@@ -26,6 +26,7 @@ use target::{ExtinctSet, ProgressCoordinate};
 use super::error::PathError;
 use super::optimal::OptimalPath;
 use crate::cancel::Cancel;
+use crate::collections::Sort;
 use crate::expr::{Formula, Term};
 use crate::mean_field::{FluidLimit, describe_roughly};
 use crate::model::Process;
@@ -77,7 +78,7 @@ pub fn paths(
     }
     // A search that failed matters only if it might still have been the cheapest.
     let least = found.iter().map(|path| path.exponent).fold(f64::INFINITY, f64::min);
-    failures.sort_by_key(|failure| !failure.is_final());
+    failures.order_by_key(|failure| !failure.is_final());
     match failures.into_iter().find(|failure| failure.exponent < least) {
         Some(failure) => {
             Err(PathError::NotFound(describe_roughly(process, endemic), failure.cause))
@@ -132,7 +133,7 @@ fn towards_vanishing(field: &mut VectorField, set: &[usize]) -> Vec<ProgressCoor
     };
     let mut set: Vec<_> = set.iter().copied().filter(|&k| weights[k] > 0.0).collect();
     let stake = |k: usize| weights[k] * field.endemic[k];
-    set.sort_by(|&a, &b| stake(b).total_cmp(&stake(a)));
+    set.order_by(|&a, &b| stake(b).total_cmp(&stake(a)));
     let mut coordinates = vec![ProgressCoordinate::emptying(&weights, &field.endemic)];
     let further = if set.len() > 1 { MAX_FAVOURED } else { 0 };
     for &favoured in set.iter().take(further) {

@@ -5,6 +5,7 @@
 //! orbit which approaches the extinct one for ever. Golden sections find either.
 
 use super::shot::{Miss, Shooter};
+use crate::collections::Sort;
 use crate::path::error::PeriodicError;
 
 /// The first launches are at most this far apart, in units of the fastest time of relaxation.
@@ -64,7 +65,7 @@ pub fn cheapest(shooter: &Shooter, fastest: f64) -> Result<Launch, PeriodicError
     let ring = ring.concat();
     let is_minimum = |[a, b, c]: &&[Launch; 3]| b.cost.is_finite() && b.cost <= a.cost.min(c.cost);
     let mut minima = Vec::from_iter(ring.array_windows().filter(is_minimum));
-    minima.sort_by(|a, b| a[1].cost.total_cmp(&b[1].cost));
+    minima.order_by(|a, b| a[1].cost.total_cmp(&b[1].cost));
     // Where the forcing is constant for long, the cost is level, and noise makes many minima.
     minima.dedup_by(|a, b| a.iter().all(|launch| is_level(launch, &b[1])));
     let narrowed = minima.into_iter().take(MAX_MINIMA).map(|bracket| narrow(shooter, *bracket));

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 use super::stop::{Attempt, Stop, mistake};
-use crate::collections::SortedMap;
+use crate::collections::{Sort, SortedMap};
 use crate::diagnostic::Span;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{Numbers, Spanned};
@@ -96,7 +96,7 @@ impl<'a> Constants<'a> {
     pub fn swept(&self) -> Vec<(String, f64)> {
         let mut known = Vec::from_iter(self.known.borrow().clone());
         known.retain(|(name, _)| self.grids.iter().any(|grid| axis(grid, name).is_some()));
-        known.sort_by(|a, b| a.0.cmp(&b.0));
+        known.order_by(|a, b| a.0.cmp(&b.0));
         known
     }
 }

@@ -12,7 +12,7 @@ use super::formula::{Array, Element, Mention, Resolved};
 use super::indices::{Index, Indices, Position};
 use super::names::{Context, Family, NameRole, Names};
 use super::stop::{Attempt, mistake};
-use crate::collections::SortedMap;
+use crate::collections::{Sorted, SortedMap};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::expr::Term;
 use crate::formats::yaml::Spanned;
@@ -150,7 +150,7 @@ impl<'a> Declarations<'a> {
 
     /// A key such as `I_1` beside `I_k` declares nothing, and only gives a count.
     fn declare_species(&mut self, model: &ModelFile) -> Attempt<()> {
-        for key in model.species.keys().sorted_by_key(|key| Reverse(self.names.rank(key))) {
+        for key in model.species.keys().ordered_by_key(|key| Reverse(self.names.rank(key))) {
             let is_part = |element: &Element| element.subscripts.len() > self.names.rank(key);
             if !key.contains('(') && !self.names.matches(key).iter().any(is_part) {
                 self.names.declare(self.names.family(key, NameRole::Species)?)?;
@@ -162,7 +162,7 @@ impl<'a> Declarations<'a> {
     /// Events may draw under one name, since each reads only its own.
     fn declare_draws(&mut self, model: &ModelFile) -> Attempt<()> {
         let keys = model.events.values().flat_map(|event| event.draw.keys());
-        for key in keys.sorted_by_key(|key| Reverse(self.names.rank(key))) {
+        for key in keys.ordered_by_key(|key| Reverse(self.names.rank(key))) {
             let is_drawn = |e: &Element| self.names.families[e.family].role == NameRole::Drawn;
             if !self.names.matches(key).iter().any(is_drawn) {
                 self.names.declare(self.names.family(key, NameRole::Drawn)?)?;

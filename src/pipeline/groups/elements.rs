@@ -15,7 +15,7 @@ use super::indices::{Index, Position};
 use super::names::{Context, Family, NameRole, Names};
 use super::stop::{Attempt, clash, mistake};
 use super::writer::{Place, Writer};
-use crate::collections::SortedMap;
+use crate::collections::{Sort, Sorted, SortedMap};
 use crate::diagnostic::{Sources, Span};
 use crate::expr::{Binary, Expr, Template, Term};
 use crate::formats::yaml::{ShortOrLong, Spanned};
@@ -125,7 +125,7 @@ impl<'a> Elements<'a> {
         let mut first_pulses = Vec::new();
         // A key with fewer indices has the last word.
         for (key, first) in
-            written.first_pulses.iter().sorted_by_key(|(key, _)| Reverse(self.names.rank(key)))
+            written.first_pulses.iter().ordered_by_key(|(key, _)| Reverse(self.names.rank(key)))
         {
             first_pulses.extend(self.each_element([(key, first)], NameRole::Event)?);
         }
@@ -146,7 +146,7 @@ impl<'a> Elements<'a> {
         let keys =
             written.iter().map(|(key, entries)| Ok((self.names.species(key)?, key, entries)));
         let mut keys = keys.collect::<Attempt<Vec<_>>>()?;
-        keys.sort_by_key(|(species, ..)| Reverse(species.free_indices().len()));
+        keys.order_by_key(|(species, ..)| Reverse(species.free_indices().len()));
         let mut counts: SortedMap<Spanned<String>, (Span, usize, Spanned<Expr>)> = SortedMap::new();
         for (species, key, entries) in keys {
             let (names, indices) = (self.names, &species.free_indices());
@@ -288,7 +288,7 @@ impl<'a> Elements<'a> {
                 Ok(())
             })?;
         }
-        all.sort_by(|a, b| a.0.cmp(&b.0));
+        all.order_by(|a, b| a.0.cmp(&b.0));
         if let Some(((name, _), _)) = all.iter().tuple_windows().find(|(a, b)| sets && a.0 == b.0) {
             let message =
                 format!("the event sets `{}` twice{}", name.value, self.writer.describe(place));

@@ -18,6 +18,7 @@ use super::submission::{Item, JobManifest, Submission, this_process};
 use super::submitter::Submitter;
 use crate::VERSION;
 use crate::cancel::Cleanup;
+use crate::collections::{Sort, Sorted};
 use crate::files;
 use crate::runner::task::TaskContext;
 use crate::stages::Failure;
@@ -168,7 +169,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
         let uncovered = self.wanted.iter().filter(|(work, _)| !covered.contains(*work));
         let item = |point, (key, batch)| Item { point, key, batch };
         let mut items = uncovered.map(|(work, &(at, _))| item(at, work.clone())).collect_vec();
-        items.sort_by_key(|item| (item.point, item.batch.as_ref().map(|batch| batch.start)));
+        items.order_by_key(|item| (item.point, item.batch.as_ref().map(|batch| batch.start)));
         items
     }
 
@@ -258,7 +259,7 @@ impl<'a, 'b> Dispatch<'a, 'b> {
             waits.extend(array.reasons(queue).filter_map(advised));
         }
         let mut activity = Vec::new();
-        for ((reason, advice), count) in waits.into_iter().counts().into_iter().sorted() {
+        for ((reason, advice), count) in waits.into_iter().counts().into_iter().ordered() {
             let wait =
                 format!("Slurm keeps {} waiting, for the reason {reason}", counted(count, "job"));
             // After a comma comes a list of nodes, which changes.

@@ -12,6 +12,7 @@ use itertools::Itertools;
 use super::commands::POLL;
 use super::submission::Item;
 use crate::cancel::Cancel;
+use crate::collections::{Sort, Sorted};
 use crate::runner::progress::Silent;
 use crate::runner::task::{Executed, TaskContext};
 use crate::runner::workload::{LEAST_TRIAL, cost_of, sample};
@@ -53,7 +54,7 @@ pub fn try_locally(context: &TaskContext, points: &[usize]) -> (Vec<Executed>, L
     }
     let costs: HashMap<_, _> = estimate(context, &rest).collect();
     let (mut known, unknown): (Vec<_>, Vec<_>) = rest.iter().partition(|p| costs.contains_key(p));
-    known.sort_by(|a, b| costs[a].total_cmp(&costs[b]));
+    known.order_by(|a, b| costs[a].total_cmp(&costs[b]));
     let sampled = |all: &[usize]| sample(all.len()).into_iter().map(|i| all[i]).collect_vec();
     if let Some(length) = by_cost(&time(context, &sampled(&known), TIMING, &mut executed), &costs) {
         lengths.extend(known.iter().map(|point| (*point, length(costs[point]))));
@@ -66,7 +67,7 @@ pub fn try_locally(context: &TaskContext, points: &[usize]) -> (Vec<Executed>, L
 
 /// Lengths for `points` that would each have a job if there were room: the cheapest fills one.
 pub fn weigh(context: &TaskContext, points: &[usize]) -> Lengths {
-    let costs = estimate(context, points).sorted_by_key(|(point, _)| *point).collect_vec();
+    let costs = estimate(context, points).ordered_by_key(|(point, _)| *point).collect_vec();
     let least = costs.iter().map(|(_, cost)| *cost).reduce(f64::min).unwrap_or(1.0);
     points.iter().map(|&point| (point, JOB_LENGTH * cost_of(point, &costs) / least)).collect()
 }
@@ -83,7 +84,7 @@ fn estimate(context: &TaskContext, points: &[usize]) -> impl Iterator<Item = (us
 
 /// An order in which any first few are spread over all.
 fn scattered(points: Vec<usize>) -> Vec<usize> {
-    let placed = points.into_iter().enumerate().sorted_by_key(|(place, _)| place.reverse_bits());
+    let placed = points.into_iter().enumerate().ordered_by_key(|(place, _)| place.reverse_bits());
     placed.map(|(_, point)| point).collect()
 }
 
@@ -147,7 +148,7 @@ fn by_cost(timed: &[Timed], costs: &HashMap<usize, f64>) -> Option<impl Fn(f64) 
     let pairs = |is_finished| {
         let tasks = timed.iter().filter(|task| task.is_finished == is_finished);
         let pairs = tasks.map(|task| (costs[&task.point], task.seconds));
-        pairs.sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec()
+        pairs.ordered_by(|a, b| a.0.total_cmp(&b.0)).collect_vec()
     };
     let (finished, cut_short) = (pairs(true), pairs(false));
     let &top = finished.last()?;

@@ -13,6 +13,7 @@ use super::levels::{Goal, Levels};
 use super::pilot::Pilot;
 use super::run::{RunSampler, Splitting};
 use crate::cancel::Cancel;
+use crate::collections::Sort;
 use crate::numeric::random::{Categorical, Streams};
 use crate::simulate::experiment::Experiment;
 
@@ -55,7 +56,7 @@ impl Splitting {
             return Err(SplittingError::Trigger(trigger.name.clone()));
         }
         starts.retain(|(state, probability)| *probability > 0.0 && !process.is_extinct(state));
-        starts.sort_by(|a, b| b.1.total_cmp(&a.1));
+        starts.order_by(|a, b| b.1.total_cmp(&a.1));
         starts.truncate(MAX_STARTS);
         if starts.is_empty() {
             return Ok(None);

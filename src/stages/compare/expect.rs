@@ -3,6 +3,7 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize, Serializer};
 
+use crate::collections::Sort;
 use crate::diagnostic::Span;
 use crate::expr::{Expr, format_number};
 use crate::formats::yaml::{OneOrMany, Spanned};
@@ -97,7 +98,7 @@ impl Expect {
 
     pub fn check(&mut self, check: &mut Check, candidate: &Input, inputs: &[&Shape]) {
         for names in [&mut self.increasing, &mut self.decreasing].into_iter().chain(&mut self.by) {
-            names.0.sort();
+            names.0.order();
             names.0.dedup();
         }
         let result = Shape::named(COLUMNS.iter().map(|c| c.name).filter(|name| *name != "passed"));

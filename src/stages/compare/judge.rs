@@ -1,6 +1,7 @@
 //! Testing matched rows against the expectations.
 
 use super::expect::{Expect, Test};
+use crate::collections::Sort;
 use crate::expr::{Expr, Term, format_number};
 use crate::numeric::significant;
 use crate::stages::matching::{classes, describe, groups};
@@ -149,7 +150,7 @@ impl Comparison<'_> {
         };
         let mut tests = expect.tests();
         // Stored messages have `decreasing` before `increasing`.
-        tests.sort_by_key(|test| {
+        tests.order_by_key(|test| {
             (matches!(test, Test::Holds(_)), matches!(test, Test::Increasing(_)))
         });
         tests.iter().map(|test| Ok((test.tag(), verdicts(test)?))).collect()
@@ -188,7 +189,7 @@ impl Comparison<'_> {
             let point =
                 |row: usize| Some((row, positions.get(row).number()?, self.rows[row].candidate?));
             let mut points: Vec<_> = group.into_iter().filter_map(point).collect();
-            points.sort_by(|a, b| a.1.total_cmp(&b.1));
+            points.order_by(|a, b| a.1.total_cmp(&b.1));
             let Some(mut extreme) = points.first().copied() else { continue };
             verdicts[extreme.0] = RowVerdict::First;
             for (previous, &(row, position, value)) in points.iter().zip(&points[1..]) {

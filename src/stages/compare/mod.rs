@@ -17,6 +17,7 @@ use super::rowwise::{check_condition, check_numbers};
 use super::{
     Check, Expectation, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
+use crate::collections::Sort;
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
@@ -63,7 +64,7 @@ impl Stage for Compare {
     }
 
     fn check(&mut self, check: &mut Check) -> Layout {
-        self.also.0.sort();
+        self.also.0.order();
         if self.reference.is_some() && self.reference_column.as_ref() == Some(&self.column) {
             self.reference_column = None;
         }

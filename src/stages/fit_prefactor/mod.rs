@@ -16,6 +16,7 @@ use super::rowwise::{check_condition, check_numbers, no_column, require_numbers}
 use super::{
     Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
+use crate::collections::{Sort, Sorted};
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
@@ -152,7 +153,7 @@ impl Stage for FitPrefactor {
             (None, None) => unreachable!("a stage with neither does not pass its check"),
         };
         let lacking = estimates.iter().filter_map(|estimate| estimate.as_ref().err());
-        for (count, status) in lacking.sorted().dedup_with_count() {
+        for (count, status) in lacking.ordered().dedup_with_count() {
             warnings
                 .push(format!("no value in {}, with the status `{status}`", counted(count, "row")));
         }
@@ -177,7 +178,7 @@ impl FitPrefactor {
 
     fn check_fit(&mut self, check: &mut Check, action: &Shape) {
         for names in [&mut self.by.0, &mut self.also.0] {
-            names.sort();
+            names.order();
             names.dedup();
             names.iter().for_each(|name| check.column(&self.action, name, name.span));
         }

@@ -4,7 +4,6 @@ mod point;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use self::point::{EVALUATION, EVALUATIONS, FEASIBLE, OBJECTIVE, Question};
@@ -12,7 +11,7 @@ use super::rowwise::{check_condition, check_names, conjuncts};
 use super::{
     Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
-use crate::collections::SortedMap;
+use crate::collections::{SortedMap, par_map};
 use crate::expr::{Binary, Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::Table;
@@ -132,8 +131,7 @@ impl Stage for Optimize {
             sign: if self.minimize.is_some() { 1.0 } else { -1.0 },
             conditions: self.subject_to.iter().flat_map(|condition| conjuncts(condition)).collect(),
         };
-        let answers: Vec<_> =
-            (0..points.rows()).into_par_iter().map(|at| question.answer(at)).collect();
+        let answers = par_map(&Vec::from_iter(0..points.rows()), |&at| question.answer(at));
         let (mut rows, mut trace, mut warnings) = (Table::new(), Table::new(), Vec::new());
         for answer in answers {
             let answer = answer?;

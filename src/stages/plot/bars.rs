@@ -6,6 +6,7 @@ use chrono::NaiveDate;
 use itertools::Itertools;
 
 use super::traces::{GroupValue, Trace};
+use crate::collections::Sort;
 use crate::figure::{Label, Meaning};
 
 /// More texts could not be read.
@@ -38,7 +39,7 @@ fn places(
         GroupValue::Text(_) => None,
     };
     if let Some(numbers) = seen.iter().map(number).collect::<Option<Vec<_>>>() {
-        names.sort();
+        names.order();
         if numbers.len() > MAX_NAMED_NUMBERS || origin.is_some() {
             let room =
                 numbers.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min).unwrap_or(1.0);

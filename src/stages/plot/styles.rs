@@ -6,6 +6,7 @@
 use super::options::{ColumnExpr, GroupKeys, LabelText, Mark, Series};
 use super::resolve::{FullPanel, FullSeries};
 use super::traces::GroupValue;
+use crate::collections::Sort;
 use crate::expr::Term;
 use crate::figure::{Axis, BAND_OPACITY, Color, Dash, Entry, Label, Marker, Style};
 
@@ -43,7 +44,7 @@ pub struct Groups<'a> {
 
 impl<'a> Groups<'a> {
     pub fn new(group: &'a GroupKeys, mut keys: Vec<&'a GroupValue>) -> Result<Groups<'a>, String> {
-        keys.sort();
+        keys.order();
         keys.dedup();
         let number =
             |key: &&GroupValue| if let GroupValue::Number(x) = key { Some(*x) } else { None };

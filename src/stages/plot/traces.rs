@@ -9,6 +9,7 @@ use itertools::Itertools;
 
 use super::options::{ColumnExpr, Mark, Series};
 use super::resolve::{FullPanel, FullSeries};
+use crate::collections::Sort;
 use crate::expr::{Term, format_number};
 use crate::figure::Xyz;
 use crate::numeric::significant;
@@ -133,7 +134,7 @@ pub fn traces(
             Mark::Path => one_run(options, table, runs, &rows)?,
             Mark::Hline | Mark::Vline => {
                 let axis = usize::from(options.mark == Mark::Hline);
-                rows.sort_by(|&a, &b| point(a)[axis].total_cmp(&point(b)[axis]));
+                rows.order_by(|&a, &b| point(a)[axis].total_cmp(&point(b)[axis]));
                 rows.dedup_by_key(|row| point(*row)[axis].to_bits());
             }
             _ => {
@@ -141,7 +142,7 @@ pub fn traces(
                 let place =
                     |row| [point(row)[0], if options.z.is_some() { point(row)[1] } else { 0.0 }];
                 rows.retain(|&row| place(row).iter().all(|x| x.is_finite()));
-                rows.sort_by(|&a, &b| place(a).partial_cmp(&place(b)).unwrap_or(Ordering::Equal));
+                rows.order_by(|&a, &b| place(a).partial_cmp(&place(b)).unwrap_or(Ordering::Equal));
                 rows.dedup_by_key(|row| point(*row).map(f64::to_bits));
                 if let Some(pair) = rows.windows(2).find(|pair| place(pair[0]) == place(pair[1])) {
                     let name = names.get(pair[0]).cloned().flatten();
