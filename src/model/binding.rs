@@ -94,7 +94,7 @@ impl Binder<'_> {
     }
 
     fn value(&self, expr: &Expr) -> Result<f64, Fault> {
-        expr.value(&self.parameter).map_err(Fault::UnknownName)
+        expr.value(self.parameter).map_err(Fault::UnknownName)
     }
 
     fn positive(&self, expr: &Expr, fault: fn(f64) -> Fault) -> Result<f64, Fault> {

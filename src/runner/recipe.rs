@@ -6,7 +6,7 @@ use blake3::{Hash, Hasher};
 use itertools::Itertools;
 use serde_json::Value;
 
-use crate::collections::SortedMap;
+use crate::collections::{Sorted, SortedMap};
 use crate::expr::format_number;
 use crate::pipeline::{ModelHashes, PlannedStage, Sweep};
 use crate::stages::Input;
@@ -75,8 +75,8 @@ impl<'a> Recipe<'a> {
             let work = digest("sispipe saved work", version, &|label| !extent.contains(&label));
             (version, digest("sispipe task", version, &|_| true), work)
         };
-        let versions: BTreeSet<u32> =
-            planned.versions.iter().copied().dedup().chain([planned.version()]).collect();
+        let versions = planned.versions.iter().dedup().copied().chain([planned.version()]);
+        let versions = versions.ordered().dedup().collect_vec();
         Recipe {
             versions: &planned.versions,
             digests: versions.iter().rev().map(of_version).collect(),

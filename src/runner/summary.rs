@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::graph::StageNode;
 use super::product::Product;
+use crate::collections::SortedMap;
 use crate::stages::Failure;
 use crate::text::counted;
 
@@ -81,12 +82,12 @@ impl Summary {
             tracing::warn!("{name}: skipped, because a stage that it reads failed");
         }
         // Each distinct warning, with its first point and its count.
-        let mut warnings: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
+        let mut warnings: SortedMap<&str, (usize, usize)> = SortedMap::new();
         let records = outcome.product.iter().flat_map(|product| &product.records);
         for (point, record) in records.enumerate() {
             self.errors.extend(record.unmet.iter().map(|unmet| format!("{name}: {unmet}")));
             for warning in &record.warnings {
-                warnings.entry(warning).or_insert((point, 0)).1 += 1;
+                warnings.get_or_insert(warning, (point, 0)).1 += 1;
             }
         }
         let total = node.planned.tasks();

@@ -113,10 +113,7 @@ impl Switching<'_> {
             }
             event.set.insert(count.clone(), value);
         }
-        Ok(Switched {
-            value: variable(&count),
-            counts: SortedMap::from_iter([(count, variable(name))]),
-        })
+        Ok(Switched { value: variable(&count), counts: [(count, variable(name))].into() })
     }
 
     fn change(&self, name: &str, value: &Expr) -> Option<Change> {

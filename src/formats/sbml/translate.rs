@@ -41,7 +41,7 @@ pub fn translate(document: Document) -> Checked<ImportedModel> {
     let mut translator = Translator {
         imported: ImportedModel::default(),
         budget,
-        at_start: Meanings::from_iter([(TIME.to_owned(), Term::Number(0.0))]),
+        at_start: [(TIME.to_owned(), Term::Number(0.0))].into(),
         always: Meanings::new(),
         varying: [TIME.to_owned()].into(),
         reported: SortedMap::new(),

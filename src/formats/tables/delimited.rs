@@ -1,9 +1,8 @@
 //! Splitting text into rows of cells.
 
-use std::collections::BTreeMap;
-
 use super::Dialect;
 use super::row::{SAMPLE, TextRow, trimmed};
+use crate::collections::SortedMap;
 
 /// Of two that split a file equally well the earlier wins: commas also occur inside numbers.
 const DELIMITERS: [u8; 4] = [b'\t', b';', b'|', b','];
@@ -67,11 +66,11 @@ fn unquoted(cell: &str) -> String {
 /// The delimiter that gives the most records the same number of cells.
 fn detect(text: &str) -> u8 {
     let agreeing = |delimiter: &u8| {
-        let mut widths = BTreeMap::new();
+        let mut widths = SortedMap::new();
         let sample =
             records(text, *delimiter, 1).flatten().filter(|row| !row.is_empty()).take(SAMPLE);
         for record in sample.filter(|record| record.cells.len() > 1 || record.has_number()) {
-            *widths.entry(record.cells.len()).or_insert(0) += 1;
+            *widths.get_or_insert(record.cells.len(), 0) += 1;
         }
         let usual = widths.into_iter().max_by_key(|(_, count)| *count);
         usual.filter(|(width, _)| *width > 1).map_or(0, |(_, count)| count)

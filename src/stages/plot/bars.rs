@@ -1,12 +1,12 @@
 //! The places of named values along x, and of the bars that stand side by side at each.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use chrono::NaiveDate;
 use itertools::Itertools;
 
 use super::traces::{GroupValue, Trace};
-use crate::collections::Sort;
+use crate::collections::{Sort, Sorted, SortedMap};
 use crate::figure::{Label, Meaning};
 
 /// More texts could not be read.
@@ -31,7 +31,7 @@ pub struct Bars {
 fn places(
     all: Vec<GroupValue>,
     origin: Option<NaiveDate>,
-) -> Result<(BTreeMap<GroupValue, f64>, f64, Meaning), String> {
+) -> Result<(SortedMap<GroupValue, f64>, f64, Meaning), String> {
     let mut seen = BTreeSet::new();
     let mut names = all.into_iter().filter(|name| seen.insert(name.clone())).collect_vec();
     let number = |name: &GroupValue| match name {
@@ -69,8 +69,8 @@ pub fn arrange(
     let bars = || traces.iter().filter(|(_, is_bars)| *is_bars);
     // Bars that are coloured by their own names need no room for each other.
     let mut seen = BTreeSet::new();
-    let mut names = bars().flat_map(|(trace, _)| BTreeSet::from_iter(&trace.categories));
-    let count = if names.all(|name| seen.insert(name)) { 1 } else { bars().count() };
+    let mut names = bars().flat_map(|(trace, _)| trace.categories.iter().ordered().dedup());
+    let count = if names.all(|name| seen.insert(name.clone())) { 1 } else { bars().count() };
     drop(names);
     let (width, mut slots) = (FILLED / count as f64, (0..count).cycle());
     for (Trace { points, categories, .. }, is_bars) in &mut traces {

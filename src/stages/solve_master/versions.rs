@@ -1,6 +1,6 @@
 //! How far the tables of two algorithm versions may differ: by the accuracy that each stated.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use crate::table::{Agreement, Table, compare_within};
 
@@ -78,7 +78,7 @@ pub fn compare_distributions(tables: [&Table; 2], labels: &[String]) -> Agreemen
                 .map(|(value, _)| value.clone()),
         )
     };
-    let given = std::collections::BTreeSet::from_iter(
+    let given = HashSet::<_>::from_iter(
         rows.iter().filter(|(_, rows)| rows[0].is_some()).map(|(key, _)| point(key)),
     );
     let was_given = Vec::from_iter(rows.keys().map(|key| given.contains(&point(key))));
