@@ -1,13 +1,12 @@
 //! From a model and the values of its parameters to a process.
 
-use std::collections::BTreeMap;
-
 use super::draw::RandomJump;
 use super::fault::Fault;
 use super::forcing::Forcing;
 use super::process::{Event, Process, Tally, Trigger};
 use super::rules::{EventRule, Model, SeriesRule, TIME};
 use super::series::TimeSeries;
+use crate::collections::SortedMap;
 use crate::expr::{Expr, Formula, Term};
 
 /// Counts from here on are not all whole numbers in f64.
@@ -24,6 +23,10 @@ impl Model {
 
     /// The process at the given parameter values.
     pub fn bind(&self, parameter: impl Fn(&str) -> Option<f64>) -> Result<Process, Fault> {
+        self.bind_by(&parameter)
+    }
+
+    fn bind_by(&self, parameter: &dyn Fn(&str) -> Option<f64>) -> Result<Process, Fault> {
         let binder =
             Binder { model: self, species: self.species.keys().cloned().collect(), parameter };
         let initial = self.species.iter().map(|(name, count)| binder.count(name, count));
@@ -64,18 +67,18 @@ impl Model {
     }
 }
 
-struct Binder<'a, P> {
+struct Binder<'a> {
     model: &'a Model,
     /// In order.
     species: Vec<String>,
-    parameter: P,
+    parameter: &'a dyn Fn(&str) -> Option<f64>,
 }
 
 fn drawn(rule: &EventRule) -> Vec<&str> {
     rule.draws.keys().map(String::as_str).collect()
 }
 
-impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
+impl Binder<'_> {
     fn index(&self, name: &str) -> Option<usize> {
         self.species.binary_search_by(|species| species.as_str().cmp(name)).ok()
     }
@@ -91,7 +94,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
     }
 
     fn value(&self, expr: &Expr) -> Result<f64, Fault> {
-        expr.value(&self.parameter).map_err(Fault::UnknownName)
+        expr.value(self.parameter).map_err(Fault::UnknownName)
     }
 
     fn positive(&self, expr: &Expr, fault: fn(f64) -> Fault) -> Result<f64, Fault> {
@@ -104,7 +107,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
 
     fn by_species(
         &self,
-        map: &BTreeMap<String, Expr>,
+        map: &SortedMap<String, Expr>,
         further: &[&str],
     ) -> Result<Vec<(usize, Formula)>, Fault> {
         let entry = |(name, expr): (&String, &Expr)| {
@@ -118,7 +121,7 @@ impl<P: Fn(&str) -> Option<f64>> Binder<'_, P> {
         let (model, species) = (self.model, self.species.len());
         let clocks =
             Vec::from_iter([TIME].into_iter().chain(model.series.keys().map(String::as_str)));
-        let mut forced = BTreeMap::new();
+        let mut forced = SortedMap::new();
         for (event, (name, rule)) in model.events.iter().enumerate() {
             let mut change = self.by_species(&rule.change, &drawn(rule))?;
             change.retain(|(_, step)| step.as_number() != Some(0.0));

@@ -19,6 +19,7 @@ mod points;
 mod replan;
 mod restored;
 mod rows;
+#[cfg(test)]
 mod schema;
 mod scope;
 mod series;
@@ -42,17 +43,24 @@ pub use overrides::Overrides;
 pub use planned::{Pipeline, PlannedStage};
 pub use restored::{MARKER, Restored};
 pub use rows::Rows;
-pub use schema::schemas;
 pub use sweep::Sweep;
 pub use variant::ModelHashes;
 
 use self::file::MAX_FILE;
 use self::planned::name_of;
+use crate::collections::Sort;
 use crate::diagnostic::{Sources, Span};
 use crate::error::{Error, Result, cannot};
 use crate::formats::{encoding, yaml};
 use crate::memo::Memos;
 use crate::text::suggest;
+
+/// The name and text of each file of `schemas/`.
+pub const SCHEMAS: [(&str, &str); 3] = [
+    ("pipeline.schema.json", include_str!("../../schemas/pipeline.schema.json")),
+    ("model.schema.json", include_str!("../../schemas/model.schema.json")),
+    ("tables.json", include_str!("../../schemas/tables.json")),
+];
 
 /// Plans the given files, and the pipelines directly in the given folders.
 pub fn load(paths: &[PathBuf], overrides: &Overrides) -> Result<Vec<Pipeline>> {
@@ -181,7 +189,7 @@ fn in_folder(folder: &Path) -> Result<Vec<PathBuf>> {
         return Err(Error::usage(format!("{} holds no .yaml or .yml file", folder.display())));
     }
     // fig2 comes before fig10.
-    files.sort_by_cached_key(|path| {
+    files.order_by_key(|path| {
         let name = name_of(path);
         (name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(), name.len(), path.clone())
     });

@@ -1,13 +1,12 @@
 //! `kind: sample`: seeded draws of parameters, for the `points` of other stages.
 
-use std::collections::BTreeMap;
 use std::f64::consts::SQRT_2;
 
 use rand::Rng;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Check, ColumnSpec, Failure, Kind, Layout, Output, Shape, Stage, TableSpec, Task};
+use crate::collections::SortedMap;
 use crate::expr::is_name;
 use crate::formats::yaml::Spanned;
 use crate::numeric::random::{SOBOL_LIMITS, Streams, sobol, uniform};
@@ -20,7 +19,8 @@ const MAX_COUNT: usize = 1_000_000;
 const FARTHEST: f64 = 12.0;
 
 /// Draws parameters, independently of each other.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Sample {
     /// The number of rows.
@@ -28,7 +28,7 @@ pub struct Sample {
     #[serde(default)]
     design: Design,
     /// The distribution of each parameter, as in `R0: { uniform: [1.2, 1.8] }`.
-    params: BTreeMap<Spanned<String>, Spanned<Marginal>>,
+    params: SortedMap<Spanned<String>, Spanned<Marginal>>,
     /// That at the top if left out.
     seed: Option<u64>,
     #[serde(skip)]
@@ -36,7 +36,8 @@ pub struct Sample {
 }
 
 /// How the draws are spread.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 enum Design {
     /// A scrambled Sobol sequence, which is the most even at powers of two.
@@ -49,7 +50,8 @@ enum Design {
 }
 
 /// One of these, with its numbers.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct Marginal {
     /// The least and the greatest value.

@@ -4,19 +4,19 @@
 //! the packs that nothing lists then go. Only after that are packs rewritten without their dead
 //! rows.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::time::{Duration, SystemTime};
 
 use blake3::Hash;
 use itertools::Itertools;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::backend::{Backend, Object, Section, nanoseconds};
 use super::pack::{self, Packs};
 use super::record::{Key, Location, Record};
 use super::rewrite::{self, Dated, Listing};
+use crate::collections::{Sorted, SortedMap, par_try_map};
 use crate::files::ABANDONED;
 use crate::table::{Table, read_parquet};
 
@@ -178,11 +178,11 @@ impl<'a> Inventory<'a> {
             _ => unused_for.and_then(|age| SystemTime::now().checked_sub(age)).map(nanoseconds),
         };
         if let Some(most) = max_bytes {
-            let mut by_use = BTreeMap::<u64, f64>::new();
+            let mut by_use = SortedMap::<u64, f64>::new();
             for (dated, share) in
                 self.records().zip(self.shares()).filter(|(dated, _)| !is_needed(dated))
             {
-                *by_use.entry(self.last_use(dated)).or_default() += share;
+                *by_use.get_or_default(self.last_use(dated)) += share;
             }
             let mut excess = self.size().bytes as f64 - *most as f64;
             for (time, bytes) in by_use {
@@ -230,7 +230,7 @@ impl<'a> Inventory<'a> {
     }
 
     fn remove(&self, section: Section, hashes: Vec<Hash>) -> io::Result<()> {
-        hashes.par_iter().try_for_each(|hash| self.backend.remove(&section.name(hash)))
+        par_try_map(&hashes, |hash| self.backend.remove(&section.name(hash))).map(drop)
     }
 
     /// Removes the packs that no index lists. A young one stays, since a commit under way may be
@@ -266,7 +266,7 @@ impl<'a> Inventory<'a> {
             if ranges.clone().any(|range| range.end > old.rows()) {
                 continue;
             }
-            for range in ranges.sorted_by_key(|range| (range.start, range.end)).dedup() {
+            for range in ranges.ordered_by_key(|range| (range.start, range.end)).dedup() {
                 starts.insert((range.start, range.len()), new.rows());
                 new.append(&old, range);
             }

@@ -4,11 +4,12 @@
 //! counts: of which event last gave it a constant, and of how often each other event has since
 //! added to it or scaled it. Those counts join the species.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::document::SbmlEvent;
 use super::formulas::{Budget, only_if, variable};
 use super::names::SbmlNames;
+use crate::collections::{Sort, SortedMap};
 use crate::diagnostic::{Checked, Span, refuse};
 use crate::expr::{Binary, Expr, Term, Unary};
 use crate::formats::yaml::Spanned;
@@ -20,7 +21,7 @@ const MAX_STEPS: usize = 100;
 pub struct Switched {
     pub value: Expr,
     /// The initial value of each count.
-    pub counts: BTreeMap<String, Expr>,
+    pub counts: SortedMap<String, Expr>,
 }
 
 /// What an assignment does to a parameter, by a constant.
@@ -42,13 +43,13 @@ impl Switching<'_> {
         let mut setters: Vec<(&mut SbmlEvent, Spanned<Expr>)> = (events.iter_mut())
             .filter_map(|event| event.set.remove(name).map(|value| (event, value)))
             .collect();
-        setters.sort_by(|(a, _), (b, _)| a.name.cmp(&b.name));
+        setters.order_by(|(a, _), (b, _)| a.name.cmp(&b.name));
         let changes: Option<Vec<_>> =
             setters.iter().map(|(_, value)| self.change(name, value)).collect();
         let Some(changes) = changes.filter(|changes| commute(changes)) else {
             return self.as_count(name, setters);
         };
-        let (mut value, mut counts) = (variable(name), BTreeMap::new());
+        let (mut value, mut counts) = (variable(name), SortedMap::new());
         let mut count = |wanted: String| {
             let count = self.names.fresh(wanted);
             counts.insert(count.clone(), Term::Number(0.0));

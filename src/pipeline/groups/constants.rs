@@ -6,6 +6,7 @@ use std::collections::HashMap;
 use itertools::Itertools;
 
 use super::stop::{Attempt, Stop, mistake};
+use crate::collections::{Sort, SortedMap};
 use crate::diagnostic::Span;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{Numbers, Spanned};
@@ -35,7 +36,8 @@ pub fn split(grids: &[Grid], name: &str) -> impl Iterator<Item = Vec<Grid>> {
         let grids =
             grids.iter().filter(|grid| axis(grid, name).is_some_and(|a| a.contains(&value)));
         let mut grids = Vec::from_iter(grids.cloned());
-        let axes = grids.iter_mut().flatten().filter(|(axis, _)| axis.value == name);
+        let axes =
+            grids.iter_mut().flat_map(SortedMap::iter_mut).filter(|(axis, _)| axis.value == name);
         axes.for_each(|(_, values)| *values = Numbers(vec![value]));
         grids
     };
@@ -94,7 +96,7 @@ impl<'a> Constants<'a> {
     pub fn swept(&self) -> Vec<(String, f64)> {
         let mut known = Vec::from_iter(self.known.borrow().clone());
         known.retain(|(name, _)| self.grids.iter().any(|grid| axis(grid, name).is_some()));
-        known.sort_by(|a, b| a.0.cmp(&b.0));
+        known.order_by(|a, b| a.0.cmp(&b.0));
         known
     }
 }

@@ -1,9 +1,9 @@
 //! The expectations of a comparison, as they are written.
 
 use itertools::Itertools;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
+use crate::collections::Sort;
 use crate::diagnostic::Span;
 use crate::expr::{Expr, format_number};
 use crate::formats::yaml::{OneOrMany, Spanned};
@@ -23,7 +23,8 @@ pub const COLUMNS: &[ColumnSpec] = &[
 type Columns = OneOrMany<Spanned<String>>;
 
 /// What must hold at every compared row.
-#[derive(Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Expect {
     /// Candidate and reference differ by at most this many standard errors.
@@ -40,7 +41,7 @@ pub struct Expect {
     pub decreasing: Columns,
     /// What stays fixed in `increasing` and `decreasing`, if not the other swept parameters.
     #[serde(serialize_with = "as_one_text")]
-    #[schemars(with = "Option<Columns>")]
+    #[cfg_attr(test, schemars(with = "Option<Columns>"))]
     pub by: Option<Columns>,
     /// Lets noise break `less_than`, `greater_than`, `increasing` and `decreasing` by up to this
     /// many standard errors.
@@ -97,7 +98,7 @@ impl Expect {
 
     pub fn check(&mut self, check: &mut Check, candidate: &Input, inputs: &[&Shape]) {
         for names in [&mut self.increasing, &mut self.decreasing].into_iter().chain(&mut self.by) {
-            names.0.sort();
+            names.0.order();
             names.0.dedup();
         }
         let result = Shape::named(COLUMNS.iter().map(|c| c.name).filter(|name| *name != "passed"));

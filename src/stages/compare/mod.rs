@@ -7,7 +7,6 @@ mod outline;
 use std::io;
 use std::sync::Arc;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::expect::{COLUMNS, Expect};
@@ -18,13 +17,15 @@ use super::rowwise::{check_condition, check_numbers};
 use super::{
     Check, Expectation, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
+use crate::collections::Sort;
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::Table;
 
 /// Sets a column beside its reference, row by row, and tests what is expected of it.
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Compare {
     /// The table under test: a stage, or `stage.detail`.
@@ -63,7 +64,7 @@ impl Stage for Compare {
     }
 
     fn check(&mut self, check: &mut Check) -> Layout {
-        self.also.0.sort();
+        self.also.0.order();
         if self.reference.is_some() && self.reference_column.as_ref() == Some(&self.column) {
             self.reference_column = None;
         }

@@ -5,7 +5,6 @@ mod estimate;
 mod least_squares;
 
 use itertools::Itertools;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::closed_form::KeyedModel;
@@ -17,6 +16,7 @@ use super::rowwise::{check_condition, check_numbers, no_column, require_numbers}
 use super::{
     Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
+use crate::collections::{Sort, Sorted};
 use crate::diagnostic::Diagnostic;
 use crate::expr::{Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
@@ -24,7 +24,8 @@ use crate::table::{Table, Type};
 use crate::text::counted;
 
 /// Turns an action into a mean time, with a prefactor from a formula or fitted to data.
-#[derive(Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct FitPrefactor {
     /// The `solve_path` stage whose `exponent` is used. The result has a row for each of its rows.
@@ -50,13 +51,13 @@ pub struct FitPrefactor {
     /// What `power` raises to a power, if not the model's `size`.
     variable: Option<Spanned<Expr>>,
     #[serde(skip_deserializing)]
-    #[schemars(skip)]
+    #[cfg_attr(test, schemars(skip))]
     model: Option<KeyedModel>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Method"))]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "Method")]
 enum FitMethod {
     /// The formula for the constrained SIS model. It needs no data.
     ClosedForm,
@@ -152,7 +153,7 @@ impl Stage for FitPrefactor {
             (None, None) => unreachable!("a stage with neither does not pass its check"),
         };
         let lacking = estimates.iter().filter_map(|estimate| estimate.as_ref().err());
-        for (count, status) in lacking.sorted().dedup_with_count() {
+        for (count, status) in lacking.ordered().dedup_with_count() {
             warnings
                 .push(format!("no value in {}, with the status `{status}`", counted(count, "row")));
         }
@@ -177,7 +178,7 @@ impl FitPrefactor {
 
     fn check_fit(&mut self, check: &mut Check, action: &Shape) {
         for names in [&mut self.by.0, &mut self.also.0] {
-            names.sort();
+            names.order();
             names.dedup();
             names.iter().for_each(|name| check.column(&self.action, name, name.span));
         }

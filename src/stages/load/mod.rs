@@ -3,13 +3,11 @@
 mod file;
 mod headers;
 
-use std::collections::BTreeMap;
-
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
 use self::file::{Outline, TableFile};
 use super::{Check, Failure, Kind, Layout, Output, Shape, Stage, Task};
+use crate::collections::SortedMap;
 use crate::diagnostic::Diagnostic;
 use crate::formats::encoding::NamedEncoding;
 use crate::formats::tables::{DecimalMark, Delimiter, Dialect, EmptyRows, is_listed};
@@ -22,7 +20,8 @@ use crate::table::Table;
 const PIECE: usize = 1 << 18;
 
 /// Reads a table from a CSV, TSV, .xlsx or Parquet file.
-#[derive(Debug, Deserialize, JsonSchema)]
+#[derive(Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Load {
     /// The file, relative to the pipeline.
@@ -31,7 +30,7 @@ pub struct Load {
     sheet: Option<String>,
     /// New names for columns, as `name: header in the file`.
     #[serde(default)]
-    columns: BTreeMap<String, Spanned<String>>,
+    columns: SortedMap<String, Spanned<String>>,
     /// Columns of dates. Formulas read them as days, and figures draw them by the calendar.
     #[serde(default)]
     dates: OneOrMany<String>,

@@ -2,11 +2,8 @@
 
 mod point;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::point::{EVALUATION, EVALUATIONS, FEASIBLE, OBJECTIVE, Question};
@@ -14,6 +11,7 @@ use super::rowwise::{check_condition, check_names, conjuncts};
 use super::{
     Check, ColumnSpec, Failure, Input, Kind, Layout, Output, Shape, Stage, TableSpec, Task,
 };
+use crate::collections::{SortedMap, par_map};
 use crate::expr::{Binary, Expr, Term};
 use crate::formats::yaml::{OneOrMany, Spanned};
 use crate::table::Table;
@@ -24,13 +22,14 @@ use crate::text::suggest;
 const MAX_PARAMETERS: usize = 20;
 
 /// Searches for the best values of some parameters, at each point of another stage.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Optimize {
     /// The stage to evaluate.
     stage: Input,
     /// The least and the greatest value of each parameter.
-    over: BTreeMap<Spanned<String>, Spanned<Vec<f64>>>,
+    over: SortedMap<Spanned<String>, Spanned<Vec<f64>>>,
     /// An expression in that stage's columns.
     minimize: Option<Spanned<Expr>>,
     /// The same, to make as large as can be.
@@ -132,8 +131,7 @@ impl Stage for Optimize {
             sign: if self.minimize.is_some() { 1.0 } else { -1.0 },
             conditions: self.subject_to.iter().flat_map(|condition| conjuncts(condition)).collect(),
         };
-        let answers: Vec<_> =
-            (0..points.rows()).into_par_iter().map(|at| question.answer(at)).collect();
+        let answers = par_map(&Vec::from_iter(0..points.rows()), |&at| question.answer(at));
         let (mut rows, mut trace, mut warnings) = (Table::new(), Table::new(), Vec::new());
         for answer in answers {
             let answer = answer?;
