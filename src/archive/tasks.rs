@@ -4,7 +4,7 @@
 //! An archive says where to cut it, and so needs no copy of the cache. Every hash is computed
 //! anew from the values: none is taken from the archive.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufReader};
 use std::path::Path;
@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::contents::Archive;
 use super::{RESULTS, TASKS};
+use crate::collections::SortedMap;
 use crate::runner::{FILE, Graph, Inputs, LockedStage, Product, file_table, published, stem};
 use crate::store::{Piece, Store};
 use crate::table::{
@@ -29,7 +30,7 @@ const MAX_EXPANSION: u64 = 16;
 #[derive(Deserialize, Serialize)]
 struct TaskEntry {
     /// The rows of each piece of each table. The main table's name is empty.
-    rows: BTreeMap<String, Vec<usize>>,
+    rows: SortedMap<String, Vec<usize>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -37,7 +38,7 @@ struct TaskEntry {
 }
 
 /// By stage, and then by point.
-type TaskEntries = BTreeMap<String, Vec<TaskEntry>>;
+type TaskEntries = SortedMap<String, Vec<TaskEntry>>;
 
 /// Where the payload describes the tasks of a pipeline.
 pub fn place(pipeline: &str) -> String {
@@ -48,9 +49,9 @@ pub fn describe(products: &[Product]) -> String {
     let mut entries = TaskEntries::new();
     for product in products {
         let tasks = product.records.iter().map(|record| {
-            let mut rows: BTreeMap<_, Vec<_>> = BTreeMap::new();
+            let mut rows: SortedMap<_, Vec<_>> = SortedMap::new();
             for piece in &record.pieces {
-                rows.entry(piece.name.clone()).or_default().push(piece.rows);
+                rows.get_or_default(piece.name.clone()).push(piece.rows);
             }
             TaskEntry { rows, warnings: record.warnings.clone(), unmet: record.unmet.clone() }
         });
@@ -68,7 +69,7 @@ pub struct Importer<'b> {
     /// Whether tasks are to find the results in the store, or must compute their own.
     findable: bool,
     /// By pipeline.
-    entries: BTreeMap<String, TaskEntries>,
+    entries: SortedMap<String, TaskEntries>,
     /// How many more bytes of values may be read.
     budget: u64,
 }
@@ -76,7 +77,7 @@ pub struct Importer<'b> {
 impl<'b> Importer<'b> {
     pub fn new(archive: &'b Archive, folder: &'b Path, store: &'b Store, findable: bool) -> Self {
         let budget = archive.limit.saturating_mul(MAX_EXPANSION);
-        Importer { archive, folder, store, findable, entries: BTreeMap::new(), budget }
+        Importer { archive, folder, store, findable, entries: SortedMap::new(), budget }
     }
 
     /// The archived result of a stage, and whether it was made under the key that the stage has

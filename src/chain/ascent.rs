@@ -11,6 +11,7 @@ use std::collections::BinaryHeap;
 use super::space::StateSpace;
 use super::states::States;
 use super::transitions::Transitions;
+use crate::collections::Sort;
 
 /// The states that one search may expand, and how many in a row without getting higher.
 const BUDGET: usize = 8192;
@@ -54,7 +55,7 @@ pub fn directions(species: usize) -> Vec<Vec<f64>> {
             }
         }
     }
-    all.sort_by(|a, b| a.partial_cmp(b).expect("directions are numbers"));
+    all.order_by(|a, b| a.partial_cmp(b).expect("directions are numbers"));
     all.dedup();
     all
 }

@@ -55,6 +55,9 @@ impl Pulse {
     }
 }
 
+/// May give a state its jumps, and then says where the rest of it is found.
+type CopyRow<'f, 'a> = dyn FnMut(usize, &mut Generator) -> Option<(&'a Projection, usize)> + 'f;
+
 impl Projection {
     /// The projection on `states`, numbered for a narrow band.
     pub fn sorted(space: &StateSpace, mut states: States) -> Result<Projection, Fault> {
@@ -91,11 +94,10 @@ impl Projection {
         Ok((projection, unsorted.iter().map(|&place| values[place as usize]).collect()))
     }
 
-    /// `copy` may give a state its jumps, and then says where the rest of it is found.
     fn new<'a>(
         space: &StateSpace,
         states: States,
-        copy: &mut dyn FnMut(usize, &mut Generator) -> Option<(&'a Projection, usize)>,
+        copy: &mut CopyRow<'_, 'a>,
     ) -> Result<Projection, Fault> {
         let (size, events) = (states.len(), space.process.events.len());
         let mut generator = Generator::with_capacity(size, size * events);

@@ -2,6 +2,8 @@
 
 use hashbrown::HashTable;
 
+use crate::collections::Sort;
+
 /// A tile has at most 2 to this power places, which is four cache lines.
 const TILE_BITS: usize = 6;
 const NONE: u32 = u32::MAX;
@@ -122,7 +124,7 @@ impl States {
             ((high - low) as u64 + 1, low, species)
         };
         let mut axes: Vec<_> = (0..self.width).map(range).collect();
-        axes.sort_by_key(|axis| std::cmp::Reverse(axis.0));
+        axes.order_by_key(|axis| std::cmp::Reverse(axis.0));
         // A key that wraps round spoils the order, which costs time but not correctness.
         let key = |state: &[f64]| {
             axes.iter().fold(0_u64, |key, &(width, low, species)| {

@@ -22,7 +22,8 @@ impl Moving {
     }
 
     fn least(self) -> f64 {
-        self.range.low.max(-self.range.high).max(0.0)
+        // Not −0, whose reciprocal is negative.
+        self.range.low.max(-self.range.high).max(0.0).abs()
     }
 }
 

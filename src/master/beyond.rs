@@ -10,6 +10,7 @@ use super::problem::Problem;
 use super::solution::{Decay, Extinction};
 use super::truncation::{Solution, Truncation, WORST};
 use crate::chain::{Accuracy, Schedule};
+use crate::collections::Sort;
 use crate::mean_field::{Probe, RefugeSearch};
 use crate::numeric::extended::{Extended, largest, total};
 
@@ -138,7 +139,7 @@ impl Beyond<'_> {
                 || probe.time > scale * if probe.is_at_turn { 1.0 } else { SLOWER_MODE }
         };
         probes.retain(|probe| probe.is_reachable && (probe.lingers || is_slow(probe)));
-        probes.sort_by(|a, b| b.time.total_cmp(&a.time));
+        probes.order_by(|a, b| b.time.total_cmp(&a.time));
         let mut attempts = 0..MAX_LINGERING;
         for probe in &probes {
             if !self.knows(&probe.state)

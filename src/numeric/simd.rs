@@ -37,9 +37,11 @@ impl InstructionSet {
         use std::arch::is_x86_feature_detected as has;
         match self {
             #[cfg(target_arch = "x86_64")]
-            Avx512 => has!("avx512f") && has!("avx512dq") && has!("avx512vl"),
+            Avx512 => {
+                Avx2.is_supported() && has!("avx512f") && has!("avx512dq") && has!("avx512vl")
+            }
             #[cfg(target_arch = "x86_64")]
-            Avx2 => has!("avx2") && has!("fma"),
+            Avx2 => has!("avx2") && has!("fma") && has!("bmi1") && has!("popcnt"),
             set => matches!(set, Neon | Scalar),
         }
     }

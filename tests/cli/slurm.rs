@@ -316,7 +316,8 @@ fn preempted(sweep: &str, args: &[&str]) -> Project {
 
 #[test]
 fn a_preempted_job_commits_only_then_and_uses_up_no_retry() {
-    let project = preempted("n: [1e4]", &["--set", "stages.runs.realizations=1e8"]);
+    // Runs so long that those of some seconds take too little memory to be committed for that.
+    let project = preempted("n: [1e6]", &["--set", "stages.runs.realizations=1e8"]);
     assert_eq!(project.read("early-commits"), "");
     let short = ["--set", "stages.runs.realizations=1", "--verbose"];
     project.run_with(&short).exits(0).says("simulating 0 of 1 realizations");

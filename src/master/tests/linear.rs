@@ -82,7 +82,7 @@ fn multilevel_cycles_and_dissection_match_elimination_in_every_component() {
         for (i, s) in (1..=90).flat_map(|i| (0..=90 - i).map(move |s| (i, s))) {
             states.insert(&[i.into(), s.into()]);
         }
-        let projection = Projection::new(&problem.space, states).unwrap();
+        let projection = Projection::sorted(&problem.space, states).unwrap();
         let (start, guess) =
             (projection.start(&problem.space), vec![Extended::from(1.0); projection.len()]);
         let accuracy = Accuracy { tolerance: 1e-11, visits: 0.0 };

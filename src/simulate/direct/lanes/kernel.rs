@@ -12,6 +12,7 @@ use std::ops::Range;
 
 use super::memory::Lanes;
 use super::program::{Channel, Counter, Monomial, Program, RANK_BITS};
+use super::quadratic::Quadratic;
 use super::sizes::{LANES, ROUND};
 use super::vector::{SIGN, Vector, Words};
 use crate::numeric::doubles::{Doubles, Group};
@@ -199,7 +200,7 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize, const TIMED: boo
     program: &Program,
 ) {
     let (counters, floors) = (&program.counters[..C], &lanes.floors[..C]);
-    let [plain, seasonal] = [None, Some(0)].map(|season| Quadratic::<C>::new(program, season));
+    let [plain, seasonal] = lanes.quadratics;
     let mut tally = Sums::<V, N>(load(&lanes.tally));
     let mut values = [[V::splat(0); N]; C];
     for (value, row) in values.iter_mut().zip(&lanes.counters[..C]) {
@@ -237,32 +238,10 @@ fn tick_in_registers<V: Vector, const N: usize, const C: usize, const TIMED: boo
     store(tally.0, &mut lanes.tally);
 }
 
-/// The channels of one season, or of none, by the counters of their monomials, each with the sum of
-/// their coefficients.
-struct Quadratic<'a, const C: usize> {
-    constant: (&'a [Channel], f32),
-    linear: [(&'a [Channel], f32); C],
-    quadratic: [[(&'a [Channel], f32); C]; C],
-}
-
-impl<'a, const C: usize> Quadratic<'a, C> {
-    fn new(program: &'a Program, season: Option<usize>) -> Self {
-        let none = (&[][..], 0.0);
-        let mut all = Quadratic { constant: none, linear: [none; C], quadratic: [[none; C]; C] };
-        for group in program.groups.iter().filter(|group| group.monomial.season == season) {
-            let place = match (group.monomial.first, group.monomial.second) {
-                (0, _) => &mut all.constant,
-                (first, 0) => &mut all.linear[first - 1],
-                (first, second) => &mut all.quadratic[second - 1][first - 1],
-            };
-            *place = (&group.channels, group.weight);
-        }
-        all
-    }
-
+impl Quadratic<'_> {
     /// In the order of the monomials, so that it rounds as [`tick`] does.
     #[inline(always)]
-    fn pass<V: Vector, const N: usize>(
+    fn pass<V: Vector, const N: usize, const C: usize>(
         &self,
         search: &mut ChannelSearch<V, N>,
         factors: &[[V; N]; C],

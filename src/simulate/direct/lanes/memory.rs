@@ -3,6 +3,7 @@
 use super::clock::{Clocks, HALT};
 use super::lookup::{Lookup, Table};
 use super::program::{COUNTER_LIMIT, Program, RANK_BITS, TICK};
+use super::quadratic::Quadratic;
 use super::seasons::Seasons;
 use super::sizes::{CELLS, LANES, ROUND};
 use super::tape::{LaneValues, RunTape, groups, map, narrow};
@@ -22,6 +23,8 @@ pub struct LaneOutcome {
 
 pub struct Lanes<'a> {
     pub program: &'a Program,
+    /// Its channels without a season, and with the first.
+    pub quadratics: [Quadratic<'a>; 2],
     pub counters: Vec<Words>,
     /// For each counter, the greatest value that halts.
     pub floors: Vec<Words>,
@@ -58,6 +61,7 @@ impl<'a> Lanes<'a> {
         let zero = Words([0; LANES]);
         Lanes {
             program,
+            quadratics: [None, Some(0)].map(|season| Quadratic::new(program, season)),
             counters: vec![zero; program.counters.len()],
             floors: vec![zero; program.counters.len()],
             factors: vec![Words([1f32.to_bits(); LANES]); program.factors],

@@ -12,6 +12,7 @@ mod memory;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod program;
+mod quadratic;
 mod seasons;
 mod separated;
 mod sizes;

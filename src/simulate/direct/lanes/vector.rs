@@ -123,7 +123,13 @@ impl<const W: usize> Vector for Portable<W> {
         float_sub(a, b) = (float(a) - float(b)).to_bits();
         float_mul(a, b) = (float(a) * float(b)).to_bits();
         float_div(a, b) = (float(a) / float(b)).to_bits();
-        float_mul_add(a, b, c) = float(a).mul_add(float(b), float(c)).to_bits();
+    }
+
+    /// Each lane is a call where the processor lacks the instruction, which would swell the kernel.
+    #[inline(never)]
+    fn float_mul_add(self, factor: Self, term: Self) -> Self {
+        let lane = |lane: usize| [self, factor, term].map(|operand| float(operand.0[lane]));
+        Portable(from_fn(lane).map(|[a, b, c]| a.mul_add(b, c).to_bits()))
     }
 
     #[inline(always)]
@@ -141,7 +147,7 @@ impl<const W: usize> Vector for Portable<W> {
         row.0.as_chunks_mut().0[index] = self.0;
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn gather(self, table: &[u32]) -> Self {
         Portable(self.0.map(|place| table[(place as usize).min(table.len() - 1)]))
     }

@@ -97,7 +97,7 @@ macro_rules! vector {
 vector! {
     Avx2(__m256i; 8),
     doubles: Avx2Doubles,
-    kernel: avx2("avx2,fma"),
+    kernel: avx2("avx2,fma,bmi1,popcnt"),
     memory: [_mm256_set1_epi32, _mm256_loadu_si256, _mm256_storeu_si256],
     casts: [_mm256_castsi256_ps, _mm256_castps_si256],
     shifts: [_mm256_sllv_epi32, _mm256_srlv_epi32, _mm256_srai_epi32],
@@ -130,7 +130,7 @@ vector! {
 vector! {
     Avx512(__m512i; 16),
     doubles: Avx512Doubles,
-    kernel: avx512("avx512f,avx512dq,avx512vl"),
+    kernel: avx512("avx512f,avx512dq,avx512vl,bmi1,popcnt"),
     memory: [_mm512_set1_epi32, _mm512_loadu_si512, _mm512_storeu_si512],
     casts: [_mm512_castsi512_ps, _mm512_castps_si512],
     shifts: [_mm512_sllv_epi32, _mm512_srlv_epi32, _mm512_srai_epi32],
