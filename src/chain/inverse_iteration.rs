@@ -4,6 +4,7 @@
 //! greatest change bracket the decay rate (Collatz–Wielandt), and where convergence is slow the
 //! shift moves into that bracket (Noda), or bisects it.
 
+use crate::numeric::dense::max_abs;
 use crate::numeric::extended::{Extended, dot, normalize};
 
 /// Each move at least halves the bracket, so this many are ample.
@@ -12,6 +13,12 @@ const MAX_SHIFTS: usize = 200;
 /// and no longer moves once it is within ten times that.
 const SHIFT_MARGIN: f64 = 1e-12;
 const SHIFT_SETTLED: f64 = 1e-11;
+
+/// Each solve takes only some digits off a component that should be 1e-5000. So after this many,
+/// those that still fall are not waited for once they are below this share of the whole, and of the
+/// flux that exits. No table shows them, and one that rises still counts.
+const SLOW: usize = 48;
+const NEGLIGIBLE: f64 = 1e-320;
 
 pub struct InverseIteration<'a, F> {
     pub unshifted: &'a F,
@@ -42,9 +49,13 @@ impl<F> InverseIteration<'_, F> {
             let ratios = guess.iter().zip(&next).map(|(&old, &new)| old / new);
             let (least, most) =
                 ratios.fold((high, Extended::ZERO), |(a, b), r| (a.min(r), b.max(r)));
+            let most_that_counts = match iteration > SLOW {
+                true => most_of_those_that_count(guess, &next, exit),
+                false => most,
+            };
             normalize(&mut next);
             guess.copy_from_slice(&next);
-            if most - least <= least * tolerance {
+            if most_that_counts - least <= least * tolerance {
                 return Some(Ok(dot(guess, exit)));
             }
             (low, high) = (low.max(shift + least), high.min(shift + most));
@@ -66,4 +77,12 @@ impl<F> InverseIteration<'_, F> {
         }
         Some(Err(low))
     }
+}
+
+/// The greatest ratio of old to new among the components that are not `NEGLIGIBLE`.
+fn most_of_those_that_count(old: &[Extended], new: &[Extended], exit: &[f64]) -> Extended {
+    let fastest = Extended::from(max_abs(exit.iter().copied()));
+    let least = dot(old, exit) / fastest * NEGLIGIBLE;
+    let counted = old.iter().zip(new).filter(|(old, _)| **old >= least);
+    counted.fold(Extended::ZERO, |most, (&old, &new)| most.max(old / new))
 }

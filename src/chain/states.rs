@@ -147,3 +147,32 @@ impl States {
         keyed.into_iter().map(|(_, old)| old).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn tiles_find_what_a_plain_search_does(
+            width in 1..9_usize,
+            counts in prop::collection::vec(prop_oneof![-1..3_i64, 62..66_i64, Just(1 << 52)], 400),
+        ) {
+            let counts = Vec::from_iter(counts.into_iter().map(|count| count as f64));
+            let (mut states, all) = (States::with_capacity(width, 0), counts.chunks_exact(width));
+            let search = |states: &States, state| states.iter().position(|known| known == state);
+            for state in all.clone().step_by(2) {
+                let number = search(&states, state).unwrap_or(states.len());
+                prop_assert_eq!(states.insert(state), number);
+            }
+            states.sort();
+            for state in all {
+                prop_assert_eq!(states.find(state), search(&states, state));
+            }
+        }
+    }
+}

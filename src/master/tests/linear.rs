@@ -3,8 +3,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::chain::Generator;
-use crate::chain::{Accuracy, Projection, Solver, States};
+use crate::chain::{Accuracy, Demand, Generator, Projection, Solver, States};
 use crate::numeric::dense::Matrix;
 use crate::testing::{seeded, sis_full};
 
@@ -108,4 +107,52 @@ fn a_plane_that_is_too_steep_for_f64_is_solved_otherwise() {
     let steep = process(&[("X", "1"), ("Y", "0")], &events, "X + Y == 0");
     // The time that an infinite-server queue is busy.
     assert_close(solved(&steep).mean, libm::expm1(2e-4) / 2e-4, 1e-12);
+}
+
+proptest! {
+    #![proptest_config(seeded(500))]
+
+    #[test]
+    fn states_share_a_class_if_each_leads_to_the_other(chain in chains()) {
+        let (_, classes) = chain.classes();
+        let leads = |from: usize, to: usize| chain.distances(from)[to] != u32::MAX;
+        for (a, b) in itertools::iproduct!(0..chain.len(), 0..chain.len()) {
+            prop_assert_eq!(classes[a] == classes[b], leads(a, b) && leads(b, a));
+        }
+    }
+}
+
+#[test]
+fn the_rows_that_a_wider_projection_copies_are_those_that_it_would_list() {
+    let process = bind(&sis_full(), &[("N", 30.0), ("nu", 4.0), ("g", 0.3)]);
+    with(&process, &Start::State(process.initial.clone()), &[], |equation| {
+        let problem = equation.problem(true).unwrap();
+        let first = problem.first_projection().unwrap();
+        // Every seventh state is dropped, so that rows lose targets too.
+        let time = |state: usize| Extended::from(if state % 7 == 3 { 1e-20 } else { 1.0 });
+        let occupancy = Vec::from_iter((0..first.len()).map(time));
+        let demand = Demand { negligible: 1e-10.into(), ..Demand::ALL };
+        let wider = problem.widen(&first, &occupancy, &demand).unwrap().0;
+        let trimmed = first.trimmed(&problem.space, occupancy, demand.negligible).unwrap().0;
+        let rows = |projection: &Projection| {
+            let leaks = projection.leaks.iter().map(|leak| (leak.state, leak.event, leak.rate));
+            format!("{:?}", (&projection.generator, &projection.extinction, Vec::from_iter(leaks)))
+        };
+        for copied in [wider, trimmed] {
+            let listed = Projection::sorted(&problem.space, copied.states.clone()).unwrap();
+            assert!(rows(&copied) == rows(&listed) && !copied.leaks.is_empty());
+        }
+    });
+}
+
+/// From far out, the first guess at the survivors is too high by thousands of digits.
+#[test]
+fn a_nearly_critical_decay_rate_does_not_depend_on_the_start() {
+    let events = [("1.001 * X * (1e5 - X) / 1e5", "X: 1"), ("X", "X: -1")];
+    let [near, far] = ["10", "5e4"].map(|start| solved(&population(start, &events)).decay.unwrap());
+    assert_close(far.rate, near.rate, 1e-10);
+    for count in [1, 1000, 3000] {
+        let [far, near] = [&far, &near].map(|own| probability(&own.quasi_stationary, &[count]));
+        assert_close(far, near, 1e-9);
+    }
 }
