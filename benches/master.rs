@@ -8,7 +8,7 @@ mod measure;
 use std::error::Error;
 use std::process::Command;
 
-use measure::{Cost, column, cost, is_picked, project, sispipe};
+use measure::{Cost, REPEATS, column, cost, is_picked, project, sispipe};
 
 /// A mean time to 1% takes 10,000 realizations, of which this many are run.
 const REALIZATIONS: u32 = 200;
@@ -90,7 +90,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let keys = "kind: solve_master, details: []";
     println!("{:<32}{:>9}{:>7}{:>11}  against `direct` to 1%", "", "seconds", "MB", "two cores");
     for case in CASES.iter().filter(|case| is_picked(case.name)) {
-        let ((seconds, memory), (both, _)) = (case.measure(keys, 1)?, case.measure(keys, 2)?);
+        let (mut seconds, mut memory, mut both) = (f64::MAX, 0.0, f64::MAX);
+        for _ in 0..REPEATS {
+            let (one, two) = (case.measure(keys, 1)?, case.measure(keys, 2)?);
+            (seconds, memory, both) = (seconds.min(one.0), one.1.max(memory), both.min(two.0));
+        }
         print!("{:<32}{seconds:>9.3}{memory:>7.0}{both:>11.3}", case.name);
         if case.can_be_simulated {
             let keys = format!("kind: simulate, method: direct, realizations: {REALIZATIONS}");

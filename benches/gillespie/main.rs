@@ -12,10 +12,9 @@ mod sum_tree;
 
 use std::error::Error;
 
-use measure::{column, cost, is_picked, project, sispipe};
+use measure::{REPEATS, column, cost, is_picked, project, sispipe};
 use models::{AGES, Ring, TOGGLE, patches, ring, sis};
 
-const REPEATS: usize = 3;
 /// About what Figure 3 holds at full size.
 const FIGURE_3_EVENTS: f64 = 8e11;
 /// In each of two realizations of a ring.

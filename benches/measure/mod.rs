@@ -8,6 +8,9 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
+/// A time is the best of so many runs, since other work on the machine only ever adds to it.
+pub const REPEATS: usize = 3;
+
 /// Seconds, and the most memory held in MB where the system tells it.
 pub type Cost = Result<(f64, f64), Box<dyn Error>>;
 

@@ -9,7 +9,7 @@
 //! above the diagonal, however far it drops.
 
 use super::generator::Generator;
-use crate::numeric::extended::Real;
+use crate::numeric::extended::{Real, add_scaled};
 
 /// Which entries elimination fills, and what that costs.
 #[derive(Clone)]
@@ -135,9 +135,4 @@ impl<T: Real, const DIVIDES: bool> Factors<T, DIVIDES> {
             offset -= (last - first) as usize + 1;
         }
     }
-}
-
-#[inline]
-fn add_scaled<T: Real>(sums: &mut [T], scale: T, terms: &[T]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += scale * term);
 }

@@ -11,7 +11,7 @@ use super::parallel;
 use crate::cancel::Cancel;
 use crate::numeric::dense::split_dot;
 use crate::numeric::extended::{Extended, total};
-use crate::numeric::front::{DenseChain, SCALE, add_scaled};
+use crate::numeric::front::{DenseChain, SCALE, add_unless_zero};
 use crate::numeric::simd::InstructionSet;
 
 /// Factors below 1e-300 are dropped, which leaves its digits to a time above this share of the
@@ -133,7 +133,7 @@ impl Eliminated {
         let mut factors = &self.factors[..];
         for pivot in 0..front.pivots.len() {
             let (own, later) = local.split_at_mut(pivot + 1);
-            add_scaled(later, own[pivot] / SCALE, &factors[1..]);
+            add_unless_zero(later, own[pivot] / SCALE, &factors[1..]);
             factors = &factors[1 + 2 * later.len()..];
         }
         let (own, later) = local.split_at(front.pivots.len());

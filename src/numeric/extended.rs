@@ -160,6 +160,11 @@ impl Sum for Extended {
     }
 }
 
+#[inline(always)]
+pub fn add_scaled<T: Real>(sums: &mut [T], scale: T, terms: &[T]) {
+    sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += scale * term);
+}
+
 /// What elimination needs of a number: `Extended` for any range, or f64 for speed.
 pub trait Real:
     Copy

@@ -9,6 +9,7 @@
 //! digits down to 1e-300, and no product is subnormal, which would be slow.
 
 use super::band_product::tile;
+use super::extended::add_scaled;
 use super::simd::InstructionSet;
 
 /// 2^500.
@@ -70,8 +71,8 @@ impl DenseChain {
                 lower.iter_mut().zip(column).for_each(|(own, rate)| *own = *rate);
                 for pair in earlier.chunks_exact(2 * width) {
                     let (u, l) = (&pair[pivot..width], &pair[width + pivot..]);
-                    add_scaled(upper, l[0], &u[1..]);
-                    add_scaled(lower, u[0], &l[1..]);
+                    add_unless_zero(upper, l[0], &u[1..]);
+                    add_unless_zero(lower, u[0], &l[1..]);
                 }
                 let total = Some(upper.iter().sum::<f64>()).filter(|&total| total > 1.0)?;
                 rescale(upper, SCALE / total);
@@ -109,9 +110,9 @@ impl DenseChain {
 }
 
 #[inline(always)]
-pub fn add_scaled(sums: &mut [f64], scale: f64, terms: &[f64]) {
+pub fn add_unless_zero(sums: &mut [f64], scale: f64, terms: &[f64]) {
     if scale != 0.0 {
-        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += scale * term);
+        add_scaled(sums, scale, terms);
     }
 }
 
