@@ -26,7 +26,7 @@ pub struct Aggregation {
     /// The jumps between lumps, by the lump that they lead to.
     crossings: Vec<Crossing>,
     /// Pairs of opposite jumps of the coarse level, and the share of the lesser that both lose.
-    pub two_way: Vec<([u32; 2], f32)>,
+    two_way: Vec<([u32; 2], f32)>,
 }
 
 #[derive(Clone, Copy)]
@@ -40,21 +40,23 @@ struct Crossing {
 struct Pairing {
     count: usize,
     pairs: Vec<u32>,
-    /// The resistance from the middle of its pair to each state, with a sign for the side.
+    /// The resistance from the centre of mass of its pair to each state, with a sign for the side.
     offsets: Vec<f64>,
 }
 
 impl Aggregation {
     /// Chooses lumps from the fluxes of the present iterate, and gives their level.
     pub fn of(fine: &Level) -> (Aggregation, Level) {
-        let first = Pairing::of(&fine.inflow, &fine.x);
+        let first = Pairing::of(&fine.inflow, &fine.x, &fine.mass);
+        let mut masses = vec![0.0; first.count];
+        add_masses(fine, &first.pairs, &mut masses);
         let mut between = Contraction::new(&fine.inflow, first.count, &first.pairs);
         for pair in 0..first.count {
             between.push_lump(pair, |fluxes, _, Crossing { origin, jump, slot }| {
                 fluxes[slot as usize] += fine.flux(origin, jump);
             });
         }
-        let second = Pairing::of(&{ between }.coarse, &vec![1.0; first.count]);
+        let second = Pairing::of(&{ between }.coarse, &vec![1.0; first.count], &masses);
         let lumps = Vec::from_iter(first.pairs.iter().map(|&pair| second.pairs[pair as usize]));
 
         let mut contraction = Contraction::new(&fine.inflow, second.count, &lumps);
@@ -98,12 +100,12 @@ impl Aggregation {
         let (aggregation, mut coarse) =
             (Aggregation { lumps, crossings, two_way }, Level::new(inflow));
         aggregation.restrict_source(fine, &mut coarse);
-        aggregation.restrict(fine, &mut coarse);
+        aggregation.restrict(fine, &mut coarse, true);
         (aggregation, coarse)
     }
 
     /// Gives `coarse` the fluxes between lumps as its rates, so that `x = 1` there is no change.
-    pub fn restrict(&self, fine: &Level, coarse: &mut Level) {
+    pub fn restrict(&self, fine: &Level, coarse: &mut Level, is_cut: bool) {
         let middle = coarse.inflow.first_jump(coarse.middle);
         let halves =
             self.crossings.split_at(self.crossings.partition_point(|c| (c.slot as usize) < middle));
@@ -115,16 +117,13 @@ impl Aggregation {
                 fluxes[slot as usize - first] += x[origin as usize] * rates[jump as usize];
             }
         });
-        for &(slots, cut) in &self.two_way {
+        for &(slots, cut) in self.two_way.iter().take_while(|_| is_cut) {
             let [there, back] = slots.map(|slot| fluxes[slot as usize]);
             let lost = f64::from(cut) * if there < back { there } else { back };
             (fluxes[slots[0] as usize], fluxes[slots[1] as usize]) = (there - lost, back - lost);
         }
-        let masses = &mut coarse.mass[..];
-        masses.fill(0.0);
-        for ((&lump, x), mass) in self.lumps.iter().zip(&fine.x).zip(&fine.mass) {
-            masses[lump as usize] += x * mass;
-        }
+        coarse.mass.fill(0.0);
+        add_masses(fine, &self.lumps, &mut coarse.mass);
         coarse.exits.iter().for_each(|&lump| coarse.inflow.exit[lump as usize] = 0.0);
         for state in fine.exits.iter().map(|&state| state as usize) {
             coarse.inflow.exit[self.lumps[state] as usize] +=
@@ -154,6 +153,12 @@ impl Aggregation {
     }
 }
 
+fn add_masses(fine: &Level, lumps: &[u32], masses: &mut [f64]) {
+    for ((&lump, x), mass) in lumps.iter().zip(&fine.x).zip(&fine.mass) {
+        masses[lump as usize] += x * mass;
+    }
+}
+
 impl Level {
     fn flux(&self, origin: u32, jump: u32) -> f64 {
         self.x[origin as usize] * self.inflow.all_jumps().1[jump as usize]
@@ -163,7 +168,7 @@ impl Level {
 impl Pairing {
     /// Pairs each state with the free one that feeds it most. A state whose strong feeders are all
     /// taken joins the pair of the strongest.
-    fn of(inflow: &Generator, x: &[f64]) -> Pairing {
+    fn of(inflow: &Generator, x: &[f64], mass: &[f64]) -> Pairing {
         let feeder = |state: usize, partners: &[u32], is_free: bool| {
             let (mut strongest, mut best) = (0.0, (0.0, NONE));
             for (from, rate) in inflow.jumps(state) {
@@ -181,7 +186,10 @@ impl Pairing {
                 && let Some((from, flux)) = feeder(state, &partners, true)
             {
                 (partners[state], partners[from]) = (from as u32, state as u32);
-                (offsets[state.min(from)], offsets[state.max(from)]) = (-0.5 / flux, 0.5 / flux);
+                let pair = [state.min(from), state.max(from)];
+                let [first, second] = pair.map(|member| x[member] * mass[member]);
+                let share = first / (first + second);
+                (offsets[pair[0]], offsets[pair[1]]) = ((share - 1.0) / flux, share / flux);
             }
         }
         let (mut count, mut pairs) = (0, vec![NONE; x.len()]);

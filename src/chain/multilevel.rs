@@ -6,7 +6,8 @@
 //! 1e-100 converges to as many as one of 0.1, and a rare exit is no harder than a frequent one.
 //!
 //! The iteration stops on the size of its last change, which estimates the error and does not
-//! bound it.
+//! bound it. With diffusion cut, two corrections can overshoot and undo each other, so that a wrong
+//! iterate stays put. The last cycle is therefore a plain one, which does not overshoot.
 
 use super::aggregation::Aggregation;
 use super::error::Unsolved;
@@ -30,6 +31,10 @@ const SETTLED: f64 = 0.01;
 /// The cycles between two choices of lumps before that, and after it if convergence stalls.
 const RELUMP_EARLY: usize = 12;
 const RELUMP_LATE: usize = 100;
+/// Diffusion is no longer cut after so many cycles, or once a plain cycle changes the iterate by so
+/// many times the tolerance that it seemed to meet.
+const MAX_CUT_CYCLES: usize = 60;
+const STALLED: f64 = 100.0;
 /// Sweeps before and after a correction of the finest level, where a second costs less than it saves.
 const FINE_SWEEPS: usize = 2;
 
@@ -101,7 +106,7 @@ impl Hierarchy {
     fn iterate(&mut self, accuracy: Accuracy, cancel: &Cancel) -> Result<(), Unsolved> {
         let mut anderson = Anderson::default();
         let mut before = Vec::new();
-        let mut change = f64::INFINITY;
+        let (mut change, mut may_cut) = (f64::INFINITY, true);
         for count in 0..MAX_CYCLES {
             if cancel.is_requested() {
                 return Err(Unsolved::Cancelled);
@@ -110,37 +115,42 @@ impl Hierarchy {
             self.is_settled |= count == 1 && change < SETTLED;
             let is_due = !self.is_settled && (count % RELUMP_EARLY == 0 || change < SETTLED);
             if is_due || (count + 1) % RELUMP_LATE == 0 {
-                self.lump(count + 1 < MAX_CYCLES / 2);
+                self.lump();
                 self.is_settled = change < SETTLED;
                 anderson.forget();
             }
+            let is_check = change <= accuracy.tolerance;
+            if is_check || count == MAX_CUT_CYCLES {
+                anderson.forget();
+            }
+            let is_cut = may_cut && !is_check && count < MAX_CUT_CYCLES;
             before.clone_from(&self.levels[0].x);
-            cycle(&mut self.levels, &self.aggregations, FINE_SWEEPS);
+            cycle(&mut self.levels, &self.aggregations, FINE_SWEEPS, is_cut);
             let least = accuracy.visits * self.levels[0].exit_flux();
             let Level { x, holding, .. } = &mut self.levels[0];
             let scale = MASS / x.iter().sum::<f64>();
             x.iter_mut().for_each(|x| *x *= scale);
             let least = least * scale;
             change = anderson.accelerate(&before, x, |s| least * holding[s] + NEAR_FLOOR);
-            if change <= accuracy.tolerance {
+            // A rough solution only shows where to look.
+            if change <= accuracy.tolerance && (!is_cut || accuracy.tolerance > SETTLED) {
                 return Ok(());
+            } else if is_check {
+                may_cut &= change < STALLED * accuracy.tolerance;
+                anderson.forget();
             }
         }
         Err(Unsolved::NoConvergence("the multilevel iteration"))
     }
 
-    /// Chooses the lumps of every level anew, from the fluxes of the present iterate. Diffusion is
-    /// not `cut` once that has not led anywhere.
-    fn lump(&mut self, cut: bool) {
+    /// Chooses the lumps of every level anew, from the fluxes of the present iterate.
+    fn lump(&mut self) {
         self.levels.truncate(1);
         self.aggregations.clear();
         while let Some(level) = self.levels.last_mut().filter(|level| level.x.len() > COARSEST) {
             level.sweep(false);
             level.sweep(true);
-            let (mut aggregation, coarse) = Aggregation::of(level);
-            if !cut {
-                aggregation.two_way.clear();
-            }
+            let (aggregation, coarse) = Aggregation::of(level);
             self.aggregations.push(aggregation);
             self.levels.push(coarse);
         }
@@ -148,14 +158,14 @@ impl Hierarchy {
 }
 
 /// One W-cycle on the first of `levels`, with so many sweeps before and after the correction.
-fn cycle(levels: &mut [Level], aggregations: &[Aggregation], sweeps: usize) {
+fn cycle(levels: &mut [Level], aggregations: &[Aggregation], sweeps: usize, is_cut: bool) {
     let ([level, coarser @ ..], [aggregation, later @ ..]) = (&mut *levels, aggregations) else {
         return levels[0].eliminate();
     };
     (0..sweeps).for_each(|sweep| level.sweep(sweep % 2 == 1));
-    aggregation.restrict(level, &mut coarser[0]);
+    aggregation.restrict(level, &mut coarser[0], is_cut);
     for _ in 0..coarser.len().min(2) {
-        cycle(coarser, later, 1);
+        cycle(coarser, later, 1, is_cut);
     }
     aggregation.correct(level, &coarser[0]);
     (0..sweeps).for_each(|sweep| level.sweep((sweep + sweeps) % 2 == 1));

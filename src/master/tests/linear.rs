@@ -156,3 +156,21 @@ fn a_nearly_critical_decay_rate_does_not_depend_on_the_start() {
         assert_close(far, near, 1e-9);
     }
 }
+
+/// Along the steep fall of `Y`, a correction of the lumps can overshoot, and the next undo it.
+#[test]
+fn iteration_does_not_stop_where_its_corrections_cancel() {
+    let events = [
+        ("94.5 * X * (22 - X) / 22", "X: 1"),
+        ("27 * X", "X: -1"),
+        ("2.985 * (Y < 26)", "Y: 1"),
+        ("1.5 * Y", "Y: -1"),
+        ("0.000101 * X * (Y < 26)", "X: -1; Y: 1"),
+    ];
+    let process = process(&[("X", "1"), ("Y", "0")], &events, "X == 0");
+    let tuning = Tuning { listed: 0, first_size: 4, effort: 0.0, ..Tuning::default() };
+    let iterated = with(&process, &Start::State(process.initial.clone()), &[], |equation| {
+        Equation { tuning, ..equation }.extinction().unwrap()
+    });
+    assert_close(iterated.mean, solved(&process).mean, 1e-9);
+}
