@@ -34,7 +34,10 @@ const RELUMP_LATE: usize = 100;
 /// Diffusion is no longer cut after so many cycles, or once a plain cycle changes the iterate by so
 /// many times the tolerance that it seemed to meet.
 const MAX_CUT_CYCLES: usize = 60;
-const STALLED: f64 = 100.0;
+const CANCELLED_OUT: f64 = 100.0;
+/// A small change that stays within this share for so many cycles shows a mode that the lumps miss.
+/// Its error is far above its change, so no later change could be trusted.
+const PLATEAU: (f64, usize) = (0.01, 8);
 /// Sweeps before and after a correction of the finest level, where a second costs less than it saves.
 const FINE_SWEEPS: usize = 2;
 
@@ -106,7 +109,7 @@ impl Hierarchy {
     fn iterate(&mut self, accuracy: Accuracy, cancel: &Cancel) -> Result<(), Unsolved> {
         let mut anderson = Anderson::default();
         let mut before = Vec::new();
-        let (mut change, mut may_cut) = (f64::INFINITY, true);
+        let (mut change, mut may_cut, mut plateau) = (f64::INFINITY, true, 0);
         for count in 0..MAX_CYCLES {
             if cancel.is_requested() {
                 return Err(Unsolved::Cancelled);
@@ -131,12 +134,18 @@ impl Hierarchy {
             let scale = MASS / x.iter().sum::<f64>();
             x.iter_mut().for_each(|x| *x *= scale);
             let least = least * scale;
+            let last = change;
             change = anderson.accelerate(&before, x, |s| least * holding[s] + NEAR_FLOOR);
+            let is_level = change < SETTLED && (change - last).abs() < PLATEAU.0 * change;
+            plateau = if is_level { plateau + 1 } else { 0 };
+            if plateau == PLATEAU.1 {
+                break;
+            }
             // A rough solution only shows where to look.
             if change <= accuracy.tolerance && (!is_cut || accuracy.tolerance > SETTLED) {
                 return Ok(());
             } else if is_check {
-                may_cut &= change < STALLED * accuracy.tolerance;
+                may_cut &= change < CANCELLED_OUT * accuracy.tolerance;
                 anderson.forget();
             }
         }

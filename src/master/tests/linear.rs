@@ -167,10 +167,27 @@ fn iteration_does_not_stop_where_its_corrections_cancel() {
         ("1.5 * Y", "Y: -1"),
         ("0.000101 * X * (Y < 26)", "X: -1; Y: 1"),
     ];
-    let process = process(&[("X", "1"), ("Y", "0")], &events, "X == 0");
+    assert_iteration_agrees(&process(&[("X", "1"), ("Y", "0")], &events, "X == 0"));
+}
+
+/// `Y` is seldom seeded and then lasts, and the iteration all but misses that slow exchange.
+#[test]
+fn iteration_that_has_stalled_is_not_trusted() {
+    let events = [
+        ("0.753 * 0.608 * (X < 3)", "X: 1"),
+        ("0.753 * X", "X: -1"),
+        ("0.599 * 3.56 * Y * (169 - Y) / 169", "Y: 1"),
+        ("0.599 * Y", "Y: -1"),
+        ("0.00000168 * X * (Y < 169) * 0.01", "X: -1; Y: 1"),
+    ];
+    assert_iteration_agrees(&process(&[("X", "1"), ("Y", "0")], &events, "X + Y == 0"));
+}
+
+#[track_caller]
+fn assert_iteration_agrees(process: &Process) {
     let tuning = Tuning { listed: 0, first_size: 4, effort: 0.0, ..Tuning::default() };
-    let iterated = with(&process, &Start::State(process.initial.clone()), &[], |equation| {
+    let iterated = with(process, &Start::State(process.initial.clone()), &[], |equation| {
         Equation { tuning, ..equation }.extinction().unwrap()
     });
-    assert_close(iterated.mean, solved(&process).mean, 1e-9);
+    assert_close(iterated.mean, solved(process).mean, 1e-9);
 }
